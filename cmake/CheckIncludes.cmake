@@ -1,0 +1,11 @@
+# Fails if a file below FOLDER includes a project header outside the folders in ALLOWED.
+string(REPLACE "," "|" pattern "${ALLOWED}")
+file(GLOB_RECURSE files ${FOLDER}/*.cc ${FOLDER}/*.h)
+foreach(path IN LISTS files)
+  file(STRINGS ${path} includes REGEX "^#include \"")
+  list(FILTER includes EXCLUDE REGEX "^#include \"(${pattern})/")
+  if(includes)
+    message(FATAL_ERROR "${path}: ${includes} points the wrong way; it may use ${ALLOWED}")
+  endif()
+endforeach()
+file(TOUCH ${STAMP})

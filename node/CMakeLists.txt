@@ -1,0 +1,5 @@
+add_subdirectory(structures)
+add_subdirectory(keyspace)
+add_subdirectory(persistence)
+add_subdirectory(commands)
+add_subdirectory(server)
