@@ -1,0 +1,254 @@
+#include "common/config_file.h"
+
+#include <fcntl.h>
+#include <glob.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <climits>
+#include <numeric>
+
+#include "common/numbers.h"
+#include "common/text.h"
+
+namespace redoubt {
+namespace {
+
+constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
+constexpr std::string_view kCommandLine = "command line";
+constexpr size_t kMaxIncludedFiles = 4096;
+
+Result<std::string> ReadAll(int fd, std::string_view name) {
+  std::string text;
+  char chunk[16384];
+  while (const ssize_t got = read(fd, chunk, sizeof chunk)) {
+    if (got < 0 && errno == EINTR) continue;
+    if (got < 0) return ErrnoError(fmt::format("cannot read {}", name));
+    text.append(chunk, static_cast<size_t>(got));
+    if (text.size() > kMaxConfigBytes) {
+      return Error("{} is larger than {} MB, the limit for a config", name, kMaxConfigBytes >> 20);
+    }
+  }
+  if (text.starts_with(kByteOrderMark)) text.erase(0, kByteOrderMark.size());
+  return text;
+}
+
+Status CheckEncoding(std::string_view text, std::string_view name) {
+  const size_t zero = text.find('\0');
+  if (text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff") || zero < 2) {
+    return Error("{} looks like UTF-16 or UTF-32; save it as UTF-8", name);
+  }
+  if (zero == std::string_view::npos) return Ok();
+  return Error("{}:{}: a zero byte, so this is not a text file", name,
+               std::count(text.begin(), text.begin() + zero, '\n') + 1);
+}
+
+// A line ends in LF, CRLF or a lone CR.
+std::string_view TakeLine(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
+  text.remove_prefix(line.size());
+  text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<size_t>(1, text.size()));
+  return line;
+}
+
+// Files joined by `cat` have byte-order marks in the middle.
+std::string_view TrimFront(std::string_view line) {
+  if (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
+  line.remove_prefix(std::min(line.find_first_not_of(" \t\v\f"), line.size()));
+  return line;
+}
+
+std::vector<std::string> ExpandWildcards(const std::string& pattern) {
+  if (pattern.find_first_of("*?[") == std::string::npos) return {pattern};
+  glob_t found{};
+  std::vector<std::string> paths;
+  if (glob(pattern.c_str(), 0, nullptr, &found) == 0) {
+    paths.assign(found.gl_pathv, found.gl_pathv + found.gl_pathc);
+  }
+  globfree(&found);
+  return paths;
+}
+
+// Gathers lines in order, and bounds what `include` can make of a small file.
+class Gatherer {
+ public:
+  Status AddText(std::string_view text, std::string_view name, int depth) {
+    bytes_ += text.size();
+    if (bytes_ > kMaxConfigBytes || ++files_ > kMaxIncludedFiles) {
+      return Error("{}: the config exceeds {} MB or {} files", name, kMaxConfigBytes >> 20,
+                   kMaxIncludedFiles);
+    }
+    REDOUBT_TRY_ASSIGN(std::vector<ConfigLine> lines, ParseConfigText(text, name));
+    for (ConfigLine& line : lines) REDOUBT_TRY(AddLine(std::move(line), depth));
+    return Ok();
+  }
+
+  Status AddLine(ConfigLine line, int depth) {
+    if (line.words[0] == "include") return Include(line, depth);
+    if (line.words[0] == "dir" && line.words.size() == 2) directory_ = line.words[1];
+    lines_.push_back(std::move(line));
+    return Ok();
+  }
+
+  std::vector<ConfigLine> Take() { return std::move(lines_); }
+
+ private:
+  Status Include(const ConfigLine& line, int depth) {
+    if (line.words.size() != 2) return Error("{}: include takes one path", line.origin);
+    if (depth >= kMaxIncludeDepth) {
+      return Error("{}: includes nest more than {} deep; does a file include itself?", line.origin,
+                   kMaxIncludeDepth);
+    }
+    // Redis enters `dir` as soon as it reads it, so later relative paths start from there.
+    const std::string& written = line.words[1];
+    const bool as_written = directory_.empty() || written.starts_with('/');
+    for (const auto& path : ExpandWildcards(as_written ? written : directory_ + "/" + written)) {
+      const Result<std::string> text = ReadConfigText(path);
+      if (!text.ok()) return text.status().WithContext(line.origin);
+      REDOUBT_TRY(AddText(*text, path, depth + 1));
+    }
+    return Ok();
+  }
+
+  std::vector<ConfigLine> lines_;
+  std::string directory_;
+  size_t bytes_ = 0;
+  size_t files_ = 0;
+};
+
+// A directive's first value may itself begin with "--", as a password might. Only those that can
+// stand without a value are exempt.
+bool AwaitsValue(const ConfigLine& line) {
+  return line.words.size() == 1 && line.words[0] != "save" && line.words[0] != "sentinel";
+}
+
+Result<std::vector<ConfigLine>> ParseOptions(std::span<const char* const> arguments) {
+  std::vector<ConfigLine> lines;
+  for (const std::string_view argument : arguments) {
+    if (argument.starts_with("--") && (lines.empty() || !AwaitsValue(lines.back()))) {
+      std::optional<std::vector<std::string>> words = SplitWords(argument.substr(2));
+      if (!words || words->empty()) return Error("{}: expected --directive value", kCommandLine);
+      (*words)[0] = ToLower((*words)[0]);
+      lines.push_back({*std::move(words), std::string(kCommandLine)});
+    } else if (lines.empty()) {
+      return Error("{}: only one config file may come before the --directive options",
+                   kCommandLine);
+    } else {
+      lines.back().words.emplace_back(argument);
+    }
+  }
+  return lines;
+}
+
+std::string AbsolutePath(const std::string& path) {
+  char directory[PATH_MAX];
+  if (path.starts_with('/') || getcwd(directory, sizeof directory) == nullptr) return path;
+  return fmt::format("{}/{}", directory, path);
+}
+
+size_t EditDistance(std::string_view a, std::string_view b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t i = 1; i < row.size(); ++i) {
+      const size_t replaced = diagonal + (LowerAscii(letter) != LowerAscii(b[i - 1]));
+      diagonal = std::exchange(row[i], std::min({replaced, row[i] + 1, row[i - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+Result<std::string> ReadConfigText(const std::string& path) {
+  const int fd = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (fd < 0) return ErrnoError(fmt::format("cannot open {}", path));
+  Result<std::string> text = ReadAll(fd, path);
+  close(fd);
+  return text;
+}
+
+Result<std::vector<ConfigLine>> ParseConfigText(std::string_view text, std::string_view name) {
+  REDOUBT_TRY(CheckEncoding(text, name));
+  std::vector<ConfigLine> lines;
+  for (size_t number = 1; !text.empty(); ++number) {
+    const std::string_view line = TrimFront(TakeLine(text));
+    if (line.empty() || line[0] == '#') continue;
+    std::optional<std::vector<std::string>> words = SplitWords(line);
+    if (!words) return Error("{}:{}: unbalanced quotes", name, number);
+    std::string& directive = words->front();
+    if (directive.find(kNoBreakSpace) != std::string::npos) {
+      return Error("{}:{}: a no-break space (U+00A0) stands where a space should", name, number);
+    }
+    directive = ToLower(directive);
+    lines.push_back({*std::move(words), fmt::format("{}:{}", name, number)});
+  }
+  return lines;
+}
+
+Result<std::vector<ConfigLine>> ReadConfigFile(const std::string& path) {
+  Gatherer gatherer;
+  REDOUBT_TRY_ASSIGN(const std::string text, ReadConfigText(path));
+  REDOUBT_TRY(gatherer.AddText(text, path, 0));
+  return gatherer.Take();
+}
+
+Result<ConfigSource> ReadConfigArguments(int argc, const char* const* argv) {
+  std::span<const char* const> arguments(argv + std::min(argc, 1), argv + argc);
+  ConfigSource source;
+  Gatherer gatherer;
+  if (!arguments.empty() && arguments[0][0] != '-') {
+    REDOUBT_TRY_ASSIGN(const std::string text, ReadConfigText(arguments[0]));
+    REDOUBT_TRY(gatherer.AddText(text, arguments[0], 0));
+    source.path = AbsolutePath(arguments[0]);
+    arguments = arguments.subspan(1);
+  }
+  const auto is_dash = [](std::string_view argument) { return argument == "-"; };
+  if (!arguments.empty() && (is_dash(arguments.front()) || is_dash(arguments.back()))) {
+    REDOUBT_TRY_ASSIGN(const std::string text, ReadAll(STDIN_FILENO, "standard input"));
+    REDOUBT_TRY(gatherer.AddText(text, "standard input", 0));
+    arguments = arguments.subspan(is_dash(arguments.front()) ? 1 : 0, arguments.size() - 1);
+  }
+  REDOUBT_TRY_ASSIGN(std::vector<ConfigLine> options, ParseOptions(arguments));
+  for (ConfigLine& option : options) REDOUBT_TRY(gatherer.AddLine(std::move(option), 0));
+  source.lines = gatherer.Take();
+  return source;
+}
+
+std::string QuoteIfNeeded(std::string_view word) {
+  const bool plain = !word.empty() && std::all_of(word.begin(), word.end(), [](char c) {
+    return c > ' ' && c <= '~' && c != '"' && c != '\'' && c != '\\';
+  });
+  return plain ? std::string(word) : Quote(word);
+}
+
+std::optional<int64_t> ParseMemorySize(std::string_view text) {
+  static constexpr std::pair<std::string_view, int64_t> kUnits[] = {
+      {"", 1},         {"b", 1},        {"k", 1000},         {"kb", 1 << 10},
+      {"m", 1000'000}, {"mb", 1 << 20}, {"g", 1000'000'000}, {"gb", 1 << 30}};
+  int64_t count = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), count);
+  if (error != std::errc() || text.starts_with('-')) return std::nullopt;
+  for (const auto& [unit, bytes] : kUnits) {
+    if (EqualsIgnoreCase({end, text.end()}, unit)) return CheckedMultiply(count, bytes);
+  }
+  return std::nullopt;
+}
+
+std::optional<bool> ParseYesNo(std::string_view text) {
+  if (EqualsIgnoreCase(text, "yes")) return true;
+  if (EqualsIgnoreCase(text, "no")) return false;
+  return std::nullopt;
+}
+
+std::string_view NearestName(std::string_view name, std::span<const std::string_view> known) {
+  name = name.substr(0, 64);  // No name is longer, and the search takes time for each byte.
+  return *std::min_element(known.begin(), known.end(), [&](auto a, auto b) {
+    return EditDistance(name, a) < EditDistance(name, b);
+  });
+}
+
+}  // namespace redoubt

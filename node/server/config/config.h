@@ -1,0 +1,92 @@
+// The node's settings. A subsystem asks for its directives by name, once, and keeps the references:
+//
+//   Evictor::Evictor(Config& config) : max_bytes_(config.Integer("maxmemory")) {
+//     config.OnChange("maxmemory", [this] { return EvictNow(); });
+//   }
+//
+// Invariant: a reference stays valid, and current, for as long as the Config lives. Asking for an
+// unknown name, or by the wrong type, is a bug and aborts. The names are in directive_table.cc.
+// Thread: the reactor owns it.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/config_file.h"
+#include "common/result.h"
+
+namespace redoubt {
+
+struct Directive;
+struct DirectiveValue;
+
+class Config {
+ public:
+  struct Change {
+    std::string_view name;
+    std::string_view value;
+  };
+
+  // Reads `[redis.conf] [--directive value...]` and makes `dir` the working directory.
+  static Result<std::unique_ptr<Config>> Load(int argc, const char* const* argv);
+
+  Config();  // With every default.
+  Config(const Config&) = delete;
+  Config& operator=(const Config&) = delete;
+  ~Config();
+
+  // Sizes are in bytes. A percentage, as `maxmemory-clients` may be, is negative.
+  const int64_t& Integer(std::string_view name);
+  const bool& Flag(std::string_view name);
+  // Any directive as CONFIG GET shows it. Enums are in lower case.
+  const std::string& Text(std::string_view name);
+  // Already checked, and with sizes in bytes: `save` is pairs of integers, `replicaof` is empty or
+  // host and port, `client-output-buffer-limit` is "normal|slave|pubsub hard soft seconds" thrice.
+  const std::vector<std::string>& Words(std::string_view name);
+  // Every line of a directive that may repeat: `user`, `rename-command`.
+  const std::vector<ConfigLine>& Lines(std::string_view name);
+
+  // Keeps `target` equal to the directive, for a layer that cannot see Config.
+  void Mirror(std::string_view name, int64_t& target);
+  void Mirror(std::string_view name, bool& target);
+
+  // `apply` runs after each change, but not for the value at start. If it fails, all values of
+  // that change go back and the handlers that had run are run again.
+  void OnChange(std::string_view name, std::function<Status()> apply);
+
+  // For code, so immutable directives may change too: Set("replicaof", "10.0.0.1 6379").
+  Status Set(std::string_view name, std::string_view value);
+  // CONFIG SET: all or nothing, and its errors lack only the "ERR ".
+  Status SetForClient(std::span<const Change> changes, bool may_set_protected);
+
+  // Whether a file, an argument or a later change gave it a value.
+  bool IsConfigured(std::string_view name) const;
+  // Logs each configured directive that nobody has asked for. Call once everything is wired.
+  void WarnAboutUnused() const;
+
+  // For CONFIG GET and REWRITE: unlike the calls above, this does not count as a use.
+  const DirectiveValue& Peek(const Directive& directive) const;
+  // The absolute path of the config file; empty if there is none.
+  const std::string& path() const { return path_; }
+
+ private:
+  struct Setting;
+  struct Pending;
+
+  Setting& SettingOf(const Directive& directive) const;
+  Setting& Use(std::string_view name);
+  Status Read(const ConfigLine& line);
+  Status Commit(std::span<Pending> changes, const Pending*& failed);
+  Status EnterDirectory();
+  void FollowPort();
+
+  std::unique_ptr<Setting[]> settings_;  // In the order of AllDirectives().
+  std::string path_;
+};
+
+}  // namespace redoubt
