@@ -66,7 +66,7 @@ class Element {
   int64_t number_;  // The integer, or the size of the text.
 };
 
-// An owning handle, the size of a pointer. A new or moved-from one is empty and owns no memory.
+// An owning handle: one aligned pointer. A new or moved-from one is empty and owns no memory.
 //
 // Invariant: bytes() is always a well-formed listpack.
 // A change invalidates every Element read before it, so never pass one of a listpack's own strings
@@ -150,7 +150,7 @@ class Listpack {
  private:
   static constexpr size_t kCountOffset = 4;
   static constexpr uint16_t kUnknownCount = 0xffff;  // In the header: this many or more.
-  static constexpr uint8_t kEmpty[kEmptyBytes] = {kEmptyBytes, 0, 0, 0, 0, 0, 0xff};
+  alignas(8) static constexpr uint8_t kEmpty[kEmptyBytes] = {kEmptyBytes, 0, 0, 0, 0, 0, 0xff};
 
   struct Decoded {
     Element element;
