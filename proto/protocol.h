@@ -1,0 +1,61 @@
+// What the sentinels' and the nodes' state machines have in common.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/log.h"
+#include "proto/messages.pb.h"
+
+namespace redoubt {
+
+// Of Envelope, Record, NodeState and SentinelState. A driver refuses a file with a higher one.
+inline constexpr uint32_t kProtocolFormat = 1;
+inline constexpr uint32_t kControlPortOffset = 5000;
+
+// Effect: deliver `envelope` to the control port of `envelope.to()`.
+//
+// The transport may lose, delay or repeat it, and must never block: it drops what it cannot send
+// soon. It should keep order, and should reach a peer that is back within about 50 ms. On arrival
+// it fills in an empty `from.host`. It admits only senders that know the receiver's password.
+struct Send {
+  v1::Envelope envelope;
+  bool to_sentinel = false;  // Otherwise to a node of `envelope.group()`.
+};
+
+// Effect: write a line to the log.
+struct LogLine {
+  log::Level level;
+  std::string text;
+};
+
+// With the usual control port, unless one is given.
+v1::Address MakeAddress(std::string_view host, uint32_t port, uint32_t control_port = 0);
+// Compares host and RESP port, as text.
+bool SameAddress(const v1::Address& a, const v1::Address& b);
+// "host:port", or "[host]:port" for IPv6.
+std::string FormatAddress(const v1::Address& address);
+
+// 16 hex digits.
+std::string FormatId(uint64_t id);
+// The same, stretched to the 40 digits that Redis's tools expect.
+std::string FormatLongId(uint64_t id);
+
+inline bool SameProcess(const v1::Process& a, const v1::Process& b) {
+  return a.id() == b.id() && a.incarnation() == b.incarnation();
+}
+v1::Process MakeProcess(uint64_t id, uint64_t incarnation);
+
+// These return null if the node is not there.
+const v1::Member* FindMember(const v1::Group& group, uint64_t id);
+const v1::Process* FindInSync(const v1::Group& group, uint64_t id);
+
+inline bool IsLater(const v1::Group& group, uint64_t epoch, uint64_t version) {
+  return group.epoch() != epoch ? group.epoch() > epoch : group.version() > version;
+}
+inline bool IsFailingOver(const v1::Group& group) {
+  return group.epoch() != 0 && !group.has_master() && !group.has_stock_master() && !group.removed();
+}
+
+}  // namespace redoubt

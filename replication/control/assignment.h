@@ -1,0 +1,131 @@
+// The contract between a node's agent, on the control thread, and its reactor. The agent says what
+// the reactor should be (Assignment); the reactor says what it is (DataReport). Both are whole
+// values that replace the one before, so either side may skip to the latest.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/clock.h"
+
+namespace redoubt {
+
+// One run of one node.
+struct ProcessId {
+  uint64_t id = 0;
+  uint64_t incarnation = 0;
+
+  bool operator==(const ProcessId&) const = default;
+};
+
+struct HostPort {
+  std::string host;
+  uint32_t port = 0;
+
+  bool operator==(const HostPort&) const = default;
+};
+
+// Links. A managed replica whose `source.id` is not 0 presents (ensemble, group, epoch, self,
+// source) before PSYNC, and gives the attempt up, with its data untouched, if that is refused. The
+// other side accepts only if it is `source`, its own assignment has the same ensemble, group and
+// epoch, and its duty is kMaster or kStopped. An accepted link closes any older one of that id.
+// A refused replica tries again within about 10 ms, since the two learn of a change at about the
+// same time, and may back off later. A link that presents nothing is a stock replica's.
+//
+// Who may lose data. A full sync is served only under kMaster or kUnmanaged, and never to a node
+// whose id is in `counted`, whatever its incarnation: that one is told to try again, and will have
+// been dropped by then. The source decides because only it knows of an add that is under way.
+//
+// Acks. A replica acknowledges as soon as its link is up, and after each batch that it applies, in
+// both durabilities; under `appendfsync always`, after the fsync. Once a link is accepted and
+// PSYNC has succeeded, its data epoch is the assignment's, unless `catching_up`.
+struct Assignment {
+  enum class Duty {
+    // As a stock Redis server: REPLICAOF works, there are no leases, and the node stays the master
+    // or replica that it is.
+    kUnmanaged,
+    // Serves no data and appends nothing to the stream, not even pings or expiries. Closes the link
+    // to its master and applies the whole commands that it has received. Still serves partial
+    // resyncs, under the replication id that it has.
+    kStopped,
+    // Follows `source` at `source_address`.
+    kReplica,
+    // Takes a new replication id, keeps the old one for PSYNC, sets its data epoch to `epoch`, and
+    // serves. Every key is pending until the offset of that moment is acknowledged. A node that was
+    // an unmanaged master keeps its id, clients and links.
+    kMaster,
+  };
+
+  struct Counted {
+    ProcessId process;
+    bool in_sync = false;  // Committed, so it counts for `min-replicas-to-write`.
+
+    bool operator==(const Counted&) const = default;
+  };
+
+  // A master, managed or not, that becomes kStopped or kReplica closes its clients and never
+  // releases the replies that it holds. Links from replicas that presented another epoch close.
+  // kMaster of one epoch is never directly followed by kMaster of another.
+  Duty duty = Duty::kUnmanaged;
+  uint64_t serial = 0;  // Rises with every assignment.
+  uint64_t ensemble = 0;
+  std::string group;
+  uint64_t epoch = 0;
+  ProcessId self;
+
+  // kReplica.
+  ProcessId source;  // Its id is 0 if it is a stock server.
+  HostPort source_address;
+  bool catching_up = false;  // From a kStopped node, during a failover.
+
+  // kMaster.
+  bool sync = false;  // When it turns on, every key is pending.
+  // The barrier waits for an ack from each of these, on a link of exactly that incarnation. One
+  // that has acknowledged nothing yet holds everything back, until it does or leaves this list.
+  std::vector<Counted> counted;
+  // A switchover: writes wait, and nothing is appended to the stream. Reads go on.
+  bool writes_paused = false;
+
+  bool operator==(const Assignment&) const = default;
+};
+
+// The longest that an idle reactor leaves between reports. Silence is how the agent knows that the
+// reactor is busy, so a script that is running must not report.
+inline constexpr Millis kReportInterval{50};
+
+// Sent first when the data is loaded, and then: after carrying out an assignment; when a link
+// comes up (with its first ack) or goes down; at the end of every turn that moved an offset or
+// released a reply while `writes_paused` or `catching_up`; and every kReportInterval. A reactor
+// that is loading a full sync may go on reporting.
+struct DataReport {
+  struct Link {
+    ProcessId process;  // Its id is 0 for a stock replica.
+    HostPort address;   // Where that replica listens.
+    // The offset of its last REPLCONF ACK on this link. Nothing before the first.
+    std::optional<uint64_t> acknowledged;
+  };
+
+  uint64_t serial = 0;  // Of the last assignment that it has carried out in full.
+
+  // The data that it holds. While a full sync has left it with part of the data or none: 0, "", 0.
+  uint64_t data_epoch = 0;
+  std::string replication_id;
+  uint64_t offset = 0;
+  // The disk held all that the previous incarnation acknowledged: it shut down cleanly with a save,
+  // or ran under `appendfsync always`. Only the first report's value is read.
+  bool intact = false;
+
+  // Whom it follows: under kUnmanaged by REPLICAOF, and before its first role by its config's
+  // `replicaof`, which then only says how a new group starts out.
+  std::optional<HostPort> following;
+  bool link_up = false;  // PSYNC has succeeded, and any snapshot is loaded.
+  std::vector<Link> links;
+  bool holds_replies = false;  // Some wait for the barrier or the lease.
+
+  uint32_t priority = 100;  // `replica-priority`.
+  bool disk_failed = false;
+};
+
+}  // namespace redoubt

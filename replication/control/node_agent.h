@@ -1,0 +1,95 @@
+// A node's side of the failover protocol, as a state machine: (now, event) in, effects out.
+//
+// Invariant: the reactor is assigned kMaster only after every promise that this node made to an
+// earlier master has run out, and its lease never outlasts the promise of a node that could win.
+// Thread: the control thread owns it. It has no clock, socket or disk.
+//
+// The driver:
+//   1. reads the state file, constructs the agent, and durably writes `InitialState()`, all before
+//      the node loads or serves any data;
+//   2. starts the reactor under `assignment()`, with no lease;
+//   3. calls On for each event, carries out the effects in order, and calls On(now, Tick{}) when
+//      `wake_at()` comes, which any call may move.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "common/clock.h"
+#include "proto/protocol.h"
+#include "proto/state.pb.h"
+#include "replication/control/assignment.h"
+
+namespace redoubt {
+
+struct AgentConfig {
+  // Where others reach this node. The host is `replica-announce-ip`, or else the one specific
+  // address that it is bound to, or else empty.
+  v1::Address address;
+  std::string group;                   // `group`. If empty, the first to adopt it names it.
+  std::vector<v1::Address> sentinels;  // `sentinels`.
+  std::string run_id;                  // As in INFO.
+  uint64_t seed = 0;                   // Securely random: the id and incarnation come from it.
+};
+
+namespace agent {
+
+// Events, beside v1::Envelope (a message has arrived) and DataReport.
+struct Tick {};
+struct Saved {
+  uint64_t serial;
+};
+// SIGTERM or SHUTDOWN. The reactor goes on working until MayExit.
+struct Leave {
+  Duration timeout;
+};
+
+// Effects, beside Send, LogLine and Assignment (post it to the reactor).
+
+// Replace the state file atomically, fsync it, and answer with Saved. Later effects need not wait
+// for it, so it may run on another thread. If it fails, keep trying with the latest state.
+struct Save {
+  v1::NodeState state;
+  uint64_t serial;
+};
+// Under kMaster, the reactor releases a reply only if the time, read after the command ran, is
+// before `until`. Store it in an atomic at once, so that a busy reactor sees the latest. It may
+// move back. Without a lease the reactor holds its clients, and closes them after `patience`.
+struct Lease {
+  MonoTime until;
+  Duration patience;
+};
+// The answer to Leave: another node is master, or this one was not, or no handover is possible.
+struct MayExit {};
+
+using Effect = std::variant<Send, LogLine, Assignment, Save, Lease, MayExit>;
+using Effects = std::vector<Effect>;
+
+}  // namespace agent
+
+class NodeAgent {
+ public:
+  // `stored` is empty for a new directory.
+  NodeAgent(MonoTime now, AgentConfig config, const v1::NodeState& stored);
+  ~NodeAgent();
+
+  const v1::NodeState& InitialState() const;
+
+  agent::Effects On(MonoTime now, agent::Tick);
+  agent::Effects On(MonoTime now, const v1::Envelope& envelope);
+  agent::Effects On(MonoTime now, const DataReport& report);
+  agent::Effects On(MonoTime now, agent::Saved saved);
+  agent::Effects On(MonoTime now, agent::Leave leave);
+
+  MonoTime wake_at() const;
+  const Assignment& assignment() const;
+
+ private:
+  class Machine;
+  std::unique_ptr<Machine> machine_;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,97 @@
+// What a sentinel's state machine takes in and gives out. See sentinel_machine.h.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "proto/protocol.h"
+#include "proto/state.pb.h"
+
+namespace redoubt::sentinel {
+
+// ---- Events, beside v1::Envelope (a message has arrived) ----
+
+struct Tick {};
+
+// A Send failed. It only explains a silence, so report it when convenient, or once a second.
+struct Undelivered {
+  v1::Address to;
+  std::string group;     // Empty if it went to a sentinel.
+  bool refused = false;  // The credentials were wrong. Otherwise the peer is unreachable.
+};
+
+// An operator's command. Exactly one Reply with the same `id` follows, within three seconds.
+struct Request {
+  uint64_t id = 0;
+  v1::Command command;
+};
+
+// From INFO. Addresses have the usual control port.
+struct ServerInfo {
+  bool is_redoubt = false;  // One of ours, which is then watched over its control port only.
+  std::string run_id;
+  std::optional<v1::Address> following;  // Nothing for a master.
+  bool link_up = false;
+  uint64_t offset = 0;  // `master_repl_offset`.
+  uint32_t priority = 100;
+  std::vector<v1::Address> replicas;
+};
+
+// The answer to a Probe. One that fails need not be answered, unless for its credentials.
+struct Probed {
+  std::string group;
+  v1::Address address;
+  uint64_t serial = 0;
+  std::optional<ServerInfo> info;
+  bool refused = false;  // NOAUTH, WRONGPASS or NOPERM.
+};
+
+// ---- Effects, beside Send and LogLine ----
+
+// Replace the state file atomically and fsync it BEFORE carrying out any later effect or feeding
+// another event. A sentinel that cannot must not go on. It may hold passwords.
+struct Save {
+  v1::SentinelState state;
+};
+
+// Log it and publish it to RESP subscribers; the views already show the change. Channels and
+// messages are Redis Sentinel's.
+struct Publish {
+  std::string channel;
+  std::string message;
+  std::string group;     // Empty if it concerns none.
+  bool warning = false;  // Redis runs the notification script for these.
+};
+
+// Comes with +switch-master, for the client-reconfig script.
+struct MasterSwitched {
+  std::string group;
+  v1::Address from;
+  v1::Address to;
+  bool leader = false;
+};
+
+struct Reply {
+  uint64_t id = 0;
+  std::string error;  // Empty on success, or else as for RESP: "ERR ...", "NOGOODSLAVE ...".
+};
+
+// Over one RESP connection per (group, address), with the group's credentials, send `commands` and
+// then INFO, in order, and answer with Probed. Ignore the replies to the commands. Do not queue it
+// for a connection that is down or stuck, beyond the attempt to connect that it causes.
+struct Probe {
+  std::string group;
+  v1::Address address;
+  uint64_t serial = 0;
+  std::vector<std::vector<std::string>> commands;
+};
+
+// Something in the topology has changed, other than offsets and ages.
+struct Changed {};
+
+using Effect = std::variant<Send, LogLine, Save, Publish, MasterSwitched, Reply, Probe, Changed>;
+using Effects = std::vector<Effect>;
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,69 @@
+// What one sentinel believes, as plain values for clients and operators.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/clock.h"
+#include "proto/record.pb.h"
+
+namespace redoubt {
+
+struct NodeView {
+  uint64_t id = 0;  // 0 for a stock server, and for a node that has not answered yet.
+  v1::Address address;
+  std::string run_id;
+  bool stock = false;
+  bool in_sync = false;
+  bool down = false;  // s_down.
+  bool disconnected = false;
+  bool reports_master = false;
+  bool link_up = false;
+  uint32_t priority = 100;
+  uint64_t offset = 0;
+  Duration since_reply{};  // Or since this sentinel began to watch it.
+};
+
+struct GroupView {
+  std::string name;
+  uint64_t epoch = 0;  // `config-epoch`. 0 until it is adopted.
+  uint64_t version = 0;
+  v1::Settings settings;
+  // The one to name to clients: the old master until its successor serves, and the configured
+  // address until the group is adopted.
+  NodeView master;
+  std::vector<NodeView> replicas;
+  bool objectively_down = false;
+  bool failing_over = false;
+  std::string waiting_for;  // Why it has no working master, and what would help. Usually empty.
+  std::vector<std::string> problems;  // Refused credentials, foreign nodes.
+  // For CKQUORUM: the voters, this one included, that are up and whose credentials work.
+  uint32_t usable_sentinels = 0;
+};
+
+struct SentinelView {
+  uint64_t id = 0;      // FormatLongId gives MYID and `runid`.
+  v1::Address address;  // This sentinel's own host is empty until somebody has reached it.
+  bool self = false;
+  bool voter = false;
+  bool leader = false;
+  bool down = false;
+  Duration since_hello{};
+};
+
+struct Topology {
+  uint64_t id = 0;
+  uint64_t ensemble = 0;  // 0 until it has founded or joined one.
+  uint64_t term = 0;
+  uint64_t leader = 0;  // 0 if it knows of none.
+  uint32_t voters = 0;
+  std::vector<SentinelView> sentinels;  // This one first.
+  std::vector<GroupView> groups;        // By name.
+  // Clashing ids, rival ensembles, refused credentials: its own, and those that others report.
+  std::vector<std::string> problems;
+  bool id_clash = false;  // CKQUORUM must not claim health.
+};
+
+}  // namespace redoubt
