@@ -290,7 +290,7 @@ size_t Skiplist::CountWhile(FunctionRef<bool(const Node&)> holds) const {
 }
 
 void Skiplist::Visit(size_t first, size_t count, bool descending,
-                     FunctionRef<bool(const Node&)> visit) const {
+                     FunctionRef<void(const Node&)> visit) const {
   if (count == 0) return;
   REDOUBT_CHECK(first + count <= size_);
   const size_t start = descending ? first + count - 1 : first;
@@ -304,9 +304,7 @@ void Skiplist::Visit(size_t first, size_t count, bool descending,
     count -= run;
     for (size_t i = 0; i < run; ++i) __builtin_prefetch(node_at(i));
     if (count > 0) following->Prefetch();
-    for (size_t i = 0; i < run; ++i) {
-      if (!visit(*node_at(i))) return;
-    }
+    for (size_t i = 0; i < run; ++i) visit(*node_at(i));
     if (count == 0) return;
     chunk = following;
     slot = descending ? chunk->count - 1 : 0;

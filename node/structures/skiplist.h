@@ -29,6 +29,7 @@ class Skiplist {
    public:
     double score() const { return score_; }
     std::string_view member() const { return {reinterpret_cast<const char*>(this + 1), size_}; }
+    std::string_view key() const { return member(); }  // For Dict.
 
    private:
     friend class Skiplist;
@@ -58,9 +59,9 @@ class Skiplist {
   // The length of the leading run of members for which `holds`; it must hold for none after it.
   size_t CountWhile(FunctionRef<bool(const Node&)> holds) const;
 
-  // Visits the ranks [first, first + count), all of which must exist, until `visit` returns false.
+  // Visits the ranks [first, first + count), all of which must exist.
   void Visit(size_t first, size_t count, bool descending,
-             FunctionRef<bool(const Node&)> visit) const;
+             FunctionRef<void(const Node&)> visit) const;
 
   // Heap bytes, estimated from the first `samples` members; 0 measures them all.
   size_t MemoryUsage(size_t samples) const;

@@ -83,7 +83,6 @@ class SkiplistModel : public testing::TestWithParam<uint64_t> {
     std::vector<Pair> seen;
     list_.Visit(first, count, descending, [&](const Skiplist::Node& node) {
       seen.emplace_back(node.score(), node.member());
-      return true;
     });
     if (descending) std::reverse(seen.begin(), seen.end());
     ASSERT_EQ(seen, std::vector<Pair>(model_.begin() + first, model_.begin() + first + count));

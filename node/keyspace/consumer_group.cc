@@ -1,0 +1,68 @@
+#include "node/keyspace/consumer_group.h"
+
+namespace redoubt {
+
+Consumer* ConsumerGroup::FindConsumer(std::string_view name) {
+  const auto found = consumers_.find(name);
+  return found != consumers_.end() ? &found->second : nullptr;
+}
+
+Consumer* ConsumerGroup::AddConsumer(std::string_view name, UnixMillis now) {
+  const auto [position, added] = consumers_.try_emplace(std::string(name));
+  if (!added) return nullptr;
+  Consumer& consumer = position->second;
+  consumer.name_ = position->first;
+  consumer.seen_at = now;
+  return &consumer;
+}
+
+void ConsumerGroup::RemoveConsumer(Consumer& consumer) {
+  for (const auto* item = consumer.pending_.first(); item != nullptr; item = item->next()) {
+    pending_.Erase(pending_.Find(item->id()));
+  }
+  consumers_.erase(consumers_.find(consumer.name()));
+}
+
+PendingEntry& ConsumerGroup::Assign(StreamId id, Consumer& consumer) {
+  auto* item = pending_.Find(id);
+  if (item == nullptr) item = pending_.Insert(id, {});
+  PendingEntry& entry = item->value;
+  if (entry.owner == &consumer) return entry;
+  if (entry.owner != nullptr) entry.owner->pending_.Erase(entry.owner->pending_.Find(id));
+  entry.owner = &consumer;
+  consumer.pending_.Insert(id, &entry);
+  return entry;
+}
+
+bool ConsumerGroup::Acknowledge(StreamId id) {
+  auto* const item = pending_.Find(id);
+  if (item == nullptr) return false;
+  RadixTree<PendingEntry*>& owned = item->value.owner->pending_;
+  owned.Erase(owned.Find(id));
+  pending_.Erase(item);
+  return true;
+}
+
+void ConsumerGroup::CopyFrom(const ConsumerGroup& other) {
+  last_delivered = other.last_delivered;
+  entries_read = other.entries_read;
+  for (const auto& [name, original] : other.consumers_) {
+    Consumer& consumer = *AddConsumer(name, original.seen_at);
+    consumer.active_at = original.active_at;
+    for (const auto* item = original.pending_.first(); item != nullptr; item = item->next()) {
+      PendingEntry& entry = Assign(item->id(), consumer);
+      entry.delivered_at = item->value->delivered_at;
+      entry.deliveries = item->value->deliveries;
+    }
+  }
+}
+
+size_t ConsumerGroup::MemoryUsage() const {
+  size_t bytes = sizeof(*this) + pending_.MemoryUsage();
+  for (const auto& named : consumers_) {
+    bytes += sizeof(named) + named.first.size() + named.second.pending_.MemoryUsage();
+  }
+  return bytes;
+}
+
+}  // namespace redoubt

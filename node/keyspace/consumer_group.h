@@ -1,0 +1,79 @@
+// A stream's consumer group: how far it has read, and who has yet to acknowledge what.
+//
+// Invariant: an id is pending in the group exactly if it is pending for one of its consumers.
+// Thread: one at a time.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "common/clock.h"
+#include "node/structures/radix_tree.h"
+
+namespace redoubt {
+
+class Consumer;
+
+// An entry that was delivered and not acknowledged. It may outlive the entry itself.
+struct PendingEntry {
+  Consumer* owner = nullptr;  // Only ConsumerGroup changes it.
+  UnixMillis delivered_at = 0;
+  int64_t deliveries = 1;
+};
+
+class Consumer {
+ public:
+  static constexpr UnixMillis kNever = -1;
+
+  std::string_view name() const { return name_; }
+  // Points into the group's own pending entries.
+  const RadixTree<PendingEntry*>& pending() const { return pending_; }
+
+  UnixMillis seen_at = 0;         // Its last attempt to read or claim.
+  UnixMillis active_at = kNever;  // Its last attempt that got something.
+
+ private:
+  friend class ConsumerGroup;
+
+  std::string_view name_;
+  RadixTree<PendingEntry*> pending_;
+};
+
+class ConsumerGroup {
+ public:
+  using Consumers = std::map<std::string, Consumer, std::less<>>;
+  // For `entries_read`, in commands and RDB files alike.
+  static constexpr int64_t kUnknown = -1;
+
+  const Consumers& consumers() const { return consumers_; }
+  const RadixTree<PendingEntry>& pending() const { return pending_; }
+
+  Consumer* FindConsumer(std::string_view name);
+  // Null if the name is taken.
+  Consumer* AddConsumer(std::string_view name, UnixMillis now);
+  // Its pending entries go with it.
+  void RemoveConsumer(Consumer& consumer);
+
+  // Makes `id` pending for `consumer`, whether it was pending for another or not at all.
+  PendingEntry& Assign(StreamId id, Consumer& consumer);
+  // False if `id` was not pending.
+  bool Acknowledge(StreamId id);
+
+  // This group must be new.
+  void CopyFrom(const ConsumerGroup& other);
+  size_t MemoryUsage() const;
+
+  StreamId last_delivered;
+  // How many entries had been added to the stream up to `last_delivered`, or kUnknown.
+  int64_t entries_read = kUnknown;
+
+ private:
+  Consumers consumers_;
+  RadixTree<PendingEntry> pending_;
+};
+
+}  // namespace redoubt
