@@ -17,7 +17,6 @@ namespace {
 
 constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
-constexpr std::string_view kCommandLine = "command line";
 constexpr size_t kMaxIncludedFiles = 4096;
 
 Result<std::string> ReadAll(int fd, std::string_view name) {
@@ -129,12 +128,13 @@ Result<std::vector<ConfigLine>> ParseOptions(std::span<const char* const> argume
   for (const std::string_view argument : arguments) {
     if (argument.starts_with("--") && (lines.empty() || !AwaitsValue(lines.back()))) {
       std::optional<std::vector<std::string>> words = SplitWords(argument.substr(2));
-      if (!words || words->empty()) return Error("{}: expected --directive value", kCommandLine);
+      if (!words || words->empty())
+        return Error("{}: expected --directive value", kCommandLineOrigin);
       (*words)[0] = ToLower((*words)[0]);
-      lines.push_back({*std::move(words), std::string(kCommandLine)});
+      lines.push_back({*std::move(words), std::string(kCommandLineOrigin)});
     } else if (lines.empty()) {
       return Error("{}: only one config file may come before the --directive options",
-                   kCommandLine);
+                   kCommandLineOrigin);
     } else {
       lines.back().words.emplace_back(argument);
     }

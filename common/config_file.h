@@ -15,6 +15,7 @@ namespace redoubt {
 
 inline constexpr size_t kMaxConfigBytes = 64 << 20;  // Of a file and all that it includes.
 inline constexpr int kMaxIncludeDepth = 16;
+inline constexpr std::string_view kCommandLineOrigin = "command line";
 
 struct ConfigLine {
   // Never empty. The first is the directive, in lower case; the rest are as written, unquoted.

@@ -55,8 +55,8 @@ class Config {
   void Mirror(std::string_view name, int64_t& target);
   void Mirror(std::string_view name, bool& target);
 
-  // `apply` runs after each change, but not for the value at start. If it fails, all values of
-  // that change go back and the handlers that had run are run again.
+  // `apply` runs when the value becomes a different one, but not at start. If it fails, all values
+  // of that change go back and the handlers that had run are run again.
   void OnChange(std::string_view name, std::function<Status()> apply);
 
   // For code, so immutable directives may change too: Set("replicaof", "10.0.0.1 6379").
