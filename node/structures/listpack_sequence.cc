@@ -1,5 +1,10 @@
 #include "node/structures/listpack_sequence.h"
 
+#include <algorithm>
+#include <vector>
+
+#include "node/structures/siphash.h"
+
 namespace redoubt {
 
 bool WalkListpack(const Listpack& pack, ListEnd from, size_t skip, ElementVisitor visit) {
@@ -34,6 +39,23 @@ size_t RemoveFromListpack(Listpack& pack, Element unwanted, ListEnd from, size_t
     ++removed;
   }
   return removed;
+}
+
+bool HasDuplicates(const Listpack& pack, size_t stride) {
+  std::vector<std::pair<uint64_t, Listpack::Position>> hashed;
+  hashed.reserve(pack.size() / stride + 1);
+  NumberBuffer buffer;
+  size_t index = 0;
+  for (Listpack::Position at = pack.begin(); at != pack.end(); at = pack.Next(at)) {
+    if (index++ % stride == 0) hashed.emplace_back(HashKey(pack.Get(at).Text(buffer)), at);
+  }
+  std::sort(hashed.begin(), hashed.end());
+  for (size_t i = 0; i < hashed.size(); ++i) {
+    for (size_t j = i + 1; j < hashed.size() && hashed[j].first == hashed[i].first; ++j) {
+      if (pack.Get(hashed[i].second) == pack.Get(hashed[j].second)) return true;
+    }
+  }
+  return false;
 }
 
 }  // namespace redoubt

@@ -1,4 +1,4 @@
-// What a list does with a listpack, be it the whole list or one node of a quicklist.
+// Passes over a listpack that several kinds of collection share.
 #pragma once
 
 #include <cstddef>
@@ -19,5 +19,8 @@ bool WalkListpack(const Listpack& pack, ListEnd from, size_t skip, ElementVisito
 
 // Removes the `limit` matches nearest to `from`, and returns how many there were.
 size_t RemoveFromListpack(Listpack& pack, Element unwanted, ListEnd from, size_t limit);
+
+// Whether any two are equal among the first element and every `stride`th after it.
+bool HasDuplicates(const Listpack& pack, size_t stride);
 
 }  // namespace redoubt

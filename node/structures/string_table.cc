@@ -1,0 +1,99 @@
+#include "node/structures/string_table.h"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "common/memory.h"
+#include "node/structures/selection.h"
+
+namespace redoubt {
+
+StringTable::Item* StringTable::Item::Make(std::string_view key, std::string_view value) {
+  const auto stored_bytes = [](std::string_view text) {
+    return 1 + (text.size() < kLongSize ? 0 : sizeof(size_t)) + text.size();
+  };
+  auto* const block = static_cast<char*>(Allocate(stored_bytes(key) + stored_bytes(value)));
+  WriteSized(WriteSized(block, key), value);
+  return reinterpret_cast<Item*>(block);
+}
+
+char* StringTable::Item::WriteSized(char* out, std::string_view text) {
+  const size_t size = text.size();
+  *out++ = static_cast<char>(std::min<size_t>(size, kLongSize));
+  if (size >= kLongSize) {
+    std::memcpy(out, &size, sizeof size);
+    out += sizeof size;
+  }
+  return out + text.copy(out, size);
+}
+
+StringTable::~StringTable() {
+  for (Item* item : items_) Free(item);
+}
+
+std::unique_ptr<StringTable> StringTable::Clone() const {
+  auto copy = std::make_unique<StringTable>();
+  copy->Reserve(size());
+  for (const Item* item : items_) copy->items_.Insert(Item::Make(item->key(), item->value()));
+  return copy;
+}
+
+size_t StringTable::MemoryUsage(size_t samples) const {
+  size_t bytes = 0;
+  size_t seen = 0;
+  for (const Item* item : items_) {
+    bytes += AllocatedSize(item);
+    if (++seen != samples) continue;
+    bytes = bytes * size() / seen;
+    break;
+  }
+  return sizeof(*this) + items_.MemoryUsage() + bytes;
+}
+
+bool StringTable::Add(std::string_view key, std::string_view value) {
+  const uint64_t hash = HashKey(key);
+  if (items_.Find(key, hash) != nullptr) return false;
+  items_.Insert(Item::Make(key, value), hash);
+  return true;
+}
+
+bool StringTable::Set(std::string_view key, std::string_view value) {
+  const uint64_t hash = HashKey(key);
+  Item* const old = items_.Find(key, hash);
+  if (old == nullptr) {
+    items_.Insert(Item::Make(key, value), hash);
+  } else if (old->value().size() == value.size()) {
+    value.copy(const_cast<char*>(old->value().data()), value.size());
+  } else {
+    items_.Replace(old, Item::Make(key, value), hash);
+    Free(old);
+  }
+  return old == nullptr;
+}
+
+bool StringTable::Erase(std::string_view key) {
+  Item* const item = items_.Erase(key);
+  if (item == nullptr) return false;
+  Free(item);
+  return true;
+}
+
+void StringTable::SampleDistinct(size_t count, Random& random,
+                                 FunctionRef<void(const Item&)> visit) const {
+  // One draw costs about as much as passing this many items.
+  constexpr size_t kItemsPerDraw = 10;
+  if (count * kItemsPerDraw > size()) {
+    Selection selection(count, size(), random);
+    for (const Item* item : items_) {
+      if (selection.TakeNext()) visit(*item);
+    }
+    return;
+  }
+  std::unordered_set<const Item*> drawn(count);
+  while (drawn.size() < count) {
+    const Item* const item = items_.RandomItem(random);
+    if (drawn.insert(item).second) visit(*item);
+  }
+}
+
+}  // namespace redoubt
