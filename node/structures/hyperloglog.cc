@@ -297,8 +297,9 @@ void MarkCountStale(RawString& counter) { counter.data()[kHeaderBytes - 1] |= '\
 
 std::string DescribeRuns(std::string_view counter) {
   std::string text;
-  for (size_t at = kHeaderBytes; const std::optional<Run> run = ReadRun(counter, at);
-       at += run->bytes) {
+  size_t at = kHeaderBytes;
+  while (const std::optional<Run> run = ReadRun(counter, at)) {
+    at += run->bytes;
     if (!text.empty()) text += ' ';
     text += run->value > 0 ? fmt::format("v:{},{}", run->value, run->length)
                            : fmt::format("{}:{}", run->bytes == 1 ? 'z' : 'Z', run->length);
