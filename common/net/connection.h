@@ -1,0 +1,92 @@
+// One socket with its buffers. Subclass it, and give the object to Reactor::Add, which owns it.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "common/byte_buffer.h"
+#include "common/file.h"
+
+namespace redoubt {
+
+class Reactor;
+
+class Connection {
+ public:
+  Connection() = default;
+  Connection(const Connection&) = delete;
+  Connection& operator=(const Connection&) = delete;
+  virtual ~Connection() = default;
+
+  int fd() const { return fd_.get(); }
+
+  // What has arrived and was not consumed. Views into it stay valid, consumed or not, until the
+  // turn ends. The subclass bounds it, by closing the connection.
+  std::string_view input() const { return input_; }
+  void Consume(size_t bytes) {
+    input_.remove_prefix(bytes);
+    if (!borrowed_) own_input_.Consume(bytes);
+  }
+  size_t input_capacity() const { return own_input_.capacity(); }
+
+  // Nothing written here leaves before it is flushed.
+  ByteBuffer& output() { return output_; }
+  const ByteBuffer& output() const { return output_; }
+  // All bytes ever written, and those of them that were flushed.
+  uint64_t output_position() const { return sent_ + output_.size(); }
+  uint64_t flushed_position() const { return flushed_; }
+  // The bytes go out at the end of the turn, with every other connection's.
+  void Flush() { FlushUpTo(output_position()); }
+  void FlushUpTo(uint64_t position);
+
+  // Drops what was not sent. OnClosed follows at the end of the turn, so the caller may go on
+  // using the object.
+  void Close();
+  // Ignores further input, and closes once all output has been flushed and sent.
+  void CloseWhenDrained();
+  bool closed() const { return closed_; }
+  bool closing() const { return closed_ || draining_; }
+
+  // Frees empty buffers that are larger than `keep`. Call it between turns.
+  void TrimBuffers(size_t keep);
+
+ protected:
+  // New bytes are in input(). At most once a turn, before the turn's steps.
+  virtual void OnInput() = 0;
+  // Everything flushed so far has been sent; a bulk sender writes its next piece.
+  virtual void OnDrained() {}
+  // By either side or by an error. The object is destroyed right after.
+  virtual void OnClosed() {}
+
+ private:
+  friend class Reactor;
+  friend class SocketBackend;
+
+  void Receive(std::string_view borrowed);
+  void OwnInput();
+  void MarkReady();
+  void QueueSend();
+  std::string_view sendable() const { return output_.view().substr(0, flushed_ - sent_); }
+
+  Reactor* reactor_ = nullptr;
+  Fd fd_;
+  // Tells this connection from earlier ones on the same descriptor.
+  uint32_t generation_ = 0;
+  // Either in the back end's memory, for one turn, or all of `own_input_`.
+  std::string_view input_;
+  ByteBuffer output_;
+  uint64_t sent_ = 0;
+  uint64_t flushed_ = 0;
+  bool borrowed_ = false;
+  bool ready_ = false;
+  bool send_queued_ = false;
+  bool send_blocked_ = false;
+  bool input_ended_ = false;
+  bool draining_ = false;
+  bool closed_ = false;
+  ByteBuffer own_input_;
+};
+
+}  // namespace redoubt

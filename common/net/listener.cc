@@ -1,0 +1,98 @@
+#include "common/net/listener.h"
+
+#include <netinet/in.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+
+#include "common/log.h"
+
+namespace redoubt {
+namespace {
+
+// Leaves errno at the cause of a failure.
+Fd Listen(const SocketAddress& address, int backlog) {
+  Fd fd(socket(address.family(), SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  if (!fd.valid()) return fd;
+  const int on = 1;
+  setsockopt(fd.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+  if (address.family() == AF_INET6) setsockopt(fd.get(), IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on);
+  const bool listening =
+      bind(fd.get(), address.get(), address.size()) == 0 && listen(fd.get(), backlog) == 0;
+  return listening ? std::move(fd) : Fd();
+}
+
+}  // namespace
+
+Result<Listener::List> Listener::OpenTcp(Reactor& reactor, const std::vector<std::string>& bind,
+                                         int port, int backlog, const OnAccept& on_accept) {
+  List listeners;
+  for (const std::string& word : bind) {
+    const bool optional = word.starts_with('-');
+    std::string host = word.substr(optional ? 1 : 0);
+    if (host == "*") host = "0.0.0.0";
+    if (host == "::*") host = "::";
+    const auto addresses = SocketAddress::Resolve(host, port);
+    if (!addresses.ok() && optional) continue;
+    REDOUBT_TRY(addresses.status());
+    Fd fd = Listen(addresses->front(), backlog);
+    const int cause = errno;
+    if (fd.valid()) {
+      listeners.push_back(std::make_unique<Listener>(reactor, std::move(fd), on_accept));
+    } else if (!optional || (cause != EADDRNOTAVAIL && cause != EAFNOSUPPORT)) {
+      return ErrnoError("cannot listen on " + addresses->front().ToString());
+    }
+  }
+  return listeners;
+}
+
+Result<std::unique_ptr<Listener>> Listener::OpenUnix(Reactor& reactor, const std::string& path,
+                                                     int mode, int backlog,
+                                                     const OnAccept& on_accept) {
+  REDOUBT_TRY_ASSIGN(const SocketAddress address, SocketAddress::OfPath(path));
+  if (struct stat found{}; lstat(path.c_str(), &found) == 0 && S_ISSOCK(found.st_mode))
+    unlink(path.c_str());
+  Fd fd = Listen(address, backlog);
+  if (!fd.valid() || (mode != 0 && chmod(path.c_str(), mode) != 0))
+    return ErrnoError("cannot listen on " + path);
+  auto listener = std::make_unique<Listener>(reactor, std::move(fd), on_accept);
+  listener->unix_path_ = path;
+  return listener;
+}
+
+Listener::Listener(Reactor& reactor, Fd socket, OnAccept on_accept)
+    : socket_(std::move(socket)),
+      on_accept_(std::move(on_accept)),
+      watch_(reactor, socket_.get()),
+      retry_(reactor) {
+  Await();
+}
+
+Listener::~Listener() {
+  if (!unix_path_.empty()) unlink(unix_path_.c_str());
+}
+
+void Listener::Await() {
+  watch_.WhenReadable([this] { AcceptSome(); });
+}
+
+void Listener::AcceptSome() {
+  constexpr int kAcceptsPerTurn = 256;
+  for (int i = 0; i < kAcceptsPerTurn; ++i) {
+    Fd accepted(accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+    if (accepted.valid()) {
+      SetNoDelay(accepted.get());
+      on_accept_(std::move(accepted));
+    } else if (errno == EAGAIN) {
+      break;
+    } else if (errno != ECONNABORTED && errno != EINTR) {
+      // Out of descriptors, most likely. The socket stays readable, so waiting on it would spin.
+      log::Warning("{}", ErrnoError("Cannot accept a connection").message());
+      return retry_.After(Millis(100), [this] { Await(); });
+    }
+  }
+  Await();
+}
+
+}  // namespace redoubt

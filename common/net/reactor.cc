@@ -1,0 +1,95 @@
+// The reactor's turns. What touches Asio is in reactor_asio.cc.
+#include "common/net/reactor.h"
+
+#include <algorithm>
+
+#include "common/log.h"
+#include "common/net/socket_backend.h"
+
+namespace redoubt {
+
+std::string_view Reactor::backend_name() const { return backend_->name(); }
+
+void Reactor::Adopt(Fd socket, std::unique_ptr<Connection> connection) {
+  constexpr uint32_t kGenerationMask = (1U << 30) - 1;
+  const auto index = static_cast<size_t>(socket.get());
+  Connection& added = *connection;
+  added.reactor_ = this;
+  added.fd_ = std::move(socket);
+  added.generation_ = ++generation_ & kGenerationMask;
+  if (connections_.size() <= index) connections_.resize(index + 1);
+  connections_[index] = std::move(connection);
+  if (const Status status = backend_->Add(added); !status.ok()) {
+    log::Warning("Dropping a connection: {}", status.message());
+    added.Close();
+  }
+}
+
+bool Reactor::Turn() {
+  turn_requested_ = false;
+  backend_->Poll();
+  const bool received = !ready_.empty();
+  for (Connection* connection : ready_) {
+    connection->ready_ = false;
+    if (!connection->closing() && !connection->input_.empty()) connection->OnInput();
+    if (connection->input_ended_) ended_.push_back(connection);
+  }
+  ready_.clear();
+
+  for (const Task& step : steps_) step();
+
+  // A peer that closed only its own half still gets its replies.
+  if (!nested_) {
+    for (Connection* connection : ended_) connection->CloseWhenDrained();
+    ended_.clear();
+  }
+  for (Connection* connection : borrowers_) connection->OwnInput();
+  borrowers_.clear();
+  backend_->ReclaimBuffers();
+
+  Send();
+  if (!nested_) DestroyClosed();
+  return received || turn_requested_ || !ready_.empty() || !to_send_.empty();
+}
+
+void Reactor::Send() {
+  if (to_send_.empty()) return;
+  for (Connection* connection : to_send_) {
+    connection->send_queued_ = false;
+    if (!connection->closed_) sending_.push_back(connection);
+  }
+  to_send_.clear();
+  backend_->Send(sending_);
+  for (Connection* connection : sending_) {
+    if (connection->closed_ || connection->sent_ < connection->flushed_) continue;
+    if (connection->draining_ && connection->output_.empty()) {
+      connection->Close();
+    } else {
+      connection->OnDrained();
+    }
+  }
+  sending_.clear();
+}
+
+void Reactor::DestroyClosed() {
+  if (closed_.empty()) return;
+  // By index: one OnClosed may close others.
+  for (size_t i = 0; i < closed_.size(); ++i) closed_[i]->OnClosed();
+  for (auto* list : {&ready_, &borrowers_, &ended_, &to_send_}) {
+    std::erase_if(*list, [](const Connection* connection) { return connection->closed_; });
+  }
+  for (Connection* connection : std::exchange(closed_, {})) {
+    backend_->Remove(*connection);
+    connections_[connection->fd()].reset();
+  }
+  turn_requested_ = true;
+}
+
+void Reactor::CloseAll() {
+  for (const auto& connection : connections_) {
+    if (connection != nullptr) connection->Close();
+  }
+  DestroyClosed();
+}
+
+}  // namespace redoubt

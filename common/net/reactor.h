@@ -1,0 +1,134 @@
+// The event loop. Asio waits, and runs timers, signals, watched descriptors and posted tasks; the
+// connections go through a SocketBackend. Between them come turns:
+//
+//   receive from all -> OnInput of each -> the turn's steps -> send to all -> destroy the closed
+//
+// A turn follows every timer or task, so whatever they flush or close takes effect at once.
+// Thread: the one that created it, except for Post.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "common/clock.h"
+#include "common/net/connection.h"
+#include "common/result.h"
+
+namespace redoubt {
+
+class SocketBackend;
+
+class Reactor {
+ public:
+  using Task = std::function<void()>;
+
+  struct Traffic {
+    uint64_t bytes_in = 0;
+    uint64_t bytes_out = 0;
+    uint64_t reads = 0;
+    uint64_t writes = 0;
+  };
+
+  // `backend` is "uring", "epoll", or "auto" for io_uring where the system allows it.
+  static Result<std::unique_ptr<Reactor>> Create(std::string_view backend);
+  // Remaining connections are destroyed without OnClosed.
+  ~Reactor();
+
+  std::string_view backend_name() const;
+  Traffic& traffic() { return traffic_; }
+
+  // Until Stop.
+  void Run();
+  void Stop() { stopped_ = true; }
+  // From any thread. Tasks run in order, between turns.
+  void Post(Task task);
+  void OnSignal(int signal, Task handler);
+
+  // Steps run in every turn, in the order added.
+  void AddTurnStep(Task step) { steps_.push_back(std::move(step)); }
+  // Another turn follows this one without waiting.
+  void RequestTurn() { turn_requested_ = true; }
+  // Serves timers and connections once from inside a step that takes long. Views into any
+  // connection's input end here, and no connection is destroyed before the outer turn ends.
+  void RunNestedTurn();
+  bool nested() const { return nested_; }
+  uint64_t nested_turns() const { return nested_turns_; }
+
+  // Starts serving `socket`, which is connected and non-blocking.
+  template <typename T>
+  T& Add(Fd socket, std::unique_ptr<T> connection) {
+    T& added = *connection;
+    Adopt(std::move(socket), std::move(connection));
+    return added;
+  }
+  // Closes every connection now, with OnClosed. Not from inside a turn.
+  void CloseAll();
+
+ private:
+  friend class Connection;
+  friend class SocketBackend;
+  friend class Timer;
+  friend class FdWatch;
+  struct Asio;
+
+  Reactor();
+  void Adopt(Fd socket, std::unique_ptr<Connection> connection);
+  // True if it found work, so that there is probably more.
+  bool Turn();
+  void Send();
+  void DestroyClosed();
+  void Wait();
+
+  std::unique_ptr<Asio> asio_;
+  std::unique_ptr<SocketBackend> backend_;
+  std::vector<std::unique_ptr<Connection>> connections_;  // By descriptor.
+  std::vector<Connection*> ready_;
+  std::vector<Connection*> borrowers_;
+  std::vector<Connection*> ended_;
+  std::vector<Connection*> to_send_;
+  std::vector<Connection*> sending_;
+  std::vector<Connection*> closed_;
+  std::vector<Task> steps_;
+  Traffic traffic_;
+  uint32_t generation_ = 0;
+  uint64_t nested_turns_ = 0;
+  bool nested_ = false;
+  bool turn_requested_ = false;
+  bool stopped_ = false;
+};
+
+// A time event. Destroying or setting it again cancels it, even from its own task.
+class Timer {
+ public:
+  explicit Timer(Reactor& reactor);
+  ~Timer();
+
+  void After(Duration delay, Reactor::Task task);
+  void Every(Duration period, Reactor::Task task);
+  void Cancel();
+  bool pending() const;
+
+ private:
+  struct State;
+  std::shared_ptr<State> state_;
+};
+
+// A file event on a descriptor that is not a Connection. Each wait fires once. Destroy the watch,
+// even from its own task, before closing the descriptor.
+class FdWatch {
+ public:
+  FdWatch(Reactor& reactor, int fd);
+  ~FdWatch();
+
+  void WhenReadable(Reactor::Task task);
+  void WhenWritable(Reactor::Task task);
+
+ private:
+  struct State;
+  std::shared_ptr<State> state_;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,49 @@
+#include "common/net/socket_backend.h"
+
+#include <cerrno>
+
+#include "common/net/reactor.h"
+
+namespace redoubt {
+
+Connection* SocketBackend::FromToken(uint64_t token) const {
+  Connection* connection = reactor_.connections_[static_cast<uint32_t>(token)].get();
+  const bool live = connection != nullptr && TokenOf(*connection) == token && !connection->closed_;
+  return live ? connection : nullptr;
+}
+
+void SocketBackend::Received(Connection& connection, std::string_view bytes) {
+  reactor_.traffic_.bytes_in += bytes.size();
+  ++reactor_.traffic_.reads;
+  connection.Receive(bytes);
+}
+
+void SocketBackend::InputEnded(Connection& connection) {
+  connection.input_ended_ = true;
+  connection.MarkReady();
+}
+
+bool SocketBackend::Sent(Connection& connection, int64_t result, size_t tried) {
+  if (result < 0 && result != -EAGAIN && result != -EINTR) {
+    connection.Close();
+    return false;
+  }
+  if (result > 0) {
+    reactor_.traffic_.bytes_out += result;
+    ++reactor_.traffic_.writes;
+    connection.sent_ += result;
+    connection.output_.Consume(result);
+  }
+  connection.send_blocked_ = result < static_cast<int64_t>(tried);
+  if (connection.sent_ < connection.flushed_) connection.QueueSend();
+  return connection.send_blocked_;
+}
+
+void SocketBackend::Writable(Connection& connection) {
+  connection.send_blocked_ = false;
+  connection.QueueSend();
+}
+
+void SocketBackend::RequestTurn() { reactor_.RequestTurn(); }
+
+}  // namespace redoubt

@@ -1,0 +1,57 @@
+// How the reactor moves bytes on its connections. No call blocks, and once a call returns the
+// kernel holds no pointer into a connection's buffers.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "common/net/connection.h"
+#include "common/result.h"
+
+namespace redoubt {
+
+class SocketBackend {
+ public:
+  explicit SocketBackend(Reactor& reactor) : reactor_(reactor) {}
+  virtual ~SocketBackend() = default;
+
+  virtual std::string_view name() const = 0;
+  // Readable when Poll has something to do.
+  virtual int descriptor() const = 0;
+
+  virtual Status Add(Connection& connection) = 0;
+  // Before the descriptor is closed.
+  virtual void Remove(Connection& connection) = 0;
+
+  // Lends what has arrived to its connections, until ReclaimBuffers.
+  virtual void Poll() = 0;
+  virtual void ReclaimBuffers() = 0;
+  // Tries each connection once. It may also do what Poll does.
+  virtual void Send(std::span<Connection* const> connections) = 0;
+
+ protected:
+  // A connection's name in the kernel's queues, which may outlive it. The top two bits are free.
+  static uint64_t TokenOf(const Connection& connection) {
+    return uint64_t{connection.generation_} << 32 | static_cast<uint32_t>(connection.fd());
+  }
+  // Null if it is closed or gone.
+  Connection* FromToken(uint64_t token) const;
+
+  static std::string_view Sendable(const Connection& connection) { return connection.sendable(); }
+  void Received(Connection& connection, std::string_view bytes);
+  static void InputEnded(Connection& connection);
+  // `result` is a byte count or minus errno. True if the socket is full: call Writable when it
+  // has room again.
+  bool Sent(Connection& connection, int64_t result, size_t tried);
+  static void Writable(Connection& connection);
+  void RequestTurn();
+
+ private:
+  Reactor& reactor_;
+};
+
+Result<std::unique_ptr<SocketBackend>> MakeUringBackend(Reactor& reactor);
+Result<std::unique_ptr<SocketBackend>> MakeEpollBackend(Reactor& reactor);
+
+}  // namespace redoubt

@@ -1,0 +1,14 @@
+// The commands that need only the keyspace. Each family is in the file of its name.
+#pragma once
+
+#include <vector>
+
+#include "node/commands/command_spec.h"
+
+namespace redoubt {
+
+CommandFamily StringCommands();
+
+std::vector<CommandFamily> DataCommandFamilies();
+
+}  // namespace redoubt

@@ -1,0 +1,67 @@
+#include "node/commands/scan.h"
+
+#include "common/glob.h"
+
+namespace redoubt {
+
+Status Scan::ReadCursor(ArgParser& args) {
+  const std::optional<uint64_t> cursor = ParseUnsigned(args.String());
+  if (!cursor) return ErrorText{"ERR invalid cursor"};
+  cursor_ = *cursor;
+  return Ok();
+}
+
+Status Scan::ReadOptions(ArgParser& args, bool allow_type) {
+  while (args.remaining() >= 2) {
+    if (args.Keyword("count")) {
+      count_ = args.Integer();
+      if (count_ < 1) args.Fail(errors::kSyntax);
+    } else if (args.Keyword("match")) {
+      pattern_ = args.String();
+    } else if (allow_type && args.Keyword("type")) {
+      type_ = args.String();
+    } else {
+      break;
+    }
+  }
+  return args.Finish();
+}
+
+void Scan::Reply(Step step) {
+  // Bounds the work on a table that is mostly empty.
+  constexpr int64_t kStepsPerElement = 10;
+  const size_t mark = reply_.Mark();
+  int64_t steps = 0;
+  do {
+    cursor_ = step(cursor_);
+  } while (cursor_ != 0 && offered_ < count_ && ++steps / kStepsPerElement < count_);
+
+  reply_.ArrayAt(mark, written_);
+  NumberBuffer digits;
+  const std::string_view next = FormatInteger(static_cast<int64_t>(cursor_), digits);
+  reply_.buffer().Insert(mark, fmt::format("*2\r\n${}\r\n{}\r\n", next.size(), next));
+}
+
+void Scan::ReplyEmpty() {
+  Reply([](uint64_t) { return 0; });
+}
+
+bool Scan::Matches(std::string_view name) {
+  ++offered_;
+  return !pattern_ || GlobMatch(*pattern_, name);
+}
+
+void Scan::Offer(std::string_view name) {
+  if (!Matches(name)) return;
+  reply_.Bulk(name);
+  ++written_;
+}
+
+void Scan::Offer(std::string_view name, std::string_view value) {
+  if (!Matches(name)) return;
+  reply_.Bulk(name);
+  reply_.Bulk(value);
+  written_ += 2;
+}
+
+}  // namespace redoubt

@@ -1,0 +1,47 @@
+// What SCAN, SSCAN, HSCAN and ZSCAN share.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "common/function_ref.h"
+#include "node/commands/context.h"
+
+namespace redoubt {
+
+// Call ReadCursor, look the key up, then ReadOptions and Reply: errors come in that order.
+class Scan {
+ public:
+  // Visits a few elements from `cursor` on, calling Offer for each, and returns the next cursor.
+  using Step = FunctionRef<uint64_t(uint64_t cursor)>;
+
+  explicit Scan(RespWriter& reply) : reply_(reply) {}
+
+  Status ReadCursor(ArgParser& args);
+  Status ReadOptions(ArgParser& args, bool allow_type = false);
+  const std::optional<std::string_view>& type() const { return type_; }
+
+  // Takes steps until COUNT elements were offered or the pass ends.
+  void Reply(Step step);
+  void ReplyEmpty();
+
+  // Each goes into the reply if `name` matches the pattern.
+  void Offer(std::string_view name);
+  void Offer(std::string_view name, std::string_view value);
+  // Counts an element that is left out for another reason.
+  void Skip() { ++offered_; }
+
+ private:
+  bool Matches(std::string_view name);
+
+  RespWriter& reply_;
+  uint64_t cursor_ = 0;
+  int64_t count_ = 10;
+  std::optional<std::string_view> pattern_;
+  std::optional<std::string_view> type_;
+  int64_t offered_ = 0;
+  size_t written_ = 0;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,358 @@
+#include <algorithm>
+#include <cmath>
+
+#include "node/commands/context.h"
+#include "node/commands/expiry_time.h"
+#include "node/commands/families.h"
+
+namespace redoubt {
+namespace {
+
+void ReplyString(CommandContext& ctx, const Entry* entry) {
+  NumberBuffer digits;
+  entry != nullptr ? ctx.reply().Bulk(entry->text(digits)) : ctx.reply().Null();
+}
+
+size_t LengthOf(const Entry* entry) {
+  NumberBuffer digits;
+  return entry != nullptr ? entry->text(digits).size() : 0;
+}
+
+Status CheckLength(const CommandContext& ctx, uint64_t length) {
+  const bool fits = length <= static_cast<uint64_t>(ctx.limits().proto_max_bulk_len);
+  return fits || ctx.keyspace().caller().replaying ? Ok() : errors::kStringTooLong;
+}
+
+// The options of SET and GETEX. One may be repeated, but not joined by its opposite.
+struct SetOptions {
+  bool only_if_missing = false;
+  bool only_if_present = false;
+  bool get = false;
+  // KEEPTTL for SET, PERSIST for GETEX.
+  bool ttl_keyword = false;
+  const TimeUnit* unit = nullptr;
+  std::string_view amount;
+
+  Status Read(ArgParser& args, bool for_set) {
+    while (!args.AtEnd()) {
+      if (for_set && !only_if_present && args.Keyword("nx")) {
+        only_if_missing = true;
+      } else if (for_set && !only_if_missing && args.Keyword("xx")) {
+        only_if_present = true;
+      } else if (for_set && args.Keyword("get")) {
+        get = true;
+      } else if (unit == nullptr && args.Keyword(for_set ? "keepttl" : "persist")) {
+        ttl_keyword = true;
+      } else if (!ReadTime(args, "ex", kEx) && !ReadTime(args, "px", kPx) &&
+                 !ReadTime(args, "exat", kExAt) && !ReadTime(args, "pxat", kPxAt)) {
+        break;
+      }
+    }
+    return args.Finish();
+  }
+
+  bool ReadTime(ArgParser& args, std::string_view word, const TimeUnit& word_unit) {
+    if (ttl_keyword || (unit != nullptr && unit != &word_unit) || !args.Keyword(word)) return false;
+    unit = &word_unit;
+    amount = args.String();
+    return true;
+  }
+
+  Result<UnixMillis> Expiry(const CommandContext& ctx) const {
+    if (unit == nullptr) return kNoExpiry;
+    return ToExpiryTime(ctx, amount, *unit, /*must_be_positive=*/true);
+  }
+};
+
+void Overwrite(CommandContext& ctx, Entry* old, std::string_view key, std::string_view value,
+               UnixMillis expiry = kNoExpiry) {
+  ctx.db().PutString(old, key, value, expiry);
+  ctx.Changed(key, Event::kString, "set");
+}
+
+Status SetWith(CommandContext& ctx, std::string_view key, std::string_view value,
+               const SetOptions& options) {
+  REDOUBT_TRY_ASSIGN(const UnixMillis expiry, options.Expiry(ctx));
+  if (options.get) {
+    REDOUBT_TRY_ASSIGN(const Entry* previous, ctx.db().ReadString(key));
+    ReplyString(ctx, previous);
+  }
+  Entry* old = ctx.db().ForWrite(key);
+  if (old != nullptr ? options.only_if_missing : options.only_if_present) {
+    if (!options.get) ctx.reply().Null();
+    return Ok();
+  }
+  Overwrite(ctx, old, key, value, options.ttl_keyword && old != nullptr ? old->expiry() : expiry);
+  if (expiry != kNoExpiry) {
+    ctx.Notify(key, Event::kGeneric, "expire");
+    NumberBuffer digits;
+    if (ctx.replicating())
+      ctx.ReplicateAs({"SET", key, value, "PXAT", FormatInteger(expiry, digits)});
+  } else if (options.get) {
+    options.ttl_keyword ? ctx.ReplicateAs({"SET", key, value, "KEEPTTL"})
+                        : ctx.ReplicateAs({"SET", key, value});
+  }
+  if (!options.get) ctx.reply().Ok();
+  return Ok();
+}
+
+Status Set(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  const std::string_view value = args.String();
+  if (args.AtEnd()) {
+    Overwrite(ctx, ctx.db().ForWrite(key), key, value);
+    ctx.reply().Ok();
+    return Ok();
+  }
+  SetOptions options;
+  REDOUBT_TRY(options.Read(args, /*for_set=*/true));
+  return SetWith(ctx, key, value, options);
+}
+
+template <const TimeUnit& kUnit>
+Status SetEx(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  const std::string_view amount = args.String();
+  return SetWith(ctx, key, args.String(), {.unit = &kUnit, .amount = amount});
+}
+
+Status GetSet(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  return SetWith(ctx, key, args.String(), {.get = true});
+}
+
+Status Get(CommandContext& ctx, ArgParser& args) {
+  REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(args.String()));
+  ReplyString(ctx, entry);
+  return Ok();
+}
+
+Status GetDel(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(key));
+  ReplyString(ctx, entry);
+  if (ctx.Delete(key)) ctx.ReplicateAs({"DEL", key});
+  return Ok();
+}
+
+Status GetEx(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  SetOptions options;
+  REDOUBT_TRY(options.Read(args, /*for_set=*/false));
+  REDOUBT_TRY_ASSIGN(Entry * entry, ctx.db().ReadString(key));
+  if (entry == nullptr) {
+    ctx.reply().Null();
+    return Ok();
+  }
+  REDOUBT_TRY_ASSIGN(const UnixMillis expiry, options.Expiry(ctx));
+  ReplyString(ctx, entry);
+  if (expiry != kNoExpiry) ExpireAt(ctx, key, *entry, expiry);
+  if (options.ttl_keyword) Persist(ctx, key, *entry);
+  return Ok();
+}
+
+Status MGet(CommandContext& ctx, ArgParser& args) {
+  ctx.reply().Array(args.remaining());
+  for (const std::string_view key : args.Rest()) {
+    const Entry* entry = ctx.db().Read(key);
+    ReplyString(ctx, entry != nullptr && entry->is_string() ? entry : nullptr);
+  }
+  return Ok();
+}
+
+void SetPairs(CommandContext& ctx, Args pairs) {
+  for (size_t i = 0; i < pairs.size(); i += 2)
+    Overwrite(ctx, ctx.db().ForWrite(pairs[i]), pairs[i], pairs[i + 1]);
+}
+
+Status MSet(CommandContext& ctx, ArgParser& args) {
+  if (args.remaining() % 2 != 0) return errors::WrongArity(ctx.name());
+  SetPairs(ctx, args.Rest());
+  ctx.reply().Ok();
+  return Ok();
+}
+
+// Also SETNX, which is its one-key case.
+Status MSetNx(CommandContext& ctx, ArgParser& args) {
+  const Args pairs = args.Rest();
+  if (pairs.size() % 2 != 0) return errors::WrongArity(ctx.name());
+  bool all_missing = true;
+  for (size_t i = 0; i < pairs.size() && all_missing; i += 2)
+    all_missing = ctx.db().ForWrite(pairs[i]) == nullptr;
+  if (all_missing) SetPairs(ctx, pairs);
+  ctx.reply().Integer(all_missing ? 1 : 0);
+  return Ok();
+}
+
+Status Add(CommandContext& ctx, std::string_view key, int64_t delta) {
+  REDOUBT_TRY_ASSIGN(Entry * entry, ctx.db().StringForWrite(key));
+  const bool in_place = entry != nullptr && entry->form() == Entry::Form::kInt;
+  std::optional<int64_t> value = in_place ? entry->integer() : 0;
+  if (NumberBuffer unused; entry != nullptr && !in_place) value = ParseInteger(entry->text(unused));
+  if (!value) return errors::kNotInteger;
+  value = CheckedAdd(*value, delta);
+  if (!value) return errors::kIncrementOverflow;
+  if (in_place) {
+    entry->integer() = *value;
+  } else {
+    ctx.db().Put(entry,
+                 Entry::OfInteger(key, *value, entry != nullptr ? entry->expiry() : kNoExpiry));
+  }
+  ctx.Changed(key, Event::kString, "incrby");
+  ctx.reply().Integer(*value);
+  return Ok();
+}
+
+template <int kSign>
+Status Incr(CommandContext& ctx, ArgParser& args) {
+  return Add(ctx, args.String(), kSign);
+}
+
+template <int kSign>
+Status IncrBy(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  const std::optional<int64_t> delta = CheckedMultiply(args.Integer(), kSign);
+  REDOUBT_TRY(args.Finish());
+  if (!delta) return ErrorText{"ERR decrement would overflow"};
+  return Add(ctx, key, *delta);
+}
+
+Status IncrByFloat(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  REDOUBT_TRY_ASSIGN(Entry * entry, ctx.db().StringForWrite(key));
+  NumberBuffer digits;
+  const std::optional<long double> current =
+      entry != nullptr ? ParseLongDouble(entry->text(digits)) : 0;
+  if (!current) return errors::kNotFloat;
+  const long double sum = *current + args.LongDouble();
+  REDOUBT_TRY(args.Finish());
+  if (!std::isfinite(sum)) return errors::kIncrementNotFinite;
+  const std::string text = FormatLongDouble(sum);
+  ctx.db().Put(entry, Entry::OfText(key, text, entry != nullptr ? entry->expiry() : kNoExpiry));
+  ctx.Changed(key, Event::kString, "incrbyfloat");
+  // Another machine might round differently.
+  ctx.ReplicateAs({"SET", key, text, "KEEPTTL"});
+  ctx.reply().Bulk(text);
+  return Ok();
+}
+
+Status Append(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  const std::string_view tail = args.String();
+  REDOUBT_TRY_ASSIGN(Entry * entry, ctx.db().StringForWrite(key));
+  const size_t length = LengthOf(entry) + tail.size();
+  REDOUBT_TRY(CheckLength(ctx, length));
+  if (entry == nullptr) {
+    ctx.db().Add(Entry::OfString(key, tail));
+  } else {
+    ctx.db().MakeRaw(*entry).Append(tail);
+  }
+  ctx.Changed(key, Event::kString, "append");
+  ctx.reply().Integer(length);
+  return Ok();
+}
+
+Status StrLen(CommandContext& ctx, ArgParser& args) {
+  REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(args.String()));
+  ctx.reply().Integer(LengthOf(entry));
+  return Ok();
+}
+
+Status SetRange(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  const int64_t offset = args.Integer();
+  const std::string_view patch = args.String();
+  REDOUBT_TRY(args.Finish());
+  if (offset < 0) return ErrorText{"ERR offset is out of range"};
+  REDOUBT_TRY_ASSIGN(Entry * entry, ctx.db().StringForWrite(key));
+  size_t length = LengthOf(entry);
+  if (!patch.empty()) {
+    REDOUBT_TRY(CheckLength(ctx, offset + patch.size()));
+    length = std::max(length, offset + patch.size());
+    RawString& text =
+        ctx.db().MakeRaw(entry != nullptr ? *entry : ctx.db().Add(Entry::OfRaw(key, RawString())));
+    text.Resize(length);
+    patch.copy(text.data() + offset, patch.size());
+    ctx.Changed(key, Event::kString, "setrange");
+  }
+  ctx.reply().Integer(length);
+  return Ok();
+}
+
+Status GetRange(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  const int64_t start = args.Integer();
+  const int64_t end = args.Integer();
+  REDOUBT_TRY(args.Finish());
+  REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(key));
+  NumberBuffer digits;
+  const std::string_view text = entry != nullptr ? entry->text(digits) : "";
+  // Unlike in a list, an end before the beginning is moved up to the first byte.
+  const auto resolve = [&](int64_t index) -> size_t {
+    return index >= 0 ? index : std::max<int64_t>(0, index + std::ssize(text));
+  };
+  const size_t first = resolve(start);
+  const size_t last = resolve(end);
+  const bool empty = (start < 0 && end < start) || first > last || first >= text.size();
+  ctx.reply().Bulk(empty ? "" : text.substr(first, last - first + 1));
+  return Ok();
+}
+
+constexpr uint32_t kGrows = kWrite | kDenyOom;
+constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kModify = KeyAt(1, key::kRW | key::kAccess | key::kUpdate);
+constexpr KeySpec kReplace = KeyAt(1, key::kOW | key::kUpdate);
+
+// clang-format off
+constexpr CommandSpec kCommands[] = {
+    {"append", 3, kGrows | kFast, acl::kString, {KeyAt(1, key::kRW | key::kInsert)}, Append,
+     "Adds bytes to the end of a string."},
+    {"decr", 2, kGrows | kFast, acl::kString, {kModify}, Incr<-1>,
+     "Takes one from a counter."},
+    {"decrby", 3, kGrows | kFast, acl::kString, {kModify}, IncrBy<-1>,
+     "Takes an amount from a counter."},
+    {"get", 2, kReadOnly | kFast, acl::kString, {kRead}, Get,
+     "Reads a string."},
+    {"getdel", 2, kWrite | kFast, acl::kString, {KeyAt(1, key::kRW | key::kAccess | key::kDelete)},
+     GetDel, "Reads a string and deletes its key."},
+    {"getex", -2, kWrite | kFast, acl::kString, {kModify}, GetEx,
+     "Reads a string and changes when it expires."},
+    {"getrange", 4, kReadOnly, acl::kString, {kRead}, GetRange,
+     "Reads part of a string."},
+    {"getset", 3, kGrows | kFast, acl::kString, {kModify}, GetSet,
+     "Stores a string and gives the one before."},
+    {"incr", 2, kGrows | kFast, acl::kString, {kModify}, Incr<1>,
+     "Adds one to a counter."},
+    {"incrby", 3, kGrows | kFast, acl::kString, {kModify}, IncrBy<1>,
+     "Adds an amount to a counter."},
+    {"incrbyfloat", 3, kGrows | kFast, acl::kString, {kModify}, IncrByFloat,
+     "Adds a fractional amount to a number."},
+    {"mget", -2, kReadOnly | kFast, acl::kString, {KeysFrom(1, key::kRO | key::kAccess)}, MGet,
+     "Reads several strings.", "request_policy:multi_shard"},
+    {"mset", -3, kGrows, acl::kString, {KeysFrom(1, key::kOW | key::kUpdate, -1, 2)}, MSet,
+     "Stores several strings at once.", "request_policy:multi_shard response_policy:all_succeeded"},
+    {"msetnx", -3, kGrows, acl::kString, {KeysFrom(1, key::kOW | key::kInsert, -1, 2)}, MSetNx,
+     "Stores several strings if all their keys are free."},
+    {"psetex", 4, kGrows, acl::kString, {kReplace}, SetEx<kPx>,
+     "Stores a string for some milliseconds."},
+    {"set", -3, kGrows, acl::kString,
+     {KeyAt(1, key::kRW | key::kAccess | key::kUpdate | key::kVariableFlags)}, Set,
+     "Stores a string, perhaps on a condition or for a time."},
+    {"setex", 4, kGrows, acl::kString, {kReplace}, SetEx<kEx>,
+     "Stores a string for some seconds."},
+    {"setnx", 3, kGrows | kFast, acl::kString, {KeyAt(1, key::kOW | key::kInsert)}, MSetNx,
+     "Stores a string if its key is free."},
+    {"setrange", 4, kGrows, acl::kString, {KeyAt(1, key::kRW | key::kUpdate)}, SetRange,
+     "Writes over part of a string."},
+    {"strlen", 2, kReadOnly | kFast, acl::kString, {KeyAt(1, key::kRO)}, StrLen,
+     "Counts a string's bytes."},
+    {"substr", 4, kReadOnly, acl::kString, {kRead}, GetRange,
+     "The old name of GETRANGE."},
+};
+// clang-format on
+
+}  // namespace
+
+CommandFamily StringCommands() { return {"string", kCommands}; }
+
+}  // namespace redoubt

@@ -1,0 +1,135 @@
+#include "node/keyspace/database.h"
+
+#include <array>
+
+#include "node/keyspace/keyspace.h"
+
+namespace redoubt {
+
+bool Database::IsExpired(const Entry& entry) const {
+  return entry.has_expiry() && keyspace_.HasPassed(entry.expiry());
+}
+
+inline Entry* Database::Find(std::string_view key, bool for_write) {
+  Entry* entry = table_.keys().Find(key, keyspace_.Hash(key));
+  if (entry == nullptr || !IsExpired(*entry)) [[likely]]
+    return entry;
+  if (for_write || keyspace_.removes_expired()) Expire(*entry);
+  return nullptr;
+}
+
+Entry* Database::Peek(std::string_view key) { return Find(key, false); }
+
+Entry* Database::Inspect(std::string_view key) {
+  Entry* entry = Find(key, false);
+  if (entry != nullptr) {
+    ++keyspace_.stats().hits;
+  } else {
+    ++keyspace_.stats().misses;
+    keyspace_.gate().Notify(index_, key, Event::kKeyMiss, "keymiss");
+  }
+  return entry;
+}
+
+Entry* Database::Read(std::string_view key) {
+  Entry* entry = Inspect(key);
+  if (entry != nullptr) keyspace_.Touch(*entry);
+  return entry;
+}
+
+Entry* Database::ForWrite(std::string_view key) {
+  Entry* entry = Find(key, true);
+  if (entry != nullptr) keyspace_.Touch(*entry);
+  return entry;
+}
+
+Entry& Database::Put(Entry* old, EntryPtr entry) {
+  Entry& stored = *entry;
+  const uint64_t hash = keyspace_.HashOfCopy(stored.key());
+  if (old == nullptr) {
+    keyspace_.access().Stamp(stored);
+    table_.Insert(std::move(entry), hash);
+    keyspace_.gate().Notify(index_, stored.key(), Event::kNewKey, "new");
+  } else {
+    stored.set_access(old->access());
+    LazyFreer& freer = keyspace_.freer();
+    freer.Free(table_.Replace(*old, std::move(entry), hash), freer.settings.server_del);
+  }
+  return stored;
+}
+
+Entry& Database::Store(EntryPtr entry) {
+  Entry* old = ForWrite(entry->key());
+  return Put(old, std::move(entry));
+}
+
+void Database::PutString(Entry* old, std::string_view key, std::string_view text,
+                         UnixMillis expiry) {
+  if (old == nullptr || old->has_expiry() != (expiry != kNoExpiry) ||
+      !old->OverwriteInPlace(text)) {
+    Put(old, Entry::OfString(key, text, expiry));
+  } else if (expiry != kNoExpiry) {
+    old->ChangeExpiry(expiry);
+  }
+}
+
+RawString& Database::MakeRaw(Entry& entry) {
+  if (entry.form() == Entry::Form::kRaw) return entry.raw();
+  NumberBuffer buffer;
+  return Put(&entry, Entry::OfRaw(entry.key(), RawString(entry.text(buffer)), entry.expiry()))
+      .raw();
+}
+
+Entry& Database::SetExpiry(Entry& entry, UnixMillis expiry) {
+  if (entry.has_expiry() != (expiry != kNoExpiry))
+    return Put(&entry, entry.MoveTo(entry.key(), expiry));
+  if (entry.has_expiry()) entry.ChangeExpiry(expiry);
+  return entry;
+}
+
+bool Database::Erase(std::string_view key) {
+  Entry* entry = Find(key, true);
+  if (entry == nullptr) return false;
+  keyspace_.freer().Free(Extract(*entry), keyspace_.freer().settings.server_del);
+  return true;
+}
+
+EntryPtr Database::Extract(Entry& entry) {
+  return table_.Remove(entry, keyspace_.HashOfCopy(entry.key()));
+}
+
+void Database::Expire(Entry& entry) {
+  ++keyspace_.stats().expired;
+  Drop(entry, Event::kExpired, "expired", keyspace_.freer().settings.expire);
+}
+
+void Database::Evict(Entry& entry) {
+  ++keyspace_.stats().evicted;
+  Drop(entry, Event::kEvicted, "evicted", keyspace_.freer().settings.eviction);
+}
+
+void Database::Drop(Entry& entry, Event kind, std::string_view event, bool lazily) {
+  EntryPtr dropped = Extract(entry);
+  const std::string_view key = dropped->key();
+  WriteGate& gate = keyspace_.gate();
+  gate.KeyChanged(index_, key);
+  gate.Notify(index_, key, kind, event);
+  gate.effects().Append(index_, std::array<std::string_view, 2>{lazily ? "UNLINK" : "DEL", key});
+  keyspace_.freer().Free(std::move(dropped), lazily);
+}
+
+KeyTable Database::ReplaceTable(KeyTable table) {
+  std::swap(table, table_);
+  keyspace_.gate().CountChanges(table.size());
+  keyspace_.gate().TableReplaced(index_, table, table_);
+  return table;
+}
+
+void Database::SwapTables(Database& other) {
+  if (&other == this) return;
+  std::swap(table_, other.table_);
+  keyspace_.gate().TableReplaced(index_, other.table_, table_);
+  keyspace_.gate().TableReplaced(other.index_, table_, other.table_);
+}
+
+}  // namespace redoubt

@@ -1,0 +1,103 @@
+// One numbered database as commands see it: a key whose time has passed is not there.
+//
+// These calls announce only what they do on their own account (expiry, misses, new keys). A
+// command announces its changes through CommandContext.
+//
+// An Entry or a view into one lasts until its key is next stored, erased or given an expiry time.
+// A Value stays where it is until its key is overwritten or erased.
+// Thread: the reactor's.
+#pragma once
+
+#include <memory>
+#include <string_view>
+
+#include "common/result.h"
+#include "node/keyspace/key_table.h"
+#include "node/keyspace/write_gate.h"
+
+namespace redoubt {
+
+class Keyspace;
+
+inline constexpr ErrorText kWrongType{
+    "WRONGTYPE Operation against a key holding the wrong kind of value"};
+
+class Database {
+ public:
+  Database(Keyspace& keyspace, int index) : keyspace_(keyspace), index_(index) {}
+
+  int index() const { return index_; }
+  // Includes keys that have expired and are not yet removed.
+  const KeyTable& table() const { return table_; }
+  bool IsExpired(const Entry& entry) const;
+
+  // Null if the key is missing. Read counts a hit or a miss, and a use of the key. Inspect counts
+  // no use (TYPE, TTL, EXISTS), ForWrite no hit or miss, and Peek neither.
+  Entry* Read(std::string_view key);
+  Entry* Inspect(std::string_view key);
+  Entry* ForWrite(std::string_view key);
+  Entry* Peek(std::string_view key);
+
+  // The same, or WRONGTYPE. `T` is a subclass of Value.
+  Result<Entry*> ReadString(std::string_view key) { return AsString(Read(key)); }
+  Result<Entry*> StringForWrite(std::string_view key) { return AsString(ForWrite(key)); }
+  template <typename T>
+  Result<T*> Read(std::string_view key) {
+    return As<T>(Read(key));
+  }
+  template <typename T>
+  Result<T*> ForWrite(std::string_view key) {
+    return As<T>(ForWrite(key));
+  }
+  template <typename T>
+  static Result<T*> As(Entry* entry) {
+    if (entry == nullptr) return static_cast<T*>(nullptr);
+    if (entry->type() != T::kType) return kWrongType;
+    return static_cast<T*>(&entry->value());
+  }
+
+  // For a key that ForWrite just found missing.
+  Entry& Add(EntryPtr entry) { return Put(nullptr, std::move(entry)); }
+  template <typename T>
+  T& Add(std::string_view key, std::unique_ptr<T> value) {
+    return static_cast<T&>(Add(Entry::OfValue(key, std::move(value))).value());
+  }
+  // `old` is what ForWrite just gave for the entry's key, perhaps null.
+  Entry& Put(Entry* old, EntryPtr entry);
+  // Overwrites whatever the key holds, expiry time included.
+  Entry& Store(EntryPtr entry);
+  // In place where it can. `old` is as for Put.
+  void PutString(Entry* old, std::string_view key, std::string_view text, UnixMillis expiry);
+  // A string's bytes, to change. `entry` may be replaced; the result lasts as its key's value does.
+  RawString& MakeRaw(Entry& entry);
+  // kNoExpiry takes the time away. Returns the entry, which may be a new one.
+  Entry& SetExpiry(Entry& entry, UnixMillis expiry);
+
+  // False if the key was missing. Frees as lazyfree-lazy-server-del says.
+  bool Erase(std::string_view key);
+  // Takes the entry out, for the caller to free or to move.
+  EntryPtr Extract(Entry& entry);
+  // Removes a key that no command asked to remove, and announces and replicates that.
+  void Expire(Entry& entry);
+  void Evict(Entry& entry);
+
+  // Announces the change, and returns what was here.
+  KeyTable ReplaceTable(KeyTable table);
+  void SwapTables(Database& other);
+  void Reserve(size_t keys) { table_.Reserve(keys, 0); }
+  bool Rehash(size_t buckets) { return table_.Rehash(buckets); }
+
+ private:
+  static Result<Entry*> AsString(Entry* entry) {
+    if (entry != nullptr && !entry->is_string()) return kWrongType;
+    return entry;
+  }
+  Entry* Find(std::string_view key, bool for_write);
+  void Drop(Entry& entry, Event kind, std::string_view event, bool lazily);
+
+  Keyspace& keyspace_;
+  int index_;
+  KeyTable table_;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,57 @@
+#include "node/keyspace/effect_stream.h"
+
+#include "common/numbers.h"
+#include "common/resp/writer.h"
+
+namespace redoubt {
+
+void EffectStream::Attach(EffectSink& sink) {
+  Cut();
+  sinks_.push_back(&sink);
+}
+
+void EffectStream::Detach(EffectSink& sink) {
+  Flush();
+  std::erase(sinks_, &sink);
+}
+
+void EffectStream::BeginCommand(int db) {
+  if (in_unit()) ++unit_commands_;
+  if (db < 0 || db == selected_db_) return;
+  selected_db_ = db;
+  NumberBuffer number;
+  RespWriter(buffer_).BulkArray({"SELECT", FormatInteger(db, number)});
+}
+
+void EffectStream::Append(int db, Args command) {
+  if (!enabled()) return;
+  BeginCommand(db);
+  RespWriter(buffer_).BulkArray(command);
+}
+
+void EffectStream::AppendEncoded(int db, std::string_view command) {
+  if (!enabled()) return;
+  BeginCommand(db);
+  buffer_.Append(command);
+}
+
+void EffectStream::WrapUnit() {
+  buffer_.Insert(unit_start_, "*1\r\n$5\r\nMULTI\r\n");
+  buffer_.Append("*1\r\n$4\r\nEXEC\r\n");
+}
+
+void EffectStream::Flush() {
+  constexpr size_t kKeptCapacity = 4 << 20;
+  const size_t finished = in_unit() ? std::exchange(unit_start_, 0) : buffer_.size();
+  if (finished == 0) return;
+  for (EffectSink* sink : sinks_) sink->OnEffects(buffer_.view().substr(0, finished));
+  buffer_.Consume(finished);
+  buffer_.Trim(kKeptCapacity);
+}
+
+void EffectStream::Cut() {
+  Flush();
+  selected_db_ = -1;
+}
+
+}  // namespace redoubt

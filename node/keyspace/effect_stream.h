@@ -1,0 +1,65 @@
+// What commands changed, as commands that repeat the change exactly. It is encoded once, and each
+// turn's worth goes to the AOF and to the replicas.
+//
+// Invariant: a sink never gets part of a unit, and a unit of several commands is in MULTI/EXEC.
+// Thread: the reactor's.
+#pragma once
+
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "common/byte_buffer.h"
+#include "common/resp/request_parser.h"
+
+namespace redoubt {
+
+class EffectSink {
+ public:
+  virtual ~EffectSink() = default;
+  virtual void OnEffects(std::string_view encoded) = 0;
+};
+
+class EffectStream {
+ public:
+  // A sink gets the effects from here on, starting with a SELECT. Without one nothing is encoded.
+  void Attach(EffectSink& sink);
+  void Detach(EffectSink& sink);
+  bool enabled() const { return !sinks_.empty(); }
+
+  // `db` is -1 for a command that belongs to no database.
+  void Append(int db, Args command);
+  // For a request that arrived in RESP already.
+  void AppendEncoded(int db, std::string_view command);
+
+  // Everything that one client command causes is one unit. Units nest.
+  void BeginUnit() {
+    if (depth_++ == 0) unit_start_ = buffer_.size();
+  }
+  void EndUnit() {
+    if (--depth_ == 0 && std::exchange(unit_commands_, 0) > 1) WrapUnit();
+  }
+  bool in_unit() const { return depth_ > 0; }
+  // True if the open unit has effects, which the data shows and no sink has yet.
+  bool unit_has_effects() const { return unit_commands_ > 0; }
+
+  // Hands the finished units to the sinks. It runs in every turn before replies are released;
+  // call it too before reading an offset.
+  void Flush();
+  // Flushes, and repeats the SELECT: a snapshot taken here can be followed by the stream. Not
+  // while unit_has_effects().
+  void Cut();
+
+ private:
+  void BeginCommand(int db);
+  void WrapUnit();
+
+  std::vector<EffectSink*> sinks_;
+  ByteBuffer buffer_;
+  int selected_db_ = -1;
+  int depth_ = 0;
+  size_t unit_start_ = 0;
+  size_t unit_commands_ = 0;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,37 @@
+#include "node/keyspace/key_table.h"
+
+namespace redoubt {
+
+KeyTable::~KeyTable() {
+  for (Entry* entry : keys_) EntryDeleter()(entry);
+}
+
+Entry& KeyTable::Insert(EntryPtr entry, uint64_t hash) {
+  keys_.Insert(entry.get(), hash);
+  if (entry->has_expiry()) expiring_.Insert(entry.get(), hash);
+  return *entry.release();
+}
+
+EntryPtr KeyTable::Replace(Entry& old, EntryPtr entry, uint64_t hash) {
+  if (old.has_expiry() && entry->has_expiry()) {
+    expiring_.Replace(&old, entry.get(), hash);
+  } else if (old.has_expiry()) {
+    expiring_.Erase(old.key(), hash);
+  } else if (entry->has_expiry()) {
+    expiring_.Insert(entry.get(), hash);
+  }
+  keys_.Replace(&old, entry.release(), hash);
+  return EntryPtr(&old);
+}
+
+EntryPtr KeyTable::Remove(Entry& entry, uint64_t hash) {
+  if (entry.has_expiry()) expiring_.Erase(entry.key(), hash);
+  return EntryPtr(keys_.Erase(entry.key(), hash));
+}
+
+void KeyTable::Reserve(size_t keys, size_t expiring) {
+  keys_.Reserve(keys);
+  expiring_.Reserve(expiring);
+}
+
+}  // namespace redoubt

@@ -1,0 +1,22 @@
+#include "node/keyspace/keyspace.h"
+
+namespace redoubt {
+
+Keyspace::Keyspace(int database_count) {
+  SetTime(WallMillis());
+  databases_.reserve(database_count);
+  for (int index = 0; index < database_count; ++index) databases_.emplace_back(*this, index);
+}
+
+size_t Keyspace::KeyCount() const {
+  size_t count = 0;
+  for (const Database& db : databases_) count += db.table().size();
+  return count;
+}
+
+void Keyspace::SetHold(Hold reason, bool held) {
+  const auto bit = static_cast<uint8_t>(reason);
+  holds_ = held ? holds_ | bit : holds_ & ~bit;
+}
+
+}  // namespace redoubt

@@ -1,0 +1,106 @@
+// All the data: the databases, and what they share.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "node/keyspace/access_clock.h"
+#include "node/keyspace/database.h"
+#include "node/keyspace/encoding_limits.h"
+#include "node/keyspace/lazy_freer.h"
+#include "node/keyspace/write_gate.h"
+
+namespace redoubt {
+
+// Why the node must not remove keys on its own account. Expired keys are then only hidden.
+enum class Hold : uint8_t {
+  kReplica = 1 << 0,
+  kClientPause = 1 << 1,
+  kSwitchover = 1 << 2,
+  kLoading = 1 << 3,
+  kShutdown = 1 << 4,
+};
+
+class Keyspace {
+ public:
+  struct Stats {
+    uint64_t hits = 0;
+    uint64_t misses = 0;
+    uint64_t expired = 0;
+    uint64_t evicted = 0;
+  };
+
+  // Who is running the current command.
+  struct Caller {
+    // The master's stream or the AOF: it said when keys expire, so none does by our clock.
+    bool replaying = false;
+    // CLIENT NO-TOUCH.
+    bool no_touch = false;
+  };
+
+  explicit Keyspace(int database_count);
+  Keyspace(const Keyspace&) = delete;
+  Keyspace& operator=(const Keyspace&) = delete;
+
+  std::span<Database> databases() { return databases_; }
+  std::span<const Database> databases() const { return databases_; }
+  Database& database(int index) { return databases_[index]; }
+  size_t KeyCount() const;
+
+  WriteGate& gate() { return gate_; }
+  LazyFreer& freer() { return freer_; }
+  AccessClock& access() { return access_; }
+  const AccessClock& access() const { return access_; }
+  EncodingLimits& limits() { return limits_; }
+  Stats& stats() { return stats_; }
+  Caller& caller() { return caller_; }
+
+  // It stands still during a command, a transaction or a script.
+  UnixMillis now() const { return now_; }
+  void SetTime(UnixMillis now) {
+    now_ = now;
+    access_.SetTime(now);
+  }
+  bool HasPassed(UnixMillis expiry) const { return expiry < now_ && !caller_.replaying; }
+
+  void SetHold(Hold reason, bool held);
+  bool held(Hold reason) const { return (holds_ & static_cast<uint8_t>(reason)) != 0; }
+  // Whether expiry and eviction may remove keys.
+  bool removes_expired() const { return holds_ == 0; }
+
+  void Touch(Entry& entry) {
+    if (!caller_.no_touch) access_.Touch(entry);
+  }
+
+  // The prefetcher has hashed the next command's first key already. `key` must stay readable
+  // until the next call; an empty one ends the hint.
+  void HintHash(std::string_view key, uint64_t hash) {
+    hinted_key_ = key;
+    hinted_hash_ = hash;
+  }
+  uint64_t Hash(std::string_view key) const {
+    const bool hinted = key.data() == hinted_key_.data() && key.size() == hinted_key_.size();
+    return hinted && !key.empty() ? hinted_hash_ : HashKey(key);
+  }
+  uint64_t HashOfCopy(std::string_view key) const {
+    return key == hinted_key_ && !key.empty() ? hinted_hash_ : HashKey(key);
+  }
+
+ private:
+  UnixMillis now_ = 0;
+  std::string_view hinted_key_;
+  uint64_t hinted_hash_ = 0;
+  Caller caller_;
+  uint8_t holds_ = 0;
+  Stats stats_;
+  AccessClock access_;
+  std::vector<Database> databases_;
+  WriteGate gate_;
+  EncodingLimits limits_;
+  LazyFreer freer_;
+};
+
+}  // namespace redoubt
