@@ -1,0 +1,18 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+namespace redoubt {
+
+// Where some data stands in a replication stream. It is stored with that data.
+struct ReplicationPoint {
+  std::string id;  // 40 hexadecimal digits.
+  uint64_t offset = 0;
+  int stream_db = 0;        // The database that the stream has selected at `offset`.
+  uint64_t data_epoch = 0;  // 0 in what a stock server wrote.
+
+  bool operator==(const ReplicationPoint&) const = default;
+};
+
+}  // namespace redoubt
