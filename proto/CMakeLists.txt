@@ -18,3 +18,8 @@ set_source_files_properties(${generated} PROPERTIES COMPILE_OPTIONS -w)
 
 redoubt_layer(proto USES common PUBLIC protobuf::libprotobuf SOURCES ${generated})
 target_include_directories(redoubt_proto SYSTEM PUBLIC ${generated_root})
+
+# The transport is a layer of its own, so that the state machines build and link without gRPC.
+file(GLOB transport_sources CONFIGURE_DEPENDS transport/*.cc)
+set_source_files_properties(${transport_sources} PROPERTIES HEADER_FILE_ONLY ON)
+add_subdirectory(transport)

@@ -1,0 +1,4 @@
+# Debian's CMake package for gRPC insists on plugins for every language, so ask pkg-config.
+pkg_check_modules(grpc REQUIRED IMPORTED_TARGET GLOBAL grpc++)
+
+redoubt_layer(transport USES proto PRIVATE PkgConfig::grpc)

@@ -1,0 +1,64 @@
+// Carries envelopes between nodes and sentinels, over one long-lived gRPC stream per peer.
+//
+// Invariant: nothing here blocks, and no peer delays another. What cannot be sent soon is dropped.
+// Thread: the reactor's, callbacks included; none is called from inside Open or Send. A node gives
+// its control thread a Reactor of its own. Destroy the transport before the reactor.
+//
+// A node answers on the stream that its peer opened, if there is one, so it need not know the
+// sentinels' password. A sentinel always opens its own, so that wrong credentials show early.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/net/reactor.h"
+#include "proto/protocol.h"
+#include "proto/transport/access.h"
+
+namespace redoubt {
+
+class Rpc;
+
+struct SendFailure {
+  v1::Address to;
+  std::string group;     // Empty if it went to a sentinel.
+  bool refused = false;  // The peer is there, and did not admit us.
+  std::string reason;
+};
+
+struct TransportOptions {
+  std::vector<std::string> bind;  // The words of the `bind` directive.
+  int port = 0;                   // The control port.
+
+  // Asked about a stream's first envelope, and again if the sender's kind or group changes. Like a
+  // client, a stream that was admitted outlives a change of password. See CheckAccess.
+  std::function<Status(const Caller&, const v1::Envelope&)> admit;
+  // What to present to the receiver. Asked for every envelope.
+  std::function<Login(const Send&)> login;
+  // `from.host` is never empty.
+  std::function<void(const v1::Envelope&)> on_envelope;
+  // Optional. For each peer, at most once a second.
+  std::function<void(const SendFailure&)> on_failure;
+};
+
+class Transport {
+ public:
+  // Fails if the port is taken.
+  static Result<std::unique_ptr<Transport>> Open(Reactor& reactor, TransportOptions options);
+  ~Transport();
+
+  void Send(const redoubt::Send& send);
+
+  // For serving more methods on the same port.
+  Rpc& rpc();
+
+ private:
+  class Streams;
+  Transport() = default;
+
+  std::unique_ptr<Streams> streams_;
+};
+
+}  // namespace redoubt
