@@ -44,14 +44,6 @@ Status CheckEncoding(std::string_view text, std::string_view name) {
                std::count(text.begin(), text.begin() + zero, '\n') + 1);
 }
 
-// A line ends in LF, CRLF or a lone CR.
-std::string_view TakeLine(std::string_view& text) {
-  const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
-  text.remove_prefix(line.size());
-  text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<size_t>(1, text.size()));
-  return line;
-}
-
 // Files joined by `cat` have byte-order marks in the middle.
 std::string_view TrimFront(std::string_view line) {
   if (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
@@ -171,11 +163,18 @@ Result<std::string> ReadConfigText(const std::string& path) {
   return text;
 }
 
+std::string_view TakeConfigLine(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
+  text.remove_prefix(line.size());
+  text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<size_t>(1, text.size()));
+  return line;
+}
+
 Result<std::vector<ConfigLine>> ParseConfigText(std::string_view text, std::string_view name) {
   REDOUBT_TRY(CheckEncoding(text, name));
   std::vector<ConfigLine> lines;
   for (size_t number = 1; !text.empty(); ++number) {
-    const std::string_view line = TrimFront(TakeLine(text));
+    const std::string_view line = TrimFront(TakeConfigLine(text));
     if (line.empty() || line[0] == '#') continue;
     std::optional<std::vector<std::string>> words = SplitWords(line);
     if (!words) return Error("{}:{}: unbalanced quotes", name, number);

@@ -38,6 +38,9 @@ Result<std::vector<ConfigLine>> ReadConfigFile(const std::string& path);
 // Leaves `include` lines as they are. Errors never quote the text, which may hold a password.
 Result<std::vector<ConfigLine>> ParseConfigText(std::string_view text, std::string_view name);
 
+// Removes the first line from `text`. It ends in LF, CRLF or a lone CR.
+std::string_view TakeConfigLine(std::string_view& text);
+
 // A file's bytes without a UTF-8 byte-order mark.
 Result<std::string> ReadConfigText(const std::string& path);
 

@@ -1,6 +1,7 @@
 #include "common/file.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
@@ -53,6 +54,10 @@ Status SyncParentDirectory(const std::string& path) {
 Status ReplaceFileDurably(const std::string& path, std::string_view contents) {
   const std::string temporary = path + ".tmp";
   REDOUBT_TRY_ASSIGN(const Fd fd, OpenFile(temporary, O_WRONLY | O_CREAT | O_TRUNC));
+  // Before the contents, which may be a config with passwords.
+  if (struct stat old{}; stat(path.c_str(), &old) == 0 && fchmod(fd.get(), old.st_mode) != 0) {
+    return ErrnoError("cannot set the permissions of " + temporary);
+  }
   REDOUBT_TRY(WriteAll(fd.get(), contents).WithContext(temporary));
   if (fsync(fd.get()) != 0) return ErrnoError("cannot sync " + temporary);
   if (std::rename(temporary.c_str(), path.c_str()) != 0)

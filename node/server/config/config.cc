@@ -50,6 +50,7 @@ struct Config::Setting {
   std::vector<std::function<Status()>> handlers;
   std::string origin;  // Empty while it has its default.
   bool used = false;
+  bool lines_replaced = false;
 };
 
 struct Config::Pending {
@@ -192,6 +193,12 @@ Status Config::Set(std::string_view name, std::string_view value) {
   return Commit({&change, 1}, failed);
 }
 
+void Config::ReplaceLines(std::string_view name, std::vector<ConfigLine> lines) {
+  Setting& setting = Use(name);
+  setting.lines = std::move(lines);
+  setting.lines_replaced = true;
+}
+
 Status Config::SetForClient(std::span<const Change> changes, bool may_set_protected) {
   std::vector<Pending> pending;
   for (const auto& [name, value] : changes) {
@@ -257,6 +264,14 @@ void Config::WarnAboutUnused() const {
     log::Warning("{}: '{}' is accepted but has no effect in Redoubt", setting.origin,
                  directive.name);
   }
+}
+
+const std::vector<ConfigLine>& Config::PeekLines(const Directive& directive) const {
+  return SettingOf(directive).lines;
+}
+
+bool Config::LinesReplaced(const Directive& directive) const {
+  return SettingOf(directive).lines_replaced;
 }
 
 const DirectiveValue& Config::Peek(const Directive& directive) const {

@@ -61,6 +61,8 @@ class Config {
 
   // For code, so immutable directives may change too: Set("replicaof", "10.0.0.1 6379").
   Status Set(std::string_view name, std::string_view value);
+  // What CONFIG REWRITE is to write in the place of the file's `user` lines, say.
+  void ReplaceLines(std::string_view name, std::vector<ConfigLine> lines);
   // CONFIG SET: all or nothing, and its errors lack only the "ERR ".
   Status SetForClient(std::span<const Change> changes, bool may_set_protected);
 
@@ -71,6 +73,8 @@ class Config {
 
   // For CONFIG GET and REWRITE: unlike the calls above, this does not count as a use.
   const DirectiveValue& Peek(const Directive& directive) const;
+  const std::vector<ConfigLine>& PeekLines(const Directive& directive) const;
+  bool LinesReplaced(const Directive& directive) const;
   // The absolute path of the config file; empty if there is none.
   const std::string& path() const { return path_; }
 
