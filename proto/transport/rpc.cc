@@ -1,0 +1,413 @@
+// The one file that includes gRPC. TLS would begin at ServerCredentials and ChannelCredentials.
+#include "proto/transport/rpc.h"
+
+#include <grpc/support/log.h>
+#include <grpcpp/create_channel.h>
+#include <grpcpp/generic/async_generic_service.h>
+#include <grpcpp/generic/generic_stub.h>
+#include <grpcpp/security/credentials.h>
+#include <grpcpp/security/server_credentials.h>
+#include <grpcpp/server_builder.h>
+#include <pthread.h>
+
+#include <deque>
+#include <map>
+#include <mutex>
+#include <thread>
+
+#include "common/log.h"
+#include "common/net/listener.h"
+
+namespace redoubt {
+namespace {
+
+constexpr const char* kUserKey = "redoubt-user-bin";
+constexpr const char* kPasswordKey = "redoubt-password-bin";
+constexpr int kBacklog = 511;
+
+// After a partition, TCP's retransmissions back off for seconds. A new connection is quicker, so a
+// silent one is given up early.
+constexpr std::pair<const char*, int> kConnectionOptions[] = {
+    {GRPC_ARG_KEEPALIVE_TIME_MS, 500},
+    {GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 1500},
+    {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},
+    {GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0},
+    {GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0},
+    {GRPC_ARG_HTTP2_BDP_PROBE, 0},
+    {GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, RpcCall::kMaxMessageBytes},
+    {GRPC_ARG_ENABLE_CHANNELZ, 0},
+};
+constexpr std::pair<const char*, int> kClientOptions[] = {
+    {GRPC_ARG_ENABLE_HTTP_PROXY, 0},
+    {GRPC_ARG_ENABLE_RETRIES, 0},
+    {GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1},    // A shared one would remember its backoff.
+    {GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 1500},  // Despite its name, the handshake's timeout.
+};
+constexpr std::pair<const char*, int> kServerOptions[] = {
+    {GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 5000},
+    {GRPC_ARG_MAX_CONNECTION_IDLE_MS, 60000},
+    {GRPC_ARG_MAX_CONCURRENT_STREAMS, 64},
+};
+
+// The tag of every operation. It is deleted after it ran, or in place of running.
+using Completion = std::function<void(bool ok)>;
+
+void StartLibrary() {
+  static std::once_flag once;
+  std::call_once(once, [] {
+    gpr_set_log_function([](gpr_log_func_args* line) { log::Debug("gRPC: {}", line->message); });
+    grpc_init();  // Never undone: stopping the library's threads would only delay an exit.
+  });
+}
+
+std::string Flatten(const grpc::ByteBuffer& buffer) {
+  grpc::Slice slice;
+  if (!buffer.DumpToSingleSlice(&slice).ok()) return {};
+  return {slice.begin(), slice.end()};
+}
+
+// From "ipv4:10.0.0.1:4711" or "ipv6:%5B::1%5D:4711".
+std::string HostOfPeer(std::string_view peer) {
+  peer.remove_prefix(peer.find(':') + 1);
+  peer = peer.substr(0, peer.rfind(':'));
+  const size_t bracket = peer.starts_with("%5B") ? 3 : peer.starts_with('[') ? 1 : 0;
+  std::string host(peer.substr(bracket, peer.size() - 2 * bracket));
+  if (const size_t zone = host.find("%25"); zone != std::string::npos) host.erase(zone + 1, 2);
+  return host;
+}
+
+Caller IdentifyCaller(const grpc::ServerContext& context) {
+  const auto metadata = [&](const char* key) {
+    const auto found = context.client_metadata().find(key);
+    if (found == context.client_metadata().end()) return std::string();
+    return std::string(found->second.begin(), found->second.end());
+  };
+  Caller caller{.host = HostOfPeer(context.peer()),
+                .login = {metadata(kUserKey), metadata(kPasswordKey)}};
+  const auto address = SocketAddress::Resolve(caller.host, 0, /*numeric_only=*/true);
+  caller.local = address.ok() && address->front().IsLocal();
+  return caller;
+}
+
+}  // namespace
+
+// What both ends share: gRPC allows one read and one write at a time. Operations under way keep the
+// state alive.
+class RpcCall::State : public std::enable_shared_from_this<State> {
+ public:
+  virtual ~State() = default;
+
+  void Read(OnMessage on_message, OnEnd on_end) {
+    on_message_ = std::move(on_message);
+    on_end_ = std::move(on_end);
+    if (started_) ReadNext();
+  }
+
+  bool Write(std::string_view bytes) {
+    if (broken_ || finish_ || queue_.size() >= kMaxQueuedMessages ||
+        queued_bytes_ + bytes.size() > kMaxQueuedBytes) {
+      return false;
+    }
+    const grpc::Slice slice(bytes.data(), bytes.size());
+    queue_.emplace_back(&slice, 1);
+    queued_bytes_ += bytes.size();
+    WriteNext();
+    return true;
+  }
+
+  void Finish(RpcStatus status) {
+    if (finish_) return;
+    finish_ = std::move(status);
+    WriteNext();
+  }
+
+  void Abandon() {
+    on_message_ = nullptr;
+    on_end_ = nullptr;
+    Cancel();
+  }
+
+  void OnStarted() {
+    started_ = true;
+    if (on_message_) ReadNext();
+    WriteNext();
+  }
+
+ protected:
+  virtual void StartRead(grpc::ByteBuffer* into, void* tag) = 0;
+  virtual void StartWrite(const grpc::ByteBuffer& message, void* tag) = 0;
+  virtual void StartFinish(const RpcStatus& status, void* tag) = 0;
+  virtual void OnInputEnded() = 0;
+  virtual void Cancel() = 0;
+
+  void* Then(Completion next) {
+    return new Completion(
+        [self = shared_from_this(), next = std::move(next)](bool ok) { next(ok); });
+  }
+  void End(const RpcStatus& status) {
+    if (on_end_) std::exchange(on_end_, nullptr)(status);
+  }
+  bool finishing() const { return finish_.has_value(); }
+  void StopWriting() { broken_ = true; }
+
+ private:
+  void ReadNext() {
+    StartRead(&incoming_, Then([this](bool ok) {
+      if (!ok) return OnInputEnded();
+      // A copy, as it may abandon the call.
+      if (const OnMessage on_message = on_message_) on_message(Flatten(incoming_));
+      if (on_message_) ReadNext();
+    }));
+  }
+
+  void WriteNext() {
+    if (!started_ || writing_ || broken_) return;
+    if (!queue_.empty()) {
+      writing_ = true;
+      StartWrite(queue_.front(), Then([this](bool ok) {
+                   writing_ = false;
+                   broken_ |= !ok;
+                   queued_bytes_ -= queue_.front().Length();
+                   queue_.pop_front();
+                   WriteNext();
+                 }));
+    } else if (finish_) {
+      writing_ = true;
+      StartFinish(*finish_, Then([](bool) {}));
+    }
+  }
+
+  OnMessage on_message_;
+  OnEnd on_end_;
+  grpc::ByteBuffer incoming_;
+  std::deque<grpc::ByteBuffer> queue_;
+  size_t queued_bytes_ = 0;
+  std::optional<RpcStatus> finish_;
+  bool started_ = false;
+  bool writing_ = false;
+  bool broken_ = false;
+};
+
+namespace {
+
+class OutgoingCall final : public RpcCall::State {
+ public:
+  void Start(const SocketAddress& server, std::string_view method, const Login& login,
+             grpc::CompletionQueue& queue) {
+    grpc::ChannelArguments arguments;
+    for (const auto& [name, value] : kConnectionOptions) arguments.SetInt(name, value);
+    for (const auto& [name, value] : kClientOptions) arguments.SetInt(name, value);
+    const std::string target =
+        (server.family() == AF_INET6 ? "ipv6:" : "ipv4:") + server.ToString();
+    grpc::GenericStub stub(
+        grpc::CreateCustomChannel(target, grpc::InsecureChannelCredentials(), arguments));
+    if (!login.user.empty()) context_.AddMetadata(kUserKey, login.user);
+    if (!login.password.empty()) context_.AddMetadata(kPasswordKey, login.password);
+    stream_ = stub.PrepareCall(&context_, std::string(method), &queue);
+    stream_->StartCall(Then([this](bool ok) { ok ? OnStarted() : OnInputEnded(); }));
+  }
+
+ private:
+  void StartRead(grpc::ByteBuffer* into, void* tag) override { stream_->Read(into, tag); }
+  void StartWrite(const grpc::ByteBuffer& message, void* tag) override {
+    stream_->Write(message, tag);
+  }
+  void StartFinish(const RpcStatus& /*status*/, void* tag) override { stream_->WritesDone(tag); }
+  void OnInputEnded() override {
+    StopWriting();
+    stream_->Finish(&status_, Then([this](bool) {
+      End({status_.error_code(), status_.error_message()});
+    }));
+  }
+  void Cancel() override { context_.TryCancel(); }
+
+  grpc::ClientContext context_;
+  std::unique_ptr<grpc::GenericClientAsyncReaderWriter> stream_;
+  grpc::Status status_;
+};
+
+class IncomingCall final : public RpcCall::State {
+ public:
+  explicit IncomingCall(std::shared_ptr<void> census) : census_(std::move(census)) {}
+
+  grpc::GenericServerContext& context() { return context_; }
+  grpc::GenericServerAsyncReaderWriter& stream() { return stream_; }
+
+ private:
+  void StartRead(grpc::ByteBuffer* into, void* tag) override { stream_.Read(into, tag); }
+  void StartWrite(const grpc::ByteBuffer& message, void* tag) override {
+    stream_.Write(message, tag);
+  }
+  void StartFinish(const RpcStatus& status, void* tag) override {
+    stream_.Finish({static_cast<grpc::StatusCode>(status.code), status.message}, tag);
+  }
+  void OnInputEnded() override { End({}); }
+  void Cancel() override {
+    if (!finishing()) context_.TryCancel();
+  }
+
+  std::shared_ptr<void> census_;
+  grpc::GenericServerContext context_;
+  grpc::GenericServerAsyncReaderWriter stream_{&context_};
+};
+
+// Hands completions from gRPC's thread to the reactor's.
+class Mailbox : public std::enable_shared_from_this<Mailbox> {
+ public:
+  explicit Mailbox(Reactor& reactor) : reactor_(reactor) {}
+
+  void Put(std::unique_ptr<Completion> completion, bool ok) {
+    const std::lock_guard lock(mutex_);
+    if (closed_) return;
+    if (waiting_.empty()) reactor_.Post([self = shared_from_this()] { self->Deliver(); });
+    waiting_.emplace_back(std::move(completion), ok);
+  }
+
+  // From now on completions are dropped, which frees their calls.
+  void Close() {
+    const std::lock_guard lock(mutex_);
+    closed_ = true;
+    waiting_.clear();
+  }
+
+ private:
+  void Deliver() {
+    std::unique_lock lock(mutex_);
+    const auto batch = std::exchange(waiting_, {});
+    lock.unlock();
+    for (const auto& [completion, ok] : batch) (*completion)(ok);
+  }
+
+  Reactor& reactor_;
+  std::mutex mutex_;
+  std::vector<std::pair<std::unique_ptr<Completion>, bool>> waiting_;
+  bool closed_ = false;
+};
+
+}  // namespace
+
+class Rpc::Runtime {
+ public:
+  explicit Runtime(Reactor& reactor)
+      : reactor_(reactor),
+        mailbox_(std::make_shared<Mailbox>(reactor)),
+        queue_(builder_.AddCompletionQueue()) {}
+
+  ~Runtime() {
+    listeners_.clear();
+    mailbox_->Close();
+    if (server_ != nullptr) server_->Shutdown(std::chrono::system_clock::now());
+    queue_->Shutdown();
+    StartPolling();
+    poller_.join();
+    server_.reset();
+  }
+
+  // We accept for gRPC, whose own listener would take "0.0.0.0" to mean IPv6 too.
+  Status Listen(const std::vector<std::string>& bind, int port) {
+    REDOUBT_TRY_ASSIGN(
+        listeners_, Listener::OpenTcp(reactor_, bind, port, kBacklog, [this](Fd socket) {
+          grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection{
+              .fd = socket.Release()};
+          acceptor_->HandleNewConnection(&connection);
+        }));
+    for (const auto& [name, value] : kConnectionOptions) builder_.AddChannelArgument(name, value);
+    for (const auto& [name, value] : kServerOptions) builder_.AddChannelArgument(name, value);
+    builder_.RegisterAsyncGenericService(&service_);
+    acceptor_ = builder_.experimental().AddExternalConnectionAcceptor(
+        grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+        grpc::InsecureServerCredentials());
+    server_ = builder_.BuildAndStart();
+    if (server_ == nullptr) return Error("cannot start the gRPC server on port {}", port);
+    AwaitCall();
+    StartPolling();
+    return Ok();
+  }
+
+  void Serve(std::string_view method, Handler handler) {
+    handlers_[std::string(method)] = std::move(handler);
+  }
+
+  std::unique_ptr<RpcCall> Call(const SocketAddress& server, std::string_view method,
+                                const Login& login) {
+    auto state = std::make_shared<OutgoingCall>();
+    state->Start(server, method, login, *queue_);
+    StartPolling();
+    return std::make_unique<RpcCall>(std::move(state));
+  }
+
+ private:
+  void StartPolling() {
+    if (poller_.joinable()) return;
+    poller_ = std::thread([this] {
+      pthread_setname_np(pthread_self(), "grpc-poller");
+      void* tag = nullptr;
+      bool ok = false;
+      while (queue_->Next(&tag, &ok)) {
+        mailbox_->Put(std::unique_ptr<Completion>(static_cast<Completion*>(tag)), ok);
+      }
+    });
+  }
+
+  void AwaitCall() {
+    auto state = std::make_shared<IncomingCall>(census_);
+    service_.RequestCall(&state->context(), &state->stream(), queue_.get(), queue_.get(),
+                         new Completion([this, state](bool ok) {
+                           AwaitCall();
+                           if (ok) Dispatch(state);
+                         }));
+  }
+
+  void Dispatch(const std::shared_ptr<IncomingCall>& state) {
+    state->OnStarted();
+    auto call = std::make_unique<RpcCall>(state);
+    const auto handler = handlers_.find(state->context().method());
+    if (handler == handlers_.end()) {
+      call->Finish({RpcStatus::kUnimplemented, "this control port has no such method"});
+    } else if (census_.use_count() > kMaxIncomingCalls) {
+      call->Finish({RpcStatus::kResourceExhausted, "too many open calls"});
+    } else {
+      handler->second(IdentifyCaller(state->context()), std::move(call));
+    }
+  }
+
+  Reactor& reactor_;
+  std::shared_ptr<Mailbox> mailbox_;
+  std::shared_ptr<void> census_ = std::make_shared<char>();  // Every incoming call holds a copy.
+  std::map<std::string, Handler> handlers_;
+  grpc::ServerBuilder builder_;
+  grpc::AsyncGenericService service_;
+  std::unique_ptr<grpc::ServerCompletionQueue> queue_;
+  std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor_;
+  std::unique_ptr<grpc::Server> server_;
+  Listener::List listeners_;
+  std::thread poller_;
+};
+
+RpcCall::RpcCall(std::shared_ptr<State> state) : state_(std::move(state)) {}
+RpcCall::~RpcCall() { state_->Abandon(); }
+
+void RpcCall::Read(OnMessage on_message, OnEnd on_end) {
+  state_->Read(std::move(on_message), std::move(on_end));
+}
+bool RpcCall::Write(std::string_view bytes) { return state_->Write(bytes); }
+void RpcCall::Finish(RpcStatus status) { state_->Finish(std::move(status)); }
+
+Rpc::Rpc(Reactor& reactor) {
+  StartLibrary();
+  runtime_ = std::make_unique<Runtime>(reactor);
+}
+Rpc::~Rpc() = default;
+
+Status Rpc::Listen(const std::vector<std::string>& bind, int port) {
+  return runtime_->Listen(bind, port);
+}
+void Rpc::Serve(std::string_view method, Handler handler) {
+  runtime_->Serve(method, std::move(handler));
+}
+std::unique_ptr<RpcCall> Rpc::Call(const SocketAddress& server, std::string_view method,
+                                   const Login& login) {
+  return runtime_->Call(server, method, login);
+}
+
+}  // namespace redoubt

@@ -1,0 +1,86 @@
+// gRPC on a reactor, with messages as bytes. No other part of the project sees gRPC's types.
+//
+// Thread: the reactor's, callbacks included; none is called from inside a method here. A thread of
+// its own waits on gRPC and posts to the reactor.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/net/address.h"
+#include "common/net/reactor.h"
+#include "proto/transport/access.h"
+
+namespace redoubt {
+
+struct RpcStatus {
+  // gRPC's own numbers; a peer may send others.
+  enum Code {
+    kOk = 0,
+    kInvalidArgument = 3,
+    kDeadlineExceeded = 4,
+    kResourceExhausted = 8,
+    kFailedPrecondition = 9,
+    kUnimplemented = 12,
+    kUnavailable = 14,
+    kUnauthenticated = 16,
+  };
+
+  int code = kOk;
+  std::string message;
+};
+
+// One end of one call. It may be destroyed at any time, even from its callbacks, and must be before
+// its Rpc is. That cancels the call, except that a server's Finish still goes out.
+class RpcCall {
+ public:
+  static constexpr size_t kMaxMessageBytes = 4 << 20;
+  static constexpr size_t kMaxQueuedMessages = 1024;
+  static constexpr size_t kMaxQueuedBytes = 8 << 20;
+
+  using OnMessage = std::function<void(const std::string& bytes)>;
+  // The peer will send no more. Only a client learns why.
+  using OnEnd = std::function<void(const RpcStatus&)>;
+  class State;
+
+  explicit RpcCall(std::shared_ptr<State> state);
+  ~RpcCall();
+
+  // Call it once.
+  void Read(OnMessage on_message, OnEnd on_end);
+  // False, and nothing is sent, if the queue is full or the peer is gone.
+  bool Write(std::string_view bytes);
+  // Ends this side after what was written. Only a server's status is sent.
+  void Finish(RpcStatus status = {});
+
+ private:
+  std::shared_ptr<State> state_;
+};
+
+class Rpc {
+ public:
+  static constexpr long kMaxIncomingCalls = 2048;
+
+  using Handler = std::function<void(const Caller&, std::unique_ptr<RpcCall>)>;
+
+  explicit Rpc(Reactor& reactor);
+  ~Rpc();
+
+  // At most once. `bind` is as for Listener::OpenTcp.
+  Status Listen(const std::vector<std::string>& bind, int port);
+  // `method` is as on the wire: "/redoubt.v1.Control/Exchange".
+  void Serve(std::string_view method, Handler handler);
+
+  // Over a new connection, and with one attempt: gRPC's own retries wait a second and more.
+  std::unique_ptr<RpcCall> Call(const SocketAddress& server, std::string_view method,
+                                const Login& login);
+
+ private:
+  class Runtime;
+  std::unique_ptr<Runtime> runtime_;
+};
+
+}  // namespace redoubt

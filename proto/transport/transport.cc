@@ -1,0 +1,165 @@
+#include "proto/transport/transport.h"
+
+#include <map>
+
+#include "proto/transport/link.h"
+#include "proto/transport/rpc.h"
+
+namespace redoubt {
+namespace {
+
+constexpr Duration kSweepInterval = Seconds(5);
+constexpr Duration kAdmissionTimeout = Seconds(5);
+constexpr Duration kIdleLinkTimeout = Seconds(60);
+constexpr size_t kMaxLinks = 8192;
+
+// A control port, and the group whose credentials go there: none for a sentinel.
+struct PeerKey {
+  std::string host;
+  uint32_t port = 0;
+  std::string group;
+
+  auto operator<=>(const PeerKey&) const = default;
+};
+
+bool Decode(const std::string& bytes, const std::string& peer_ip, v1::Envelope& envelope) {
+  if (!envelope.ParseFromString(bytes)) return false;
+  if (envelope.from().host().empty()) envelope.mutable_from()->set_host(peer_ip);
+  return true;
+}
+
+}  // namespace
+
+class Transport::Streams {
+ public:
+  Streams(Reactor& reactor, TransportOptions options)
+      : reactor_(reactor), options_(std::move(options)), rpc_(reactor), sweep_(reactor) {
+    rpc_.Serve(kExchangeMethod, [this](const Caller& caller, std::unique_ptr<RpcCall> call) {
+      Accept(caller, std::move(call));
+    });
+    sweep_.Every(kSweepInterval, [this] { Sweep(); });
+  }
+
+  Status Listen() { return rpc_.Listen(options_.bind, options_.port); }
+  Rpc& rpc() { return rpc_; }
+
+  void Send(const redoubt::Send& send) {
+    const v1::Envelope& envelope = send.envelope;
+    std::string bytes = envelope.SerializeAsString();
+    if (!envelope.from_sentinel()) {
+      const auto path = return_paths_.find(KeyOf(envelope.to()));
+      if (path != return_paths_.end() && incoming_.at(path->second).call->Write(bytes)) return;
+    }
+    Link* link = LinkTo(envelope.to(), send.to_sentinel ? std::string() : envelope.group());
+    if (link != nullptr) link->Send(std::move(bytes), options_.login(send));
+  }
+
+ private:
+  struct Incoming {
+    Caller caller;
+    std::unique_ptr<RpcCall> call;
+    MonoTime opened_at;
+    // (from_sentinel, group) of the last envelope admitted.
+    std::optional<std::pair<bool, std::string>> admitted_as;
+    PeerKey sender;
+  };
+
+  static PeerKey KeyOf(const v1::Address& address, const std::string& group = {}) {
+    return {address.host(), address.control_port(), group};
+  }
+
+  Link* LinkTo(const v1::Address& to, const std::string& group) {
+    const PeerKey key = KeyOf(to, group);
+    if (const auto found = links_.find(key); found != links_.end()) return &found->second;
+    if (links_.size() >= kMaxLinks || to.host().empty() || key.port > UINT16_MAX) return nullptr;
+    const auto on_answer = [this](const std::string& bytes, const std::string& peer_ip) {
+      // This peer never logged in to us, so it must not speak as a sentinel.
+      v1::Envelope envelope;
+      if (Decode(bytes, peer_ip, envelope) && !envelope.from_sentinel()) {
+        options_.on_envelope(envelope);
+      }
+    };
+    const auto on_failure = [this, to, group](bool refused, const std::string& reason) {
+      if (options_.on_failure) options_.on_failure({to, group, refused, reason});
+    };
+    return &links_.try_emplace(key, reactor_, rpc_, key.host, key.port, on_answer, on_failure)
+                .first->second;
+  }
+
+  void Accept(const Caller& caller, std::unique_ptr<RpcCall> call) {
+    const uint64_t serial = ++accepted_;
+    call->Read([this, serial](const std::string& bytes) { Receive(serial, bytes); },
+               [this, serial](const RpcStatus&) { Drop(serial, {}); });
+    incoming_[serial] = {caller, std::move(call), MonoClock::now()};
+  }
+
+  void Receive(uint64_t serial, const std::string& bytes) {
+    Incoming& stream = incoming_.at(serial);
+    v1::Envelope envelope;
+    if (!Decode(bytes, stream.caller.host, envelope)) {
+      return Drop(serial, {RpcStatus::kInvalidArgument, "that is not an Envelope"});
+    }
+    if (std::pair kind(envelope.from_sentinel(), envelope.group()); stream.admitted_as != kind) {
+      if (const Status admitted = options_.admit(stream.caller, envelope); !admitted.ok()) {
+        log::Verbose("Refused a control call from {}: {}", stream.caller.host, admitted.message());
+        return Drop(serial, {RpcStatus::kUnauthenticated, std::string(admitted.message())});
+      }
+      stream.admitted_as = std::move(kind);
+    }
+    if (PeerKey sender = KeyOf(envelope.from()); sender != stream.sender) {
+      ForgetReturnPath(serial);
+      stream.sender = std::move(sender);
+    }
+    return_paths_[stream.sender] = serial;
+    options_.on_envelope(envelope);
+  }
+
+  void ForgetReturnPath(uint64_t serial) {
+    const auto path = return_paths_.find(incoming_.at(serial).sender);
+    if (path != return_paths_.end() && path->second == serial) return_paths_.erase(path);
+  }
+
+  void Drop(uint64_t serial, RpcStatus status) {
+    ForgetReturnPath(serial);
+    incoming_.at(serial).call->Finish(std::move(status));
+    incoming_.erase(serial);
+  }
+
+  void Sweep() {
+    const MonoTime now = MonoClock::now();
+    std::erase_if(links_, [&](const auto& entry) {
+      return now - entry.second.last_used() > kIdleLinkTimeout;
+    });
+    std::erase_if(incoming_, [&](const auto& entry) {
+      return !entry.second.admitted_as && now - entry.second.opened_at > kAdmissionTimeout;
+    });
+  }
+
+  Reactor& reactor_;
+  TransportOptions options_;
+  Rpc rpc_;
+  std::map<PeerKey, Link> links_;
+  std::map<uint64_t, Incoming> incoming_;
+  std::map<PeerKey, uint64_t> return_paths_;  // The incoming stream that each peer last used.
+  uint64_t accepted_ = 0;
+  Timer sweep_;
+};
+
+Result<std::unique_ptr<Transport>> Transport::Open(Reactor& reactor, TransportOptions options) {
+  if (options.port > UINT16_MAX) {
+    return Error("the control port would be {}, which is no port; choose a port up to {}",
+                 options.port, UINT16_MAX - kControlPortOffset);
+  }
+  std::unique_ptr<Transport> transport(new Transport());
+  transport->streams_ = std::make_unique<Streams>(reactor, std::move(options));
+  REDOUBT_TRY(transport->streams_->Listen().WithContext("control port"));
+  return transport;
+}
+
+Transport::~Transport() = default;
+
+void Transport::Send(const redoubt::Send& send) { streams_->Send(send); }
+
+Rpc& Transport::rpc() { return streams_->rpc(); }
+
+}  // namespace redoubt
