@@ -1,0 +1,51 @@
+// What the commands of lists, sets and hashes share.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string_view>
+
+#include "common/function_ref.h"
+#include "node/commands/context.h"
+#include "node/structures/listpack.h"
+
+namespace redoubt {
+
+// A new value is empty, so the caller must go on to put something in it.
+template <typename T>
+Result<T*> ForWriteOrAdd(CommandContext& ctx, std::string_view key) {
+  Entry* const entry = ctx.db().ForWrite(key);
+  if (entry == nullptr) return &ctx.db().Add(key, std::make_unique<T>());
+  return Database::As<T>(entry);
+}
+
+inline void ReplyElement(RespWriter& reply, Element element) {
+  element.is_integer() ? reply.BulkInteger(element.integer()) : reply.Bulk(element.string());
+}
+
+// Announces a change to that many elements, each of which counts towards the save points.
+inline void ElementsChanged(CommandContext& ctx, std::string_view key, Event kind,
+                            std::string_view event, size_t elements) {
+  if (elements == 0) return;
+  ctx.Changed(key, kind, event);
+  ctx.keyspace().gate().CountChanges(elements - 1);
+}
+
+// Likewise, and deletes the key if its value is now empty.
+inline void ElementsRemoved(CommandContext& ctx, std::string_view key, const Value& value,
+                            Event kind, std::string_view event, size_t elements) {
+  ElementsChanged(ctx, key, kind, event, elements);
+  if (value.size() == 0) ctx.Delete(key);
+}
+
+// Overwrites `key` with a command's result, or deletes it if that is empty, and replies the size.
+void StoreResult(CommandContext& ctx, std::string_view key, std::unique_ptr<Value> result,
+                 Event kind, std::string_view event);
+
+// The reply to a negative count of random elements, which the data does not bound: an array of
+// `draws` times `items_per_draw`. `draw_while` writes one draw for each time that `more` is true.
+// Too many draws, or a reply that grows too long, are refused.
+Status ReplyDraws(RespWriter& reply, uint64_t draws, size_t items_per_draw,
+                  FunctionRef<void(FunctionRef<bool()> more)> draw_while);
+
+}  // namespace redoubt
