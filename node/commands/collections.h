@@ -1,8 +1,9 @@
-// What the commands of lists, sets and hashes share.
+// What the commands of lists, sets, hashes and sorted sets share.
 #pragma once
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string_view>
 
 #include "common/function_ref.h"
@@ -37,6 +38,25 @@ inline void ElementsRemoved(CommandContext& ctx, std::string_view key, const Val
   ElementsChanged(ctx, key, kind, event, elements);
   if (value.size() == 0) ctx.Delete(key);
 }
+
+struct IndexRange {
+  size_t first = 0;
+  size_t count = 0;
+};
+
+// The part of `size` elements from `start` to `stop`, both included. Negative counts from the back.
+IndexRange ResolveIndexes(int64_t start, int64_t stop, size_t size);
+
+// The arguments of LMPOP and ZMPOP: [timeout] numkeys key... end [COUNT count].
+struct MultiPopRequest {
+  // `front` and `back` are the words for the two ends.
+  Status Read(ArgParser& args, bool has_timeout, std::string_view front, std::string_view back);
+
+  Args keys;
+  bool from_back = false;
+  size_t count = 1;
+  std::optional<int64_t> timeout_millis;
+};
 
 // Overwrites `key` with a command's result, or deletes it if that is empty, and replies the size.
 void StoreResult(CommandContext& ctx, std::string_view key, std::unique_ptr<Value> result,

@@ -18,21 +18,7 @@ Status CheckSizes(Args elements) {
   return Ok();
 }
 
-struct Range {
-  size_t first = 0;
-  size_t count = 0;
-};
-
-// Both ends are included, and a negative one counts from the back.
-Range ResolveRange(int64_t start, int64_t stop, const ListValue& list) {
-  const auto size = static_cast<int64_t>(list.size());
-  start = std::max<int64_t>(start < 0 ? start + size : start, 0);
-  stop = std::min(stop < 0 ? stop + size : stop, size - 1);
-  if (start > stop) return {};
-  return {static_cast<size_t>(start), static_cast<size_t>(stop - start + 1)};
-}
-
-void ReplyRange(RespWriter& reply, const ListValue& list, Range range) {
+void ReplyRange(RespWriter& reply, const ListValue& list, IndexRange range) {
   if (range.count == 0) return;
   list.Walk(ListEnd::kFront, range.first, [&](Element element) {
     ReplyElement(reply, element);
@@ -92,7 +78,7 @@ Status LSet(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY(CheckSizes({&element, 1}));
   // Redis picks the encoding before it checks the index.
   list->Reserve(1, element.size(), ctx.limits());
-  const Range range = ResolveRange(index, index, *list);
+  const IndexRange range = ResolveIndexes(index, index, list->size());
   if (range.count == 0) return errors::kIndexOutOfRange;
   list->Replace(range.first, element, ctx.limits());
   ctx.Changed(key, Event::kList, "lset");
@@ -123,7 +109,7 @@ Status LTrim(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY(args.Finish());
   REDOUBT_TRY_ASSIGN(ListValue* const list, ctx.db().ForWrite<ListValue>(key));
   if (list != nullptr) {
-    const Range kept = ResolveRange(start, stop, *list);
+    const IndexRange kept = ResolveIndexes(start, stop, list->size());
     const size_t removed = list->size() - kept.count;
     list->Drop(ListEnd::kFront, kept.first, ctx.limits());
     list->Drop(ListEnd::kBack, removed - kept.first, ctx.limits());
@@ -142,11 +128,11 @@ Status LLen(CommandContext& ctx, ArgParser& args) {
 
 Status LIndex(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY_ASSIGN(const ListValue* list, ctx.db().Read<ListValue>(args.String()));
-  Range range;
+  IndexRange range;
   if (list != nullptr) {
     const int64_t index = args.Integer();
     REDOUBT_TRY(args.Finish());
-    range = ResolveRange(index, index, *list);
+    range = ResolveIndexes(index, index, list->size());
   }
   range.count > 0 ? ReplyRange(ctx.reply(), *list, range) : ctx.reply().Null();
   return Ok();
@@ -158,7 +144,8 @@ Status LRange(CommandContext& ctx, ArgParser& args) {
   const int64_t stop = args.Integer();
   REDOUBT_TRY(args.Finish());
   REDOUBT_TRY_ASSIGN(const ListValue* list, ctx.db().Read<ListValue>(key));
-  const Range range = list != nullptr ? ResolveRange(start, stop, *list) : Range();
+  const IndexRange range =
+      list != nullptr ? ResolveIndexes(start, stop, list->size()) : IndexRange();
   ctx.reply().Array(range.count);
   if (list != nullptr) ReplyRange(ctx.reply(), *list, range);
   return Ok();

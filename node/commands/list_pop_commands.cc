@@ -90,19 +90,10 @@ Status BlockingPop(CommandContext& ctx, ArgParser& args) {
 
 template <bool kWaits>
 Status MultiPop(CommandContext& ctx, ArgParser& args) {
-  // The timeout comes first, but is the last to be checked.
-  ArgParser timeout(args.Take(kWaits ? 1 : 0));
-  const Args keys =
-      args.Take(args.IntegerIn(1, INT64_MAX, {"ERR numkeys should be greater than 0"}));
-  const ListEnd end = ReadEnd(args);
-  size_t count = 1;
-  if (args.remaining() >= 2 && args.Keyword("count")) {
-    count = args.IntegerIn(1, INT64_MAX, {"ERR count should be greater than 0"});
-  }
-  REDOUBT_TRY(args.Finish());
-  const auto timeout_millis = kWaits ? std::optional(timeout.TimeoutInSeconds()) : std::nullopt;
-  REDOUBT_TRY(timeout.Finish());
-  return PopFromFirst(ctx, keys, end, count, timeout_millis);
+  MultiPopRequest request;
+  REDOUBT_TRY(request.Read(args, kWaits, "left", "right"));
+  return PopFromFirst(ctx, request.keys, request.from_back ? ListEnd::kBack : ListEnd::kFront,
+                      request.count, request.timeout_millis);
 }
 
 struct Move {
