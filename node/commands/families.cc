@@ -4,7 +4,8 @@ namespace redoubt {
 
 std::vector<CommandFamily> DataCommandFamilies() {
   return {
-      StringCommands(),
+      StringCommands(),  BitmapCommands(), HyperLogLogCommands(), ListCommands(),
+      ListPopCommands(), SetCommands(),    HashCommands(),        SortCommands(),
   };
 }
 

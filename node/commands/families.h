@@ -8,6 +8,13 @@
 namespace redoubt {
 
 CommandFamily StringCommands();
+CommandFamily BitmapCommands();
+CommandFamily HyperLogLogCommands();
+CommandFamily ListCommands();
+CommandFamily ListPopCommands();
+CommandFamily SetCommands();
+CommandFamily HashCommands();
+CommandFamily SortCommands();
 
 std::vector<CommandFamily> DataCommandFamilies();
 
