@@ -51,11 +51,14 @@ Status SyncParentDirectory(const std::string& path) {
   return fsync(fd.get()) == 0 ? Ok() : ErrnoError("cannot sync the directory " + parent);
 }
 
-Status ReplaceFileDurably(const std::string& path, std::string_view contents) {
+Status ReplaceFileDurably(const std::string& path, std::string_view contents, bool owner_only) {
   const std::string temporary = path + ".tmp";
   REDOUBT_TRY_ASSIGN(const Fd fd, OpenFile(temporary, O_WRONLY | O_CREAT | O_TRUNC));
   // Before the contents, which may be a config with passwords.
-  if (struct stat old{}; stat(path.c_str(), &old) == 0 && fchmod(fd.get(), old.st_mode) != 0) {
+  struct stat wanted {
+    .st_mode = S_IRUSR | S_IWUSR
+  };
+  if ((owner_only || stat(path.c_str(), &wanted) == 0) && fchmod(fd.get(), wanted.st_mode) != 0) {
     return ErrnoError("cannot set the permissions of " + temporary);
   }
   REDOUBT_TRY(WriteAll(fd.get(), contents).WithContext(temporary));

@@ -38,6 +38,8 @@ Result<std::string> ReadFile(const std::string& path, size_t max_bytes);
 // Makes the creation, renaming or removal of `path` durable.
 Status SyncParentDirectory(const std::string& path);
 // After a crash the file holds either its old contents or all of the new.
-Status ReplaceFileDurably(const std::string& path, std::string_view contents);
+// It keeps its permissions, unless it is to be `owner_only`.
+Status ReplaceFileDurably(const std::string& path, std::string_view contents,
+                          bool owner_only = false);
 
 }  // namespace redoubt

@@ -1,4 +1,5 @@
 find_package(Protobuf REQUIRED GLOBAL)
+pkg_check_modules(isal REQUIRED IMPORTED_TARGET GLOBAL libisal)
 
 # Generated code is included as "proto/x.pb.h". It is not ours to warn about.
 set(generated_root ${PROJECT_BINARY_DIR}/generated)
@@ -16,7 +17,8 @@ foreach(definition IN LISTS definitions)
 endforeach()
 set_source_files_properties(${generated} PROPERTIES COMPILE_OPTIONS -w)
 
-redoubt_layer(proto USES common PUBLIC protobuf::libprotobuf SOURCES ${generated})
+redoubt_layer(proto USES common PUBLIC protobuf::libprotobuf PRIVATE PkgConfig::isal
+  SOURCES ${generated})
 target_include_directories(redoubt_proto SYSTEM PUBLIC ${generated_root})
 
 # The transport is a layer of its own, so that the state machines build and link without gRPC.
