@@ -1,5 +1,6 @@
 #include "node/keyspace/sorted_set_value.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "common/memory.h"
@@ -173,6 +174,18 @@ void SortedSetValue::Visit(RankRange ranks, bool descending, Visitor visit) cons
     if (--left == 0) return;
     at = descending ? small_.Previous(small_.Previous(at)) : NextPair(small_, at);
   }
+}
+
+bool SortedSetValue::VisitWhile(RankRange ranks,
+                                FunctionRef<bool(std::string_view, double)> visit) const {
+  // In batches, so that the plain visit need not ask after every member.
+  constexpr size_t kBatch = 256;
+  bool more = true;
+  for (size_t done = 0; more && done < ranks.count; done += kBatch) {
+    Visit({ranks.first + done, std::min(kBatch, ranks.count - done)}, false,
+          [&](std::string_view member, double score) { more = more && visit(member, score); });
+  }
+  return more;
 }
 
 uint64_t SortedSetValue::Scan(uint64_t cursor, Visitor visit) const {

@@ -82,6 +82,9 @@ class SortedSetValue final : public Value {
   // The ranks must exist.
   void Visit(RankRange ranks, bool descending, Visitor visit) const;
   void ForEach(Visitor visit) const { Visit({0, size()}, false, visit); }
+  // Ascending, until `visit` returns false. False if it did.
+  bool VisitWhile(RankRange ranks,
+                  FunctionRef<bool(std::string_view member, double score)> visit) const;
   // As Dict::Scan; a listpack is visited whole.
   uint64_t Scan(uint64_t cursor, Visitor visit) const;
 

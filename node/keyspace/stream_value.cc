@@ -67,6 +67,7 @@ Status StreamValue::AdoptNode(StreamId base, Listpack listpack) {
 
 Status StreamValue::SetHistory(const StreamHistory& history) {
   if (history.last_id < TopId()) return Error("the last id of a stream is below its last entry");
+  if (history.entries_added < length_) return Error("a stream has more entries than were added");
   history_ = history;
   return Ok();
 }
