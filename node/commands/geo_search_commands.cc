@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "node/commands/collections.h"
 #include "node/commands/families.h"
 #include "node/commands/geo_support.h"
 #include "node/commands/sorted_set_support.h"
@@ -248,7 +249,8 @@ void StoreMatches(CommandContext& ctx, std::span<const Match> matches, const Que
   for (const Match& match : matches) {
     members.push_back({query.store_distance ? match.distance : match.geohash, match.member});
   }
-  StoreResult(ctx, *query.destination, MakeSortedSet(members, ctx.limits()), event);
+  StoreResult(ctx, *query.destination, MakeSortedSet(members, ctx.limits()), Event::kSortedSet,
+              event);
   if (ctx.replicating() && ctx.replicates_verbatim())
     ReplicateResult(ctx, *query.destination, members);
 }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "node/commands/collections.h"
 #include "node/commands/families.h"
 #include "node/commands/sorted_set_support.h"
 #include "node/keyspace/set_value.h"
@@ -212,7 +213,8 @@ Status Compute(CommandContext& ctx, ArgParser& args, Operation operation, Output
                                                                   : Subtract(request);
   const std::vector<ScoredMember> ordered = InOrder(members);
   if (output == Output::kStore) {
-    StoreResult(ctx, destination, MakeSortedSet(ordered, ctx.limits()), ctx.name());
+    StoreResult(ctx, destination, MakeSortedSet(ordered, ctx.limits()), Event::kSortedSet,
+                ctx.name());
     return Ok();
   }
   const MemberList list(ctx.reply(), ordered.size(), request.with_scores);

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <optional>
 
+#include "node/commands/collections.h"
+
 namespace redoubt {
 namespace {
 
@@ -54,7 +56,7 @@ Status AddMembers(CommandContext& ctx, std::string_view key, const AddOptions& o
   }
   if (score && std::isnan(*score)) return Error("ERR resulting score is not a number (NaN)");
 
-  if (added + moved > 0) ctx.Changed(key, Event::kSortedSet, options.increment ? "zincr" : "zadd");
+  ElementsChanged(ctx, key, Event::kSortedSet, options.increment ? "zincr" : "zadd", added + moved);
   if (options.increment) {
     score ? ctx.reply().Double(*score) : ctx.reply().Null();
   } else {
@@ -63,29 +65,12 @@ Status AddMembers(CommandContext& ctx, std::string_view key, const AddOptions& o
   return Ok();
 }
 
-void MembersRemoved(CommandContext& ctx, std::string_view key, const SortedSetValue& set,
-                    std::string_view event) {
-  ctx.Changed(key, Event::kSortedSet, event);
-  if (set.size() == 0) ctx.Delete(key);
-}
-
 std::unique_ptr<SortedSetValue> MakeSortedSet(std::span<const ScoredMember> members,
                                               const EncodingLimits& limits) {
   auto set = std::make_unique<SortedSetValue>();
   set->Reserve(members.size(), limits);
   for (const auto& [score, member] : members) set->Set(member, score, limits);
   return set;
-}
-
-void StoreResult(CommandContext& ctx, std::string_view key, std::unique_ptr<SortedSetValue> result,
-                 std::string_view event) {
-  ctx.reply().Integer(std::ssize(*result));
-  if (result->size() == 0) {
-    ctx.Delete(key);
-    return;
-  }
-  ctx.db().Store(Entry::OfValue(key, std::move(result)));
-  ctx.Changed(key, Event::kSortedSet, event);
 }
 
 }  // namespace redoubt

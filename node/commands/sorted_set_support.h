@@ -37,19 +37,18 @@ struct AddOptions {
 Status AddMembers(CommandContext& ctx, std::string_view key, const AddOptions& options,
                   std::span<const ScoredMember> members);
 
-// Announces `event` for a set that lost members, and deletes its key if none is left.
-void MembersRemoved(CommandContext& ctx, std::string_view key, const SortedSetValue& set,
-                    std::string_view event);
-
 // The members must be distinct.
 std::unique_ptr<SortedSetValue> MakeSortedSet(std::span<const ScoredMember> members,
                                               const EncodingLimits& limits);
 
-// Overwrites `key`, or deletes it if `result` is empty, and replies with the size.
-void StoreResult(CommandContext& ctx, std::string_view key, std::unique_ptr<SortedSetValue> result,
-                 std::string_view event);
+// With scores, RESP3 pairs them up and RESP2 leaves them flat.
+inline void ReplyMember(RespWriter& reply, std::string_view member, double score, bool with_score) {
+  if (with_score && reply.resp3()) reply.Array(2);
+  reply.Bulk(member);
+  if (with_score) reply.Double(score);
+}
 
-// Writes an array of members. With scores, RESP3 pairs them up and RESP2 leaves them flat.
+// Opens an array of `count` members, and writes one for each call.
 class MemberList {
  public:
   MemberList(RespWriter& reply, size_t count, bool with_scores)
@@ -58,9 +57,7 @@ class MemberList {
   }
 
   void operator()(std::string_view member, double score) const {
-    if (with_scores_ && reply_.resp3()) reply_.Array(2);
-    reply_.Bulk(member);
-    if (with_scores_) reply_.Double(score);
+    ReplyMember(reply_, member, score, with_scores_);
   }
 
  private:

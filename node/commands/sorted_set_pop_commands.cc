@@ -1,0 +1,124 @@
+// Taking the lowest or highest members out of a sorted set, perhaps waiting for some.
+#include <algorithm>
+
+#include "node/commands/collections.h"
+#include "node/commands/families.h"
+#include "node/commands/sorted_set_support.h"
+
+namespace redoubt {
+namespace {
+
+// Removes `count` members, which the set has, after showing them to `visit`.
+void Pop(CommandContext& ctx, std::string_view key, SortedSetValue& set, bool highest, size_t count,
+         SortedSetValue::Visitor visit) {
+  if (count == 0) return;
+  const RankRange ranks{highest ? set.size() - count : 0, count};
+  set.Visit(ranks, highest, visit);
+  set.Erase(ranks);
+  ElementsRemoved(ctx, key, set, Event::kSortedSet, highest ? "zpopmax" : "zpopmin", count);
+  if (!ctx.replicating()) return;
+  NumberBuffer digits;
+  ctx.ReplicateAs(
+      {highest ? "ZPOPMAX" : "ZPOPMIN", key, FormatInteger(static_cast<int64_t>(count), digits)});
+}
+
+// Writes one member and its score, with no array around them.
+void PopOne(CommandContext& ctx, std::string_view key, SortedSetValue& set, bool highest) {
+  Pop(ctx, key, set, highest, 1, [&ctx](std::string_view member, double score) {
+    ctx.reply().Bulk(member);
+    ctx.reply().Double(score);
+  });
+}
+
+template <bool kHighest>
+Status ZPop(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  if (args.remaining() > 1) return errors::kSyntax;
+  const bool counted = !args.AtEnd();
+  const auto wanted = static_cast<size_t>(counted ? args.NonNegative() : 1);
+  REDOUBT_TRY(args.Finish());
+  REDOUBT_TRY_ASSIGN(SortedSetValue* const set, ctx.db().ForWrite<SortedSetValue>(key));
+  if (set == nullptr) {
+    ctx.reply().Array(0);
+  } else if (counted) {
+    const size_t count = std::min(wanted, set->size());
+    Pop(ctx, key, *set, kHighest, count, MemberList(ctx.reply(), count, true));
+  } else {
+    ctx.reply().Array(2);
+    PopOne(ctx, key, *set, kHighest);
+  }
+  return Ok();
+}
+
+// Calls `serve` for the first of `keys` that exists. If none does, it waits or replies with a null.
+Status ServeFirst(CommandContext& ctx, Args keys, std::optional<int64_t> timeout_millis,
+                  FunctionRef<void(std::string_view key, SortedSetValue& set)> serve) {
+  for (const std::string_view key : keys) {
+    REDOUBT_TRY_ASSIGN(SortedSetValue* const set, ctx.db().ForWrite<SortedSetValue>(key));
+    if (set == nullptr) continue;
+    serve(key, *set);
+    return Ok();
+  }
+  if (timeout_millis && ctx.may_block()) {
+    ctx.Block({keys, ValueType::kSortedSet, *timeout_millis});
+  } else {
+    ctx.reply().NullArray();
+  }
+  return Ok();
+}
+
+template <bool kHighest>
+Status BZPop(CommandContext& ctx, ArgParser& args) {
+  const Args keys = args.Take(args.remaining() - 1);
+  const int64_t timeout_millis = args.TimeoutInSeconds();
+  REDOUBT_TRY(args.Finish());
+  return ServeFirst(ctx, keys, timeout_millis, [&ctx](std::string_view key, SortedSetValue& set) {
+    ctx.reply().Array(3);
+    ctx.reply().Bulk(key);
+    PopOne(ctx, key, set, kHighest);
+  });
+}
+
+template <bool kBlocks>
+Status ZMPop(CommandContext& ctx, ArgParser& args) {
+  MultiPopRequest request;
+  REDOUBT_TRY(request.Read(args, kBlocks, "min", "max"));
+  RespWriter& reply = ctx.reply();
+  const auto serve = [&](std::string_view key, SortedSetValue& set) {
+    const size_t count = std::min(request.count, set.size());
+    reply.Array(2);
+    reply.Bulk(key);
+    reply.Array(count);
+    Pop(ctx, key, set, request.from_back, count, [&reply](std::string_view member, double score) {
+      reply.Array(2);
+      reply.Bulk(member);
+      reply.Double(score);
+    });
+  };
+  return ServeFirst(ctx, request.keys, request.timeout_millis, serve);
+}
+
+constexpr uint16_t kTake = key::kRW | key::kAccess | key::kDelete;
+
+// clang-format off
+constexpr CommandSpec kCommands[] = {
+    {"bzmpop", -5, kWrite | kBlocking, acl::kSortedSet, {CountedKeysAt(2, kTake)}, ZMPop<true>,
+     "Takes members from the first of several sorted sets, waiting if need be."},
+    {"bzpopmax", -3, kWrite | kBlocking | kFast, acl::kSortedSet, {KeysFrom(1, kTake, -2)},
+     BZPop<true>, "Takes the member with the highest score, waiting if need be."},
+    {"bzpopmin", -3, kWrite | kBlocking | kFast, acl::kSortedSet, {KeysFrom(1, kTake, -2)},
+     BZPop<false>, "Takes the member with the lowest score, waiting if need be."},
+    {"zmpop", -4, kWrite, acl::kSortedSet, {CountedKeysAt(1, kTake)}, ZMPop<false>,
+     "Takes members from the first of several sorted sets."},
+    {"zpopmax", -2, kWrite | kFast, acl::kSortedSet, {KeyAt(1, kTake)}, ZPop<true>,
+     "Takes the members with the highest scores."},
+    {"zpopmin", -2, kWrite | kFast, acl::kSortedSet, {KeyAt(1, kTake)}, ZPop<false>,
+     "Takes the members with the lowest scores."},
+};
+// clang-format on
+
+}  // namespace
+
+CommandFamily SortedSetPopCommands() { return {"sorted-set", kCommands}; }
+
+}  // namespace redoubt
