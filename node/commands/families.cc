@@ -4,8 +4,16 @@ namespace redoubt {
 
 std::vector<CommandFamily> DataCommandFamilies() {
   return {
-      StringCommands(),  BitmapCommands(), HyperLogLogCommands(), ListCommands(),
-      ListPopCommands(), SetCommands(),    HashCommands(),        SortCommands(),
+      StringCommands(),       BitmapCommands(),
+      HyperLogLogCommands(),  ListCommands(),
+      ListPopCommands(),      SetCommands(),
+      HashCommands(),         SortCommands(),
+      SortedSetCommands(),    SortedSetRangeCommands(),
+      SortedSetPopCommands(), SortedSetAlgebraCommands(),
+      GeoCommands(),          GeoSearchCommands(),
+      StreamCommands(),       StreamReadCommands(),
+      StreamGroupCommands(),  StreamPendingCommands(),
+      StreamInfoCommands(),
   };
 }
 

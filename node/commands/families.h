@@ -15,6 +15,17 @@ CommandFamily ListPopCommands();
 CommandFamily SetCommands();
 CommandFamily HashCommands();
 CommandFamily SortCommands();
+CommandFamily SortedSetCommands();
+CommandFamily SortedSetRangeCommands();
+CommandFamily SortedSetPopCommands();
+CommandFamily SortedSetAlgebraCommands();
+CommandFamily GeoCommands();
+CommandFamily GeoSearchCommands();
+CommandFamily StreamCommands();
+CommandFamily StreamReadCommands();
+CommandFamily StreamGroupCommands();
+CommandFamily StreamPendingCommands();
+CommandFamily StreamInfoCommands();
 
 std::vector<CommandFamily> DataCommandFamilies();
 
