@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string>
+#include <string_view>
 
 namespace redoubt {
 
@@ -14,5 +15,9 @@ struct ReplicationPoint {
 
   bool operator==(const ReplicationPoint&) const = default;
 };
+
+inline bool IsReplicationId(std::string_view text) {
+  return text.size() == 40 && text.find_first_not_of("0123456789abcdef") == text.npos;
+}
 
 }  // namespace redoubt

@@ -1,0 +1,148 @@
+#include "node/persistence/command_writer.h"
+
+#include "common/resp/writer.h"
+#include "node/keyspace/hash_value.h"
+#include "node/keyspace/keyspace.h"
+#include "node/keyspace/list_value.h"
+#include "node/keyspace/set_value.h"
+#include "node/keyspace/sorted_set_value.h"
+#include "node/keyspace/stream_value.h"
+#include "node/persistence/rdb_writer.h"
+
+namespace redoubt {
+namespace {
+
+class CommandWriter {
+ public:
+  explicit CommandWriter(ByteSink& sink) : sink_(sink), out_(buffer_) {}
+
+  void Command(std::initializer_list<std::string_view> words) {
+    Spill();
+    out_.BulkArray(words);
+  }
+  // False once the sink has failed.
+  bool Write(const Entry& entry);
+  Status Flush();
+
+ private:
+  static constexpr size_t kFlushBytes = 256 << 10;
+  static constexpr size_t kItemsPerCommand = 64;
+
+  void Spill();
+  void WriteValue(const Value& value);
+  // One of a collection's items. It starts another `command` when the last one is full.
+  void Item(std::string_view command, std::initializer_list<std::string_view> words);
+  void WriteStream(const StreamValue& stream);
+  void WriteGroup(std::string_view name, const ConsumerGroup& group);
+
+  ByteSink& sink_;
+  ByteBuffer buffer_;
+  RespWriter out_;
+  Status status_;
+  std::string_view key_;
+  size_t item_count_ = 0;
+  size_t items_written_ = 0;
+};
+
+bool CommandWriter::Write(const Entry& entry) {
+  key_ = entry.key();
+  NumberBuffer number;
+  entry.is_string() ? Command({"SET", key_, entry.text(number)}) : WriteValue(entry.value());
+  if (entry.has_expiry()) Command({"PEXPIREAT", key_, FormatInteger(entry.expiry(), number)});
+  return status_.ok();
+}
+
+Status CommandWriter::Flush() {
+  if (status_.ok()) status_ = sink_.Write(buffer_.view());
+  buffer_.Clear();
+  return status_;
+}
+
+void CommandWriter::Spill() {
+  if (buffer_.size() >= kFlushBytes) status_ = Flush();
+}
+
+void CommandWriter::WriteValue(const Value& value) {
+  using Text = std::string_view;
+  item_count_ = value.size();
+  items_written_ = 0;
+  switch (value.type()) {
+    case ValueType::kList:
+      return static_cast<const ListValue&>(value).ForEach(
+          [&](Text item) { Item("RPUSH", {item}); });
+    case ValueType::kSet:
+      return static_cast<const SetValue&>(value).ForEach([&](Text item) { Item("SADD", {item}); });
+    case ValueType::kHash:
+      return static_cast<const HashValue&>(value).ForEach([&](Text field, Text text) {
+        Item("HMSET", {field, text});
+      });
+    case ValueType::kSortedSet:
+      return static_cast<const SortedSetValue&>(value).ForEach([&](Text member, double score) {
+        NumberBuffer number;
+        Item("ZADD", {FormatDouble(score, number), member});
+      });
+    default:
+      return WriteStream(static_cast<const StreamValue&>(value));
+  }
+}
+
+void CommandWriter::Item(std::string_view command, std::initializer_list<std::string_view> words) {
+  Spill();
+  if (items_written_ % kItemsPerCommand == 0) {
+    out_.Array(2 + words.size() * std::min(kItemsPerCommand, item_count_ - items_written_));
+    out_.Bulk(command);
+    out_.Bulk(key_);
+  }
+  for (const std::string_view word : words) out_.Bulk(word);
+  ++items_written_;
+}
+
+void CommandWriter::WriteStream(const StreamValue& stream) {
+  // Adding an entry and trimming it away is the way to an empty stream.
+  if (stream.size() == 0) Command({"XADD", key_, "MAXLEN", "0", "0-1", "", ""});
+  stream.Visit({}, StreamId::Max(), /*descending=*/false, [&](const StreamEntry& entry) {
+    Spill();
+    out_.Array(3 + 2 * entry.field_count());
+    out_.Bulk("XADD");
+    out_.Bulk(key_);
+    out_.Bulk(entry.id().ToString());
+    entry.ForEachField([&](std::string_view field, std::string_view value) {
+      out_.Bulk(field);
+      out_.Bulk(value);
+    });
+    return true;
+  });
+  const StreamHistory& history = stream.history();
+  Command({"XSETID", key_, history.last_id.ToString(), "ENTRIESADDED",
+           std::to_string(history.entries_added), "MAXDELETEDID",
+           history.max_deleted_id.ToString()});
+  for (const auto& [name, group] : stream.groups()) WriteGroup(name, group);
+}
+
+void CommandWriter::WriteGroup(std::string_view name, const ConsumerGroup& group) {
+  Command({"XGROUP", "CREATE", key_, name, group.last_delivered.ToString(), "ENTRIESREAD",
+           std::to_string(group.entries_read)});
+  for (const auto& [consumer, unused] : group.consumers())
+    Command({"XGROUP", "CREATECONSUMER", key_, name, consumer});
+  for (const auto* item = group.pending().first(); item != nullptr; item = item->next()) {
+    const PendingEntry& pending = item->value;
+    Command({"XCLAIM", key_, name, pending.owner->name(), "0", item->id().ToString(), "TIME",
+             std::to_string(pending.delivered_at), "RETRYCOUNT", std::to_string(pending.deliveries),
+             "JUSTID", "FORCE"});
+  }
+}
+
+}  // namespace
+
+Status WriteAsCommands(const SnapshotSource& source, ByteSink& sink) {
+  CommandWriter writer(sink);
+  for (const std::string& library : source.functions) writer.Command({"FUNCTION", "LOAD", library});
+  for (const Database& db : source.keyspace.databases()) {
+    if (db.table().size() == 0) continue;
+    writer.Command({"SELECT", std::to_string(db.index())});
+    WriteEntries(source, db.table(), [&](const Entry& entry) { return writer.Write(entry); });
+  }
+  return writer.Flush();
+}
+
+}  // namespace redoubt

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "common/result.h"
+#include "node/persistence/byte_sink.h"
+#include "node/persistence/snapshot.h"
+
+namespace redoubt {
+
+// Writes commands that rebuild the data: an AOF's base under `aof-use-rdb-preamble no`. Unlike an
+// RDB of version 11, Redis 7.0 can load it. A forked child may call it.
+Status WriteAsCommands(const SnapshotSource& source, ByteSink& sink);
+
+}  // namespace redoubt

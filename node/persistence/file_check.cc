@@ -1,0 +1,151 @@
+#include "node/persistence/file_check.h"
+
+#include <filesystem>
+
+#include "node/persistence/aof_manifest.h"
+#include "node/persistence/aof_part_file.h"
+#include "node/persistence/rdb_loader.h"
+
+namespace redoubt {
+namespace {
+
+namespace fs = std::filesystem;
+
+Result<LoadedSnapshot> Examine(ByteSource& source) {
+  LoadProgress progress;
+  return LoadRdb(source, {.database_count = INT32_MAX, .check_only = true}, progress);
+}
+
+std::string Describe(const LoadedSnapshot& snapshot) {
+  std::string text = fmt::format("RDB version {}, {} keys, {} function libraries", snapshot.version,
+                                 snapshot.keys, snapshot.functions.size());
+  if (const std::optional<ReplicationPoint>& point = snapshot.point) {
+    text += fmt::format(", replication id {}, offset {}, data epoch {}", point->id, point->offset,
+                        point->data_epoch);
+  }
+  return text;
+}
+
+Result<std::string> FindManifest(const std::string& directory) {
+  std::vector<std::string> found;
+  std::error_code error;
+  for (fs::directory_iterator it(directory, error), end; !error && it != end; it.increment(error)) {
+    if (it->path().extension() == ".manifest") found.push_back(it->path());
+  }
+  if (error) return Error("cannot list {}: {}", directory, error.message());
+  if (found.size() != 1)
+    return Error("{} holds {} AOF manifests; name the file to check", directory, found.size());
+  return found[0];
+}
+
+class AofCheck {
+ public:
+  explicit AofCheck(bool fix) : fix_(fix) {}
+
+  Result<FileReport> OfFile(const std::string& path);
+  Result<FileReport> OfManifest(const std::string& path);
+
+ private:
+  enum class Finding { kSound, kRepairable, kBeyondRepair };
+
+  Result<Finding> Read(const std::string& path);
+  Finding ReadCommands(uint64_t offset);
+  Result<FileReport> Conclude(Finding finding);
+  Status DropPartsAfter(size_t index, AofManifest manifest, const std::string& path);
+  void Say(std::string_view line) { text_.append(line).push_back('\n'); }
+
+  const bool fix_;
+  std::unique_ptr<AofPartFile> file_;
+  AofPosition position_;
+  std::string text_;
+};
+
+Result<FileReport> AofCheck::OfFile(const std::string& path) {
+  REDOUBT_TRY_ASSIGN(const Finding finding, Read(path));
+  return Conclude(finding);
+}
+
+Result<FileReport> AofCheck::OfManifest(const std::string& path) {
+  REDOUBT_TRY_ASSIGN(const AofManifest manifest, AofManifest::Read(path));
+  const std::vector<AofPart> parts = manifest.Parts();
+  for (size_t i = 0; i < parts.size(); ++i) {
+    REDOUBT_TRY_ASSIGN(const Finding finding, Read(fs::path(path).replace_filename(parts[i].name)));
+    if (finding == Finding::kSound) continue;
+    if (finding == Finding::kRepairable && i + 1 < parts.size()) {
+      Say(fmt::format("The {} later files build on those bytes and go with them.",
+                      parts.size() - i - 1));
+      if (fix_) REDOUBT_TRY(DropPartsAfter(i, manifest, path));
+    }
+    return Conclude(finding);
+  }
+  return Conclude(Finding::kSound);
+}
+
+Result<AofCheck::Finding> AofCheck::Read(const std::string& path) {
+  REDOUBT_TRY_ASSIGN(file_, AofPartFile::Open(path));
+  if (!file_->starts_with_rdb()) return ReadCommands(0);
+  const Result<LoadedSnapshot> base = Examine(file_->source());
+  Say(fmt::format("{}: {}", path, base.ok() ? Describe(*base) : base.status().message()));
+  if (!base.ok()) return Finding::kBeyondRepair;
+  return base->bytes == file_->size() ? Finding::kSound : ReadCommands(base->bytes);
+}
+
+AofCheck::Finding AofCheck::ReadCommands(uint64_t offset) {
+  AofReader& reader = file_->StartCommands(offset, position_);
+  uint64_t count = 0;
+  Result<Args> command = reader.Next();
+  for (; command.ok() && !command->empty(); command = reader.Next()) ++count;
+  Say(fmt::format("{}: {} commands", file_->path(), count));
+  if (command.ok() && !file_->torn()) return Finding::kSound;
+
+  const uint64_t sound = reader.extent().sound_bytes;
+  Say(command.ok() ? fmt::format("Its end is torn at offset {}.", sound)
+                   : fmt::format("It is damaged {}.", command.status().message()));
+  Say(fmt::format("A repair keeps {} bytes and drops {}.", sound, file_->size() - sound));
+  return Finding::kRepairable;
+}
+
+Result<FileReport> AofCheck::Conclude(Finding finding) {
+  if (finding == Finding::kSound) {
+    Say("The AOF is sound.");
+  } else if (finding == Finding::kBeyondRepair) {
+    Say("An RDB part cannot be repaired. Restore a backup, or sync from another node.");
+  } else if (!fix_) {
+    Say("Run again with --fix to repair it; the original is kept.");
+  } else {
+    REDOUBT_TRY_ASSIGN(const std::string kept, file_->Repair(AofPartFile::Keep::kOriginal));
+    Say("Repaired. The original is " + kept);
+    finding = Finding::kSound;
+  }
+  return FileReport{finding == Finding::kSound, text_};
+}
+
+Status AofCheck::DropPartsAfter(size_t index, AofManifest manifest, const std::string& path) {
+  const std::string kept = UnusedPath(path + ".original");
+  REDOUBT_TRY(ReplaceFileDurably(kept, manifest.Format()));
+  Say("They stay on the disk, and the original manifest is " + kept);
+  manifest.increments.resize(manifest.base ? index : index + 1);
+  return ReplaceFileDurably(path, manifest.Format());
+}
+
+}  // namespace
+
+Result<FileReport> CheckRdb(const std::string& path) {
+  REDOUBT_TRY_ASSIGN(FileSource source, FileSource::Open(path));
+  const Result<LoadedSnapshot> snapshot = Examine(source);
+  if (!snapshot.ok())
+    return FileReport{false,
+                      fmt::format("{} cannot be loaded: {}\n", path, snapshot.status().message())};
+  return FileReport{true, fmt::format("{} is sound: {}\n", path, Describe(*snapshot))};
+}
+
+Result<FileReport> CheckAof(const std::string& path, bool fix) {
+  std::error_code unreadable;
+  if (fs::is_directory(path, unreadable)) {
+    REDOUBT_TRY_ASSIGN(const std::string manifest, FindManifest(path));
+    return AofCheck(fix).OfManifest(manifest);
+  }
+  return path.ends_with(".manifest") ? AofCheck(fix).OfManifest(path) : AofCheck(fix).OfFile(path);
+}
+
+}  // namespace redoubt

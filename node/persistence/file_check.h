@@ -1,0 +1,24 @@
+// Checks of the data files of a node that is not running.
+#pragma once
+
+#include <string>
+
+#include "common/result.h"
+
+namespace redoubt {
+
+struct FileReport {
+  // A node would load it without a warning; after a repair, that is how it is now.
+  bool sound = false;
+  // Whole lines, for the operator.
+  std::string text;
+};
+
+// An error means that the file could not be examined at all.
+Result<FileReport> CheckRdb(const std::string& path);
+
+// `path` is a manifest, the directory that holds one, or a single file. `fix` drops everything
+// from the first damage on, having copied the original.
+Result<FileReport> CheckAof(const std::string& path, bool fix);
+
+}  // namespace redoubt

@@ -1,0 +1,18 @@
+// A stream in an RDB: its nodes, its history, then each group with its pending entries and its
+// consumers.
+#pragma once
+
+#include <memory>
+
+#include "node/keyspace/stream_value.h"
+#include "node/persistence/rdb_input.h"
+#include "node/persistence/rdb_output.h"
+
+namespace redoubt {
+
+// As rdb::Type::kStream3.
+void WriteRdbStream(const StreamValue& stream, RdbOutput& out);
+// `type` is any of the three stream types. The result means nothing once `in` has failed.
+std::unique_ptr<StreamValue> ReadRdbStream(rdb::Type type, RdbInput& in);
+
+}  // namespace redoubt
