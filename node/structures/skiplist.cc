@@ -14,8 +14,8 @@ namespace redoubt {
 namespace {
 
 constexpr int kMaxHeight = 28;
-// With a tower of up to two levels, such a chunk fills a 640-byte block of the allocator.
-constexpr size_t kChunkSlots = 36;
+// So many fill a 640-byte block of the allocator.
+constexpr size_t kChunkSlots = 40;
 constexpr size_t kSparseSlots = kChunkSlots / 4;
 // A merge leaves room, so that the next insertion does not undo it.
 constexpr size_t kMergedSlots = kChunkSlots * 3 / 4;
@@ -32,50 +32,62 @@ struct Skiplist::Link {
   size_t span = 0;  // Without `next`, it reaches to the end of the list.
 };
 
-// Followed in memory by its tower of links.
+// Followed in memory by its tower of links. The slots are a block of their own, so that the towers
+// lie close together and a search touches few pages.
 struct Skiplist::Chunk {
+  struct Slots {
+    double scores[kChunkSlots];
+    Node* nodes[kChunkSlots];
+  };
+
   Chunk* previous;
   uint32_t count;
   int height;
-  double scores[kChunkSlots];
-  Node* nodes[kChunkSlots];
+  Node* first;  // Repeats nodes()[0].
+  Slots* slots;
 
   static Chunk* Make(Chunk* previous, int height) {
-    auto* chunk = new (Allocate(sizeof(Chunk) + height * sizeof(Link))) Chunk;
-    chunk->previous = previous;
-    chunk->count = 0;
-    chunk->height = height;
+    auto* chunk = new (Allocate(sizeof(Chunk) + height * sizeof(Link)))
+        Chunk{previous, 0, height, nullptr, new Slots};
     for (int level = 0; level < height; ++level) new (&chunk->link(level)) Link;
     return chunk;
   }
 
+  static void Destroy(Chunk* chunk) {
+    delete chunk->slots;
+    Free(chunk);
+  }
+
+  double* scores() const { return slots->scores; }
+  Node** nodes() const { return slots->nodes; }
   Link& link(int level) { return reinterpret_cast<Link*>(this + 1)[level]; }
   Chunk* next() { return link(0).next; }
 
   void Prefetch() const {
-    for (size_t offset = 0; offset < sizeof(Chunk); offset += kCacheLine) {
-      __builtin_prefetch(reinterpret_cast<const char*>(this) + offset);
+    for (size_t offset = 0; offset < sizeof(Slots); offset += kCacheLine) {
+      __builtin_prefetch(reinterpret_cast<const char*>(slots) + offset);
     }
   }
 
   // Counting has no branch to mispredict, and beats a binary search at this size.
   size_t CountBelow(double score, bool or_equal) const {
     size_t below = 0;
-    for (size_t i = 0; i < count; ++i) below += or_equal ? scores[i] <= score : scores[i] < score;
+    for (size_t i = 0; i < count; ++i)
+      below += or_equal ? scores()[i] <= score : scores()[i] < score;
     return below;
   }
 
   // Where a new member belongs. Other members' bytes are read only to break a tie.
   size_t SlotFor(double score, std::string_view member) const {
-    const size_t first = CountBelow(score, false);
-    size_t last = first;
-    while (last < count && scores[last] == score) ++last;
+    const size_t begin = CountBelow(score, false);
+    size_t end = begin;
+    while (end < count && scores()[end] == score) ++end;
     const auto is_before = [member](const Node* node) { return node->member() < member; };
-    return std::partition_point(nodes + first, nodes + last, is_before) - nodes;
+    return std::partition_point(nodes() + begin, nodes() + end, is_before) - nodes();
   }
 
   size_t SlotOf(const Node* node) const {
-    const size_t slot = std::find(nodes, nodes + count, node) - nodes;
+    const size_t slot = std::find(nodes(), nodes() + count, node) - nodes();
     REDOUBT_CHECK(slot < count);
     return slot;
   }
@@ -83,9 +95,17 @@ struct Skiplist::Chunk {
   // Copies the slots of `source` from `from` on to slot `to`; they become this chunk's last.
   void CopyTail(const Chunk& source, size_t from, size_t to) {
     const size_t moved = source.count - from;
-    std::memmove(scores + to, source.scores + from, moved * sizeof(double));
-    std::memmove(nodes + to, source.nodes + from, moved * sizeof(Node*));
+    std::memmove(scores() + to, source.scores() + from, moved * sizeof(double));
+    std::memmove(nodes() + to, source.nodes() + from, moved * sizeof(Node*));
     count = static_cast<uint32_t>(to + moved);
+    if (to == 0 && count > 0) first = nodes()[0];
+  }
+
+  void Insert(size_t slot, Node* node) {
+    CopyTail(*this, slot, slot + 1);
+    scores()[slot] = node->score();
+    nodes()[slot] = node;
+    if (slot == 0) first = node;
   }
 };
 
@@ -103,9 +123,9 @@ Skiplist::Skiplist() : head_(Chunk::Make(nullptr, kMaxHeight)) {}
 
 Skiplist::~Skiplist() {
   for (Chunk* chunk = head_; chunk != nullptr;) {
-    std::for_each_n(chunk->nodes, chunk->count, Free);
+    std::for_each_n(chunk->nodes(), chunk->count, Free);
     Chunk* const next = chunk->next();
-    Free(chunk);
+    Chunk::Destroy(chunk);
     chunk = next;
   }
 }
@@ -134,7 +154,7 @@ Skiplist::Path Skiplist::Descend(Follow follow) const {
 Skiplist::Path Skiplist::PathTo(double score, std::string_view member) const {
   return Descend([score, member](const Link& link, size_t) {
     if (link.fence != score) return link.fence < score;
-    const Node& first = *link.next->nodes[0];
+    const Node& first = *link.next->first;
     return first.score() == score && first.member() <= member;
   });
 }
@@ -165,10 +185,7 @@ void Skiplist::Attach(Node* node) {
     path = PathTo(score, node->member());
     slot = path.chunk()->SlotFor(score, node->member());
   }
-  Chunk* const chunk = path.chunk();
-  chunk->CopyTail(*chunk, slot, slot + 1);
-  chunk->scores[slot] = score;
-  chunk->nodes[slot] = node;
+  path.chunk()->Insert(slot, node);
   for (int level = 0; level < height_; ++level) ++path.link(level).span;
   ++size_;
 }
@@ -190,7 +207,7 @@ void Skiplist::Split(Path& path, size_t kept) {
     Link& link = path.link(level);
     const size_t span = path.rank() + kept - path.ranks[level];
     right->link(level) = {link.next, link.fence, link.span - span};
-    link = {right, right->scores[0], span};
+    link = {right, right->scores()[0], span};
   }
 }
 
@@ -199,9 +216,9 @@ void Skiplist::SetScore(Node* node, double score) {
   Chunk* const chunk = path.chunk();
   const size_t slot = chunk->SlotOf(node);
   node->score_ = score;
-  if (slot > 0 && slot + 1 < chunk->count && chunk->scores[slot - 1] < score &&
-      score < chunk->scores[slot + 1]) {
-    chunk->scores[slot] = score;
+  if (slot > 0 && slot + 1 < chunk->count && chunk->scores()[slot - 1] < score &&
+      score < chunk->scores()[slot + 1]) {
+    chunk->scores()[slot] = score;
     return;
   }
   Detach(path, slot, 1);
@@ -220,7 +237,7 @@ void Skiplist::EraseRanks(size_t first, size_t count, FunctionRef<void(const Nod
     const Path path = PathToRank(first);
     const size_t slot = first - path.rank();
     const size_t erased = std::min(count, path.chunk()->count - slot);
-    std::for_each_n(path.chunk()->nodes + slot, erased, [before_erase](Node* node) {
+    std::for_each_n(path.chunk()->nodes() + slot, erased, [before_erase](Node* node) {
       before_erase(*node);
       Free(node);
     });
@@ -259,7 +276,7 @@ void Skiplist::AbsorbNext(const Path& path) {
     Link& link = path.link(level);
     link = {onward.next, onward.fence, link.span + onward.span};
   }
-  Free(right);
+  Chunk::Destroy(right);
   while (height_ > 1 && head_->link(height_ - 1).next == nullptr) --height_;
 }
 
@@ -271,7 +288,7 @@ size_t Skiplist::Rank(const Node& node) const {
 const Skiplist::Node& Skiplist::At(size_t rank) const {
   REDOUBT_CHECK(rank < size_);
   const Path path = PathToRank(rank);
-  return *path.chunk()->nodes[rank - path.rank()];
+  return *path.chunk()->nodes()[rank - path.rank()];
 }
 
 size_t Skiplist::CountBelow(double score, bool or_equal) const {
@@ -282,9 +299,8 @@ size_t Skiplist::CountBelow(double score, bool or_equal) const {
 }
 
 size_t Skiplist::CountWhile(FunctionRef<bool(const Node&)> holds) const {
-  const Path path =
-      Descend([holds](const Link& link, size_t) { return holds(*link.next->nodes[0]); });
-  Node* const* const nodes = path.chunk()->nodes;
+  const Path path = Descend([holds](const Link& link, size_t) { return holds(*link.next->first); });
+  Node* const* const nodes = path.chunk()->nodes();
   const auto node_holds = [holds](const Node* node) { return holds(*node); };
   return path.rank() + (std::find_if_not(nodes, nodes + path.chunk()->count, node_holds) - nodes);
 }
@@ -299,7 +315,7 @@ void Skiplist::Visit(size_t first, size_t count, bool descending,
   size_t slot = start - path.rank();
   while (true) {
     const size_t run = std::min(count, descending ? slot + 1 : chunk->count - slot);
-    const auto node_at = [&](size_t i) { return chunk->nodes[descending ? slot - i : slot + i]; };
+    const auto node_at = [&](size_t i) { return chunk->nodes()[descending ? slot - i : slot + i]; };
     Chunk* const following = descending ? chunk->previous : chunk->next();
     count -= run;
     for (size_t i = 0; i < run; ++i) __builtin_prefetch(node_at(i));
@@ -317,9 +333,9 @@ size_t Skiplist::MemoryUsage(size_t samples) const {
   double bytes = 0;
   for (Chunk* chunk = head_; measured < wanted; chunk = chunk->next()) {
     // The head's tall tower is not typical of the chunks that go unmeasured.
-    const size_t chunk_bytes = chunk == head_ ? sizeof(Chunk) : AllocatedSize(chunk);
+    const size_t chunk_bytes = sizeof(Chunk::Slots) + (chunk == head_ ? 0 : AllocatedSize(chunk));
     for (size_t i = 0; i < chunk->count && measured < wanted; ++i, ++measured) {
-      bytes += static_cast<double>(AllocatedSize(chunk->nodes[i])) +
+      bytes += static_cast<double>(AllocatedSize(chunk->nodes()[i])) +
                static_cast<double>(chunk_bytes) / std::max<size_t>(chunk->count, kSparseSlots);
     }
   }
