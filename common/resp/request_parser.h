@@ -49,6 +49,9 @@ class RequestParser {
   // or array is a complete request with no arguments.
   Outcome Parse(std::string_view input, const RequestLimits& limits, ParsedArgs& out);
 
+  // Forgets the incomplete request, so that the next call may see another.
+  void Restart() { resume_at_ = 0; }
+
   // After kError: "Protocol error: ...".
   const std::string& error() const { return error_; }
 

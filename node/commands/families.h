@@ -7,7 +7,12 @@
 
 namespace redoubt {
 
+CommandFamily KeyCommands();
+CommandFamily DatabaseCommands();
+CommandFamily ExpiryCommands();
+CommandFamily ObjectCommands();
 CommandFamily StringCommands();
+CommandFamily LcsCommands();
 CommandFamily BitmapCommands();
 CommandFamily HyperLogLogCommands();
 CommandFamily ListCommands();

@@ -1,0 +1,39 @@
+// What both servers do to their own process. Call these before any thread starts.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/result.h"
+
+namespace redoubt {
+
+// Continues in a detached child; the caller's process exits.
+Status Daemonize();
+
+// `level` is a value of `loglevel`. False if it is none.
+bool SetLogLevel(std::string_view level);
+
+// Raises the limit on descriptors towards `wanted`, and returns the limit now in force.
+int64_t RaiseDescriptorLimit(int64_t wanted);
+
+// Prints a backtrace on a fatal signal, then dies of it.
+void ReportCrashes();
+
+// Tells systemd, if it listens: "READY=1", "STOPPING=1". From any thread.
+void NotifySupervisor(std::string_view state);
+
+// Holds our process id while it lives. An empty path means no file; a failure is only logged.
+class PidFile {
+ public:
+  explicit PidFile(std::string path);
+  PidFile(const PidFile&) = delete;
+  PidFile& operator=(const PidFile&) = delete;
+  ~PidFile();
+
+ private:
+  std::string path_;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string_view>
+
+#include "node/commands/context.h"
+
+namespace redoubt {
+
+class Authenticator;
+class Clients;
+class CommandTable;
+
+// CLIENT SETNAME's rule, which HELLO shares.
+Status CheckClientName(std::string_view name);
+
+// AUTH, ECHO, HELLO, PING, QUIT, RESET and SELECT.
+class ConnectionCommands {
+ public:
+  ConnectionCommands(CommandTable& table, Clients& clients, Authenticator& authenticator);
+
+  Status Auth(CommandContext& ctx, ArgParser& args);
+  Status Hello(CommandContext& ctx, ArgParser& args);
+  Status Reset(CommandContext& ctx, ArgParser& args);
+
+ private:
+  Clients& clients_;
+  Authenticator& authenticator_;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,100 @@
+#include "node/server/clients/gateway.h"
+
+#include "common/log.h"
+#include "common/process.h"
+#include "node/server/clients/authenticator.h"
+#include "node/server/clients/clients.h"
+#include "node/server/config/config.h"
+#include "node/server/info/info_registry.h"
+
+namespace redoubt {
+namespace {
+
+// For listeners, files, the control plane and replication.
+constexpr int64_t kOtherDescriptors = 96;
+
+constexpr std::string_view kTooManyClients = "-ERR max number of clients reached\r\n";
+constexpr std::string_view kProtectedMode =
+    "-DENIED Redis is running in protected mode because protected mode is enabled and no password "
+    "is set for the default user. Only local connections are accepted. Set 'requirepass', or, if "
+    "nobody untrusted can reach this server, set 'protected-mode no' in its config or with CONFIG "
+    "SET from a local connection.\r\n";
+
+}  // namespace
+
+Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
+                 const Authenticator& authenticator)
+    : reactor_(reactor),
+      config_(config),
+      clients_(clients),
+      authenticator_(authenticator),
+      max_clients_(config.Integer("maxclients")),
+      keepalive_seconds_(config.Integer("tcp-keepalive")),
+      protected_mode_(config.Flag("protected-mode")) {
+  info.Add("stats", [this](InfoWriter& out) {
+    out.Field("total_connections_received", accepted_);
+    out.Field("rejected_connections", rejected_);
+  });
+  info.OnResetStats([this] { accepted_ = rejected_ = 0; });
+}
+
+Status Gateway::Open() {
+  if (const Status fits = FitDescriptorLimit(); !fits.ok()) {
+    const int64_t most = RaiseDescriptorLimit(0) - kOtherDescriptors;
+    if (most < 1) return Error("the limit on open files is too low; raise 'ulimit -n'");
+    log::Warning(
+        "Lowering maxclients to {}, as the limit on open files allows no more; raise 'ulimit -n'",
+        most);
+    REDOUBT_TRY(config_.Set("maxclients", std::to_string(most)));
+  }
+  REDOUBT_TRY(OpenTcp());
+  if (const std::string& path = config_.Text("unixsocket"); !path.empty()) {
+    REDOUBT_TRY_ASSIGN(unix_, Listener::OpenUnix(reactor_, path, config_.Integer("unixsocketperm"),
+                                                 config_.Integer("tcp-backlog"),
+                                                 [this](Fd socket) { Admit(std::move(socket)); }));
+  }
+  if (tcp_.empty() && unix_ == nullptr)
+    return Error("there is nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
+  config_.OnChange("maxclients", [this] { return FitDescriptorLimit(); });
+  config_.OnChange("port", [this] { return OpenTcp(); });
+  config_.OnChange("bind", [this] { return OpenTcp(); });
+  return Ok();
+}
+
+Status Gateway::OpenTcp() {
+  tcp_.clear();
+  const auto port = static_cast<int>(config_.Integer("port"));
+  const std::vector<std::string>& bind = config_.Words("bind");
+  if (port == 0) return Ok();
+  REDOUBT_TRY_ASSIGN(tcp_, Listener::OpenTcp(reactor_, bind, port, config_.Integer("tcp-backlog"),
+                                             [this](Fd socket) { Admit(std::move(socket)); }));
+  return Ok();
+}
+
+Status Gateway::FitDescriptorLimit() {
+  const int64_t most = RaiseDescriptorLimit(max_clients_ + kOtherDescriptors) - kOtherDescriptors;
+  if (most >= max_clients_) return Ok();
+  return Error(
+      "The operating system is not able to handle the specified number of clients, try with {}",
+      most);
+}
+
+void Gateway::Admit(Fd socket) {
+  std::string_view refusal;
+  if (std::ssize(clients_.all()) >= max_clients_) {
+    refusal = kTooManyClients;
+  } else if (protected_mode_ && authenticator_.open() &&
+             !SocketAddress::OfPeer(socket.get()).IsLocal()) {
+    refusal = kProtectedMode;
+  }
+  if (!refusal.empty()) {
+    ++rejected_;
+    send(socket.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL);
+    return;
+  }
+  ++accepted_;
+  SetKeepAlive(socket.get(), static_cast<int>(keepalive_seconds_));
+  authenticator_.Greet(clients_.Accept(std::move(socket)));
+}
+
+}  // namespace redoubt

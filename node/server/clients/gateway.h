@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "common/net/listener.h"
+
+namespace redoubt {
+
+class Authenticator;
+class Clients;
+class Config;
+class InfoRegistry;
+
+// Listens on the configured addresses, and turns away whom `maxclients` or protected mode forbid.
+class Gateway {
+ public:
+  Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
+          const Authenticator& authenticator);
+
+  Status Open();
+
+ private:
+  Status OpenTcp();
+  Status FitDescriptorLimit();
+  void Admit(Fd socket);
+
+  Reactor& reactor_;
+  Config& config_;
+  Clients& clients_;
+  const Authenticator& authenticator_;
+  const int64_t& max_clients_;
+  const int64_t& keepalive_seconds_;
+  const bool& protected_mode_;
+  Listener::List tcp_;
+  std::unique_ptr<Listener> unix_;
+  uint64_t accepted_ = 0;
+  uint64_t rejected_ = 0;
+};
+
+}  // namespace redoubt

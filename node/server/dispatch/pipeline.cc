@@ -1,0 +1,239 @@
+#include "node/server/dispatch/pipeline.h"
+
+#include <algorithm>
+
+#include "common/log.h"
+#include "node/server/clients/clients.h"
+#include "node/server/dispatch/blocking.h"
+#include "node/server/dispatch/dispatcher.h"
+
+namespace redoubt {
+namespace {
+
+// About as many misses as a core can have under way; more would evict each other's lines.
+constexpr size_t kBatchSize = 32;
+constexpr size_t kKeptArguments = 1 << 14;
+
+using Outcome = RequestParser::Outcome;
+
+bool MayRun(const Client& client) {
+  return client.waiting == Client::Waiting::kNo && !client.quitting && !client.executing &&
+         !client.connection->closing();
+}
+
+// A web page can make a browser send us a request whose body would be taken for commands.
+bool LooksLikeHttp(Args args) {
+  return EqualsIgnoreCase(args[0], "post") || EqualsIgnoreCase(args[0], "host:");
+}
+
+}  // namespace
+
+struct Pipeline::Batch {
+  struct Item {
+    Client* client;
+    Command* command;
+    std::string_view bytes;
+    size_t first_arg;
+    size_t arg_count;
+    // Null if there is no key to prefetch.
+    const HashTable* table;
+    uint64_t hash;
+  };
+
+  bool full() const { return items.size() >= kBatchSize; }
+  Args ArgsOf(const Item& item) const {
+    return {parsed.views.data() + item.first_arg, item.arg_count};
+  }
+  void Hint(Keyspace& keyspace, const Item& item) const {
+    keyspace.HintHash(item.table != nullptr ? ArgsOf(item)[item.command->first_key] : "",
+                      item.hash);
+  }
+  void Clear() {
+    items.clear();
+    parsed.Clear();
+    if (parsed.views.capacity() > kKeptArguments) parsed.views.shrink_to_fit();
+  }
+
+  std::vector<Item> items;
+  ParsedArgs parsed;
+  std::vector<Client*> runnable;
+};
+
+class Pipeline::Borrowed {
+ public:
+  explicit Borrowed(Pipeline& owner) : spares_(owner.spare_batches_) {
+    if (spares_.empty()) spares_.push_back(std::make_unique<Batch>());
+    batch_ = std::move(spares_.back());
+    spares_.pop_back();
+  }
+  ~Borrowed() { spares_.push_back(std::move(batch_)); }
+  Batch& operator*() const { return *batch_; }
+
+ private:
+  std::vector<std::unique_ptr<Batch>>& spares_;
+  std::unique_ptr<Batch> batch_;
+};
+
+Pipeline::Pipeline(Reactor& reactor, Keyspace& keyspace, const CommandTable& table,
+                   Clients& clients, Dispatcher& dispatcher, Blocking& blocking)
+    : reactor_(reactor),
+      keyspace_(keyspace),
+      table_(table),
+      clients_(clients),
+      dispatcher_(dispatcher),
+      blocking_(blocking) {}
+
+Pipeline::~Pipeline() = default;
+
+inline Outcome Pipeline::ParseOne(Batch& batch, Client& client, std::string_view input,
+                                  const RequestLimits& limits) {
+  const size_t first_arg = batch.parsed.views.size();
+  const Outcome outcome = client.parser.Parse(input, limits, batch.parsed);
+  if (outcome.kind != Outcome::kComplete) return outcome;
+  const Args args = Args(batch.parsed.views).subspan(first_arg);
+  Command* command = args.empty() ? nullptr : table_.Resolve(args);
+  const HashTable* table = nullptr;
+  uint64_t hash = 0;
+  if (command != nullptr && command->first_key != 0 && command->first_key < std::ssize(args)) {
+    table = &keyspace_.database(client.db).table().keys().table();
+    hash = HashKey(args[command->first_key]);
+    table->PrefetchBucket(hash);
+  }
+  batch.items.push_back(
+      {&client, command, input.substr(0, outcome.bytes), first_arg, args.size(), table, hash});
+  return outcome;
+}
+
+void Pipeline::Prefetch(const Batch& batch) const {
+  if (batch.items.size() < 2) return;
+  for (const Batch::Item& item : batch.items) {
+    const auto* entry = static_cast<const char*>(
+        item.table != nullptr ? item.table->LikelyItem(item.hash) : nullptr);
+    if (entry == nullptr) continue;
+    // A small entry may well straddle two lines.
+    __builtin_prefetch(entry);
+    __builtin_prefetch(entry + 40);
+  }
+}
+
+void Pipeline::Run() {
+  const Borrowed borrowed(*this);
+  Batch& batch = *borrowed;
+  // A timer, such as expiry, may have changed a key that somebody waits for.
+  blocking_.ServeReady();
+  while (clients_.TakeRunnable(batch.runnable)) {
+    for (Client* client : batch.runnable) Gather(batch, *client);
+    Execute(batch);
+    batch.runnable.clear();
+  }
+}
+
+void Pipeline::Gather(Batch& batch, Client& client) {
+  const int64_t max_bulk =
+      std::min<int64_t>(keyspace_.limits().proto_max_bulk_len, Entry::kMaxKeyBytes);
+  for (size_t ahead = 0; MayRun(client);) {
+    const std::string_view input = client.connection->input().substr(ahead);
+    if (input.empty()) return;
+    const Outcome outcome = ParseOne(
+        batch, client, input, {.max_bulk_bytes = max_bulk, .authenticated = client.authenticated});
+    if (outcome.kind == Outcome::kError && ahead == 0) return RefuseMalformed(client);
+    if (outcome.kind == Outcome::kIncomplete) {
+      // The parser's note of its progress holds only if this request is the next that it sees.
+      if (ahead > 0) client.parser.Restart();
+      return;
+    }
+    ahead += outcome.bytes;
+    // What came before an error, or before AUTH, may change the limits that apply.
+    if (batch.full() || outcome.kind == Outcome::kError || !client.authenticated) {
+      Execute(batch);
+      ahead = 0;
+    }
+  }
+}
+
+void Pipeline::Execute(Batch& batch) {
+  if (batch.items.empty()) return;
+  Prefetch(batch);
+  dispatcher_.StartClock();
+  const uint64_t nested_turns = reactor_.nested_turns();
+  Dispatcher::Block block;
+  for (const Batch::Item& item : batch.items) {
+    Client& client = *item.client;
+    if (reactor_.nested_turns() != nested_turns) [[unlikely]] {
+      // The views are stale, and a nested turn may even have run these requests.
+      clients_.MarkRunnable(client);
+      continue;
+    }
+    // Once one of a client's requests is passed over, so are the rest, even if it is woken.
+    if (!MayRun(client) || client.connection->input().data() != item.bytes.data()) [[unlikely]]
+      continue;
+    const Args args = batch.ArgsOf(item);
+    if (item.command == nullptr && !args.empty() && LooksLikeHttp(args)) [[unlikely]] {
+      log::Warning(
+          "Closing a client that speaks HTTP: a web page may be trying to reach this node");
+      client.connection->Close();
+      continue;
+    }
+    batch.Hint(keyspace_, item);
+    if (!args.empty() && !dispatcher_.Execute(client, item.command, args,
+                                              item.bytes[0] == '*' ? item.bytes : "", &block))
+        [[unlikely]] {
+      clients_.Postpone(client);
+      continue;
+    }
+    client.connection->Consume(item.bytes.size());
+    clients_.Wrote(client);
+    if (block) [[unlikely]]
+      blocking_.Block(client, *item.command, args, *std::exchange(block, std::nullopt));
+    blocking_.ServeReady();
+    if (reactor_.nested_turns() != nested_turns) [[unlikely]]
+      clients_.MarkRunnable(client);
+  }
+  keyspace_.HintHash({}, 0);
+  batch.Clear();
+}
+
+void Pipeline::RefuseMalformed(Client& client) {
+  log::Verbose("Closing client {}: {}", client.id, client.parser.error());
+  dispatcher_.ReplyError(client, "ERR " + client.parser.error());
+  client.quitting = true;
+  clients_.Wrote(client);
+}
+
+Pipeline::Replayed Pipeline::Replay(Client& client, std::string_view input, OnError on_error) {
+  const Borrowed borrowed(*this);
+  Batch& batch = *borrowed;
+  Replayed done;
+  for (Outcome outcome{Outcome::kComplete};
+       outcome.kind == Outcome::kComplete && done.status.ok();) {
+    for (size_t at = done.consumed; outcome.kind == Outcome::kComplete && !batch.full();
+         at += outcome.bytes) {
+      outcome = ParseOne(batch, client, input.substr(at), {.max_bulk_bytes = Entry::kMaxKeyBytes});
+    }
+    Prefetch(batch);
+    dispatcher_.StartClock();
+    for (const Batch::Item& item : batch.items) {
+      const Args args = batch.ArgsOf(item);
+      batch.Hint(keyspace_, item);
+      client.reply.buffer().Clear();
+      if (!args.empty())
+        dispatcher_.Execute(client, item.command, args, item.bytes[0] == '*' ? item.bytes : "",
+                            nullptr);
+      if (const std::string_view reply = client.reply.buffer().view(); reply.starts_with('-'))
+          [[unlikely]] {
+        done.status = on_error(args, reply.substr(1, reply.size() - 3));
+        if (!done.status.ok()) break;
+      }
+      done.consumed += item.bytes.size();
+      if (client.transaction == nullptr) done.committed = done.consumed;
+      blocking_.ServeReady();
+    }
+    keyspace_.HintHash({}, 0);
+    batch.Clear();
+    if (outcome.kind == Outcome::kError && done.status.ok())
+      done.status = ErrorText{client.parser.error()};
+  }
+  return done;
+}
+
+}  // namespace redoubt

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "common/net/reactor.h"
+#include "node/keyspace/expirer.h"
+
+namespace redoubt {
+
+class Config;
+class InfoRegistry;
+
+// Binds the keyspace to its directives, and gives it slices of time between turns for expiry and
+// rehashing. No slice is longer than a millisecond, however much there is to do.
+class Housekeeping {
+ public:
+  Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info);
+
+  const Expirer& expirer() const { return expirer_; }
+  // DEBUG SET-ACTIVE-EXPIRE.
+  void set_active_expire(bool on) { active_expire_ = on; }
+
+ private:
+  void RunSlice();
+  bool Expire();
+  bool Rehash();
+
+  Reactor& reactor_;
+  Keyspace& keyspace_;
+  const int64_t& hz_;
+  const int64_t& effort_;
+  const bool& active_rehashing_;
+  bool active_expire_ = true;
+  Expirer expirer_;
+  uint64_t slices_cut_short_ = 0;
+  Duration expiry_time_{};
+  Timer timer_;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,77 @@
+// The one place that knows every part. Each is handed what it needs, and adds its own commands,
+// directives and INFO fields.
+#include "node/server/node.h"
+
+#include "common/log.h"
+#include "common/process.h"
+#include "common/version.h"
+#include "node/commands/families.h"
+#include "node/server/clients/authenticator.h"
+#include "node/server/clients/clients.h"
+#include "node/server/clients/connection_commands.h"
+#include "node/server/clients/gateway.h"
+#include "node/server/config/config.h"
+#include "node/server/dispatch/blocking.h"
+#include "node/server/dispatch/dispatcher.h"
+#include "node/server/dispatch/pipeline.h"
+#include "node/server/dispatch/transactions.h"
+#include "node/server/housekeeping.h"
+#include "node/server/info/info_registry.h"
+#include "node/server/pubsub/pubsub.h"
+#include "node/server/shutdown.h"
+
+namespace redoubt {
+namespace {
+
+Status RenameCommands(Config& config, CommandTable& table) {
+  for (const ConfigLine& line : config.Lines("rename-command")) {
+    if (line.words.size() != 3)
+      return Error("{}: rename-command takes a command and its new name", line.origin);
+    REDOUBT_TRY(table.Rename(line.words[1], line.words[2]).WithContext(line.origin));
+  }
+  return Ok();
+}
+
+}  // namespace
+
+Status RunNode(Config& config) {
+  log::Notice("Redoubt {} is starting", RedoubtVersion());
+  REDOUBT_TRY_ASSIGN(const std::unique_ptr<Reactor> owned_reactor,
+                     Reactor::Create(config.Text("io-backend")));
+  Reactor& reactor = *owned_reactor;
+  // Never destroyed: freeing millions of keys one by one would only delay the exit.
+  static Keyspace& keyspace = *new Keyspace(static_cast<int>(config.Integer("databases")));
+  InfoRegistry info;
+  CommandTable table;
+  for (const CommandFamily& family : DataCommandFamilies()) table.Add(family);
+
+  Clients clients(reactor, config, info);
+  Dispatcher dispatcher(keyspace, config);
+  Blocking blocking(reactor, keyspace, info, clients, dispatcher);
+  Pipeline pipeline(reactor, keyspace, table, clients, dispatcher, blocking);
+  Transactions transactions(keyspace, table, clients, dispatcher);
+  PubSub pubsub(keyspace, config, info, table, clients);
+  Authenticator authenticator(config);
+  ConnectionCommands connection_commands(table, clients, authenticator);
+  Gateway gateway(reactor, config, info, clients, authenticator);
+  Housekeeping housekeeping(reactor, keyspace, config, info);
+  Shutdown shutdown(reactor, config, table, clients, blocking);
+
+  // A request's way through a turn.
+  reactor.AddTurnStep([&] { pipeline.Run(); });
+  reactor.AddTurnStep([&] { keyspace.gate().effects().Flush(); });
+  reactor.AddTurnStep([&] { clients.Release(); });
+
+  REDOUBT_TRY(RenameCommands(config, table));
+  REDOUBT_TRY(gateway.Open());
+  config.WarnAboutUnused();
+  log::Notice("Ready to accept connections on port {}, using {}", config.Integer("port"),
+              reactor.backend_name());
+  NotifySupervisor("READY=1");
+  reactor.Run();
+  reactor.CloseAll();
+  log::Notice("Redoubt has stopped");
+  return Ok();
+}
+
+}  // namespace redoubt
