@@ -1,4 +1,4 @@
-redoubt_layer(server USES commands)
+redoubt_layer(server USES commands persistence)
 
 add_executable(redoubt-node main.cc)
 target_link_libraries(redoubt-node PRIVATE redoubt_server)
