@@ -1,10 +1,12 @@
 // What the sentinels' and the nodes' state machines have in common.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string>
 #include <string_view>
 
+#include "common/clock.h"
 #include "common/log.h"
 #include "proto/messages.pb.h"
 
@@ -50,6 +52,21 @@ v1::Process MakeProcess(uint64_t id, uint64_t incarnation);
 // These return null if the node is not there.
 const v1::Member* FindMember(const v1::Group& group, uint64_t id);
 const v1::Process* FindInSync(const v1::Group& group, uint64_t id);
+
+// For a duration that a peer sent: capped, so that adding it to a time cannot overflow.
+inline constexpr uint64_t kLongestMillis = 30ULL * 24 * 3600 * 1000;
+inline Duration FromMillis(uint64_t ms) { return Millis(std::min(ms, kLongestMillis)); }
+inline Duration DownAfter(const v1::Group& group) {
+  return FromMillis(group.settings().down_after_ms());
+}
+// How long a switchover may pause writes before the master gives up.
+inline Duration SwitchoverTimeout(const v1::Group& group) {
+  return std::clamp<Duration>(2 * DownAfter(group), Seconds(2), Seconds(5));
+}
+// How long a fenced node may try to catch up from another.
+inline Duration CatchUpTimeout(const v1::Group& group) {
+  return std::clamp<Duration>(DownAfter(group), Millis(250), Seconds(2));
+}
 
 inline bool IsLater(const v1::Group& group, uint64_t epoch, uint64_t version) {
   return group.epoch() != epoch ? group.epoch() > epoch : group.version() > version;

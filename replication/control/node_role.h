@@ -1,0 +1,93 @@
+// Turns the latest committed copy of the group into the reactor's assignment and lease.
+//
+// Invariant: kMaster is assigned only to a reactor that has stopped, with the epoch on disk and
+// every promise run out or void. A fence is answered only by a reactor that has stopped.
+#pragma once
+
+#include "replication/control/durable_state.h"
+#include "replication/control/handover.h"
+#include "replication/control/in_sync_keeper.h"
+
+namespace redoubt::agent {
+
+class NodeRole {
+ public:
+  // `waits_for_role`: it serves nothing even while it is unbound.
+  NodeRole(AgentEndpoint& endpoint, DurableState& durable, bool waits_for_role);
+
+  // `group` was committed by `ensemble`, which the caller has found entitled to this node.
+  void Learn(uint64_t ensemble, const v1::Group& group);
+  // Somebody in the ensemble holds no later copy, so the one from disk is worth acting on.
+  void Confirm() { confirmed_ = true; }
+
+  void OnReport(const DataReport& report);
+  void OnFence(const v1::Address& from, const v1::Fence& fence);
+  void OnLeaseRequest(const v1::Envelope& envelope);
+  void OnLeaseGrant(const v1::Envelope& envelope);
+  void OnStepAside(const v1::StepAside& request);
+  void OnLeave(Duration timeout);
+
+  // `leader` is null if none can be heard.
+  void Step(const v1::Address* leader);
+
+  const v1::Group& group() const { return group_; }
+  const Assignment& assignment() const { return assignment_; }
+  // Fills in what it knows of the data and of its role.
+  void Describe(v1::NodeStatus& status) const;
+  v1::NodeStatus::Role reported_role() const;
+
+ private:
+  using Duty = Assignment::Duty;
+
+  // What exists only while the record names this process as master.
+  struct Reign {
+    Reign(AgentEndpoint& endpoint, const v1::Group& group)
+        : keeper(endpoint, group), handover(endpoint, group, keeper) {}
+
+    InSyncKeeper keeper;
+    Handover handover;
+    bool serving = false;
+  };
+
+  bool bound() const { return endpoint_.ensemble() != 0; }
+  bool serving() const { return reign_ && reign_->serving; }
+  bool reactor_is_current() const { return report_ && report_->serial == assignment_.serial; }
+  bool reactor_has_stopped() const;
+  bool unfit() const { return leave_by_ || (report_ && report_->disk_failed); }
+  Duration BusyFor() const;
+  void FillPosition(v1::Position& position) const;
+
+  void StepReign(const v1::Address* leader);
+  bool MayBeginServing();
+  void StepCatchUp();
+  void StepRelease();
+  void StepLeave(const v1::Address* leader);
+  void AnswerFence();
+
+  Assignment Wanted() const;
+  void Assign(Assignment wanted);
+  void SetLease(MonoTime until);
+
+  AgentEndpoint& endpoint_;
+  DurableState& durable_;
+  v1::Group group_;
+  bool confirmed_ = false;
+  bool unmanaged_;  // What it is while unbound; otherwise it is stopped.
+  Assignment assignment_;
+  MonoTime lease_until_ = kLongAgo;
+  std::optional<DataReport> report_;
+  MonoTime reported_at_;
+
+  std::optional<Reign> reign_;
+  uint64_t served_epoch_ = 0;
+
+  std::optional<v1::Address> fenced_by_;  // Owed an answer.
+  std::optional<v1::Fence::CatchUp> catch_up_;
+  MonoTime catch_up_deadline_ = kNever;
+  uint64_t donor_ = 0;
+
+  std::optional<MonoTime> leave_by_;
+  bool left_ = false;
+};
+
+}  // namespace redoubt::agent

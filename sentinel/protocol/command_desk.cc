@@ -1,0 +1,125 @@
+#include "sentinel/protocol/command_desk.h"
+
+#include "sentinel/protocol/edits.h"
+
+namespace redoubt::sentinel {
+namespace {
+
+constexpr Millis kTimeout{2500};
+constexpr Millis kResendInterval{100};
+constexpr size_t kMaxJobs = 1024;
+
+}  // namespace
+
+void CommandDesk::Submit(v1::Command command, Done done) {
+  const Duration timeout = submitted_.size() < kMaxJobs ? kTimeout : Millis(0);
+  submitted_[++last_serial_] = {std::move(command), std::move(done), endpoint_.now() + timeout};
+}
+
+void CommandDesk::OnEnvelope(const v1::Envelope& envelope) {
+  if (envelope.has_forward()) {
+    Enqueue(envelope.from_incarnation(), envelope.forward().serial(), envelope.from(),
+            envelope.forward().command());
+  } else if (envelope.outcome().incarnation() == endpoint_.incarnation()) {
+    Finish(envelope.outcome().serial(), envelope.outcome().error());
+  }
+}
+
+void CommandDesk::Step() {
+  std::vector<uint64_t> late;
+  for (auto& [serial, each] : submitted_) {
+    if (endpoint_.Due(each.deadline)) {
+      late.push_back(serial);
+      continue;
+    }
+    if (each.sent_to == 0) each.sent_to = consensus_.leader();
+    if (each.sent_to == 0 || each.sent_to != consensus_.leader() ||
+        !endpoint_.Beat(each.send_at, kResendInterval)) {
+      continue;
+    }
+    if (const v1::Address* leader = consensus_.LeaderAddress()) {
+      v1::Forward& forward = *endpoint_.ToSentinel(*leader).mutable_forward();
+      forward.set_serial(serial);
+      *forward.mutable_command() = each.command;
+    } else {
+      Enqueue(endpoint_.incarnation(), serial, {}, each.command);
+    }
+  }
+  for (const uint64_t serial : late) {
+    Finish(serial, submitted_[serial].sent_to == 0
+                       ? "NOQUORUM The sentinels have no leader; a majority must be running"
+                       : "NOQUORUM The sentinels' leader did not confirm; it may yet take effect");
+  }
+}
+
+void CommandDesk::Enqueue(uint64_t incarnation, uint64_t serial, const v1::Address& origin,
+                          const v1::Command& command) {
+  for (const Job& job : jobs_) {
+    if (job.incarnation != incarnation || job.serial != serial) continue;
+    if (job.outcome && incarnation != endpoint_.incarnation()) Answer(job);
+    return;
+  }
+  const uint64_t term = endpoint_.state().term();
+  if (jobs_.size() >= kMaxJobs && (jobs_.front().outcome || jobs_.front().term != term)) {
+    jobs_.pop_front();
+  }
+  if (consensus_.leading() && jobs_.size() < kMaxJobs) {
+    jobs_.push_back({incarnation, serial, origin, command, term});
+  }
+}
+
+std::optional<v1::Record> CommandDesk::Govern() {
+  // Unfinished jobs are at the back, and one from an earlier term will never be finished.
+  auto job = jobs_.end();
+  while (job != jobs_.begin() && !std::prev(job)->outcome &&
+         std::prev(job)->term == endpoint_.state().term()) {
+    --job;
+  }
+  for (; job != jobs_.end(); ++job) {
+    std::optional<v1::Record> next;
+    const Status status = job->proposed ? Ok() : Apply(job->command, next);
+    if (status.ok() && next) {
+      job->proposed = true;
+      return next;
+    }
+    job->outcome = status.message();
+    job->command.Clear();
+    Answer(*job);
+  }
+  return std::nullopt;
+}
+
+Status CommandDesk::Apply(const v1::Command& command, std::optional<v1::Record>& next) {
+  WatchedGroup* group = groups_.Find(command.group());
+  switch (command.action_case()) {
+    case v1::Command::kMonitor:
+    case v1::Command::kRemove:
+    case v1::Command::kSet:
+      next = consensus_.committed();
+      return EditMonitors(command, *next->mutable_monitors());
+    case v1::Command::kReset:
+    case v1::Command::kForget:
+      next = consensus_.committed();
+      if (group != nullptr && command.has_reset()) group->news.Announce("+reset-master");
+      return Prune(command, endpoint_, peers_, group != nullptr ? &group->watch : nullptr, *next);
+    case v1::Command::kFailover:
+      if (group == nullptr || !group->steward) return kNoSuchMaster;
+      return group->steward->FailOver(command.failover());
+    default:
+      return Error("ERR The sentinels' leader does not know that command");
+  }
+}
+
+void CommandDesk::Answer(const Job& job) {
+  if (job.incarnation == endpoint_.incarnation()) return Finish(job.serial, *job.outcome);
+  v1::Outcome& outcome = *endpoint_.ToSentinel(job.origin).mutable_outcome();
+  outcome.set_serial(job.serial);
+  outcome.set_incarnation(job.incarnation);
+  outcome.set_error(*job.outcome);
+}
+
+void CommandDesk::Finish(uint64_t serial, std::string error) {
+  if (auto entry = submitted_.extract(serial)) entry.mapped().done(std::move(error));
+}
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,77 @@
+// Agreement on the record: Raft, with the log reduced to its latest entry.
+//
+// Invariant: a committed record is held by a majority of its voters, so every later leader starts
+// from it or from one derived from it. A leader has at most one change in flight, and none before
+// it has committed a record of its own term; that is what makes one-at-a-time voter changes safe.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "sentinel/protocol/peers.h"
+
+namespace redoubt::sentinel {
+
+class Consensus {
+ public:
+  Consensus(SentinelEndpoint& endpoint, const Peers& peers);
+
+  void OnEnvelope(const v1::Envelope& envelope);
+  void Step();
+
+  // Starts a new ensemble with `record`, whose one voter is this sentinel.
+  void Found(v1::Record record);
+  // Forgets the ensemble. It takes a new id, so that its votes there are never cast again.
+  void Leave();
+
+  bool leading() const { return role_ == Role::kLeader; }
+  // Leading, with everything stored also committed.
+  bool CanPropose() const;
+  void Propose(v1::Record record);
+
+  uint64_t leader() const { return leader_; }  // 0 if none is known.
+  const v1::Address* LeaderAddress() const;    // Null if none is known, or it is this sentinel.
+  const v1::Record& stored() const { return state_.stored(); }
+  const v1::Record& committed() const { return state_.committed(); }
+  // Rises whenever the committed record or the leader changes.
+  uint64_t generation() const { return generation_; }
+
+ private:
+  enum class Role { kFollower, kPreCandidate, kCandidate, kLeader };
+
+  struct Progress {
+    uint64_t version = 0;  // Of a record of this term that it has stored, or 0.
+    MonoTime heard_at = kLongAgo;
+  };
+
+  void OnVoteRequest(const v1::Envelope& envelope);
+  void OnVote(uint64_t from, const v1::Vote& vote);
+  void OnAppend(const v1::Envelope& envelope);
+  void OnAppended(uint64_t from, const v1::Appended& appended);
+
+  void Campaign(Role role);
+  void CountVotes();
+  void Lead();
+  void Follow(uint64_t term, uint64_t leader);
+  void SetLeader(uint64_t leader);
+  void Replicate(bool is_news);
+  void CommitIfHeld();
+  void Commit();
+  bool IsMajority(FunctionRef<bool(uint64_t)> counts) const;
+  bool IsCommitted() const;
+  void ResetElectionTimer();
+
+  SentinelEndpoint& endpoint_;
+  v1::SentinelState& state_;
+  const Peers& peers_;
+  Role role_ = Role::kFollower;
+  uint64_t leader_ = 0;
+  MonoTime leader_heard_at_ = kLongAgo;
+  MonoTime elect_at_;
+  MonoTime heartbeat_at_ = kLongAgo;
+  std::set<uint64_t> votes_;
+  std::map<uint64_t, Progress> progress_;
+  uint64_t generation_ = 1;
+};
+
+}  // namespace redoubt::sentinel

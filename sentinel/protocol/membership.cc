@@ -1,0 +1,130 @@
+#include "sentinel/protocol/membership.h"
+
+#include <tuple>
+
+#include "sentinel/protocol/record.h"
+
+namespace redoubt::sentinel {
+namespace {
+
+constexpr Seconds kGoneAfter{3};
+// A follower answers the leader several times within this.
+constexpr Millis kSilentAfter{150};
+
+}  // namespace
+
+bool Membership::ShouldFound(bool admitted, bool on_its_own) const {
+  size_t present = 1;
+  bool lowest = true;
+  for (const auto& [id, peer] : peers_.all()) {
+    if (!peers_.IsUp(peer)) continue;
+    if (peer.ensemble != 0) return false;
+    ++present;
+    lowest = lowest && endpoint_.id() < id;
+  }
+  if (const size_t expected = peers_.ConfiguredCount(); expected != 0) {
+    return lowest && 2 * present > expected;
+  }
+  return admitted || (on_its_own && lowest);
+}
+
+bool Membership::ShouldLeave() {
+  if (endpoint_.ensemble() == 0 || consensus_.leader() != 0) led_at_ = endpoint_.now();
+  if (endpoint_.ensemble() == 0) return false;
+  for (const auto& [id, peer] : peers_.all()) {
+    if (peers_.IsUp(peer) && Contains(peer.hello.supersedes(), endpoint_.ensemble())) return true;
+  }
+  if (IsEstablished(consensus_.stored())) return false;
+  return IsOutranked() || (endpoint_.Since(led_at_) > kGoneAfter && WasAbandoned());
+}
+
+bool Membership::IsOutranked() const {
+  const auto own =
+      std::tuple(false, consensus_.leader() != 0,
+                 static_cast<uint32_t>(consensus_.committed().voters_size()), endpoint_.ensemble());
+  for (const auto& [id, peer] : peers_.all()) {
+    const v1::Hello& hello = peer.hello;
+    const bool rival = peer.ensemble != 0 && peer.ensemble != endpoint_.ensemble() &&
+                       !Contains(consensus_.stored().supersedes(), peer.ensemble);
+    if (rival && peers_.IsUp(peer) && hello.led() &&
+        std::tuple(hello.established(), true, hello.voters(), peer.ensemble) > own) {
+      return true;
+    }
+  }
+  return false;
+}
+
+// Somebody outside this ensemble now answers at a voter's address.
+bool Membership::WasAbandoned() const {
+  for (const v1::Voter& voter : consensus_.stored().voters()) {
+    for (const auto& [id, peer] : peers_.all()) {
+      const bool outside = id != voter.id() || (peer.ensemble != 0 && !peers_.IsUp(id));
+      if (peers_.IsUp(peer) && outside && SameAddress(peer.address, voter.address())) return true;
+    }
+  }
+  return false;
+}
+
+std::optional<v1::Record> Membership::NextVoters() {
+  const v1::Record& record = consensus_.committed();
+  for (const auto& [id, peer] : peers_.all()) {
+    const bool asks = endpoint_.Since(peer.hello_at) < 2 * kHelloInterval &&
+                      (peer.ensemble == 0 || peer.ensemble == endpoint_.ensemble());
+    if (!asks || FindVoter(record, id) != nullptr) continue;
+    if (std::optional<v1::Record> next = Admit(id, peer)) return next;
+  }
+
+  std::erase_if(displaced_, [&](const auto& entry) {
+    return FindVoter(record, entry.first) == nullptr ||
+           Silence(entry.first) < endpoint_.Since(entry.second);
+  });
+  for (const auto& [id, since] : displaced_) {
+    if (endpoint_.Since(since) > kGoneAfter) return Without(id);
+  }
+
+  for (int i = 0; i < record.voters_size(); ++i) {
+    const v1::Address& address = peers_.AddressOf(record.voters(i));
+    const v1::Address& recorded = record.voters(i).address();
+    const bool moved =
+        !SameAddress(address, recorded) || address.control_port() != recorded.control_port();
+    if (!moved || address.host().empty() || peers_.IdClash()) continue;
+    v1::Record next = record;
+    *next.mutable_voters(i)->mutable_address() = address;
+    return next;
+  }
+  return std::nullopt;
+}
+
+std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
+  const v1::Record& record = consensus_.committed();
+  uint64_t silent = 0;
+  for (const v1::Voter& voter : record.voters()) {
+    const bool is_silent = voter.id() != endpoint_.id() && Silence(voter.id()) > kSilentAfter;
+    if (SameAddress(peers_.AddressOf(voter), peer.address)) {
+      // The one that it replaces goes first, so that the majority never depends on the dead.
+      const bool replaced = is_silent && Silence(voter.id()) > endpoint_.Since(peer.heard_at);
+      return replaced ? std::optional(Without(voter.id())) : std::nullopt;
+    }
+    if (is_silent && !displaced_.contains(voter.id())) silent = voter.id();
+  }
+  if (record.voters_size() >= kMaxVoters) return std::nullopt;
+  if (silent != 0) displaced_[silent] = endpoint_.now();
+  v1::Record next = record;
+  v1::Voter& voter = *next.add_voters();
+  voter.set_id(id);
+  *voter.mutable_address() = peer.address;
+  return next;
+}
+
+v1::Record Membership::Without(uint64_t id) const {
+  v1::Record next = consensus_.committed();
+  EraseIf(next.mutable_voters(), [&](const v1::Voter& voter) { return voter.id() == id; });
+  return next;
+}
+
+Duration Membership::Silence(uint64_t id) const {
+  const Peer* peer = peers_.Find(id);
+  return endpoint_.Since(peer != nullptr ? peer->heard_at : kLongAgo);
+}
+
+}  // namespace redoubt::sentinel

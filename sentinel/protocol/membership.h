@@ -1,0 +1,39 @@
+// How sentinels come to share one ensemble, and how its voters change.
+//
+// Two ensembles may be founded at once. That is harmless until one has nodes bound to it: the
+// lesser dissolves and joins the other. An established one gives way only to its successor.
+#pragma once
+
+#include "sentinel/protocol/consensus.h"
+
+namespace redoubt::sentinel {
+
+class Membership {
+ public:
+  Membership(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus)
+      : endpoint_(endpoint), peers_(peers), consensus_(consensus) {}
+
+  // Outside an ensemble. `admitted`: a node has named this sentinel as founder. `on_its_own`: its
+  // masters are stock servers, which can introduce nobody.
+  bool ShouldFound(bool admitted, bool on_its_own) const;
+  bool ShouldLeave();
+
+  // For the leader: the record with one change to its voters, if one is due.
+  std::optional<v1::Record> NextVoters();
+
+ private:
+  bool IsOutranked() const;
+  bool WasAbandoned() const;
+  std::optional<v1::Record> Admit(uint64_t id, const Peer& peer);
+  v1::Record Without(uint64_t id) const;
+  Duration Silence(uint64_t id) const;
+
+  SentinelEndpoint& endpoint_;
+  const Peers& peers_;
+  const Consensus& consensus_;
+  MonoTime led_at_ = kLongAgo;
+  // Voters that were silent when another joined, which may have come in their place.
+  std::map<uint64_t, MonoTime> displaced_;
+};
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,85 @@
+// The other sentinels, as far as this one has heard of them. Nothing here is agreed or stored.
+#pragma once
+
+#include <map>
+
+#include "common/function_ref.h"
+#include "sentinel/protocol/sentinel_endpoint.h"
+#include "sentinel/protocol/topology.h"
+
+namespace redoubt::sentinel {
+
+inline constexpr Millis kHelloInterval{200};
+
+struct Peer {
+  uint64_t incarnation = 0;
+  uint64_t ensemble = 0;
+  v1::Address address;
+  MonoTime heard_at = kLongAgo;
+  MonoTime hello_at = kLongAgo;
+  v1::Hello hello;
+  bool announced_down = false;
+
+  // Two processes that share an id show as one that keeps going back to its last incarnation.
+  uint64_t previous_incarnation = 0;
+  int relapses = 0;
+  MonoTime relapsed_at = kLongAgo;
+};
+
+class Peers {
+ public:
+  Peers(SentinelEndpoint& endpoint, std::vector<v1::Address> configured);
+
+  // Every envelope from a sentinel comes here first. False if it bears this sentinel's own id.
+  bool OnEnvelope(const v1::Envelope& envelope);
+  void OnUndelivered(const Undelivered& failure);
+  // Somewhere a sentinel is said to be. It is greeted for a while.
+  void Introduce(const v1::Address& address);
+
+  // Greets the others when it is due. `led`: this ensemble has a leader.
+  void Step(bool led, FunctionRef<void(v1::Hello&)> fill);
+  void GreetNow() { greet_at_ = kLongAgo; }
+
+  const std::map<uint64_t, Peer>& all() const { return peers_; }
+  const Peer* Find(uint64_t id) const;
+  bool IsUp(const Peer& peer) const;
+  // Up, and in this sentinel's ensemble.
+  bool IsUp(uint64_t id) const;
+  // Where it was last heard, or else where the record has it.
+  const v1::Address& AddressOf(const v1::Voter& voter) const;
+  // Its host is the one by which others reach this sentinel, unless it announces one.
+  const v1::Address& own_address() const { return own_address_; }
+  // How many sentinels `sentinel peers` speaks of, this one included; 0 without it.
+  size_t ConfiguredCount() const;
+
+  bool IdClash() const;
+  void AddProblems(std::vector<std::string>& problems) const;
+  void Describe(uint64_t leader, Topology& topology) const;
+
+ private:
+  struct Mention {
+    v1::Address address;
+    MonoTime at;
+  };
+
+  void TrackIncarnation(Peer& peer, uint64_t incarnation);
+  void Mentioned(std::vector<Mention>& mentions, const v1::Address& address);
+  void Expire();
+  void AnnounceHealth();
+  std::vector<v1::Address> Audience(bool led) const;
+  bool Clashes(const Peer& peer) const;
+  bool IsRival(const Peer& peer) const;
+
+  SentinelEndpoint& endpoint_;
+  const MonoTime started_at_;
+  std::vector<v1::Address> configured_;
+  std::vector<v1::Address> aliases_;  // Configured addresses that turned out to be this sentinel.
+  v1::Address own_address_;
+  std::map<uint64_t, Peer> peers_;
+  std::vector<Mention> introduced_;
+  std::vector<Mention> refusing_;
+  std::vector<Mention> twins_;  // Others with this sentinel's id.
+  MonoTime greet_at_ = kLongAgo;
+};
+
+}  // namespace redoubt::sentinel

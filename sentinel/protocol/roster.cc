@@ -1,0 +1,205 @@
+#include "sentinel/protocol/roster.h"
+
+#include "sentinel/protocol/record.h"
+
+namespace redoubt::sentinel {
+namespace {
+
+constexpr int kLongestChain = 4;
+
+// Of two young ensembles, an unbound node goes to the one that called it first.
+bool IsFirstInLine(const SentinelEndpoint& endpoint, const Contact& contact) {
+  for (const v1::NodeStatus::Caller& caller : contact.status.callers()) {
+    if (caller.ensemble() != 0) return caller.ensemble() == endpoint.ensemble();
+  }
+  return true;
+}
+
+void AddMember(v1::Group& group, uint64_t id, const Contact& contact) {
+  v1::Member& member = *group.add_members();
+  member.set_id(id);
+  *member.mutable_address() = contact.address;
+  member.set_priority(contact.status.priority());
+}
+
+// The latest copy of the group that any node has from a superseded ensemble, or null.
+const v1::Group* FindLegacy(const SentinelEndpoint& endpoint, const GroupWatch& watch) {
+  const v1::Group* legacy = nullptr;
+  for (const auto& [id, contact] : watch.contacts()) {
+    const v1::Group& group = contact.status.group();
+    if (group.epoch() != 0 &&
+        Contains(endpoint.state().committed().supersedes(), contact.ensemble) &&
+        (legacy == nullptr || IsLater(group, legacy->epoch(), legacy->version()))) {
+      legacy = &group;
+    }
+  }
+  return legacy;
+}
+
+// The old record is lost, and with it the in-sync set. So the group starts in a failover with an
+// empty set, which ends once every member has been fenced.
+std::optional<v1::Group> Recover(const GroupWatch& watch, const v1::Group& legacy, bool force,
+                                 std::string& waiting_for) {
+  v1::Group next = legacy;
+  for (v1::Member& member : *next.mutable_members()) {
+    const Contact* contact = watch.Find(member.id());
+    if (contact != nullptr && watch.IsRecent(contact->answered_at)) {
+      *member.mutable_address() = contact->address;
+    } else if (!force) {
+      waiting_for = fmt::format(
+          "every member to answer the new ensemble ({} has not); `redoubtctl failover --force` "
+          "goes ahead without, and may lose data",
+          FormatAddress(member.address()));
+      return std::nullopt;
+    }
+  }
+  const v1::Address* old_address = MasterAddress(legacy);
+  next.set_epoch(legacy.epoch() + 1);
+  next.clear_master();
+  next.clear_stock_master();
+  next.clear_in_sync();
+  next.clear_removed();
+  v1::Failover& failover = *next.mutable_failover();
+  if (old_address != nullptr) {
+    failover.Clear();
+    failover.set_old_master(legacy.master().id());
+    *failover.mutable_old_address() = *old_address;
+  }
+  failover.set_planned(false);
+  failover.set_target(failover.old_master());
+  failover.set_forced(force);
+  return next;
+}
+
+// Follows `replicaof` from the configured address to the server that follows nobody.
+const v1::Address& FindHead(const GroupWatch& watch) {
+  const v1::Address* address = &watch.monitor().address();
+  for (int hops = 0; hops < kLongestChain; ++hops) {
+    const uint64_t node = watch.NodeAt(*address);
+    const Lead* lead = watch.FindLead(*address);
+    if (node != 0 && watch.Find(node)->status.has_following()) {
+      const v1::Address& upstream = watch.Find(node)->status.following();
+      // Where all nodes share one config, the master's `replicaof` names itself.
+      if (watch.NodeAt(upstream) == node) break;
+      address = &upstream;
+    } else if (lead != nullptr && lead->is_stock() && lead->info->following) {
+      address = &*lead->info->following;
+    }
+  }
+  return *address;
+}
+
+bool BelongsHere(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint64_t id,
+                 const Contact& contact) {
+  if (!watch.IsFree(contact) || !watch.IsCurrent(contact) || contact.status.loading()) return false;
+  if (contact.ensemble != 0) return true;
+  if (!IsFirstInLine(endpoint, contact)) return false;
+  // One that names sentinels and has not come to us may be waiting for others.
+  if (contact.status.has_sentinels()) return contact.sought_us;
+  const auto& members = watch.group().members();
+  return std::any_of(watch.leads().begin(), watch.leads().end(),
+                     [&](const Lead& lead) { return lead.node == id; }) ||
+         std::any_of(members.begin(), members.end(), [&](const v1::Member& member) {
+           return SameAddress(member.address(), contact.status.pinged_at());
+         });
+}
+
+bool HasMoved(const GroupWatch& watch, const v1::Member& member, const Contact& contact) {
+  if (!watch.IsCurrent(contact) || (!contact.announced && watch.IsRecent(contact.home_at))) {
+    return false;
+  }
+  return !SameAddress(contact.address, member.address()) ||
+         contact.address.control_port() != member.address().control_port();
+}
+
+}  // namespace
+
+std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatch& watch,
+                               bool force, std::string& waiting_for) {
+  const uint32_t voters = endpoint.state().committed().voters_size();
+  if (const uint32_t quorum = watch.group().settings().quorum(); voters < quorum) {
+    waiting_for =
+        fmt::format("{} sentinels to meet, as the quorum asks ({} so far)", quorum, voters);
+    return std::nullopt;
+  }
+  if (const v1::Group* legacy = FindLegacy(endpoint, watch)) {
+    return Recover(watch, *legacy, force, waiting_for);
+  }
+
+  const v1::Address& head = FindHead(watch);
+  const uint64_t id = watch.NodeAt(head);
+  const Contact* contact = watch.Find(id);
+  const Lead* lead = watch.FindLead(head);
+  std::optional<v1::Group> next;
+  if (contact != nullptr && !watch.IsFree(*contact)) {
+    waiting_for = fmt::format(
+        "{}, which is bound elsewhere; if its sentinels are gone for good, `redoubtctl refound`",
+        FormatAddress(head));
+  } else if (contact != nullptr && !contact->status.loading() &&
+             IsFirstInLine(endpoint, *contact) &&
+             (contact->ensemble == 0 || contact->status.role() == v1::NodeStatus::ROLE_MASTER)) {
+    next = watch.group();
+    next->set_epoch(std::max({watch.monitor().past_epoch(), contact->status.epoch(),
+                              contact->status.position().data_epoch()}) +
+                    1);
+    *next->mutable_master() = *next->add_in_sync() = MakeProcess(id, contact->incarnation);
+    AddMember(*next, id, *contact);
+  } else if (lead != nullptr && lead->is_stock() && !lead->info->following && !lead->down) {
+    next = watch.group();
+    next->set_epoch(watch.monitor().past_epoch() + 1);
+    *next->mutable_stock_master() = head;
+  } else {
+    waiting_for = fmt::format("the master at {} to answer", FormatAddress(head));
+  }
+  return next;
+}
+
+std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupWatch& watch) {
+  const v1::Group& group = watch.group();
+  std::optional<v1::Group> next;
+  const auto edit = [&]() -> v1::Group& { return next ? *next : next.emplace(group); };
+
+  for (int i = 0; i < group.members_size(); ++i) {
+    const v1::Member& member = group.members(i);
+    const Contact& contact = *watch.Find(member.id());
+    if (HasMoved(watch, member, contact)) {
+      *edit().mutable_members(i)->mutable_address() = contact.address;
+    }
+    if (watch.IsCurrent(contact) && !contact.status.loading() &&
+        contact.status.priority() != member.priority()) {
+      edit().mutable_members(i)->set_priority(contact.status.priority());
+    }
+  }
+
+  for (const auto& [id, contact] : watch.contacts()) {
+    if (FindMember(group, id) != nullptr || !BelongsHere(endpoint, watch, id, contact)) continue;
+    const auto displaced = [&, &newcomer = contact](const v1::Member& member) {
+      return SameAddress(member.address(), newcomer.address);
+    };
+    // If a member has answered since, from there or elsewhere, the two are not the same place.
+    const auto rival = std::find_if(group.members().begin(), group.members().end(), displaced);
+    if (rival != group.members().end()
+            ? watch.IsCurrent(*watch.Find(rival->id())) &&
+                  watch.Find(rival->id())->answered_at >= contact.answered_at
+            : group.members_size() >= kMaxMembers) {
+      continue;
+    }
+    EraseIf(edit().mutable_members(), displaced);
+    EraseIf(edit().mutable_stock_replicas(), [&, &newcomer = contact](const v1::Address& each) {
+      return SameAddress(each, newcomer.address);
+    });
+    AddMember(edit(), id, contact);
+    return next;
+  }
+
+  for (const Lead& lead : watch.leads()) {
+    if (lead.is_stock() && lead.info->following && watch.IsRecent(lead.listed_at) &&
+        !ContainsAddress(group.stock_replicas(), lead.address) &&
+        group.stock_replicas_size() < kMaxMembers) {
+      *edit().add_stock_replicas() = lead.address;
+    }
+  }
+  return next;
+}
+
+}  // namespace redoubt::sentinel

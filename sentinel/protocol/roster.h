@@ -1,0 +1,17 @@
+// The leader's rules for who belongs to a group. Each returns the changed group, if a change is
+// due.
+#pragma once
+
+#include "sentinel/protocol/group_watch.h"
+
+namespace redoubt::sentinel {
+
+// For a group that is not adopted yet. If it must wait, `waiting_for` says why. `force` lets a
+// refounded ensemble go ahead without every member.
+std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatch& watch,
+                               bool force, std::string& waiting_for);
+
+// New members and stock replicas, replacements, and new addresses and priorities.
+std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupWatch& watch);
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,328 @@
+#include "sentinel/protocol/sentinel_machine.h"
+
+#include <set>
+
+#include "sentinel/protocol/edits.h"
+#include "sentinel/protocol/local_monitors.h"
+#include "sentinel/protocol/membership.h"
+#include "sentinel/protocol/record.h"
+
+namespace redoubt {
+
+using namespace sentinel;
+
+namespace {
+
+// A tick that is this late means that the process stood still, with answers waiting to be read.
+constexpr Millis kStall{100};
+constexpr size_t kMaxProblemsShared = 8;
+constexpr int kMaxSuperseded = 16;
+
+}  // namespace
+
+// Routes each event to the part that it concerns, and then lets the parts do what is due.
+class SentinelMachine::Parts {
+ public:
+  Parts(MonoTime now, SentinelConfig config, const v1::SentinelState& stored)
+      : config_(std::move(config)),
+        endpoint_(now, config_.address, config_.seed, stored),
+        peers_(endpoint_, config_.peers),
+        consensus_(endpoint_, peers_),
+        membership_(endpoint_, peers_, consensus_),
+        groups_(endpoint_, peers_, consensus_, config_.monitors),
+        desk_(endpoint_, peers_, consensus_, groups_),
+        local_(endpoint_, consensus_, desk_, config_.monitors) {
+    endpoint_.Persist();
+    for (const v1::Voter& voter : consensus_.committed().voters()) voters_.insert(voter.id());
+    Sync();
+  }
+
+  template <typename Event>
+  Effects Handle(MonoTime now, const Event& event) {
+    endpoint_.Advance(now);
+    if (endpoint_.wake_at() != kNever && endpoint_.Since(endpoint_.wake_at()) > kStall) {
+      groups_.ExcuseSilenceUntil(endpoint_.now() + kStall);
+    }
+    Scope scope = Take(event);
+    if (endpoint_.now() >= endpoint_.wake_at()) scope = kEverything;
+    Settle(scope);
+    if (endpoint_.TakeChanged()) endpoint_.Emit(Changed{});
+    return endpoint_.TakeEffects();
+  }
+
+  MonoTime wake_at() const { return endpoint_.wake_at(); }
+
+  Topology Describe() const {
+    Topology topology{.id = endpoint_.id(),
+                      .ensemble = endpoint_.ensemble(),
+                      .term = endpoint_.state().term(),
+                      .leader = consensus_.leader(),
+                      .voters = static_cast<uint32_t>(consensus_.stored().voters_size()),
+                      .groups = groups_.Views(),
+                      .problems = Problems()};
+    peers_.Describe(consensus_.leader(), topology);
+    return topology;
+  }
+
+  std::optional<GroupView> View(std::string_view name) const {
+    const WatchedGroup* group = groups_.Find(name);
+    return group != nullptr ? std::optional(groups_.View(*group)) : std::nullopt;
+  }
+
+  v1::Credentials CredentialsFor(std::string_view name) const {
+    v1::Credentials credentials;
+    for (const MonitorConfig& config : config_.monitors) {
+      if (config.name == name) credentials = config.credentials;
+    }
+    if (const WatchedGroup* group = groups_.Find(name, true)) {
+      credentials.MergeFrom(group->watch.monitor().credentials());
+    }
+    return credentials;
+  }
+
+ private:
+  // Which groups an event may have affected. With many groups, most events concern one or none.
+  struct Scope {
+    bool all = false;
+    WatchedGroup* group = nullptr;
+  };
+  static constexpr Scope kEverything{true, nullptr};
+
+  Scope Take(Tick) { return kEverything; }
+
+  Scope Take(const v1::Envelope& envelope) {
+    if (envelope.format() > kProtocolFormat || envelope.from_id() == 0) return {};
+    if (!envelope.from_sentinel()) return TakeFromNode(envelope);
+    if (!peers_.OnEnvelope(envelope)) return {};
+    if (envelope.has_hello()) return kEverything;
+    if (!envelope.has_forward() && !envelope.has_outcome()) {
+      consensus_.OnEnvelope(envelope);
+      return {};
+    }
+    if (envelope.ensemble() == endpoint_.ensemble()) desk_.OnEnvelope(envelope);
+    return kEverything;
+  }
+
+  Scope TakeFromNode(const v1::Envelope& envelope) {
+    WatchedGroup* group = envelope.group().empty() ? groups_.Guess(envelope.from())
+                                                   : groups_.Find(envelope.group(), true);
+    if (group == nullptr) return {};
+    if (envelope.has_status()) {
+      group->watch.OnStatus(envelope);
+    } else if (group->steward && envelope.ensemble() == endpoint_.ensemble()) {
+      group->steward->OnEnvelope(envelope);
+    }
+    return {.group = group};
+  }
+
+  Scope Take(const Undelivered& failure) {
+    WatchedGroup* group = groups_.Find(failure.group);
+    if (failure.group.empty()) peers_.OnUndelivered(failure);
+    if (group != nullptr && failure.refused) group->watch.OnRefused(failure.to);
+    return {.group = group};
+  }
+
+  Scope Take(const Probed& probed) {
+    WatchedGroup* group = groups_.Find(probed.group);
+    if (group != nullptr) group->watch.OnProbed(probed);
+    return {.group = group};
+  }
+
+  Scope Take(const Request& request) {
+    const v1::Command& command = request.command;
+    const auto reply = [this, id = request.id, name = command.group(),
+                        adds = command.has_monitor()](std::string error) {
+      if (adds && error.empty()) monitored_here_.insert(name);
+      endpoint_.Emit(Reply{id, std::move(error)});
+    };
+    const bool known = groups_.Find(command.group()) != nullptr;
+    const bool edits = command.has_monitor() || command.has_remove() || command.has_set();
+    const bool pending = known && !FindMonitor(consensus_.stored().monitors(), command.group());
+    if (!known) monitored_here_.erase(command.group());
+    if (command.has_refound()) {
+      reply(std::string(Refound().message()));
+    } else if (command.has_monitor() && known &&
+               (local_.IsConfigured(command.group()) ||
+                monitored_here_.contains(command.group()))) {
+      reply(std::string(kDuplicatedMaster.text));
+    } else if (edits && (endpoint_.ensemble() == 0 || (pending && consensus_.leader() == 0))) {
+      reply(std::string(local_.Edit(command).message()));
+    } else if (!known && !command.has_monitor() && !command.group().empty() &&
+               consensus_.leader() == 0) {
+      reply(std::string(kNoSuchMaster.text));
+    } else {
+      desk_.Submit(command, reply);
+    }
+    return kEverything;
+  }
+
+  void Settle(Scope scope) {
+    if (scope.all) endpoint_.ForgetWakeUps();
+    consensus_.Step();
+    if (scope.all || endpoint_.ensemble() == 0) StepMembership();
+    do {
+      if (Sync()) scope = kEverything;
+      if (scope.all || scope.group != nullptr) groups_.Watch(scope.group);
+      if (scope.all) {
+        local_.Step();
+        desk_.Step();
+      }
+    } while ((consensus_.CanPropose() && Govern(scope)) || synced_ != Generation());
+    peers_.Step(consensus_.leader() != 0, [&](v1::Hello& hello) { Fill(hello); });
+  }
+
+  // True if it proposed a change.
+  bool Govern(Scope scope) {
+    std::optional<v1::Record> next;
+    if (scope.all) next = desk_.Govern();
+    if (!next && synced_ != Generation()) return false;
+    if (!next && (scope.all || scope.group != nullptr)) next = groups_.Govern(scope.group);
+    if (!next && scope.all) next = membership_.NextVoters();
+    if (next) consensus_.Propose(*std::move(next));
+    return next.has_value();
+  }
+
+  uint64_t Generation() const { return consensus_.generation() + local_.generation(); }
+
+  // Brings the groups up to date with the record. False if they were.
+  bool Sync() {
+    if (std::exchange(synced_, Generation()) == Generation()) return false;
+    groups_.Sync(local_.Pending());
+    AnnounceVoters();
+    return true;
+  }
+
+  void AnnounceVoters() {
+    const v1::Record& record = consensus_.committed();
+    std::erase_if(voters_, [&](uint64_t id) { return FindVoter(record, id) == nullptr; });
+    for (const v1::Voter& voter : record.voters()) {
+      if (!voters_.insert(voter.id()).second || voter.id() == endpoint_.id()) continue;
+      for (const v1::Monitor& monitor : record.monitors()) {
+        if (monitor.group().removed()) continue;
+        endpoint_.Announce("+sentinel", SentinelLabel(voter.id(), peers_.AddressOf(voter), monitor),
+                           monitor.name());
+      }
+    }
+  }
+
+  void StepMembership() {
+    if (membership_.ShouldLeave()) {
+      endpoint_.Log(log::Level::kNotice, "Leaving ensemble {} for another",
+                    FormatId(endpoint_.ensemble()));
+      local_.TakeBack();
+      consensus_.Leave();
+      peers_.GreetNow();
+    } else if (endpoint_.ensemble() == 0 &&
+               membership_.ShouldFound(groups_.Admitted(), groups_.OnlyStockMasters())) {
+      Found({});
+    }
+  }
+
+  void Found(const std::vector<uint64_t>& superseded) {
+    v1::Record record;
+    record.set_ensemble(endpoint_.NewId());
+    record.mutable_supersedes()->Assign(superseded.begin(), superseded.end());
+    v1::Voter& self = *record.add_voters();
+    self.set_id(endpoint_.id());
+    *self.mutable_address() = peers_.own_address();
+    for (const v1::Monitor& monitor : local_.Pending()) *record.add_monitors() = monitor;
+    endpoint_.Log(log::Level::kNotice, "Founding ensemble {}", FormatId(record.ensemble()));
+    consensus_.Found(std::move(record));
+    consensus_.Step();
+    peers_.GreetNow();
+  }
+
+  Status Refound() {
+    if (consensus_.leader() != 0 && IsEstablished(consensus_.stored())) {
+      return Error("ERR This ensemble has a leader, so there is nothing to refound");
+    }
+    std::vector<uint64_t> superseded = groups_.ForeignEnsembles();
+    if (endpoint_.ensemble() != 0) superseded.push_back(endpoint_.ensemble());
+    if (superseded.empty()) return Error("ERR No node is known to be bound to an ensemble");
+    for (const uint64_t older : consensus_.stored().supersedes()) {
+      if (superseded.size() < kMaxSuperseded) superseded.push_back(older);
+    }
+    local_.TakeBack();
+    consensus_.Leave();
+    Found(superseded);
+    return Ok();
+  }
+
+  void Fill(v1::Hello& hello) {
+    hello.set_established(IsEstablished(consensus_.stored()));
+    hello.set_led(consensus_.leader() != 0);
+    hello.set_voters(consensus_.committed().voters_size());
+    hello.set_id_clash(peers_.IdClash());
+    *hello.mutable_supersedes() = consensus_.stored().supersedes();
+    if (const v1::Address* leader = consensus_.LeaderAddress()) *hello.mutable_leader() = *leader;
+    groups_.Fill(hello);
+
+    std::vector<std::string> problems = Problems();
+    for (size_t i = 0; i < problems.size(); ++i) {
+      if (i < kMaxProblemsShared) hello.add_problems(problems[i]);
+      if (!Contains(logged_problems_, problems[i])) {
+        endpoint_.Log(log::Level::kWarning, "Problem: {}", problems[i]);
+      }
+    }
+    if (problems != logged_problems_) endpoint_.MarkChanged();
+    logged_problems_ = std::move(problems);
+  }
+
+  std::vector<std::string> Problems() const {
+    std::vector<std::string> problems;
+    peers_.AddProblems(problems);
+    groups_.AddProblems(problems);
+    return problems;
+  }
+
+  const SentinelConfig config_;
+  SentinelEndpoint endpoint_;
+  Peers peers_;
+  Consensus consensus_;
+  Membership membership_;
+  Groups groups_;
+  CommandDesk desk_;
+  LocalMonitors local_;
+  uint64_t synced_ = 0;
+  std::set<uint64_t> voters_;
+  std::set<std::string> monitored_here_;
+  std::vector<std::string> logged_problems_;
+};
+
+SentinelMachine::SentinelMachine(MonoTime now, SentinelConfig config,
+                                 const v1::SentinelState& stored)
+    : parts_(std::make_unique<Parts>(now, std::move(config), stored)) {}
+
+SentinelMachine::~SentinelMachine() = default;
+
+Effects SentinelMachine::On(MonoTime now, Tick tick) { return parts_->Handle(now, tick); }
+
+Effects SentinelMachine::On(MonoTime now, const v1::Envelope& envelope) {
+  return parts_->Handle(now, envelope);
+}
+
+Effects SentinelMachine::On(MonoTime now, const Undelivered& failure) {
+  return parts_->Handle(now, failure);
+}
+
+Effects SentinelMachine::On(MonoTime now, const Request& request) {
+  return parts_->Handle(now, request);
+}
+
+Effects SentinelMachine::On(MonoTime now, const Probed& probed) {
+  return parts_->Handle(now, probed);
+}
+
+MonoTime SentinelMachine::wake_at() const { return parts_->wake_at(); }
+
+Topology SentinelMachine::topology() const { return parts_->Describe(); }
+
+std::optional<GroupView> SentinelMachine::group(std::string_view name) const {
+  return parts_->View(name);
+}
+
+v1::Credentials SentinelMachine::credentials(std::string_view group) const {
+  return parts_->CredentialsFor(group);
+}
+
+}  // namespace redoubt
