@@ -1,0 +1,1 @@
+redoubt_layer(agent USES proto)
