@@ -223,13 +223,14 @@ struct FieldOperation {
 
   // What the field holds after a write; nothing if the write overflows and is to fail.
   std::optional<int64_t> Outcome(int64_t before) const {
+    const __int128_t max = (__int128_t{1} << (is_signed ? width - 1 : width)) - 1;
     __int128_t exact = operand;
     if (kind == Kind::kIncrement) {
       exact += before;
-    } else if (!is_signed) {
-      exact = static_cast<uint64_t>(operand);  // A negative value overflows upwards.
+    } else if (!is_signed || (width < 64 && max - operand > INT64_MAX)) {
+      // In Redis these negative values overflow upwards, and its replica must store the same.
+      exact = static_cast<uint64_t>(operand);
     }
-    const __int128_t max = (__int128_t{1} << (is_signed ? width - 1 : width)) - 1;
     const __int128_t clamped = std::clamp<__int128_t>(exact, is_signed ? -max - 1 : 0, max);
     if (clamped != exact && overflow == Overflow::kFail) return std::nullopt;
     return Wrap(static_cast<uint64_t>(overflow == Overflow::kWrap ? exact : clamped));

@@ -212,13 +212,17 @@ class Sorter {
   std::vector<std::optional<std::string>> text_weights_;  // Only for ALPHA with BY.
 };
 
-Result<Elements> SortedElements(CommandContext& ctx, const Entry* entry, SortOptions options) {
+Result<Elements> SortedElements(CommandContext& ctx, Entry* entry, SortOptions options) {
   if (entry == nullptr) return Elements();
   const bool is_set = entry->type() == ValueType::kSet;
   if (!is_set && entry->type() != ValueType::kList && entry->type() != ValueType::kSortedSet) {
     return kWrongType;
   }
-  const Value& value = entry->value();
+  Value& value = entry->value();
+  if (value.type() == ValueType::kSortedSet) {
+    // Redis leaves it a skiplist, and OBJECT ENCODING and ZSCAN show that.
+    static_cast<SortedSetValue&>(value).Reserve(value.size(), {.zset_max_listpack_entries = 0});
+  }
   const RankRange range = Limit(options, value.size());
   if (options.keep_order) {
     if (!is_set || !options.target) return Collect(value, range, options.descending);

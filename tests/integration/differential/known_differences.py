@@ -22,6 +22,8 @@ def _has_negative_offset(step):
 
 
 DIFFERENCES = [
+    Difference("BITCOUNT BITPOS", "later servers check the range even if the key is no string",
+               _as_in_7_0(lambda step: len(step.words) > 2)),
     Difference("LSET", "later servers wrap a huge index around and overwrite an element",
                _as_in_7_0(lambda step: step.has(INT_MAX) or step.has(INT_MIN)), changes_data=True),
     Difference("ZRANGE ZRANGEBYLEX ZREVRANGEBYLEX ZRANGEBYSCORE ZREVRANGEBYSCORE ZRANGESTORE",
