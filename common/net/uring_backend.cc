@@ -45,8 +45,10 @@ class UringBackend : public SocketBackend {
   }
 
   Status Open() {
+    // Not DEFER_TASKRUN: deferred work does not wake a thread that waits in epoll on the ring, and
+    // an eventfd may hear of it only an RCU grace period later.
     io_uring_params params{.cq_entries = kCompletionEntries,
-                           .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN |
+                           .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_COOP_TASKRUN |
                                     IORING_SETUP_TASKRUN_FLAG | IORING_SETUP_SUBMIT_ALL |
                                     IORING_SETUP_CQSIZE};
     REDOUBT_TRY(FromResult(io_uring_queue_init_params(kSubmissionEntries, &ring_, &params),
