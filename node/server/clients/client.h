@@ -83,6 +83,9 @@ struct Client {
   bool runnable = false;
   bool has_output = false;
 
+  // The output position up to which the release policy has ever held replies back.
+  uint64_t held_up_to = 0;
+
   RequestParser parser;
   // Messages for it that arose inside its own command; they follow the reply.
   std::string deferred_pushes;

@@ -174,6 +174,9 @@ void Pipeline::Execute(Batch& batch) {
       client.connection->Close();
       continue;
     }
+    // An empty line is how a replica that is loading shows that it lives.
+    if (args.empty()) [[unlikely]]
+      client.last_active = WallMillis();
     batch.Hint(keyspace_, item);
     if (!args.empty() && !dispatcher_.Execute(client, item.command, args,
                                               item.bytes[0] == '*' ? item.bytes : "", &block))
