@@ -166,6 +166,12 @@ Status ZRandMember(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
+// Redis's ZSCAN gives a skiplist's scores with 17 digits, not with the fewest that will do.
+std::string_view FormatInFull(double score, NumberBuffer& buffer) {
+  return {buffer.data(),
+          std::to_chars(buffer.begin(), buffer.end(), score, std::chars_format::general, 17).ptr};
+}
+
 Status ZScan(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   Scan scan(ctx.reply());
@@ -178,7 +184,8 @@ Status ZScan(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY(scan.ReadOptions(args));
   NumberBuffer digits;
   const auto offer = [&](std::string_view member, double score) {
-    scan.Offer(member, FormatDouble(score, digits));
+    scan.Offer(member, set->listpack() != nullptr ? FormatDouble(score, digits)
+                                                  : FormatInFull(score, digits));
   };
   scan.Reply([&](uint64_t cursor) { return set->Scan(cursor, offer); });
   return Ok();

@@ -1,5 +1,6 @@
 #include "node/commands/sorted_set_support.h"
 
+#include <algorithm>
 #include <cmath>
 #include <optional>
 
@@ -68,7 +69,9 @@ Status AddMembers(CommandContext& ctx, std::string_view key, const AddOptions& o
 std::unique_ptr<SortedSetValue> MakeSortedSet(std::span<const ScoredMember> members,
                                               const EncodingLimits& limits) {
   auto set = std::make_unique<SortedSetValue>();
-  set->Reserve(members.size(), limits);
+  size_t longest = 0;
+  for (const ScoredMember& scored : members) longest = std::max(longest, scored.member.size());
+  set->Reserve(members.size(), limits, longest);
   for (const auto& [score, member] : members) set->Set(member, score, limits);
   return set;
 }

@@ -43,6 +43,11 @@ Prefix PrefixWhile(const Listpack& pairs, Predicate holds) {
   return prefix;
 }
 
+bool SuitsListpack(size_t members, size_t longest_member, const EncodingLimits& limits) {
+  return std::cmp_less_equal(members, limits.zset_max_listpack_entries) &&
+         std::cmp_less_equal(longest_member, limits.zset_max_listpack_value);
+}
+
 RankRange Between(size_t first, size_t end) { return {first, end > first ? end - first : 0}; }
 
 }  // namespace
@@ -80,7 +85,7 @@ Result<std::unique_ptr<SortedSetValue>> SortedSetValue::FromListpack(Listpack li
   }
 
   auto set = std::make_unique<SortedSetValue>();
-  if (in_order && std::cmp_less_equal(large->order.size(), limits.zset_max_listpack_entries)) {
+  if (in_order && SuitsListpack(large->order.size(), 0, limits)) {
     set->small_ = std::move(listpack);
   } else {
     set->large_ = std::move(large);
@@ -220,9 +225,7 @@ void SortedSetValue::UpdateSmall(std::string_view member, const EncodingLimits& 
   }
   const std::optional<double> score = rescore(std::nullopt);
   if (!score) return;
-  if (std::cmp_less(size(), limits.zset_max_listpack_entries) &&
-      std::cmp_less_equal(member.size(), limits.zset_max_listpack_value) &&
-      small_.HasRoomFor(member.size())) {
+  if (SuitsListpack(size() + 1, member.size(), limits) && small_.HasRoomFor(member.size())) {
     return InsertSmall(member, *score);
   }
   ConvertToSkiplist();
@@ -270,8 +273,8 @@ void SortedSetValue::Erase(RankRange ranks) {
   });
 }
 
-void SortedSetValue::Reserve(size_t members, const EncodingLimits& limits) {
-  if (large_ || std::cmp_less_equal(members, limits.zset_max_listpack_entries)) return;
+void SortedSetValue::Reserve(size_t members, const EncodingLimits& limits, size_t longest_member) {
+  if (large_ || SuitsListpack(members, longest_member, limits)) return;
   ConvertToSkiplist();
   large_->index.Reserve(members);
 }

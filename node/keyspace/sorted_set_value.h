@@ -96,7 +96,7 @@ class SortedSetValue final : public Value {
   void Erase(RankRange ranks);
 
   // Takes at once the encoding that so many members need. Bound a count from outside first.
-  void Reserve(size_t members, const EncodingLimits& limits);
+  void Reserve(size_t members, const EncodingLimits& limits, size_t longest_member = 0);
 
  private:
   struct Large;

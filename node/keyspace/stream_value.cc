@@ -163,7 +163,7 @@ bool StreamValue::RemoveGroup(std::string_view name) {
 // Whether XDEL may have taken an entry at or after `id` from among those that remain.
 bool StreamValue::HasGapFrom(StreamId id) const {
   const StreamId gap = history_.max_deleted_id;
-  return length_ > 0 && !gap.IsZero() && gap >= id;
+  return length_ > 0 && !gap.IsZero() && gap >= std::max(id, first_id_);
 }
 
 int64_t StreamValue::EntriesAddedUpTo(StreamId id) const {
@@ -171,28 +171,27 @@ int64_t StreamValue::EntriesAddedUpTo(StreamId id) const {
   if (added == 0) return 0;
   if (id > last_id()) return kUnknown;
   if (length_ == 0) return added;
-  if (!id.IsZero() && id < history_.max_deleted_id) return kUnknown;
   if (id == last_id()) return added;
   // Without gaps, all that is gone came before the first entry.
   if (id > first_id_ || HasGapFrom(first_id_)) return kUnknown;
   return static_cast<int64_t>(history_.entries_added - length_ + (id == first_id_ ? 1 : 0));
 }
 
-// Whether the group's own count still tells its place: nothing ahead of it has gone unread.
+// Whether the group's own count still tells its place: no entry ahead of it was deleted.
+// As in Redis 7.2, trimming does not spoil the count, so trimmed entries stay part of the lag.
 bool StreamValue::CanCountOn(const ConsumerGroup& group) const {
-  return group.entries_read != kUnknown && group.last_delivered >= first_id_ &&
-         !HasGapFrom(group.last_delivered);
+  return group.entries_read != kUnknown && !HasGapFrom(group.last_delivered);
 }
 
 void StreamValue::Advance(ConsumerGroup& group, StreamId id) const {
-  group.entries_read = CanCountOn(group) ? CheckedAdd(group.entries_read, 1).value_or(kUnknown)
-                                         : EntriesAddedUpTo(id);
+  const bool counting = group.entries_read != kUnknown && !HasGapFrom(id);
+  group.entries_read =
+      counting ? CheckedAdd(group.entries_read, 1).value_or(kUnknown) : EntriesAddedUpTo(id);
   group.last_delivered = id;
 }
 
 std::optional<int64_t> StreamValue::Lag(const ConsumerGroup& group) const {
-  if (length_ == 0) return 0;
-  if (group.last_delivered < first_id_ && !HasGapFrom(first_id_)) return length_;
+  if (history_.entries_added == 0) return 0;
   const int64_t read =
       CanCountOn(group) ? group.entries_read : EntriesAddedUpTo(group.last_delivered);
   if (read == kUnknown) return std::nullopt;
