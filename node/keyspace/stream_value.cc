@@ -57,11 +57,11 @@ Status StreamValue::AdoptNode(StreamId base, Listpack listpack) {
   if (!nodes_.empty() && base <= nodes_.last()->value.last_id()) {
     return Error("the nodes of a stream are out of order");
   }
-  if (node.live() == 0) return Ok();  // Redis can leave one behind when it trims.
+  const bool was_empty = length_ == 0;
   length_ += node.live();
   nodes_.Insert(base, std::move(node));
-  if (nodes_.size() == 1) RefreshFirstId();
-  history_ = {.last_id = TopId(), .entries_added = length_};
+  if (was_empty) RefreshFirstId();
+  history_ = {.last_id = nodes_.last()->value.last_id(), .entries_added = length_};
   return Ok();
 }
 
@@ -72,10 +72,17 @@ Status StreamValue::SetHistory(const StreamHistory& history) {
   return Ok();
 }
 
+// A stream from outside may have its last id below deleted entries, which are then in the way.
+void StreamValue::DropDeletedFrom(StreamId id) {
+  while (!nodes_.empty() && nodes_.last()->value.last_id() >= id) {
+    StreamNode& tail = nodes_.last()->value;
+    tail.live() == 0 ? nodes_.Erase(nodes_.last()) : tail.DropDeletedTail();
+  }
+}
+
 void StreamValue::Append(StreamId id, StreamFields fields, const EncodingLimits& limits) {
+  DropDeletedFrom(id);
   NodeItem* const tail = nodes_.last();
-  // XSETID can move the last id back below entries that were deleted.
-  if (tail != nullptr && id <= tail->value.last_id()) tail->value.DropDeletedTail();
   if (tail != nullptr && HasRoom(tail->value, fields, limits)) {
     tail->value.Append(id, fields);
   } else {
@@ -109,8 +116,8 @@ size_t StreamValue::Trim(const StreamTrim& trim) {
     nodes_.Erase(std::exchange(item, item->next()));
   }
   if (item != nullptr && !trim.whole_nodes_only) {
+    // As in Redis, the node stays even if that empties it, and later entries may join it.
     removed += item->value.Delete({}, *highest, allowed - removed);
-    if (item->value.live() == 0) nodes_.Erase(item);
   }
   length_ -= removed;
   if (removed > 0) RefreshFirstId();
@@ -163,7 +170,7 @@ bool StreamValue::RemoveGroup(std::string_view name) {
 // Whether XDEL may have taken an entry at or after `id` from among those that remain.
 bool StreamValue::HasGapFrom(StreamId id) const {
   const StreamId gap = history_.max_deleted_id;
-  return length_ > 0 && !gap.IsZero() && gap >= std::max(id, first_id_);
+  return length_ > 0 && !gap.IsZero() && gap >= id;
 }
 
 int64_t StreamValue::EntriesAddedUpTo(StreamId id) const {
@@ -171,27 +178,28 @@ int64_t StreamValue::EntriesAddedUpTo(StreamId id) const {
   if (added == 0) return 0;
   if (id > last_id()) return kUnknown;
   if (length_ == 0) return added;
+  if (!id.IsZero() && id < history_.max_deleted_id) return kUnknown;
   if (id == last_id()) return added;
   // Without gaps, all that is gone came before the first entry.
   if (id > first_id_ || HasGapFrom(first_id_)) return kUnknown;
   return static_cast<int64_t>(history_.entries_added - length_ + (id == first_id_ ? 1 : 0));
 }
 
-// Whether the group's own count still tells its place: no entry ahead of it was deleted.
-// As in Redis 7.2, trimming does not spoil the count, so trimmed entries stay part of the lag.
+// Whether the group's own count still tells its place: nothing ahead of it has gone unread.
 bool StreamValue::CanCountOn(const ConsumerGroup& group) const {
-  return group.entries_read != kUnknown && !HasGapFrom(group.last_delivered);
+  return group.entries_read != kUnknown && group.last_delivered >= first_id_ &&
+         !HasGapFrom(group.last_delivered);
 }
 
 void StreamValue::Advance(ConsumerGroup& group, StreamId id) const {
-  const bool counting = group.entries_read != kUnknown && !HasGapFrom(id);
-  group.entries_read =
-      counting ? CheckedAdd(group.entries_read, 1).value_or(kUnknown) : EntriesAddedUpTo(id);
+  group.entries_read = CanCountOn(group) ? CheckedAdd(group.entries_read, 1).value_or(kUnknown)
+                                         : EntriesAddedUpTo(id);
   group.last_delivered = id;
 }
 
 std::optional<int64_t> StreamValue::Lag(const ConsumerGroup& group) const {
-  if (history_.entries_added == 0) return 0;
+  if (length_ == 0) return 0;
+  if (group.last_delivered < first_id_ && !HasGapFrom(first_id_)) return length_;
   const int64_t read =
       CanCountOn(group) ? group.entries_read : EntriesAddedUpTo(group.last_delivered);
   if (read == kUnknown) return std::nullopt;

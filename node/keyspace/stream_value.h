@@ -1,7 +1,7 @@
 // A stream: a radix tree of nodes by their base ids, and its consumer groups.
 //
-// Invariants: every node has a live entry, ids ascend from node to node, and none is above
-// last_id(). Unlike the other types, a stream may be empty.
+// Invariants: ids ascend from node to node, and no live one is above last_id().
+// Unlike the other types, a stream may be empty.
 // Thread: one at a time.
 #pragma once
 
@@ -94,6 +94,7 @@ class StreamValue final : public Value {
  private:
   using NodeItem = RadixTree<StreamNode>::Item;
 
+  void DropDeletedFrom(StreamId id);
   void RefreshFirstId();
   bool HasGapFrom(StreamId id) const;
   bool CanCountOn(const ConsumerGroup& group) const;

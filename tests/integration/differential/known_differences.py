@@ -29,6 +29,8 @@ DIFFERENCES = [
     Difference("ZRANGE ZRANGEBYLEX ZREVRANGEBYLEX ZRANGEBYSCORE ZREVRANGEBYSCORE ZRANGESTORE",
                "later servers count a negative offset from the end, but only in a skiplist",
                _as_in_7_0(_has_negative_offset), changes_data=True),
+    Difference("XINFO", "7.2 counts trimmed entries in a group's lag; ours is that of Redis 8",
+               lambda step, ours, theirs: ours == theirs["redis"]),
 ]
 
 
