@@ -9,7 +9,7 @@ A test fails if one of its processes crashed or printed a sanitizer report. A fa
 
 import pytest
 
-from harness import Fleet, pairs
+from harness import Fleet, pairs, wait_until
 
 LOG_LINES_SHOWN = 60
 FLEETS = pytest.StashKey()
@@ -111,3 +111,16 @@ def client(node):
 @pytest.fixture
 def client3(node):
     return node.connect(protocol=3)
+
+
+@pytest.fixture
+def block(node, client):
+    """Sends a command on a new connection, and returns that once it is waiting."""
+    def start(*command, protocol=2):
+        before = client.info("clients")["blocked_clients"]
+        waiter = node.connect(protocol=protocol)
+        waiter.send(*command)
+        wait_until(lambda: client.info("clients")["blocked_clients"] == before + 1)
+        return waiter
+    wait_until(lambda: client.info("clients")["blocked_clients"] == 0)
+    return start

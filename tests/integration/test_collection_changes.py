@@ -1,6 +1,6 @@
 """Changes to collections, bitmaps and HyperLogLogs, as subscribers and replicas see them."""
 
-from harness import wait_until
+from harness.stories import check_events, commands_of, replicate_each
 
 # In order, each command with the events that it causes, as "event:key".
 STORY = [
@@ -52,16 +52,7 @@ STORY = [
 
 
 def test_each_command_causes_its_events_and_no_others(fleet):
-    node = fleet.node(notify_keyspace_events="EA")
-    listener = node.connect()
-    listener("PSUBSCRIBE", "*")
-    for command, expected in STORY:
-        node(*command.split())
-        node("PUBLISH", "end", "")
-        events = []
-        while (message := listener.read())[2] != b"end":
-            events.append(b"%b:%b" % (message[2].split(b":")[1], message[3]))
-        assert b" ".join(events).decode() == expected, command
+    check_events(fleet, STORY)
 
 
 def test_a_replica_follows_choices_that_it_could_not_make_alike(fleet):
@@ -74,9 +65,6 @@ def test_a_replica_follows_choices_that_it_could_not_make_alike(fleet):
         ["SORT", "big", "BY", "absent:*", "ALPHA", "STORE", "tied"],
         ["BITFIELD", "grown", "OVERFLOW", "FAIL", "SET", "u2", 100, 9],
     ]
-    for step, command in enumerate([*(text.split() for text, _ in STORY), *chance]):
-        master(*command)
-        master("SET", "step", step)
-        wait_until(lambda: replica("GET", "step") == b"%d" % step)
+    for command in replicate_each(master, replica, [*commands_of(STORY), *chance]):
         replica("PFCOUNT", "q")
         assert replica("DEBUG", "DIGEST") == master("DEBUG", "DIGEST"), command[:2]

@@ -9,19 +9,6 @@ import pytest
 from harness import NULL_ARRAY, ReplyError, wait_until
 
 
-@pytest.fixture
-def block(node, client):
-    """Sends a command on a new connection, and returns that once it is waiting."""
-    def start(*command, protocol=2):
-        before = client.info("clients")["blocked_clients"]
-        waiter = node.connect(protocol=protocol)
-        waiter.send(*command)
-        wait_until(lambda: client.info("clients")["blocked_clients"] == before + 1)
-        return waiter
-    wait_until(lambda: client.info("clients")["blocked_clients"] == 0)
-    return start
-
-
 def test_waiters_of_every_kind_are_served_in_the_order_they_came(client, block):
     waiters = [
         block("BLPOP", "other", "jobs", 0),
