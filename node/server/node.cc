@@ -7,18 +7,32 @@
 #include "common/version.h"
 #include "node/commands/families.h"
 #include "node/server/clients/authenticator.h"
+#include "node/server/clients/client_commands.h"
+#include "node/server/clients/client_description.h"
+#include "node/server/clients/client_pause.h"
 #include "node/server/clients/clients.h"
 #include "node/server/clients/connection_commands.h"
 #include "node/server/clients/gateway.h"
 #include "node/server/config/config.h"
+#include "node/server/config/config_commands.h"
+#include "node/server/debug/debug_command.h"
+#include "node/server/debug/debug_registry.h"
 #include "node/server/dispatch/blocking.h"
 #include "node/server/dispatch/dispatcher.h"
 #include "node/server/dispatch/pipeline.h"
 #include "node/server/dispatch/transactions.h"
 #include "node/server/housekeeping.h"
+#include "node/server/info/command_catalog.h"
+#include "node/server/info/command_statistics.h"
 #include "node/server/info/info_registry.h"
+#include "node/server/info/server_info.h"
+#include "node/server/monitoring/latency_monitor.h"
+#include "node/server/monitoring/monitors.h"
+#include "node/server/monitoring/slow_log.h"
 #include "node/server/pubsub/pubsub.h"
 #include "node/server/shutdown.h"
+#include "node/server/tracking/tracking.h"
+#include "node/server/tracking/tracking_commands.h"
 
 namespace redoubt {
 namespace {
@@ -42,11 +56,13 @@ Status RunNode(Config& config) {
   // Never destroyed: freeing millions of keys one by one would only delay the exit.
   static Keyspace& keyspace = *new Keyspace(static_cast<int>(config.Integer("databases")));
   InfoRegistry info;
+  DebugRegistry debug;
   CommandTable table;
   for (const CommandFamily& family : DataCommandFamilies()) table.Add(family);
 
   Clients clients(reactor, config, info);
   Dispatcher dispatcher(keyspace, config);
+  ServerInfo server_info(reactor, config, info, table, clients, dispatcher);
   Blocking blocking(reactor, keyspace, info, clients, dispatcher);
   Pipeline pipeline(reactor, keyspace, table, clients, dispatcher, blocking);
   Transactions transactions(keyspace, table, clients, dispatcher);
@@ -57,8 +73,23 @@ Status RunNode(Config& config) {
   Housekeeping housekeeping(reactor, keyspace, config, info);
   Shutdown shutdown(reactor, config, table, clients, blocking);
 
+  Tracking tracking(reactor, keyspace, config, info, clients, dispatcher);
+  ClientPause pause(reactor, keyspace, clients, dispatcher);
+  const ClientDescriber describer(pubsub.subscriptions(), transactions, tracking);
+  ClientCommands client_commands(table, clients, blocking, pause, describer);
+  TrackingCommands tracking_commands(table, clients, tracking);
+  ConfigCommands config_commands(config, info, table);
+  CommandCatalog catalog(table);
+  DebugCommand debug_command(config, table, debug, housekeeping);
+  SlowLog slow_log(config, table, dispatcher);
+  LatencyMonitor latency(config, table, dispatcher);
+  Monitors monitors(table, clients, dispatcher);
+  AddCommandStatistics(info, config, table, dispatcher);
+  AddKeyspaceInfo(info, keyspace, housekeeping.expirer());
+
   // A request's way through a turn.
   reactor.AddTurnStep([&] { pipeline.Run(); });
+  reactor.AddTurnStep([&] { tracking.Broadcast(); });
   reactor.AddTurnStep([&] { keyspace.gate().effects().Flush(); });
   reactor.AddTurnStep([&] { clients.Release(); });
 

@@ -141,8 +141,7 @@ void Clients::ResumePostponed() {
   for (Client* client : std::exchange(postponed_, {})) Resume(*client);
 }
 
-void Clients::Push(Client& client, std::string_view frame) {
-  const std::string_view type = client.reply.resp3() ? ">" : "*";
+void Clients::Push(Client& client, std::string_view type, std::string_view frame) {
   if (client.executing) {
     client.deferred_pushes.append(type).append(frame);
   } else if (client.connection != nullptr && !client.connection->closing()) {

@@ -74,7 +74,10 @@ class Clients {
     with_output_.push_back(&client);
   }
   // A message that the client did not ask for. `frame` lacks its first byte, '*' or '>'.
-  void Push(Client& client, std::string_view frame);
+  void Push(Client& client, std::string_view frame) {
+    Push(client, client.reply.resp3() ? ">" : "*", frame);
+  }
+  void Push(Client& client, std::string_view type, std::string_view frame);
 
   // Null flushes everything at once.
   void SetReleasePolicy(ReleasePolicy* policy) { policy_ = policy; }

@@ -165,17 +165,17 @@ const std::vector<ConfigLine>& Config::Lines(std::string_view name) {
 }
 
 void Config::Mirror(std::string_view name, int64_t& target) {
-  target = Integer(name);
-  OnChange(name, [&target, &source = Integer(name)] {
-    target = source;
-    return Ok();
-  });
+  Follow(name, [&target, &source = Integer(name)] { target = source; });
 }
 
 void Config::Mirror(std::string_view name, bool& target) {
-  target = Flag(name);
-  OnChange(name, [&target, &source = Flag(name)] {
-    target = source;
+  Follow(name, [&target, &source = Flag(name)] { target = source; });
+}
+
+void Config::Follow(std::string_view name, std::function<void()> apply) {
+  apply();
+  OnChange(name, [apply = std::move(apply)] {
+    apply();
     return Ok();
   });
 }

@@ -58,6 +58,8 @@ class Config {
   // `apply` runs when the value becomes a different one, but not at start. If it fails, all values
   // of that change go back and the handlers that had run are run again.
   void OnChange(std::string_view name, std::function<Status()> apply);
+  // For what cannot fail: `apply` runs now as well.
+  void Follow(std::string_view name, std::function<void()> apply);
 
   // For code, so immutable directives may change too: Set("replicaof", "10.0.0.1 6379").
   Status Set(std::string_view name, std::string_view value);

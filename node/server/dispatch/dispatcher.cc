@@ -202,8 +202,12 @@ void Dispatcher::Run(Client& client, Command& command, Args args, std::string_vi
   clock_ = CycleClock::Now();
   const uint64_t nanos = cycles_.Nanos(started, clock_);
   command.stats.nanos += nanos;
-  if (block != nullptr && block->has_value()) [[unlikely]]
+  if (block != nullptr && block->has_value()) [[unlikely]] {
+    for (const Observer& each : observers_) {
+      if (each.min_nanos == 0) each.observer->OnBlocked(client, command, args);
+    }
     return;
+  }
   ++command.stats.calls;
   ++stats_.commands;
   if (track_latency_) {

@@ -69,6 +69,8 @@ class CommandObserver {
   // After the command, also one inside a transaction or a script; not if it blocked.
   virtual void OnCommand(Client& client, const Command& command, Args args, uint64_t nanos,
                          bool failed) = 0;
+  // In its place, each time that the command blocks. Only for those who observe every command.
+  virtual void OnBlocked(Client&, const Command&, Args) {}
 };
 
 class Dispatcher {
