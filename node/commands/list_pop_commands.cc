@@ -110,8 +110,11 @@ Status MoveElement(CommandContext& ctx, ListValue& source, const Move& move) {
     moved = element.ToString();
     return false;
   });
-  source.Drop(move.from, 1, ctx.limits());
+  // In the order that keeps a rotation from changing the list's encoding on the way.
+  const bool drop_first = source.listpack() != nullptr;
+  if (drop_first) source.Drop(move.from, 1, ctx.limits());
   target->Push(move.to, moved, ctx.limits());
+  if (!drop_first) source.Drop(move.from, 1, ctx.limits());
   ctx.Changed(move.target_key, Event::kList, move.to == ListEnd::kFront ? "lpush" : "rpush");
   ElementsRemoved(ctx, move.source_key, source, Event::kList, PopEvent(move.from), 1);
   ctx.reply().Bulk(moved);
