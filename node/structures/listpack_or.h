@@ -31,7 +31,7 @@ class ListpackOr {
   }
   void Assign(std::unique_ptr<Large> owned) {
     Destroy();
-    tagged_ = reinterpret_cast<char*>(owned.release()) + 1;
+    tagged_ = reinterpret_cast<uintptr_t>(owned.release()) + 1;
   }
   void CopyFrom(const ListpackOr& other) {
     other.is_large() ? Assign(other.large()->Clone()) : Assign(other.listpack_.Clone());
@@ -54,7 +54,7 @@ class ListpackOr {
 
   union {
     Listpack listpack_;
-    char* tagged_;
+    uintptr_t tagged_;
   };
 };
 
