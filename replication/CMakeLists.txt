@@ -2,3 +2,5 @@
 file(GLOB agent_sources CONFIGURE_DEPENDS control/*.cc)
 set_source_files_properties(${agent_sources} PROPERTIES HEADER_FILE_ONLY ON)
 add_subdirectory(control)
+
+redoubt_layer(replication USES agent)
