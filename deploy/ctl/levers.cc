@@ -1,0 +1,206 @@
+#include "deploy/ctl/levers.h"
+
+#include <algorithm>
+
+#include "common/config_file.h"
+#include "common/text.h"
+#include "deploy/ctl/json.h"
+#include "deploy/ctl/sentinel_client.h"
+#include "deploy/ctl/terminal.h"
+#include "proto/parsing.h"
+
+namespace redoubt::ctl {
+namespace {
+
+using Report = v1::TopologyReport;
+
+const Report::Group* FindGroup(const Report& report, const std::string& name) {
+  const auto found = std::ranges::find(report.groups(), name, &Report::Group::name);
+  return found == report.groups().end() ? nullptr : &*found;
+}
+
+// The group called `name`, or without a name the only one.
+Outcome ChooseGroup(Context& context, const std::string& name, Report::Group& chosen) {
+  Report report;
+  if (Outcome asked = context.sentinel.GetTopology(report); !asked.ok()) return asked;
+  const bool only = name.empty() && report.groups_size() == 1;
+  if (const Report::Group* group = only ? &report.groups(0) : FindGroup(report, name)) {
+    chosen = *group;
+    return {};
+  }
+  if (report.groups().empty()) return {ExitCode::kFailed, "no group is monitored"};
+  std::string names;
+  for (const Report::Group& group : report.groups()) names += " " + group.name();
+  if (name.empty()) return {ExitCode::kUsage, "name one of the groups:" + names};
+  return {ExitCode::kFailed, fmt::format("there is no group {}, only:{}", Quote(name), names)};
+}
+
+Outcome ExecuteAndSay(Context& context, const v1::Command& command, const std::string& done) {
+  Outcome outcome = context.sentinel.Execute(command);
+  if (outcome.ok()) {
+    context.terminal.Print(context.json ? "{\"ok\":true}\n" : context.terminal.Paint(done) + "\n");
+  }
+  return outcome;
+}
+
+class Failover final : public Subcommand {
+ public:
+  Usage usage() override {
+    return {"failover",
+            "Hand the master's role to a replica without losing a write, and wait for it",
+            {{"GROUP", "Needed if there are several", &group_},
+             {"--to", "The id or HOST:PORT of the new master (default: the best)", &target_},
+             {"--force", "Go ahead without an in-sync node, which may lose data", &force_}},
+            "  redoubtctl failover\n"
+            "  redoubtctl failover mymaster --to 10.0.0.2:6379\n"};
+  }
+
+  Outcome Run(Context& context) override {
+    Report::Group before;
+    if (Outcome chosen = ChooseGroup(context, group_, before); !chosen.ok()) return chosen;
+    v1::Command command;
+    command.set_group(before.name());
+    command.mutable_failover()->set_target(target_);
+    command.mutable_failover()->set_force(force_);
+    if (Outcome begun = context.sentinel.Execute(command); !begun.ok()) return begun;
+    Report::Group after = before;
+    if (Outcome waited = AwaitSuccessor(context.sentinel, before, after); !waited.ok())
+      return waited;
+    const std::string& from = before.master().address();
+    const std::string& to = after.master().address();
+    context.terminal.Print(
+        context.json
+            ? fmt::format(R"({{"ok":true,"group":{},"epoch":{},"from":{},"to":{}}})",
+                          JsonString(after.name()), after.epoch(), JsonString(from), JsonString(to))
+            : context.terminal.Paint(fmt::format("{}: the master is now {} (was {}), in epoch {}",
+                                                 after.name(), to, from, after.epoch())));
+    context.terminal.Print("\n");
+    return {};
+  }
+
+ private:
+  static Outcome AwaitSuccessor(SentinelClient& sentinel, const Report::Group& before,
+                                Report::Group& latest) {
+    const MonoTime deadline = MonoClock::now() + sentinel.timeout();
+    bool serving = false;
+    Outcome watched = sentinel.WatchTopology([&](const Report& report) {
+      if (const Report::Group* group = FindGroup(report, before.name())) latest = *group;
+      // A forced failover finishes the one that was stuck, in the same epoch.
+      serving = (latest.epoch() > before.epoch() || before.state() == "failing-over") &&
+                (latest.state() == "ok" || latest.state() == "degraded");
+      return !serving && MonoClock::now() < deadline;
+    });
+    if (!watched.ok() || serving) return watched;
+    return {ExitCode::kFailed,
+            fmt::format(
+                "the failover has not finished in {} s: {}", ToSeconds(sentinel.timeout()),
+                latest.waiting_for().empty() ? "see 'redoubtctl events'" : latest.waiting_for())};
+  }
+
+  std::string group_;
+  std::string target_;
+  bool force_ = false;
+};
+
+class Set final : public Subcommand {
+ public:
+  Usage usage() override {
+    std::string names;
+    for (const std::string_view name : SettingNames()) names += fmt::format(" {}", name);
+    return {"set",
+            "Change a group's settings, on every sentinel",
+            {{"GROUP", "The group", &group_, /*required=*/true},
+             {"SETTINGS", "NAME VALUE, once or more. Names:" + names, &words_, /*required=*/true}},
+            "  redoubtctl set mymaster durability sync\n"
+            "  redoubtctl set mymaster quorum 2 down-after-milliseconds 1000\n"};
+  }
+
+  Outcome Run(Context& context) override {
+    if (words_.size() % 2 != 0)
+      return {ExitCode::kUsage, "expected GROUP NAME VALUE [NAME VALUE]..."};
+    v1::Command command;
+    std::string names;
+    for (size_t i = 0; i < words_.size(); i += 2) {
+      const std::string name = ToLower(words_[i]);
+      if (!IsSettingName(name)) {
+        return {ExitCode::kUsage, fmt::format("there is no setting {}; did you mean '{}'?",
+                                              Quote(name), NearestName(name, SettingNames()))};
+      }
+      const Status parsed = ParseSetting(name, words_[i + 1], *command.mutable_set());
+      if (!parsed.ok()) return {ExitCode::kUsage, fmt::format("{}: {}", name, parsed.message())};
+      names += (i == 0 ? "" : ", ") + name;
+    }
+    Report::Group group;
+    if (Outcome chosen = ChooseGroup(context, group_, group); !chosen.ok()) return chosen;
+    command.set_group(group.name());
+    return ExecuteAndSay(context, command, fmt::format("{}: set {}", group.name(), names));
+  }
+
+ private:
+  std::string group_;
+  std::vector<std::string> words_;
+};
+
+class Forget final : public Subcommand {
+ public:
+  Usage usage() override {
+    return {"forget",
+            "Remove a node or a sentinel that is gone for good",
+            {{"WHO", "Its id or HOST:PORT, as `status` shows them", &who_, /*required=*/true}},
+            "  redoubtctl forget 10.0.0.3:6379\n"
+            "  redoubtctl forget 10.0.0.3:26379\n"};
+  }
+
+  Outcome Run(Context& context) override {
+    Report report;
+    if (Outcome asked = context.sentinel.GetTopology(report); !asked.ok()) return asked;
+    const auto is_meant = [&](const auto& one) {
+      return one.id() == who_ || one.address() == who_;
+    };
+    v1::Command command;
+    command.mutable_forget()->set_who(who_);
+    for (const Report::Group& group : report.groups()) {
+      if (is_meant(group.master()) || std::ranges::any_of(group.replicas(), is_meant)) {
+        command.set_group(group.name());
+      }
+    }
+    if (who_.empty() ||
+        (command.group().empty() && std::ranges::none_of(report.sentinels(), is_meant))) {
+      return {
+          ExitCode::kFailed,
+          fmt::format("no node or sentinel is called {}; see 'redoubtctl status'", Quote(who_))};
+    }
+    return ExecuteAndSay(context, command, "Forgot " + who_);
+  }
+
+ private:
+  std::string who_;
+};
+
+class Refound final : public Subcommand {
+ public:
+  Usage usage() override {
+    return {"refound",
+            "Start the sentinels' ensemble afresh, after most of them lost their state for good",
+            {},
+            "  redoubtctl --sentinel 10.0.0.1:26379 refound\n"};
+  }
+
+  Outcome Run(Context& context) override {
+    v1::Command command;
+    command.mutable_refound();
+    return ExecuteAndSay(context, command,
+                         "Founded a new ensemble. It adopts each group once all its nodes answer.");
+  }
+};
+
+}  // namespace
+
+void AddLevers(Subcommands& all) {
+  all.push_back(std::make_unique<Failover>());
+  all.push_back(std::make_unique<Set>());
+  all.push_back(std::make_unique<Forget>());
+  all.push_back(std::make_unique<Refound>());
+}
+
+}  // namespace redoubt::ctl

@@ -1,0 +1,133 @@
+// redoubtctl. The one file that includes CLI11.
+#include <CLI/CLI.hpp>
+
+#include "common/config_file.h"
+#include "common/version.h"
+#include "deploy/ctl/json.h"
+#include "deploy/ctl/sentinel_client.h"
+#include "deploy/ctl/subcommand.h"
+#include "deploy/ctl/terminal.h"
+#include "proto/parsing.h"
+
+namespace redoubt::ctl {
+namespace {
+
+constexpr uint32_t kSentinelPort = 26379;
+
+constexpr const char* kFooter = R"(Examples:
+  redoubtctl status
+  redoubtctl --sentinel 10.0.0.1:26379,10.0.0.2:26379 watch
+  redoubtctl failover --help
+
+Exit status:
+  0 success, and all is well   3 something is degraded   5 no sentinel answered
+  1 refused, or failed         4 a group has no master   6 wrong or missing password
+  2 bad usage)";
+
+struct GlobalOptions {
+  std::string sentinels = "127.0.0.1:26379";
+  Login login;
+  int timeout_seconds = 10;
+  bool json = false;
+};
+
+void Declare(CLI::App& app, GlobalOptions& options) {
+  app.add_option("-s,--sentinel", options.sentinels,
+                 "Sentinels to try in turn (default 127.0.0.1:26379)")
+      ->type_name("HOST:PORT,...")
+      ->envname("REDOUBT_SENTINEL");
+  app.add_option("-a,--password", options.login.password, "The sentinels' password")
+      ->envname("REDOUBT_PASSWORD");
+  app.add_option("--user", options.login.user, "The user, if not 'default'")
+      ->envname("REDOUBT_USER");
+  app.add_option("--timeout", options.timeout_seconds, "How long to wait (default 10)")
+      ->type_name("SECONDS")
+      ->check(CLI::Range(2, 86400).description(""));
+  app.add_flag("--json", options.json, "Print JSON, one value a line");
+  app.set_version_flag("-v,--version", fmt::format("redoubtctl {}", RedoubtVersion()));
+  app.footer(kFooter);
+  app.fallthrough();
+  app.require_subcommand(0, 1);
+}
+
+void Declare(CLI::App& app, const Usage& usage) {
+  CLI::App& command = *app.add_subcommand(usage.name, usage.summary);
+  command.footer("Examples:\n" + usage.examples);
+  for (const Parameter& parameter : usage.parameters) {
+    const auto add = [&](auto* target) {
+      if constexpr (std::is_same_v<decltype(target), bool*>) {
+        return command.add_flag(parameter.name, *target, parameter.help);
+      } else {
+        return command.add_option(parameter.name, *target, parameter.help);
+      }
+    };
+    std::visit(add, parameter.target)->required(parameter.required);
+  }
+}
+
+// CLI11 would only call a misspelt subcommand unexpected.
+Outcome ExplainUsageError(const CLI::App& app, const CLI::ParseError& error) {
+  const std::vector<std::string> extras = app.remaining();
+  if (!app.get_subcommands().empty() || extras.empty() || extras[0].starts_with('-')) {
+    return {ExitCode::kUsage, fmt::format("{}; see --help", error.what())};
+  }
+  std::vector<std::string_view> names;
+  for (const CLI::App* command : app.get_subcommands({})) names.push_back(command->get_name());
+  return {ExitCode::kUsage, fmt::format("there is no subcommand '{}'; did you mean '{}'?",
+                                        extras[0], NearestName(extras[0], names))};
+}
+
+Outcome Run(Subcommand& subcommand, const GlobalOptions& options, Terminal& terminal) {
+  std::vector<v1::Address> sentinels;
+  std::istringstream list(options.sentinels);
+  for (std::string word; std::getline(list, word, ',');) {
+    const Result<v1::Address> address = ParseAddress(word, kSentinelPort);
+    if (!address.ok()) {
+      return {ExitCode::kUsage, fmt::format("--sentinel: {}", address.status().message())};
+    }
+    sentinels.push_back(*address);
+  }
+  SentinelClient client(std::move(sentinels), options.login, Seconds(options.timeout_seconds));
+  Context context{client, terminal, options.json};
+  return subcommand.Run(context);
+}
+
+Outcome ParseAndRun(int argc, char** argv, GlobalOptions& options, Terminal& terminal) {
+  CLI::App app("The operator's view of a Redoubt deployment, and its levers.", "redoubtctl");
+  Declare(app, options);
+  const Subcommands subcommands = AllSubcommands();
+  for (const auto& subcommand : subcommands) Declare(app, subcommand->usage());
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& help) {
+    app.exit(help);
+    return {};
+  } catch (const CLI::ParseError& error) {
+    return ExplainUsageError(app, error);
+  }
+  for (const auto& subcommand : subcommands) {
+    if (app.got_subcommand(subcommand->usage().name)) return Run(*subcommand, options, terminal);
+  }
+  std::cerr << app.help();
+  return {ExitCode::kUsage};
+}
+
+int Main(int argc, char** argv) {
+  GlobalOptions options;
+  Terminal terminal;
+  const Outcome outcome = ParseAndRun(argc, argv, options, terminal);
+  if (!outcome.error.empty()) {
+    std::cerr << "redoubtctl: " << terminal.Paint(outcome.error) << '\n';
+    if (options.json) {
+      terminal.Print(fmt::format("{{\"ok\":false,\"error\":{}}}\n", JsonString(outcome.error)));
+    }
+  }
+  return static_cast<int>(outcome.code);
+}
+
+}  // namespace
+}  // namespace redoubt::ctl
+
+// NOLINTNEXTLINE(bugprone-exception-escape): CLI11 throws here only if we declare an option
+// wrongly.
+int main(int argc, char** argv) { return redoubt::ctl::Main(argc, argv); }

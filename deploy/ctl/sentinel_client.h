@@ -1,0 +1,40 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "common/clock.h"
+#include "deploy/ctl/outcome.h"
+#include "proto/operator.pb.h"
+#include "proto/transport/access.h"
+
+namespace redoubt::ctl {
+
+// Blocking calls of the operator service, to the first of several sentinels that answers.
+class SentinelClient {
+ public:
+  // `timeout` is for connecting, and for each message.
+  SentinelClient(std::vector<v1::Address> sentinels, Login login, Duration timeout);
+
+  Duration timeout() const { return timeout_; }
+
+  Outcome GetTopology(v1::TopologyReport& report);
+  // Until `on_report` returns false.
+  Outcome WatchTopology(const std::function<bool(const v1::TopologyReport&)>& on_report);
+  Outcome GetEvents(const v1::EventsRequest& request,
+                    const std::function<void(const v1::Event&)>& on_event);
+  Outcome Execute(const v1::Command& command);
+
+ private:
+  struct Call;
+
+  Outcome CallAny(Call& call) const;
+  Outcome CallOne(const v1::Address& sentinel, Call& call) const;
+
+  std::vector<v1::Address> sentinels_;
+  Login login_;
+  Duration timeout_;
+};
+
+}  // namespace redoubt::ctl

@@ -1,0 +1,14 @@
+#include "deploy/ctl/levers.h"
+#include "deploy/ctl/subcommand.h"
+#include "deploy/ctl/views.h"
+
+namespace redoubt::ctl {
+
+Subcommands AllSubcommands() {
+  Subcommands all;
+  AddViews(all);
+  AddLevers(all);
+  return all;
+}
+
+}  // namespace redoubt::ctl

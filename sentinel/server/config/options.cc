@@ -1,0 +1,319 @@
+#include "sentinel/server/config/options.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <charconv>
+
+#include "common/net/address.h"
+#include "common/numbers.h"
+#include "common/process.h"
+#include "common/random.h"
+#include "common/text.h"
+#include "proto/parsing.h"
+
+namespace redoubt {
+namespace {
+
+using Words = std::span<const std::string>;
+using Options = SentinelOptions;
+
+constexpr size_t kAny = SIZE_MAX;
+
+template <std::string Options::*kField>
+Status SetText(Options& options, Words words) {
+  options.*kField = words[0];
+  return Ok();
+}
+
+template <bool Options::*kField>
+Status SetFlag(Options& options, Words words) {
+  const std::optional<bool> value = ParseYesNo(words[0]);
+  if (!value) return Error("it must be 'yes' or 'no'");
+  options.*kField = *value;
+  return Ok();
+}
+
+template <int Options::*kField, int kMin, int kMax = INT32_MAX>
+Status SetInteger(Options& options, Words words) {
+  const std::optional<int64_t> value = ParseInteger(words[0]);
+  if (!value || *value < kMin || *value > kMax) {
+    return Error("it must be a whole number from {} to {}", kMin, kMax);
+  }
+  options.*kField = static_cast<int>(*value);
+  return Ok();
+}
+
+Status SetBind(Options& options, Words words) {
+  options.bind.assign(words.begin(), words.end());
+  return Ok();
+}
+
+Status ApplyLogLevel(Options& options, Words words) {
+  const std::string level = ToLower(words[0]);
+  if (!SetLogLevel(level)) return Error("it must be debug, verbose, notice, warning or nothing");
+  options.loglevel = level;
+  return Ok();
+}
+
+Status SetUnixSocketMode(Options& options, Words words) {
+  const std::string_view text = words[0];
+  int& mode = options.unix_socket_mode;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), mode, 8);
+  const bool valid = error == std::errc() && end == text.end() && mode >= 0 && mode <= 0777;
+  return valid ? Ok() : Error("it must be octal, like 700");
+}
+
+Status SetAnnounceIp(Options& options, Words words) {
+  if (!words[0].empty() && !IsPlainName(words[0])) return Error("that is no address or host name");
+  options.announce_ip = words[0];
+  return Ok();
+}
+
+Status AddUser(Options& options, Words words) { return options.users.Define(words); }
+
+std::string InDir(const Options& options, const std::string& path) {
+  return path.starts_with('/') ? path : options.dir + "/" + path;
+}
+
+Status LoadAclFile(Options& options, Words words) {
+  if (words[0].empty()) return Ok();
+  REDOUBT_TRY_ASSIGN(const auto lines, ReadConfigFile(InDir(options, words[0])));
+  for (const ConfigLine& line : lines) {
+    if (line.words[0] != "user" || line.words.size() < 2) {
+      return Error("{}: expected 'user NAME RULE...'", line.origin);
+    }
+    REDOUBT_TRY(AddUser(options, Words(line.words).subspan(1)).WithContext(line.origin));
+  }
+  return Ok();
+}
+
+// To ignore these would leave the sentinel more open than its config says.
+Status RefuseTls(Options& /*options*/, Words words) {
+  return words[0] == "0" || ParseYesNo(words[0]) == false ? Ok() : Error("TLS is not supported");
+}
+Status RefuseRename(Options& /*options*/, Words /*words*/) {
+  return Error("a sentinel's commands cannot be renamed; restrict them with a 'user' line");
+}
+
+Status AddPeers(Options& options, Words words) {
+  for (const std::string& word : words) {
+    REDOUBT_TRY_ASSIGN(options.peers.emplace_back(), ParseAddress(word));
+  }
+  return Ok();
+}
+
+Status AddMonitor(Options& options, Words words) {
+  if (!IsPlainName(words[0])) return Error("a group's name must be printable, without spaces");
+  if (std::ranges::count(options.monitors, words[0], &MonitorConfig::name) != 0) {
+    return Error("the group {} is monitored twice", words[0]);
+  }
+  REDOUBT_TRY_ASSIGN(v1::Address address, ParseAddress(words[1], words[2]));
+  v1::Command::Set quorum;
+  REDOUBT_TRY(ParseSetting("quorum", words[3], quorum).WithContext("the quorum"));
+  options.monitors.push_back({words[0], std::move(address), quorum.settings()});
+  return Ok();
+}
+
+// The error does not repeat `name`, which may be a misplaced password.
+Result<MonitorConfig*> FindMonitor(Options& options, const std::string& name) {
+  const auto found = std::ranges::find(options.monitors, name, &MonitorConfig::name);
+  if (found == options.monitors.end()) return Error("no 'sentinel monitor' line names that group");
+  return &*found;
+}
+
+Status SetGroupSetting(Options& options, std::string_view name, Words words) {
+  REDOUBT_TRY_ASSIGN(MonitorConfig* const monitor, FindMonitor(options, words[0]));
+  v1::Command::Set change;
+  REDOUBT_TRY(ParseSetting(name, words[1], change));
+  monitor->settings.MergeFrom(change.settings());
+  monitor->credentials.MergeFrom(change.credentials());
+  return Ok();
+}
+
+Status AddKnownReplica(Options& options, Words words) {
+  REDOUBT_TRY_ASSIGN(MonitorConfig* const monitor, FindMonitor(options, words[0]));
+  REDOUBT_TRY_ASSIGN(monitor->known_replicas.emplace_back(), ParseAddress(words[1], words[2]));
+  return Ok();
+}
+
+template <std::string GroupHooks::*kField>
+Status SetScript(Options& options, Words words) {
+  REDOUBT_TRY(FindMonitor(options, words[0]).status());
+  if (access(InDir(options, words[1]).c_str(), X_OK) != 0)
+    return ErrnoError("cannot run " + words[1]);
+  options.hooks[words[0]].*kField = words[1];
+  return Ok();
+}
+
+Status AddRenamedCommand(Options& options, Words words) {
+  REDOUBT_TRY(FindMonitor(options, words[0]).status());
+  options.hooks[words[0]].renamed_commands[ToLower(words[1])] = words[2];
+  return Ok();
+}
+
+struct Directive {
+  std::string_view name;
+  std::string_view usage;
+  size_t min_words;
+  size_t max_words;
+  Status (*apply)(Options&, Words);
+};
+
+constexpr Directive kDirectives[] = {
+    {"aclfile", "PATH", 1, 1, LoadAclFile},
+    {"bind", "ADDRESS...", 1, 16, SetBind},
+    {"control-port", "PORT", 1, 1, SetInteger<&Options::control_port, 0, UINT16_MAX>},
+    {"daemonize", "yes|no", 1, 1, SetFlag<&Options::daemonize>},
+    {"dir", "PATH", 1, 1, SetText<&Options::dir>},
+    {"logfile", "PATH", 1, 1, SetText<&Options::logfile>},
+    {"loglevel", "LEVEL", 1, 1, ApplyLogLevel},
+    {"maxclients", "COUNT", 1, 1, SetInteger<&Options::max_clients, 1>},
+    {"pidfile", "PATH", 1, 1, SetText<&Options::pidfile>},
+    {"port", "PORT", 1, 1, SetInteger<&Options::port, 1, UINT16_MAX>},
+    {"protected-mode", "yes|no", 1, 1, SetFlag<&Options::protected_mode>},
+    {"rename-command", "COMMAND NAME", 2, 2, RefuseRename},
+    {"requirepass", "PASSWORD", 1, 1, SetText<&Options::requirepass>},
+    {"tcp-backlog", "COUNT", 1, 1, SetInteger<&Options::tcp_backlog, 0>},
+    {"tcp-keepalive", "SECONDS", 1, 1, SetInteger<&Options::tcp_keepalive_seconds, 0>},
+    {"timeout", "SECONDS", 1, 1, SetInteger<&Options::idle_timeout_seconds, 0>},
+    {"tls-port", "PORT", 1, 1, RefuseTls},
+    {"tls-replication", "yes|no", 1, 1, RefuseTls},
+    {"unixsocket", "PATH", 1, 1, SetText<&Options::unix_socket>},
+    {"unixsocketperm", "MODE", 1, 1, SetUnixSocketMode},
+    {"user", "NAME RULE...", 1, kAny, AddUser},
+
+    {"sentinel announce-control-port", "PORT", 1, 1,
+     SetInteger<&Options::announce_control_port, 0, UINT16_MAX>},
+    {"sentinel announce-hostnames", "yes|no", 1, 1, SetFlag<&Options::announce_hostnames>},
+    {"sentinel announce-ip", "HOST", 1, 1, SetAnnounceIp},
+    {"sentinel announce-port", "PORT", 1, 1, SetInteger<&Options::announce_port, 0, UINT16_MAX>},
+    {"sentinel client-reconfig-script", "GROUP PATH", 2, 2,
+     SetScript<&GroupHooks::reconfig_script>},
+    {"sentinel known-replica", "GROUP HOST PORT", 3, 3, AddKnownReplica},
+    {"sentinel known-slave", "GROUP HOST PORT", 3, 3, AddKnownReplica},
+    {"sentinel monitor", "GROUP HOST PORT QUORUM", 4, 4, AddMonitor},
+    {"sentinel notification-script", "GROUP PATH", 2, 2,
+     SetScript<&GroupHooks::notification_script>},
+    {"sentinel peers", "HOST:PORT...", 1, kAny, AddPeers},
+    {"sentinel rename-command", "GROUP COMMAND NAME", 3, 3, AddRenamedCommand},
+    {"sentinel resolve-hostnames", "yes|no", 1, 1, SetFlag<&Options::resolve_hostnames>},
+    {"sentinel sentinel-pass", "PASSWORD", 1, 1, SetText<&Options::sentinel_pass>},
+    {"sentinel sentinel-user", "NAME", 1, 1, SetText<&Options::sentinel_user>},
+};
+
+// Redis Sentinel takes these, and so do we, with a warning. Those that end in '-' are families.
+constexpr std::string_view kUnneeded[] = {
+    // The state that it writes into its config.
+    "sentinel config-epoch", "sentinel current-epoch", "sentinel known-sentinel",
+    "sentinel leader-epoch", "sentinel myid",
+    // Scripts are always fixed, and a restarted master is always noticed.
+    "sentinel deny-scripts-reconfig", "sentinel master-reboot-down-after-period",
+    "sentinel primary-reboot-down-after-period",
+    // From redis.conf.
+    "acl-pubsub-default", "acllog-max-len", "activerehashing", "always-show-logo", "aof-",
+    "appendfilename", "appendfsync", "appendonly", "auto-aof-", "bind-source-addr",
+    "client-output-buffer-limit", "client-query-buffer-limit", "crash-", "databases", "dbfilename",
+    "disable-thp", "dynamic-hz", "enable-", "hash-max-", "hz", "ignore-warnings", "io-threads",
+    "jemalloc-bg-thread", "latency-", "lazyfree-", "list-", "locale-collate", "lua-time-limit",
+    "masterauth", "masteruser", "maxmemory", "maxmemory-", "notify-keyspace-events",
+    "oom-score-adj", "proc-title-template", "proto-max-bulk-len", "rdbchecksum", "rdbcompression",
+    "repl-", "replica-", "save", "set-max-", "set-proc-title", "slave-", "slowlog-",
+    "stop-writes-on-bgsave-error", "supervised", "syslog-", "tls-", "zset-max-"};
+
+constexpr std::string_view kSentinelPrefix = "sentinel ";
+
+bool IsUnneeded(std::string_view name) {
+  return std::ranges::any_of(kUnneeded, [&](std::string_view known) {
+    return known.ends_with('-') ? name.starts_with(known) : name == known;
+  });
+}
+
+Status UnknownDirective(const std::string& name) {
+  std::vector<std::string> settings;
+  for (const std::string_view setting : SettingNames()) {
+    settings.push_back(fmt::format("{}{}", kSentinelPrefix, setting));
+  }
+  std::vector<std::string_view> known(settings.begin(), settings.end());
+  for (const Directive& directive : kDirectives) known.push_back(directive.name);
+  std::ranges::copy_if(kUnneeded, std::back_inserter(known),
+                       [](std::string_view word) { return !word.ends_with('-'); });
+  return Error("unknown directive {}; did you mean '{}'?", Quote(name), NearestName(name, known));
+}
+
+std::string NameOf(const ConfigLine& line) {
+  const bool two_words = line.words[0] == "sentinel" && line.words.size() > 1;
+  return two_words ? "sentinel " + ToLower(line.words[1]) : line.words[0];
+}
+
+Status ApplyLine(Options& options, const ConfigLine& line) {
+  const std::string name = NameOf(line);
+  if (name == "sentinel") return Ok();  // As in `redis-server sentinel.conf --sentinel`.
+  const bool prefixed = name.starts_with(kSentinelPrefix);
+  const Words words = Words(line.words).subspan(prefixed ? 2 : 1);
+  if (const std::string setting = prefixed ? ToLower(line.words[1]) : ""; IsSettingName(setting)) {
+    if (words.size() != 2) return Error("expected '{} GROUP VALUE'", name);
+    return SetGroupSetting(options, setting, words).WithContext(name);
+  }
+  if (const auto* row = std::ranges::find(kDirectives, name, &Directive::name);
+      row != std::end(kDirectives)) {
+    if (words.size() < row->min_words || words.size() > row->max_words) {
+      return Error("expected '{} {}'", name, row->usage);
+    }
+    return row->apply(options, words).WithContext(name);
+  }
+  if (!IsUnneeded(name)) return UnknownDirective(name);
+  options.warnings.push_back(
+      fmt::format("{}: '{}' is not needed by Redoubt, and is ignored", line.origin, name));
+  return Ok();
+}
+
+// The one IP address that it listens on, if there is just one.
+std::string OnlyBoundAddress(const std::vector<std::string>& bind) {
+  if (bind.size() != 1 || bind[0] == "0.0.0.0" || bind[0] == "::") return {};
+  return SocketAddress::Resolve(bind[0], 0, /*numeric_only=*/true).ok() ? bind[0] : std::string();
+}
+
+}  // namespace
+
+const GroupHooks* SentinelOptions::HooksOf(std::string_view group) const {
+  const auto found = hooks.find(group);
+  return found == hooks.end() ? nullptr : &found->second;
+}
+
+Result<SentinelOptions> ParseSentinelOptions(const ConfigSource& source) {
+  Options options{.config_path = source.path};
+  std::vector<ConfigLine> lines = source.lines;
+  std::ranges::stable_partition(lines, [](const ConfigLine& line) {
+    const std::string name = NameOf(line);
+    return name == "dir" || name == "sentinel monitor";  // Other lines refer to these.
+  });
+  for (const ConfigLine& line : lines) {
+    REDOUBT_TRY(ApplyLine(options, line).WithContext(line.origin));
+  }
+  if (!options.requirepass.empty()) options.users.RequirePassword(options.requirepass);
+  if (options.control_port == 0) options.control_port = options.port + int{kControlPortOffset};
+  return options;
+}
+
+Status ChangeOption(SentinelOptions& options, std::string_view name, std::string_view value) {
+  ConfigLine line{.words = {std::string(name), std::string(value)}};
+  if (name != "loglevel") line.words.insert(line.words.begin(), "sentinel");
+  return ApplyLine(options, line);
+}
+
+SentinelConfig ProtocolConfig(const SentinelOptions& options) {
+  const bool mapped = options.announce_port != 0 && options.announce_port != options.port;
+  int control_port = options.announce_control_port;
+  if (control_port == 0 && !mapped) control_port = options.control_port;
+  SentinelConfig config{
+      .address = MakeAddress(
+          options.announce_ip.empty() ? OnlyBoundAddress(options.bind) : options.announce_ip,
+          mapped ? options.announce_port : options.port, control_port),
+      .peers = options.peers,
+      .monitors = options.monitors};
+  SecureRandomBytes(&config.seed, sizeof config.seed);
+  return config;
+}
+
+}  // namespace redoubt

@@ -1,0 +1,164 @@
+#include "sentinel/server/driver.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+
+#include <algorithm>
+
+#include "common/text.h"
+#include "proto/state_file.h"
+
+namespace redoubt {
+namespace {
+
+// A sentinel that takes part in the ensemble can change any group.
+constexpr Permission kActAsSentinel{"sentinel|set", kAdmin};
+
+// By port, because the stock config gives all sentinels of a host the same `dir`.
+std::string StatePath(const SentinelOptions& options) {
+  return fmt::format("sentinel-{}.state", options.port);
+}
+
+// Two sentinels with one state file would share an id, and vote twice.
+Result<Fd> LockState(const SentinelOptions& options) {
+  Result<Fd> lock = OpenFile(fmt::format("sentinel-{}.lock", options.port), O_RDWR | O_CREAT);
+  REDOUBT_TRY(lock.status().WithContext("'dir' must be writable, for the sentinel's state"));
+  if (flock(lock->get(), LOCK_EX | LOCK_NB) != 0) {
+    return Error("another sentinel on port {} is using {} in {}", options.port, StatePath(options),
+                 options.dir);
+  }
+  return lock;
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Driver>> Driver::Open(Reactor& reactor, const SentinelOptions& options) {
+  REDOUBT_TRY_ASSIGN(Fd lock, LockState(options));
+  v1::SentinelState stored;
+  REDOUBT_TRY(ReadStateFile(StatePath(options), stored).WithContext(options.dir));
+  std::unique_ptr<Driver> owned(new Driver(reactor, options, stored));
+  Driver* const driver = owned.get();
+  driver->lock_ = std::move(lock);
+  TransportOptions transport{
+      .bind = options.bind,
+      .port = options.control_port,
+      .admit = std::bind_front(&Driver::AdmitSender, driver),
+      .login = std::bind_front(&Driver::LoginFor, driver),
+      .on_envelope = [driver](const v1::Envelope& envelope) { driver->Feed(envelope); },
+      .on_failure =
+          [driver](const SendFailure& failure) {
+            log::Verbose("No control link to {}: {}", FormatAddress(failure.to), failure.reason);
+            driver->Feed(sentinel::Undelivered{failure.to, failure.group, failure.refused});
+          }};
+  REDOUBT_TRY_ASSIGN(driver->transport_, Transport::Open(reactor, std::move(transport)));
+  driver->ScheduleTick();
+  return owned;
+}
+
+Driver::Driver(Reactor& reactor, const SentinelOptions& options, const v1::SentinelState& stored)
+    : reactor_(reactor),
+      options_(options),
+      machine_(MonoClock::now(), ProtocolConfig(options), stored),
+      prober_(reactor, [this](const sentinel::Probed& probed) { Feed(probed); }),
+      tick_(reactor) {}
+
+void Driver::Submit(const v1::Command& command, Done done) {
+  submitted_[++last_request_] = std::move(done);
+  Feed(sentinel::Request{last_request_, command});
+}
+
+Status Driver::Admit(const Caller& caller, const Permission& permission) const {
+  if (options_.users.default_user().needs_no_password()) {
+    REDOUBT_TRY(CheckAccess(caller, "", options_.protected_mode));
+  }
+  const User* user = options_.users.LogIn(caller.login.user, caller.login.password);
+  if (user == nullptr) {
+    return Error(
+        "{}", caller.login.password.empty() ? "a password is required" : "wrong user or password");
+  }
+  if (user->May(permission)) return Ok();
+  return Error("the user {} may not run '{}'", user->name(), permission.command);
+}
+
+// A node does not know the sentinels' password, so its group's will do. A node without a password
+// is only heard on the stream that we open to it.
+Status Driver::AdmitSender(const Caller& caller, const v1::Envelope& envelope) const {
+  if (!envelope.from_sentinel()) {
+    const std::string password = GroupLogin(envelope.group()).password;
+    if (!password.empty() && EqualsConstantTime(caller.login.password, password)) return Ok();
+  }
+  return Admit(caller, kActAsSentinel);
+}
+
+Login Driver::LoginFor(const Send& send) const {
+  if (!send.to_sentinel) return GroupLogin(send.envelope.group());
+  if (options_.sentinel_pass.empty()) return {"", options_.requirepass};
+  return {options_.sentinel_user, options_.sentinel_pass};
+}
+
+Login Driver::GroupLogin(std::string_view group) const {
+  const v1::Credentials credentials = machine_.credentials(group);
+  return {credentials.user(), credentials.password()};
+}
+
+template <typename Event>
+void Driver::Feed(const Event& event) {
+  if (!failure_.ok()) return;
+  for (const sentinel::Effect& effect : machine_.On(MonoClock::now(), event)) {
+    std::visit([this](const auto& what) { Carry(what); }, effect);
+    if (!failure_.ok()) return reactor_.Stop();
+  }
+  ScheduleTick();
+}
+
+void Driver::ScheduleTick() {
+  if (tick_.pending() && tick_at_ == machine_.wake_at()) return;
+  tick_at_ = machine_.wake_at();
+  const MonoTime now = MonoClock::now();
+  tick_.After(std::max(tick_at_, now) - now, [this] { Feed(sentinel::Tick{}); });
+}
+
+void Driver::Carry(const Send& send) { transport_->Send(send); }
+
+void Driver::Carry(const LogLine& line) {
+  log::Write(line.level, "{}", fmt::make_format_args(line.text));
+  for (SentinelObserver* observer : observers_) observer->OnLogLine(line);
+}
+
+void Driver::Carry(const sentinel::Save& save) {
+  failure_ = WriteStateFile(StatePath(options_), save.state)
+                 .WithContext("a sentinel that cannot store its votes must stop");
+}
+
+void Driver::Carry(const sentinel::Publish& event) {
+  log::Write(event.warning ? log::Level::kWarning : log::Level::kNotice, "{} {}",
+             fmt::make_format_args(event.channel, event.message));
+  for (SentinelObserver* observer : observers_) observer->OnPublish(event);
+}
+
+void Driver::Carry(const sentinel::MasterSwitched& change) {
+  for (SentinelObserver* observer : observers_) observer->OnMasterSwitched(change);
+}
+
+void Driver::Carry(const sentinel::Reply& reply) {
+  auto waiting = submitted_.extract(reply.id);
+  if (waiting.empty()) return;
+  // Posted, because it may submit the next command while this one's effects are under way.
+  reactor_.Post([done = std::move(waiting.mapped()), error = reply.error] { done(error); });
+}
+
+void Driver::Carry(sentinel::Probe probe) {
+  if (const GroupHooks* hooks = options_.HooksOf(probe.group)) {
+    for (std::vector<std::string>& command : probe.commands) {
+      const auto renamed = hooks->renamed_commands.find(ToLower(command[0]));
+      if (renamed != hooks->renamed_commands.end()) command[0] = renamed->second;
+    }
+  }
+  prober_.Probe(probe, GroupLogin(probe.group));
+}
+
+void Driver::Carry(sentinel::Changed /*changed*/) {
+  for (SentinelObserver* observer : observers_) observer->OnChanged();
+}
+
+}  // namespace redoubt

@@ -1,0 +1,106 @@
+// redoubt-sentinel: the wiring.
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+
+#include "common/process.h"
+#include "common/version.h"
+#include "sentinel/server/operator/operator_service.h"
+#include "sentinel/server/resp/commands.h"
+#include "sentinel/server/script_hooks.h"
+
+namespace redoubt::sentinel {
+namespace {
+
+constexpr std::string_view kUsage =
+    R"(Usage: redoubt-sentinel [sentinel.conf | -] [--directive value ...]
+       redoubt-sentinel --version | --help
+
+Watches groups of Redoubt nodes, fails them over, and tells clients where the master is. It reads
+Redis Sentinel's config, never writes to it, and keeps its state under `dir`.
+
+Examples:
+  redoubt-sentinel /etc/redoubt/sentinel.conf
+  redoubt-sentinel --port 26380 --sentinel monitor mymaster 127.0.0.1 6379 2
+)";
+
+// Clients must never take the descriptors that the protocol and the state file need.
+void FitClientsToDescriptors(SentinelOptions& options) {
+  constexpr int64_t kReserved = 512;
+  const int64_t limit = RaiseDescriptorLimit(options.max_clients + kReserved);
+  const int64_t room = std::max(limit - kReserved, limit / 2);
+  if (room >= options.max_clients) return;
+  log::Warning("Lowering maxclients to {}, as only {} files may be open", room, limit);
+  options.max_clients = static_cast<int>(room);
+}
+
+Status PrepareProcess(SentinelOptions& options) {
+  if (chdir(options.dir.c_str()) != 0) return ErrnoError("cannot enter the 'dir' " + options.dir);
+  REDOUBT_TRY(log::OpenFile(options.logfile));
+  if (options.daemonize) REDOUBT_TRY(Daemonize());
+  ReportCrashes();
+  for (const std::string& warning : options.warnings) log::Warning("{}", warning);
+  FitClientsToDescriptors(options);
+  return Ok();
+}
+
+Status Serve(SentinelOptions& options) {
+  REDOUBT_TRY_ASSIGN(const auto reactor, Reactor::Create("epoll"));
+  for (const int signal : {SIGTERM, SIGINT}) reactor->OnSignal(signal, [&] { reactor->Stop(); });
+  reactor->OnSignal(SIGHUP, [] {});  // Log rotation sends it, and Redis ignores it.
+  REDOUBT_TRY_ASSIGN(const auto driver, Driver::Open(*reactor, options));
+  const SentinelMachine& machine = driver->machine();
+
+  AnnouncedHosts hosts(*reactor, options, machine);
+  ScriptRunner scripts(*reactor);
+  ScriptHooks hooks(options, hosts, scripts);
+  EventLog events;
+  OperatorService operators(*reactor, *driver, events);
+  FrontEnd front(*reactor, options, hosts);
+  driver->SetObservers({&front, &hosts, &events, &operators, &hooks});
+  AddConnectionCommands(front, options.users);
+  AddTopologyCommands(front, machine, hosts);
+  AddChangeCommands(front, *driver, options);
+  AddServerCommands(front, {*reactor, options, machine, hosts, scripts});
+  REDOUBT_TRY(front.Listen());
+
+  const PidFile pid_file(options.pidfile);
+  log::Notice("Redoubt sentinel {} with id {} is ready on port {} (control port {})",
+              RedoubtVersion(), FormatId(machine.topology().id), options.port,
+              options.control_port);
+  NotifySupervisor("READY=1");
+  reactor->Run();
+  NotifySupervisor("STOPPING=1");
+  log::Notice("The sentinel is stopping");
+  return driver->failure();
+}
+
+Status Run(int argc, char** argv) {
+  REDOUBT_TRY_ASSIGN(const ConfigSource source, ReadConfigArguments(argc, argv));
+  REDOUBT_TRY_ASSIGN(SentinelOptions options, ParseSentinelOptions(source));
+  REDOUBT_TRY(PrepareProcess(options));
+  Status served = Serve(options);
+  if (!served.ok() && !options.logfile.empty()) log::Warning("{}", served.message());
+  return served;
+}
+
+int Main(int argc, char** argv) {
+  const std::string_view first = argc > 1 ? argv[1] : "";
+  if (first == "-v" || first == "--version") {
+    fmt::print("redoubt-sentinel {}\n", RedoubtVersion());
+    return 0;
+  }
+  if (argc == 1 || first == "-h" || first == "--help") {
+    fmt::print(argc == 1 ? stderr : stdout, "{}", kUsage);
+    return argc == 1 ? 1 : 0;
+  }
+  const Status status = Run(argc, argv);
+  if (!status.ok()) fmt::print(stderr, "redoubt-sentinel: {}\n", status.message());
+  return status.ok() ? 0 : 1;
+}
+
+}  // namespace
+}  // namespace redoubt::sentinel
+
+int main(int argc, char** argv) { return redoubt::sentinel::Main(argc, argv); }

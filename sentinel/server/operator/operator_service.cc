@@ -1,0 +1,151 @@
+#include "sentinel/server/operator/operator_service.h"
+
+#include <algorithm>
+
+#include "proto/parsing.h"
+#include "sentinel/server/operator/report.h"
+
+namespace redoubt {
+namespace {
+
+constexpr Duration kHeartbeatInterval = Seconds(1);
+constexpr Duration kRequestTimeout = Seconds(5);
+// Few enough that they cannot crowd out the sentinels and nodes that share the port.
+constexpr size_t kMaxSessions = 256;
+
+constexpr Permission kLook{"sentinel|masters", kAdmin};
+
+Permission PermissionFor(const v1::Command& command) {
+  if (command.has_monitor()) return {"sentinel|monitor", kAdmin};
+  if (command.has_remove()) return {"sentinel|remove", kAdmin};
+  if (command.has_failover()) return {"sentinel|failover", kAdmin};
+  if (command.has_reset() || command.has_forget()) return {"sentinel|reset", kAdmin};
+  return {"sentinel|set", kAdmin};
+}
+
+bool Concerns(const v1::Event& event, const std::string& group) {
+  return group.empty() || event.group().empty() || event.group() == group;
+}
+
+}  // namespace
+
+OperatorService::OperatorService(Reactor& reactor, Driver& driver, EventLog& events)
+    : driver_(driver), events_(events), heartbeat_(reactor), push_(reactor) {
+  Serve("GetTopology", &OperatorService::GetTopology);
+  Serve("WatchTopology", &OperatorService::WatchTopology);
+  Serve("GetEvents", &OperatorService::GetEvents);
+  Serve("Execute", &OperatorService::Execute);
+  events.SetListener([this](const v1::Event& event) { PushEvent(event); });
+  heartbeat_.Every(kHeartbeatInterval, [this] {
+    std::erase_if(sessions_, [now = MonoClock::now()](const auto& entry) {
+      const Session& session = entry.second;
+      return session.kind == Session::Kind::kAwaitingRequest &&
+             now - session.opened_at > kRequestTimeout;
+    });
+    PushEvent({});  // Only a write reveals that a caller is gone.
+    PushReport();
+  });
+}
+
+template <typename Request>
+void OperatorService::Serve(std::string_view method,
+                            void (OperatorService::*handle)(uint64_t, const Request&)) {
+  const auto accept = [this, handle](const Caller& caller, std::unique_ptr<RpcCall> call) {
+    if (sessions_.size() >= kMaxSessions) {
+      return call->Finish({RpcStatus::kResourceExhausted, "too many operator calls are open"});
+    }
+    const uint64_t id = ++last_id_;
+    const auto on_request = [this, handle, id](const std::string& bytes) {
+      if (sessions_.at(id).kind != Session::Kind::kAwaitingRequest) return;
+      Request request;
+      if (request.ParseFromString(bytes)) return (this->*handle)(id, request);
+      Finish(id, {RpcStatus::kInvalidArgument, "that is not a " + request.GetTypeName()});
+    };
+    call->Read(on_request, nullptr);
+    sessions_[id] = {caller, std::move(call), MonoClock::now()};
+  };
+  driver_.rpc().Serve(fmt::format("/redoubt.v1.Operator/{}", method), accept);
+}
+
+bool OperatorService::Authorize(uint64_t id, const Permission& permission) {
+  const Status admitted = driver_.Admit(sessions_.at(id).caller, permission);
+  if (!admitted.ok()) Finish(id, {RpcStatus::kUnauthenticated, std::string(admitted.message())});
+  return admitted.ok();
+}
+
+void OperatorService::Finish(uint64_t id, RpcStatus status) {
+  sessions_.at(id).call->Finish(std::move(status));
+  sessions_.erase(id);
+}
+
+std::string OperatorService::Report() const {
+  return MakeReport(driver_.machine().topology()).SerializeAsString();
+}
+
+void OperatorService::GetTopology(uint64_t id, const v1::TopologyRequest& /*request*/) {
+  if (!Authorize(id, kLook)) return;
+  sessions_.at(id).call->Write(Report());
+  Finish(id);
+}
+
+void OperatorService::WatchTopology(uint64_t id, const v1::TopologyRequest& /*request*/) {
+  if (!Authorize(id, kLook)) return;
+  Session& session = sessions_.at(id);
+  session.kind = Session::Kind::kWatching;
+  session.call->Write(Report());
+}
+
+void OperatorService::GetEvents(uint64_t id, const v1::EventsRequest& request) {
+  static_assert(EventLog::kCapacity <= RpcCall::kMaxQueuedMessages);
+  if (!Authorize(id, kLook)) return;
+  Session& session = sessions_.at(id);
+  const auto wanted = [&](const v1::Event& event) { return Concerns(event, request.group()); };
+  size_t left = std::ranges::count_if(events_.events(), wanted);
+  for (const v1::Event& event : events_.events()) {
+    if (!wanted(event)) continue;
+    if (request.last() == 0 || left-- <= request.last())
+      session.call->Write(event.SerializeAsString());
+  }
+  if (!request.follow()) return Finish(id);
+  session.kind = Session::Kind::kFollowing;
+  session.group = request.group();
+}
+
+void OperatorService::Execute(uint64_t id, const v1::Command& command) {
+  if (!Authorize(id, PermissionFor(command))) return;
+  if (command.has_monitor() &&
+      !(IsPlainName(command.group()) && IsPlainName(command.monitor().address().host()))) {
+    return Finish(id, {RpcStatus::kInvalidArgument, "names must be printable, without spaces"});
+  }
+  sessions_.at(id).kind = Session::Kind::kExecuting;
+  driver_.Submit(command, [this, id](const std::string& error) {
+    if (!sessions_.contains(id)) return;
+    if (!error.empty()) return Finish(id, {RpcStatus::kFailedPrecondition, error});
+    sessions_.at(id).call->Write(v1::Executed().SerializeAsString());
+    Finish(id);
+  });
+}
+
+// Later, so that a burst of changes makes one report, and does not delay the protocol's messages.
+void OperatorService::OnChanged() {
+  if (!sessions_.empty() && !push_.pending()) push_.After(Millis(1), [this] { PushReport(); });
+}
+
+void OperatorService::PushReport() {
+  std::optional<std::string> report;
+  std::erase_if(sessions_, [&](const auto& entry) {
+    if (entry.second.kind != Session::Kind::kWatching) return false;
+    if (!report) report = Report();
+    return !entry.second.call->Write(*report);
+  });
+}
+
+void OperatorService::PushEvent(const v1::Event& event) {
+  std::erase_if(sessions_, [&](const auto& entry) {
+    const Session& session = entry.second;
+    return session.kind == Session::Kind::kFollowing && Concerns(event, session.group) &&
+           !session.call->Write(event.SerializeAsString());
+  });
+}
+
+}  // namespace redoubt

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "proto/transport/rpc.h"
+#include "sentinel/server/driver.h"
+#include "sentinel/server/operator/event_log.h"
+
+namespace redoubt {
+
+// Serves proto/operator.proto on the control port.
+//
+// Invariant: a caller that does not keep up with its stream is dropped. Thread: the reactor's.
+class OperatorService final : public SentinelObserver {
+ public:
+  OperatorService(Reactor& reactor, Driver& driver, EventLog& events);
+
+  void OnChanged() override;
+
+ private:
+  struct Session {
+    enum class Kind { kAwaitingRequest, kExecuting, kWatching, kFollowing };
+
+    Caller caller;
+    std::unique_ptr<RpcCall> call;
+    MonoTime opened_at;
+    Kind kind = Kind::kAwaitingRequest;
+    std::string group;  // Whose events it follows.
+  };
+
+  template <typename Request>
+  void Serve(std::string_view method, void (OperatorService::*handle)(uint64_t, const Request&));
+
+  void GetTopology(uint64_t id, const v1::TopologyRequest& request);
+  void WatchTopology(uint64_t id, const v1::TopologyRequest& request);
+  void GetEvents(uint64_t id, const v1::EventsRequest& request);
+  void Execute(uint64_t id, const v1::Command& command);
+
+  // Finishes the call if its caller may not.
+  bool Authorize(uint64_t id, const Permission& permission);
+  void Finish(uint64_t id, RpcStatus status = {});
+  std::string Report() const;
+  void PushReport();
+  void PushEvent(const v1::Event& event);
+
+  Driver& driver_;
+  const EventLog& events_;
+  std::map<uint64_t, Session> sessions_;
+  uint64_t last_id_ = 0;
+  Timer heartbeat_;
+  Timer push_;
+};
+
+}  // namespace redoubt

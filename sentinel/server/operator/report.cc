@@ -1,0 +1,77 @@
+#include "sentinel/server/operator/report.h"
+
+#include <algorithm>
+
+#include "proto/protocol.h"
+#include "sentinel/server/health.h"
+
+namespace redoubt {
+namespace {
+
+using Report = v1::TopologyReport;
+
+std::string IdOrEmpty(uint64_t id) { return id == 0 ? std::string() : FormatId(id); }
+
+void Describe(const NodeView& node, uint64_t master_offset, Report::Node& out) {
+  out.set_id(IdOrEmpty(node.id));
+  out.set_address(FormatAddress(node.address));
+  out.set_stock(node.stock);
+  out.set_in_sync(node.in_sync);
+  out.set_down(node.down);
+  out.set_link_up(node.link_up);
+  out.set_priority(node.priority);
+  out.set_offset(node.offset);
+  out.set_lag_bytes(master_offset - std::min(master_offset, node.offset));
+  out.set_last_reply_ms(ToMillis(node.since_reply));
+}
+
+void Describe(const Topology& topology, const GroupView& group, Report::Group& out) {
+  out.set_name(group.name);
+  out.set_state(std::string(GroupState(topology, group)));
+  out.set_epoch(group.epoch);
+  out.set_durability(group.settings.sync() ? "sync" : "async");
+  out.set_quorum(group.settings.quorum());
+  out.set_down_after_ms(group.settings.down_after_ms());
+  out.set_busy_timeout_ms(group.settings.busy_timeout_ms());
+  out.set_unclean_failover(group.settings.unclean_failover());
+  Describe(group.master, group.master.offset, *out.mutable_master());
+  for (const NodeView& replica : group.replicas) {
+    Describe(replica, group.master.offset, *out.add_replicas());
+  }
+  out.set_usable_sentinels(group.usable_sentinels);
+  out.set_can_fail_over(CheckQuorum(topology, group).ok());
+  out.set_waiting_for(group.waiting_for);
+  out.mutable_problems()->Add(group.problems.begin(), group.problems.end());
+}
+
+void Describe(const SentinelView& sentinel, Report::Sentinel& out) {
+  out.set_id(IdOrEmpty(sentinel.id));
+  out.set_address(FormatAddress(sentinel.address));
+  out.set_self(sentinel.self);
+  out.set_voter(sentinel.voter);
+  out.set_leader(sentinel.leader);
+  out.set_down(sentinel.down);
+}
+
+}  // namespace
+
+Report MakeReport(const Topology& topology) {
+  Report report;
+  report.set_ensemble(IdOrEmpty(topology.ensemble));
+  report.set_term(topology.term);
+  report.mutable_problems()->Add(topology.problems.begin(), topology.problems.end());
+  bool healthy = topology.problems.empty() && topology.leader != 0;
+  for (const GroupView& group : topology.groups) {
+    Report::Group& described = *report.add_groups();
+    Describe(topology, group, described);
+    healthy &= described.state() == "ok";
+  }
+  for (const SentinelView& sentinel : topology.sentinels) {
+    Describe(sentinel, *report.add_sentinels());
+    healthy &= sentinel.voter && !sentinel.down;
+  }
+  report.set_healthy(healthy);
+  return report;
+}
+
+}  // namespace redoubt

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "common/clock.h"
+#include "common/net/connection.h"
+#include "common/resp/request_parser.h"
+#include "common/resp/writer.h"
+#include "sentinel/server/config/users.h"
+
+namespace redoubt::sentinel {
+
+// One RESP connection to a sentinel. Thread: the reactor's, which owns it.
+class Client final : public Connection {
+ public:
+  using Callback = std::function<void(Client&)>;
+
+  Client(Callback on_input, Callback on_closed)
+      : on_input_(std::move(on_input)), on_closed_(std::move(on_closed)) {}
+
+  RespWriter reply() { return RespWriter(output(), protocol); }
+
+  uint64_t id = 0;
+  int protocol = 2;
+  const User* user = nullptr;  // Null until it has logged in.
+  std::string name;
+  std::string library_name;
+  std::string library_version;
+  std::string_view last_command = "NULL";
+  MonoTime connected_at = MonoClock::now();
+  MonoTime active_at = connected_at;
+  RequestParser parser;
+  bool suspended = false;  // Its next request waits; see FrontEnd::Suspend.
+
+ private:
+  void OnInput() override { on_input_(*this); }
+  void OnClosed() override { on_closed_(*this); }
+
+  Callback on_input_;
+  Callback on_closed_;
+};
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,31 @@
+// The families of a sentinel's commands. Whatever they are given must outlive the front end.
+#pragma once
+
+#include "sentinel/server/resp/front_end.h"
+#include "sentinel/server/script_runner.h"
+
+namespace redoubt::sentinel {
+
+inline constexpr ErrorText kNoSuchGroup{"ERR No such master with that name"};
+
+// HELLO, AUTH, PING, QUIT, CLIENT, and pub/sub.
+void AddConnectionCommands(FrontEnd& front, const Users& users);
+
+// The SENTINEL subcommands that read the topology, and ROLE.
+void AddTopologyCommands(FrontEnd& front, const SentinelMachine& machine,
+                         const AnnouncedHosts& hosts);
+
+// The SENTINEL subcommands that change something.
+void AddChangeCommands(FrontEnd& front, Driver& driver, SentinelOptions& options);
+
+// INFO, COMMAND, SHUTDOWN and SENTINEL PENDING-SCRIPTS.
+struct ServerParts {
+  Reactor& reactor;
+  const SentinelOptions& options;
+  const SentinelMachine& machine;
+  const AnnouncedHosts& hosts;
+  const ScriptRunner& scripts;
+};
+void AddServerCommands(FrontEnd& front, const ServerParts& parts);
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,157 @@
+#include "sentinel/server/resp/front_end.h"
+
+namespace redoubt::sentinel {
+namespace {
+
+constexpr int kRequestsPerTurn = 32;
+constexpr int64_t kMaxArguments = 1024;
+constexpr int64_t kMaxArgumentBytes = 64 << 10;
+constexpr size_t kMaxInputBytes = 4 << 20;
+constexpr size_t kMaxOutputBytes = 16 << 20;
+constexpr size_t kIdleBufferBytes = 16 << 10;
+
+}  // namespace
+
+FrontEnd::FrontEnd(Reactor& reactor, const SentinelOptions& options, const AnnouncedHosts& hosts)
+    : reactor_(reactor), options_(options), hosts_(hosts), idle_check_(reactor) {
+  idle_check_.Every(Seconds(1), [this] { CloseIdle(); });
+}
+
+Status FrontEnd::Listen() {
+  const auto accept = [this](Fd socket) { Accept(std::move(socket)); };
+  REDOUBT_TRY_ASSIGN(listeners_, Listener::OpenTcp(reactor_, options_.bind, options_.port,
+                                                   options_.tcp_backlog, accept));
+  if (listeners_.empty()) return Error("none of the addresses in 'bind' exists on this host");
+  if (options_.unix_socket.empty()) return Ok();
+  REDOUBT_TRY_ASSIGN(listeners_.emplace_back(),
+                     Listener::OpenUnix(reactor_, options_.unix_socket, options_.unix_socket_mode,
+                                        options_.tcp_backlog, accept));
+  return Ok();
+}
+
+Status FrontEnd::Welcome(int socket) const {
+  if (std::ssize(clients_) >= options_.max_clients)
+    return Error("ERR max number of clients reached");
+  if (options_.protected_mode && options_.users.default_user().needs_no_password() &&
+      !SocketAddress::OfPeer(socket).IsLocal()) {
+    return Error(
+        "DENIED This sentinel is in protected mode and has no password, so it admits only "
+        "loopback. Set 'requirepass' or 'protected-mode no' in its config.");
+  }
+  return Ok();
+}
+
+void FrontEnd::Accept(Fd socket) {
+  if (const Status welcome = Welcome(socket.get()); !welcome.ok()) {
+    ++stats_.rejected_connections;
+    (void)WriteAll(socket.get(), fmt::format("-{}\r\n", welcome.message()));  // A courtesy.
+    return;
+  }
+  SetKeepAlive(socket.get(), options_.tcp_keepalive_seconds);
+  const auto on_input = [this](Client& client) {
+    if (client.input().size() > kMaxInputBytes) return client.Close();
+    Serve(client);
+  };
+  const auto on_closed = [this](Client& client) {
+    subscriptions_.Forget(&client);
+    clients_.erase(client.id);
+  };
+  Client& client = reactor_.Add(std::move(socket), std::make_unique<Client>(on_input, on_closed));
+  client.id = ++stats_.connections;
+  const User& anybody = options_.users.default_user();
+  if (anybody.needs_no_password()) client.user = &anybody;
+  clients_[client.id] = &client;
+}
+
+void FrontEnd::Serve(Client& client) {
+  client.active_at = MonoClock::now();
+  ParsedArgs request;
+  for (int served = 0; !client.suspended && !client.closing(); ++served) {
+    if (served == kRequestsPerTurn) {
+      reactor_.Post([resume = Suspend(client)] { resume([](RespWriter) {}); });
+      break;
+    }
+    request.Clear();
+    const RequestLimits limits{kMaxArguments, kMaxArgumentBytes, client.user != nullptr};
+    const RequestParser::Outcome parsed = client.parser.Parse(client.input(), limits, request);
+    if (parsed.kind == RequestParser::Outcome::kIncomplete) break;
+    if (parsed.kind == RequestParser::Outcome::kError) {
+      client.reply().Error("ERR " + client.parser.error());
+      client.CloseWhenDrained();
+      break;
+    }
+    client.Consume(parsed.bytes);
+    if (request.views.empty()) continue;
+    if (const Status done = Execute(client, request.views); !done.ok()) {
+      ++stats_.errors;
+      client.reply().Error(done.message());
+    }
+  }
+  Flush(client);
+}
+
+Status FrontEnd::Execute(Client& client, Args words) {
+  REDOUBT_TRY_ASSIGN(const Command* const command, commands_.Resolve(words));
+  client.last_command = command->name;
+  if ((command->flags & Command::kBeforeLogin) == 0) {
+    if (client.user == nullptr) return Error("NOAUTH Authentication required.");
+    if (!client.user->May({command->name, command->categories})) {
+      return Error("NOPERM User {} has no permissions to run the '{}' command", client.user->name(),
+                   command->name);
+    }
+  }
+  if (client.protocol == 2 && (command->flags & Command::kWhileSubscribed) == 0 &&
+      subscriptions_.IsSubscribed(&client)) {
+    return Error(
+        "ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / "
+        "RESET are allowed in this context",
+        command->name);
+  }
+  ++stats_.commands;
+  return command->run(client, words.subspan(command->is_subcommand() ? 2 : 1));
+}
+
+FrontEnd::Resume FrontEnd::Suspend(Client& client) {
+  client.suspended = true;
+  return [this, id = client.id](FunctionRef<void(RespWriter)> write) {
+    const auto found = clients_.find(id);
+    if (found == clients_.end()) return;
+    Client& resumed = *found->second;
+    write(resumed.reply());
+    resumed.suspended = false;
+    Serve(resumed);
+  };
+}
+
+void FrontEnd::Flush(Client& client) {
+  if (client.closed()) return;
+  if (client.output().size() <= kMaxOutputBytes) return client.Flush();
+  log::Warning("Closing client {}, which has left {} bytes unread",
+               SocketAddress::OfPeer(client.fd()).ToString(), client.output().size());
+  client.Close();
+}
+
+void FrontEnd::OnPublish(const Publish& event) {
+  subscriptions_.Publish(Subscriptions::kChannel, event.channel, hosts_.InEvent(event.message),
+                         [](void* subscriber, std::string_view frame) {
+                           Client& client = *static_cast<Client*>(subscriber);
+                           if (client.closing()) return;
+                           client.output().Append(client.protocol == 3 ? ">" : "*");
+                           client.output().Append(frame);
+                           Flush(client);
+                         });
+}
+
+void FrontEnd::CloseIdle() {
+  const MonoTime now = MonoClock::now();
+  const Seconds limit(options_.idle_timeout_seconds);
+  for (const auto& [id, client] : clients_) {
+    client->TrimBuffers(kIdleBufferBytes);
+    if (limit != Seconds(0) && now - client->active_at > limit && !client->suspended &&
+        !subscriptions_.IsSubscribed(client)) {
+      client->Close();
+    }
+  }
+}
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,63 @@
+// The port on which clients ask for the topology and listen for events.
+//
+// Invariant: no client can hold up the protocol, which shares the thread: each gets a few requests
+// a turn, and its input, output and subscriptions are bounded.
+// Thread: the reactor's.
+#pragma once
+
+#include <functional>
+#include <map>
+
+#include "common/net/listener.h"
+#include "common/resp/subscriptions.h"
+#include "sentinel/server/announced_hosts.h"
+#include "sentinel/server/driver.h"
+#include "sentinel/server/resp/command_table.h"
+
+namespace redoubt::sentinel {
+
+class FrontEnd final : public SentinelObserver {
+ public:
+  struct Stats {
+    uint64_t connections = 0;
+    uint64_t rejected_connections = 0;
+    uint64_t commands = 0;
+    uint64_t errors = 0;
+  };
+  // Lets a suspended client go on, after `write` has given its reply. It may be gone by then.
+  using Resume = std::function<void(FunctionRef<void(RespWriter)> write)>;
+
+  FrontEnd(Reactor& reactor, const SentinelOptions& options, const AnnouncedHosts& hosts);
+
+  Status Listen();
+
+  CommandTable& commands() { return commands_; }
+  Subscriptions& subscriptions() { return subscriptions_; }
+  const std::map<uint64_t, Client*>& clients() const { return clients_; }
+  const Stats& stats() const { return stats_; }
+
+  // For a command whose reply comes later. Never call the result from inside that command.
+  Resume Suspend(Client& client);
+
+  void OnPublish(const Publish& event) override;
+
+ private:
+  void Accept(Fd socket);
+  Status Welcome(int socket) const;
+  void Serve(Client& client);
+  Status Execute(Client& client, Args words);
+  static void Flush(Client& client);
+  void CloseIdle();
+
+  Reactor& reactor_;
+  const SentinelOptions& options_;
+  const AnnouncedHosts& hosts_;
+  CommandTable commands_;
+  Subscriptions subscriptions_;
+  std::map<uint64_t, Client*> clients_;
+  Stats stats_;
+  Listener::List listeners_;
+  Timer idle_check_;
+};
+
+}  // namespace redoubt::sentinel
