@@ -42,6 +42,8 @@ class Reactor {
 
   // Until Stop.
   void Run();
+  // Before Run, for work that holds the thread: one turn, without waiting. False after Stop.
+  bool RunOnce();
   void Stop() { stopped_ = true; }
   // From any thread. Tasks run in order, between turns.
   void Post(Task task);

@@ -93,6 +93,12 @@ void Reactor::Run() {
   Turn();
 }
 
+bool Reactor::RunOnce() {
+  asio_->context.poll();
+  Turn();
+  return !stopped_;
+}
+
 void Reactor::Wait() {
   if (!std::exchange(asio_->awaiting_backend, true)) {
     asio_->backend.async_wait(asio::posix::descriptor_base::wait_read,

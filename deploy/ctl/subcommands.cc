@@ -1,3 +1,4 @@
+#include "deploy/ctl/file_checks.h"
 #include "deploy/ctl/levers.h"
 #include "deploy/ctl/subcommand.h"
 #include "deploy/ctl/views.h"
@@ -8,6 +9,7 @@ Subcommands AllSubcommands() {
   Subcommands all;
   AddViews(all);
   AddLevers(all);
+  AddFileChecks(all);
   return all;
 }
 

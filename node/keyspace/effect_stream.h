@@ -25,7 +25,9 @@ class EffectStream {
   // A sink gets the effects from here on, starting with a SELECT. Without one nothing is encoded.
   void Attach(EffectSink& sink);
   void Detach(EffectSink& sink);
-  bool enabled() const { return !sinks_.empty(); }
+  bool enabled() const { return !sinks_.empty() && !muted_; }
+  // While the node replays its own AOF, which is no news to any sink.
+  void SetMuted(bool muted) { muted_ = muted; }
 
   // `db` is -1 for a command that belongs to no database.
   void Append(int db, Args command);
@@ -57,6 +59,7 @@ class EffectStream {
   std::vector<EffectSink*> sinks_;
   ByteBuffer buffer_;
   int selected_db_ = -1;
+  bool muted_ = false;
   int depth_ = 0;
   size_t unit_start_ = 0;
   size_t unit_commands_ = 0;

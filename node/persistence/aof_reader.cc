@@ -8,6 +8,7 @@ namespace redoubt {
 namespace {
 
 constexpr size_t kReadBytes = 256 << 10;
+constexpr size_t kRunBytes = 64 << 10;
 constexpr size_t kMaxAnnotationBytes = 1024;
 
 bool IsCommand(const ParsedArgs& args, std::string_view name) {
@@ -23,23 +24,33 @@ bool HasLineEnds(const ParsedArgs& args) {
 
 }  // namespace
 
-Result<Args> AofReader::Next() {
+Result<std::string_view> AofReader::Next() {
   while (true) {
+    // A batch with the right checksum is as it was written, and needs no closer look.
+    if (batch_ && !in_short_batch_) return TakeCommands(batch_end_ - offset_);
     REDOUBT_TRY_ASSIGN(const bool more, Fill(1));
-    if (!more) return Args();
+    if (!more) return "";
     if (buffer_.view()[0] != '#') break;
     REDOUBT_TRY_ASSIGN(const size_t bytes, MeasureAnnotation(0));
-    if (bytes == 0) return Args();
+    if (bytes == 0) return "";
     REDOUBT_TRY(TakeAnnotation(bytes));
   }
-  REDOUBT_TRY_ASSIGN(const size_t bytes, MeasureCommand(0));
-  if (bytes == 0) return Args();
-  if (offset_ < transaction_end_ || !IsCommand(args_, "multi")) return TakeCommand(bytes);
+  REDOUBT_TRY_ASSIGN(size_t run, MeasureRunnable(0));
+  if (run == 0) return "";
+  // Whatever ends the run is met again by the next call.
+  while (run < std::min(buffer_.size(), kRunBytes) && buffer_.view()[run] == '*') {
+    const Result<size_t> bytes = MeasureRunnable(run);
+    if (!bytes.ok() || *bytes == 0) break;
+    run += *bytes;
+  }
+  return TakeCommands(run);
+}
 
-  REDOUBT_TRY_ASSIGN(const bool whole, VetTransaction());
-  if (!whole) return Args();
-  REDOUBT_TRY(MeasureCommand(0).status());
-  return TakeCommand(bytes);
+Result<size_t> AofReader::MeasureRunnable(size_t at) {
+  REDOUBT_TRY_ASSIGN(const size_t bytes, MeasureCommand(at));
+  if (bytes == 0 || offset_ + at < transaction_end_ || !IsCommand(args_, "multi")) return bytes;
+  REDOUBT_TRY_ASSIGN(const bool whole, FindExec(at, at + bytes));
+  return whole ? bytes : 0;
 }
 
 Result<size_t> AofReader::MeasureCommand(size_t at) {
@@ -69,17 +80,16 @@ Result<size_t> AofReader::MeasureAnnotation(size_t at) {
   return 0;
 }
 
-Result<bool> AofReader::VetTransaction() {
-  for (size_t at = 0;;) {
+Result<bool> AofReader::FindExec(size_t multi_at, size_t at) {
+  while (true) {
     REDOUBT_TRY_ASSIGN(const bool more, Fill(at + 1));
     if (!more) return false;
     const bool annotation = buffer_.view()[at] == '#';
-    if (buffer_.view().substr(at).starts_with(AofBatchHeader::kTag))
-      return Damage(0, "a transaction has no EXEC");
     REDOUBT_TRY_ASSIGN(const size_t bytes, annotation ? MeasureAnnotation(at) : MeasureCommand(at));
     if (bytes == 0) return false;
-    if (!annotation && at > 0 && IsCommand(args_, "multi"))
-      return Damage(0, "a transaction has no EXEC");
+    if (annotation ? buffer_.view().substr(at).starts_with(AofBatchHeader::kTag)
+                   : IsCommand(args_, "multi"))
+      return Damage(multi_at, "a transaction has no EXEC");
     at += bytes;
     if (!annotation && IsCommand(args_, "exec")) {
       transaction_end_ = offset_ + at;
@@ -114,12 +124,12 @@ Status AofReader::OpenBatch(std::string_view line, size_t header_bytes) {
   return Ok();
 }
 
-Args AofReader::TakeCommand(size_t bytes) {
-  command_offset_ = offset_;
+std::string_view AofReader::TakeCommands(size_t bytes) {
+  const std::string_view commands = buffer_.view().substr(0, bytes);
   position_.exact = false;
   if (in_short_batch_) extent_.short_batch_at = batch_start_;
   Consume(bytes);
-  return args_.views;
+  return commands;
 }
 
 void AofReader::Consume(size_t bytes) {

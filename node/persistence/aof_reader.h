@@ -37,12 +37,12 @@ class AofReader {
   AofReader(ByteSource& source, uint64_t offset, AofPosition& position)
       : source_(source), position_(position), offset_(offset), extent_{offset} {}
 
-  // The next command, valid until the next call; empty at the end. An error is damage that a crash
-  // cannot explain, and gives the offset.
-  Result<Args> Next();
+  // The next few commands as they stand in the file, valid until the next call; empty at the end.
+  // An error is damage that a crash cannot explain, and gives the offset.
+  Result<std::string_view> Next();
 
-  // Of the command last given.
-  uint64_t command_offset() const { return command_offset_; }
+  // Of the first byte not yet given.
+  uint64_t offset() const { return offset_; }
   // These two are final after the end or an error.
   const AofExtent& extent() const { return extent_; }
   bool torn() const { return !buffer_.empty() || in_short_batch_; }
@@ -51,11 +51,12 @@ class AofReader {
   // The size of the item that starts `at` bytes into the buffer; 0 if the file ends inside it.
   Result<size_t> MeasureCommand(size_t at);
   Result<size_t> MeasureAnnotation(size_t at);
-  // Whether the transaction at the front has its EXEC.
-  Result<bool> VetTransaction();
+  // As MeasureCommand, but also 0 for a MULTI that lacks its EXEC.
+  Result<size_t> MeasureRunnable(size_t at);
+  Result<bool> FindExec(size_t multi_at, size_t at);
   Status TakeAnnotation(size_t bytes);
   Status OpenBatch(std::string_view line, size_t header_bytes);
-  Args TakeCommand(size_t bytes);
+  std::string_view TakeCommands(size_t bytes);
   void Consume(size_t bytes);
   // False if the file has fewer.
   Result<bool> Fill(size_t bytes);
@@ -65,7 +66,6 @@ class AofReader {
   AofPosition& position_;
   ByteBuffer buffer_;
   uint64_t offset_;  // Of the front of the buffer.
-  uint64_t command_offset_ = 0;
   uint64_t transaction_end_ = 0;
   std::optional<AofBatchHeader> batch_;
   uint64_t batch_start_ = 0;

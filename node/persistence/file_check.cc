@@ -52,12 +52,12 @@ class AofCheck {
   Finding ReadCommands(uint64_t offset);
   Result<FileReport> Conclude(Finding finding);
   Status DropPartsAfter(size_t index, AofManifest manifest, const std::string& path);
-  void Say(std::string_view line) { text_.append(line).push_back('\n'); }
+  void Say(std::string line) { lines_.push_back(std::move(line)); }
 
   const bool fix_;
   std::unique_ptr<AofPartFile> file_;
   AofPosition position_;
-  std::string text_;
+  std::vector<std::string> lines_;
 };
 
 Result<FileReport> AofCheck::OfFile(const std::string& path) {
@@ -92,10 +92,9 @@ Result<AofCheck::Finding> AofCheck::Read(const std::string& path) {
 
 AofCheck::Finding AofCheck::ReadCommands(uint64_t offset) {
   AofReader& reader = file_->StartCommands(offset, position_);
-  uint64_t count = 0;
-  Result<Args> command = reader.Next();
-  for (; command.ok() && !command->empty(); command = reader.Next()) ++count;
-  Say(fmt::format("{}: {} commands", file_->path(), count));
+  Result<std::string_view> command = reader.Next();
+  while (command.ok() && !command->empty()) command = reader.Next();
+  Say(fmt::format("{}: {} bytes of commands", file_->path(), file_->size() - offset));
   if (command.ok() && !file_->torn()) return Finding::kSound;
 
   const uint64_t sound = reader.extent().sound_bytes;
@@ -117,7 +116,7 @@ Result<FileReport> AofCheck::Conclude(Finding finding) {
     Say("Repaired. The original is " + kept);
     finding = Finding::kSound;
   }
-  return FileReport{finding == Finding::kSound, text_};
+  return FileReport{finding == Finding::kSound, lines_};
 }
 
 Status AofCheck::DropPartsAfter(size_t index, AofManifest manifest, const std::string& path) {
@@ -133,10 +132,10 @@ Status AofCheck::DropPartsAfter(size_t index, AofManifest manifest, const std::s
 Result<FileReport> CheckRdb(const std::string& path) {
   REDOUBT_TRY_ASSIGN(FileSource source, FileSource::Open(path));
   const Result<LoadedSnapshot> snapshot = Examine(source);
-  if (!snapshot.ok())
-    return FileReport{false,
-                      fmt::format("{} cannot be loaded: {}\n", path, snapshot.status().message())};
-  return FileReport{true, fmt::format("{} is sound: {}\n", path, Describe(*snapshot))};
+  return FileReport{
+      snapshot.ok(),
+      {snapshot.ok() ? path + " is sound: " + Describe(*snapshot)
+                     : fmt::format("{} cannot be loaded: {}", path, snapshot.status().message())}};
 }
 
 Result<FileReport> CheckAof(const std::string& path, bool fix) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "common/result.h"
 
@@ -10,8 +11,8 @@ namespace redoubt {
 struct FileReport {
   // A node would load it without a warning; after a repair, that is how it is now.
   bool sound = false;
-  // Whole lines, for the operator.
-  std::string text;
+  // For the operator.
+  std::vector<std::string> lines;
 };
 
 // An error means that the file could not be examined at all.

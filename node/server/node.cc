@@ -29,6 +29,8 @@
 #include "node/server/monitoring/latency_monitor.h"
 #include "node/server/monitoring/monitors.h"
 #include "node/server/monitoring/slow_log.h"
+#include "node/server/persistence/key_transfer.h"
+#include "node/server/persistence/persistence.h"
 #include "node/server/pubsub/pubsub.h"
 #include "node/server/shutdown.h"
 #include "node/server/tracking/tracking.h"
@@ -72,6 +74,10 @@ Status RunNode(Config& config) {
   Gateway gateway(reactor, config, info, clients, authenticator);
   Housekeeping housekeeping(reactor, keyspace, config, info);
   Shutdown shutdown(reactor, config, table, clients, blocking);
+  Persistence persistence(reactor, keyspace, config, info, table, clients, dispatcher, pipeline,
+                          shutdown);
+  persistence.AddDebugSubcommands(debug);
+  KeyTransfer key_transfer(table, config);
 
   Tracking tracking(reactor, keyspace, config, info, clients, dispatcher);
   ClientPause pause(reactor, keyspace, clients, dispatcher);
@@ -91,11 +97,13 @@ Status RunNode(Config& config) {
   reactor.AddTurnStep([&] { pipeline.Run(); });
   reactor.AddTurnStep([&] { tracking.Broadcast(); });
   reactor.AddTurnStep([&] { keyspace.gate().effects().Flush(); });
+  reactor.AddTurnStep([&] { persistence.EndTurn(); });
   reactor.AddTurnStep([&] { clients.Release(); });
 
   REDOUBT_TRY(RenameCommands(config, table));
   REDOUBT_TRY(gateway.Open());
   config.WarnAboutUnused();
+  REDOUBT_TRY(persistence.Recover());
   log::Notice("Ready to accept connections on port {}, using {}", config.Integer("port"),
               reactor.backend_name());
   NotifySupervisor("READY=1");

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <optional>
+
+#include "common/file.h"
+#include "common/function_ref.h"
+#include "common/net/reactor.h"
+#include "common/result.h"
+
+namespace redoubt {
+
+class InfoRegistry;
+class Keyspace;
+
+// The forked child that writes a snapshot while the node goes on. It closes what it inherited, so
+// that it keeps no port or connection open, and it dies with its parent.
+//
+// Invariant: there is at most one.
+// Thread: the reactor's.
+class ChildProcess {
+ public:
+  enum class Purpose { kSave, kTransfer, kAofRewrite };
+  // Runs in the child, where other threads' locks may be held for ever: it must not log.
+  using Job = FunctionRef<Status(std::atomic<uint64_t>& keys_written)>;
+  using Done = std::function<void(Status)>;
+
+  // `on_ended` follows every `done`.
+  ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info,
+               std::function<void()> on_ended);
+  ~ChildProcess();
+
+  bool running() const { return pid_ != 0; }
+  bool running(Purpose purpose) const { return running() && purpose_ == purpose; }
+  // Since the child of this purpose started; -1 if there is none.
+  int64_t SecondsRunning(Purpose purpose) const;
+  // What the last child of this purpose had to copy, or made its parent copy.
+  uint64_t last_copied_bytes(Purpose purpose) const { return copied_[static_cast<int>(purpose)]; }
+
+  // `kept_fd` stays open in the child, unless it is -1. On an error `done` never runs.
+  Status Start(Purpose purpose, int kept_fd, Job job, Done done);
+  // Waits for it to be gone, and runs its `done` with an error that IsCancellation.
+  void Kill();
+  static bool IsCancellation(const Status& status);
+
+ private:
+  struct Shared;
+
+  [[noreturn]] void RunChild(pid_t parent, int lifeline, int kept_fd, Job job);
+  Status Reap();
+  void Finish(const Status& status);
+  void Report(InfoRegistry& info);
+
+  Reactor& reactor_;
+  Keyspace& keyspace_;
+  std::function<void()> on_ended_;
+  Shared* shared_;
+  pid_t pid_ = 0;
+  Purpose purpose_ = Purpose::kSave;
+  Done done_;
+  // A pipe whose other end only the child holds: it becomes readable when the child is gone.
+  Fd lifeline_;
+  std::optional<FdWatch> watch_;
+  MonoTime started_;
+  uint64_t total_keys_ = 0;
+  uint64_t copied_[3] = {};
+  uint64_t forks_ = 0;
+  int64_t fork_micros_ = 0;
+};
+
+}  // namespace redoubt

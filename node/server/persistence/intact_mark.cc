@@ -1,0 +1,48 @@
+#include "node/server/persistence/intact_mark.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+
+#include "common/file.h"
+#include "node/server/persistence/temporary_files.h"
+
+namespace redoubt {
+namespace {
+
+constexpr std::string_view kAlways = "redoubt-intact 1 always\n";
+constexpr size_t kMaxBytes = 4096;
+
+std::string CleanText(const ReplicationPoint& point) {
+  return fmt::format("redoubt-intact 1 clean {} {}\n", point.id, point.offset);
+}
+
+}  // namespace
+
+IntactMark::IntactMark() : path_(WorkingDirectory() + "/redoubt.intact") {}
+
+Status IntactMark::TakePrevious() {
+  if (!FileExists(path_)) return Ok();
+  if (const Result<std::string> text = ReadFile(path_, kMaxBytes); text.ok()) previous_ = *text;
+  return Remove();
+}
+
+bool IntactMark::Vouches(const ReplicationPoint& loaded, bool from_aof) const {
+  return previous_ == CleanText(loaded) || (from_aof && previous_ == kAlways);
+}
+
+Status IntactMark::SetAlways(bool always) {
+  always_ = always;
+  return always ? ReplaceFileDurably(path_, kAlways) : Remove();
+}
+
+Status IntactMark::SetClean(const ReplicationPoint& point) {
+  return ReplaceFileDurably(path_, CleanText(point));
+}
+
+Status IntactMark::Remove() {
+  if (unlink(path_.c_str()) != 0 && errno != ENOENT) return ErrnoError("cannot remove " + path_);
+  return SyncParentDirectory(path_);
+}
+
+}  // namespace redoubt

@@ -1,0 +1,266 @@
+#include "node/server/persistence/persistence.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "common/log.h"
+#include "node/persistence/rdb_writer.h"
+#include "node/server/clients/clients.h"
+#include "node/server/config/config.h"
+#include "node/server/info/info_registry.h"
+#include "node/server/persistence/startup.h"
+#include "node/server/persistence/temporary_files.h"
+#include "node/server/shutdown.h"
+
+namespace redoubt {
+namespace {
+
+using Purpose = ChildProcess::Purpose;
+
+constexpr Millis kTickPeriod{100};
+constexpr ErrorText kStillLoading{"the data is still being loaded"};
+
+}  // namespace
+
+Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+                         CommandTable& table, Clients& clients, Dispatcher& dispatcher,
+                         Pipeline& pipeline, Shutdown& shutdown)
+    : reactor_(reactor),
+      clients_(clients),
+      dispatcher_(dispatcher),
+      append_only_(config.Flag("appendonly")),
+      single_aof_path_(config.Text("appendfilename")),
+      dataset_(keyspace, config),
+      loader_(dataset_, pipeline, config, info),
+      child_(reactor, keyspace, info, [this] { dataset_.observer().OnChildEnded(); }),
+      saver_(dataset_, child_, config, info,
+             [this](uint64_t changes) { aof_.OnRdbSaved(changes); }),
+      aof_(reactor, dataset_, child_, config, info,
+           {.on_health_changed = [this] { RefreshHealth(); },
+            .on_promise_broken = [this] { DropUnkeptPromises(); }}),
+      commands_(table, child_, saver_, aof_, loader_),
+      flush_all_(table.FindByFullName("flushall")),
+      ticker_(reactor) {
+  // A file over the size limit is then a failed write, like any other.
+  signal(SIGXFSZ, SIG_IGN);
+  FollowDirectives(config);
+  // A replica's old data is served until the new is whole, so there is no such state to show.
+  info.Add("persistence", [](InfoWriter& out) { out.Field("async_loading", 0); });
+  shutdown.AddStep(Shutdown::Stage::kSave,
+                   [this](const Shutdown::Options& options, const Shutdown::Done& done) {
+                     const Status saved = SaveForShutdown(options.save);
+                     stopped_ = saved.ok() || options.force;
+                     done(saved);
+                   });
+}
+
+Persistence::~Persistence() {
+  if (cancel_load_) cancel_load_();
+}
+
+void Persistence::FollowDirectives(Config& config) {
+  config.OnChange("appendonly", [this]() -> Status {
+    if (recovering_) return kStillLoading;
+    if (append_only_ != aof_.enabled()) append_only_ ? aof_.Restart() : aof_.Stop();
+    return Ok();
+  });
+  config.OnChange("dir", [this]() -> Status {
+    if (recovering_) return kStillLoading;
+    if (child_.running(Purpose::kSave)) child_.Kill();
+    aof_.FollowDirectory();
+    return Ok();
+  });
+}
+
+Status Persistence::Recover() {
+  using From = StartupLoad::From;
+  dispatcher_.SetGuard(Stage::kLoading, this);
+  RemoveStaleTemporaries(".");
+  RemoveStaleTemporaries(aof_.directory().path());
+  const Result<StartupLoad> load =
+      LoadAtStartup({append_only_, saver_.path(), single_aof_path_, aof_.directory()}, dataset_,
+                    loader_, [this] { return reactor_.RunOnce(); });
+  if (stopped_) return Ok();
+  REDOUBT_TRY(load.status());
+  // Until here the files were as the last process left them, and so its mark still held.
+  REDOUBT_TRY(mark_.TakePrevious());
+
+  if (load->from == From::kAof) aof_.NoteLoaded();
+  if (load->from == From::kRdb || load->from == From::kNothing) {
+    saver_.NoteUpToDate();
+    aof_.NoteUnchanged();
+  }
+  // Replication takes up its point first, since the AOF goes on to record it.
+  const auto& [point, exact] = load->position;
+  recovering_ = false;
+  dataset_.observer().OnRecovered(
+      {point, exact, point && exact && mark_.Vouches(*point, load->from == From::kAof)});
+  if (append_only_) {
+    const Status opened = load->from == From::kAof ? aof_.Resume() : aof_.RewriteNow();
+    REDOUBT_TRY(opened.WithContext("cannot start the AOF"));
+    if (load->from == From::kSingleAof) aof_.directory().Retire(single_aof_path_);
+  }
+  PointChanged();
+  flushes_seen_ = flush_all_->stats.calls;
+  dispatcher_.SetGuard(Stage::kLoading, nullptr);
+  ticker_.Every(kTickPeriod, [this] { Tick(); });
+  return Ok();
+}
+
+Status Persistence::Admit(Request& request) {
+  if (recovering_) {
+    return (request.flags & kLoading) != 0
+               ? Ok()
+               : ErrorText{"LOADING Redis is loading the dataset in memory"};
+  }
+  // PING too, so that health checks notice.
+  const bool refused = (request.flags & kWrite) != 0 || request.command.spec.name == "ping";
+  return refused ? write_refusal_ : Ok();
+}
+
+void Persistence::EndTurn() {
+  if (recovering_ || stopped_) return;
+  aof_.Flush();
+  if (flush_all_->stats.calls != flushes_seen_) [[unlikely]]
+    SaveAfterFlushAll();
+  RefreshHealth();
+  RefreshMark();
+}
+
+void Persistence::Tick() {
+  if (stopped_) return;
+  aof_.SyncIfDue();
+  if (reactor_.nested()) return;
+  aof_.RewriteIfDue();
+  saver_.SaveIfDue();
+}
+
+// Or else a crash would bring back what was flushed.
+void Persistence::SaveAfterFlushAll() {
+  if (reactor_.nested()) return;
+  const uint64_t before = std::exchange(flushes_seen_, flush_all_->stats.calls);
+  if (flushes_seen_ < before || !saver_.has_save_points()) return;
+  if (child_.running(Purpose::kSave)) child_.Kill();
+  if (!saver_.SaveNow().ok()) saver_.Schedule();
+}
+
+void Persistence::RefreshHealth() {
+  const bool was_failed = !write_refusal_.ok();
+  const bool failed = !aof_.refusal().ok() || saver_.stops_writes();
+  if (!failed && !was_failed) [[likely]]
+    return;
+  write_refusal_ = saver_.stops_writes() ? RdbSaver::kRefusal : aof_.refusal();
+  dispatcher_.SetGuard(Stage::kDisk, failed ? this : nullptr);
+  if (failed != was_failed) dataset_.observer().OnDiskFailed(failed);
+}
+
+void Persistence::RefreshMark() {
+  const bool always =
+      has_point_ && aof_.is_current() && aof_.refusal().ok() && aof_.syncs_every_write();
+  if (always == mark_.always() || (always && !aof_.Sync())) [[likely]]
+    return;
+  if (const Status set = mark_.SetAlways(always); !set.ok()) log::Warning("{}", set.message());
+}
+
+// The writes have happened in memory, so an error would be as untrue as an OK.
+void Persistence::DropUnkeptPromises() {
+  for (const auto& [id, client] : clients_.all()) {
+    if (client->kind == Client::Kind::kNormal && client->reveals_data && client->connection)
+      client->connection->Close();
+  }
+}
+
+Status Persistence::SaveForShutdown(std::optional<bool> save) {
+  if (recovering_) return Ok();
+  child_.Kill();
+  REDOUBT_TRY(aof_.Finish().WithContext("cannot complete the AOF"));
+  const bool saves = save.value_or(saver_.has_save_points());
+  if (saves) REDOUBT_TRY(saver_.SaveNow());
+  const std::optional<ReplicationPoint> point = dataset_.Point();
+  if (!point || !(saves || aof_.enabled())) return Ok();
+  // Without the mark the node only rejoins more slowly.
+  if (const Status set = mark_.SetClean(*point); !set.ok()) log::Warning("{}", set.message());
+  return Ok();
+}
+
+void Persistence::PointChanged() {
+  has_point_ = dataset_.Point().has_value();
+  aof_.RestatePoint();
+}
+
+Status Persistence::StartSnapshot(Done done, FunctionRef<Status(Done)> start) {
+  if (recovering_) return kStillLoading;
+  REDOUBT_TRY(start([this](const Status& outcome) {
+    if (snapshot_done_) std::exchange(snapshot_done_, nullptr)(outcome);
+  }));
+  snapshot_done_ = std::move(done);
+  return Ok();
+}
+
+Status Persistence::StartSave(Done done) {
+  return StartSnapshot(std::move(done), [this](Done ended) { return saver_.StartSave(ended); });
+}
+
+Status Persistence::StartTransfer(Destination destination, Done done) {
+  return StartSnapshot(std::move(done), [&](Done ended) -> Status {
+    REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
+    const auto job = [&](std::atomic<uint64_t>& keys_written) {
+      source.keys_written = &keys_written;
+      DescriptorSink sink(destination.fd.get());
+      REDOUBT_TRY(sink.Write(destination.prefix));
+      REDOUBT_TRY(WriteRdb(source, sink));
+      return sink.Write(destination.suffix);
+    };
+    return child_.Start(Purpose::kTransfer, destination.fd.get(), job, std::move(ended));
+  });
+}
+
+void Persistence::CancelSnapshot() {
+  if (std::exchange(snapshot_done_, nullptr)) child_.Kill();
+}
+
+std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(bool keep_on_disk,
+                                                         std::function<void()> on_room,
+                                                         Loaded done) {
+  const auto finish = [this, done = std::move(done)](IncomingLoad::Outcome& outcome) {
+    const Status installed = Install(outcome);
+    if (!outcome.copy_path.empty()) unlink(outcome.copy_path.c_str());
+    if (!installed.ok()) return done(installed);
+    done(outcome.snapshot->point);
+    PointChanged();
+  };
+  const std::string copy_path =
+      keep_on_disk ? TemporaryPath(".", fmt::format("sync-{}", ++loads_started_)) : "";
+  auto load = std::make_unique<IncomingLoad>(reactor_, load_worker_, dataset_.LoadOptions(),
+                                             copy_path, std::move(on_room), finish);
+  cancel_load_ = load->Canceller();
+  return load;
+}
+
+Status Persistence::Install(IncomingLoad::Outcome& outcome) {
+  REDOUBT_TRY(outcome.snapshot.status());
+  if (recovering_) return kStillLoading;
+  aof_.Flush();
+  REDOUBT_TRY(dataset_.Install(*outcome.snapshot));
+  loader_.Count(*outcome.snapshot);
+  // Whatever a child is writing is of the old data.
+  child_.Kill();
+  if (aof_.enabled()) aof_.Restart();
+  RefreshMark();
+  if (!outcome.copy_path.empty()) KeepAsRdbFile(outcome.copy_path);
+  return Ok();
+}
+
+void Persistence::KeepAsRdbFile(const std::string& copy_path) {
+  // Freeing the old file's blocks takes time, and falls to whoever closes it last.
+  auto old_file = std::make_shared<Result<Fd>>(OpenFile(saver_.path(), O_RDONLY | O_NONBLOCK));
+  const Status renamed = RenameDurably(copy_path, saver_.path());
+  load_worker_.Submit([old_file = std::move(old_file)] {});
+  if (!renamed.ok()) return log::Warning("{}", renamed.message());
+  saver_.NoteUpToDate();
+  aof_.OnRdbSaved(dataset_.changes());
+}
+
+}  // namespace redoubt

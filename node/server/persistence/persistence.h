@@ -1,0 +1,98 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "common/net/reactor.h"
+#include "common/worker.h"
+#include "node/server/dispatch/dispatcher.h"
+#include "node/server/persistence/aof.h"
+#include "node/server/persistence/child_process.h"
+#include "node/server/persistence/dataset.h"
+#include "node/server/persistence/disk_loader.h"
+#include "node/server/persistence/incoming_load.h"
+#include "node/server/persistence/intact_mark.h"
+#include "node/server/persistence/persistence_commands.h"
+#include "node/server/persistence/rdb_saver.h"
+#include "node/server/persistence/snapshots.h"
+
+namespace redoubt {
+
+class Clients;
+class Shutdown;
+
+// Joins the RDB file and the AOF to the life of the node: start-up, turns, replication, shutdown.
+//
+// Invariant: nothing is saved before the data on the disk has been loaded in full.
+// Thread: the reactor's.
+class Persistence final : private Snapshots, private Guard {
+ public:
+  Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+              CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
+              Shutdown& shutdown);
+  ~Persistence() override;
+
+  Snapshots& snapshots() { return *this; }
+  void SetFunctionStore(FunctionStore& store) { dataset_.SetFunctionStore(store); }
+  void AddDebugSubcommands(DebugRegistry& debug) { commands_.AddDebugSubcommands(debug); }
+
+  // Once, before the reactor runs. It runs turns meanwhile, and may end early by a shutdown.
+  Status Recover();
+  // The turn's step between flushing the effects and releasing the replies.
+  void EndTurn();
+
+ private:
+  void SetObserver(ReplicationObserver& observer) override { dataset_.SetObserver(observer); }
+  void PointChanged() override;
+  bool child_running() const override { return child_.running(); }
+  Status StartTransfer(Destination destination, Done done) override;
+  Status StartSave(Done done) override;
+  void CancelSnapshot() override;
+  std::string rdb_path() const override { return saver_.path(); }
+  bool recovering() const override { return recovering_; }
+  std::unique_ptr<IncomingSnapshot> StartLoad(bool keep_on_disk, std::function<void()> on_room,
+                                              Loaded done) override;
+  bool aof_enabled() const override { return recovering_ ? append_only_ : aof_.enabled(); }
+  std::optional<uint64_t> SyncedOffset() override { return aof_.SyncedOffset(); }
+
+  Status Admit(Request& request) override;
+
+  void FollowDirectives(Config& config);
+  Status StartSnapshot(Done done, FunctionRef<Status(Done)> start);
+  Status Install(IncomingLoad::Outcome& outcome);
+  void KeepAsRdbFile(const std::string& copy_path);
+  void Tick();
+  void SaveAfterFlushAll();
+  void RefreshHealth();
+  void RefreshMark();
+  void DropUnkeptPromises();
+  Status SaveForShutdown(std::optional<bool> save);
+
+  Reactor& reactor_;
+  Clients& clients_;
+  Dispatcher& dispatcher_;
+  const bool& append_only_;
+  const std::string& single_aof_path_;
+
+  Dataset dataset_;
+  DiskLoader loader_;
+  ChildProcess child_;
+  RdbSaver saver_;
+  Aof aof_;
+  IntactMark mark_;
+  PersistenceCommands commands_;
+
+  bool recovering_ = true;
+  bool stopped_ = false;
+  bool has_point_ = false;
+  Status write_refusal_;
+  Done snapshot_done_;  // Replication's, while its child runs.
+  const Command* flush_all_;
+  uint64_t flushes_seen_ = 0;
+  uint64_t loads_started_ = 0;
+  std::function<void()> cancel_load_;
+  Worker load_worker_{"snapshot-load"};
+  Timer ticker_;
+};
+
+}  // namespace redoubt
