@@ -4,8 +4,10 @@
 #include <bit>
 
 #include "common/glob.h"
+#include "node/commands/command_syntax.h"
 #include "node/commands/command_table.h"
 #include "node/commands/help.h"
+#include "node/server/info/argument_docs.h"
 
 namespace redoubt {
 namespace {
@@ -124,11 +126,16 @@ void WriteInfo(RespWriter& reply, const Command& command) {
 
 void WriteDocs(RespWriter& reply, const Command& command) {
   reply.Bulk(command.spec.name);
-  reply.Map(command.subcommands.empty() ? 2 : 3);
+  const std::string_view syntax = SyntaxOf(command.spec.name);
+  reply.Map(2 + !syntax.empty() + !command.subcommands.empty());
   reply.Bulk("summary");
   reply.Bulk(command.spec.summary);
   reply.Bulk("group");
   reply.Bulk(command.group);
+  if (!syntax.empty()) {
+    reply.Bulk("arguments");
+    WriteArgumentDocs(reply, syntax, KeySpecsOf(command.spec).size());
+  }
   if (command.subcommands.empty()) return;
   reply.Bulk("subcommands");
   reply.Map(command.subcommands.size());
