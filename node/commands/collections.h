@@ -58,6 +58,24 @@ struct MultiPopRequest {
   std::optional<int64_t> timeout_millis;
 };
 
+// Calls `serve` for the first of `keys` that exists. If none does, it waits or replies with a null.
+template <typename T>
+Status ServeFirst(CommandContext& ctx, Args keys, std::optional<int64_t> timeout_millis,
+                  FunctionRef<void(std::string_view key, T& value)> serve) {
+  for (const std::string_view key : keys) {
+    REDOUBT_TRY_ASSIGN(T* const value, ctx.db().ForWrite<T>(key));
+    if (value == nullptr) continue;
+    serve(key, *value);
+    return Ok();
+  }
+  if (timeout_millis && ctx.may_block()) {
+    ctx.Block({keys, T::kType, *timeout_millis});
+  } else {
+    ctx.reply().NullArray();
+  }
+  return Ok();
+}
+
 // Overwrites `key` with a command's result, or deletes it if that is empty, and replies the size.
 void StoreResult(CommandContext& ctx, std::string_view key, std::unique_ptr<Value> result,
                  Event kind, std::string_view event);

@@ -59,25 +59,17 @@ Status Pop(CommandContext& ctx, ArgParser& args) {
 // If none has, it waits if there is a timeout.
 Status PopFromFirst(CommandContext& ctx, Args keys, ListEnd end, std::optional<size_t> wanted,
                     std::optional<int64_t> timeout_millis) {
-  for (const std::string_view key : keys) {
-    REDOUBT_TRY_ASSIGN(ListValue* const list, ctx.db().ForWrite<ListValue>(key));
-    if (list == nullptr) continue;
-    const size_t count = std::min(wanted.value_or(1), list->size());
-    ctx.reply().Array(2);
-    ctx.reply().Bulk(key);
-    if (wanted) ctx.reply().Array(count);
-    PopIntoReply(ctx, key, *list, end, count);
-    NumberBuffer digits;
-    wanted ? ctx.ReplicateAs({PopCommand(end), key, FormatInteger(count, digits)})
-           : ctx.ReplicateAs({PopCommand(end), key});
-    return Ok();
-  }
-  if (timeout_millis && ctx.may_block()) {
-    ctx.Block({keys, ValueType::kList, *timeout_millis});
-  } else {
-    ctx.reply().NullArray();
-  }
-  return Ok();
+  return ServeFirst<ListValue>(
+      ctx, keys, timeout_millis, [&](std::string_view key, ListValue& list) {
+        const size_t count = std::min(wanted.value_or(1), list.size());
+        ctx.reply().Array(2);
+        ctx.reply().Bulk(key);
+        if (wanted) ctx.reply().Array(count);
+        PopIntoReply(ctx, key, list, end, count);
+        NumberBuffer digits;
+        wanted ? ctx.ReplicateAs({PopCommand(end), key, FormatInteger(count, digits)})
+               : ctx.ReplicateAs({PopCommand(end), key});
+      });
 }
 
 template <ListEnd kEnd>

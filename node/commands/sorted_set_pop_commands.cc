@@ -50,33 +50,17 @@ Status ZPop(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-// Calls `serve` for the first of `keys` that exists. If none does, it waits or replies with a null.
-Status ServeFirst(CommandContext& ctx, Args keys, std::optional<int64_t> timeout_millis,
-                  FunctionRef<void(std::string_view key, SortedSetValue& set)> serve) {
-  for (const std::string_view key : keys) {
-    REDOUBT_TRY_ASSIGN(SortedSetValue* const set, ctx.db().ForWrite<SortedSetValue>(key));
-    if (set == nullptr) continue;
-    serve(key, *set);
-    return Ok();
-  }
-  if (timeout_millis && ctx.may_block()) {
-    ctx.Block({keys, ValueType::kSortedSet, *timeout_millis});
-  } else {
-    ctx.reply().NullArray();
-  }
-  return Ok();
-}
-
 template <bool kHighest>
 Status BZPop(CommandContext& ctx, ArgParser& args) {
   const Args keys = args.Take(args.remaining() - 1);
   const int64_t timeout_millis = args.TimeoutInSeconds();
   REDOUBT_TRY(args.Finish());
-  return ServeFirst(ctx, keys, timeout_millis, [&ctx](std::string_view key, SortedSetValue& set) {
-    ctx.reply().Array(3);
-    ctx.reply().Bulk(key);
-    PopOne(ctx, key, set, kHighest);
-  });
+  return ServeFirst<SortedSetValue>(ctx, keys, timeout_millis,
+                                    [&ctx](std::string_view key, SortedSetValue& set) {
+                                      ctx.reply().Array(3);
+                                      ctx.reply().Bulk(key);
+                                      PopOne(ctx, key, set, kHighest);
+                                    });
 }
 
 template <bool kBlocks>
@@ -95,7 +79,7 @@ Status ZMPop(CommandContext& ctx, ArgParser& args) {
       reply.Double(score);
     });
   };
-  return ServeFirst(ctx, request.keys, request.timeout_millis, serve);
+  return ServeFirst<SortedSetValue>(ctx, request.keys, request.timeout_millis, serve);
 }
 
 constexpr uint16_t kTake = key::kRW | key::kAccess | key::kDelete;
