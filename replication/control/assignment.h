@@ -66,7 +66,8 @@ struct Assignment {
   };
 
   // A master, managed or not, that becomes kStopped or kReplica closes its clients and never
-  // releases the replies that it holds. Links from replicas that presented another epoch close.
+  // releases the replies that it holds. Links from replicas that presented another epoch close,
+  // and all links do when the node starts to follow or takes a new replication id.
   // kMaster of one epoch is never directly followed by kMaster of another.
   Duty duty = Duty::kUnmanaged;
   uint64_t serial = 0;  // Rises with every assignment.

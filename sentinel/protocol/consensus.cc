@@ -76,6 +76,11 @@ void Consensus::Leave() {
   ++generation_;
 }
 
+void Consensus::Abdicate() {
+  Follow(state_.term(), 0);
+  elect_at_ += 2 * kLongestElection;
+}
+
 void Consensus::Campaign(Role role) {
   role_ = role;
   votes_.clear();

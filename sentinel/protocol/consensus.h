@@ -24,6 +24,9 @@ class Consensus {
   // Forgets the ensemble. It takes a new id, so that its votes there are never cast again.
   void Leave();
 
+  // Stops leading, and lets the others stand first.
+  void Abdicate();
+
   bool leading() const { return role_ == Role::kLeader; }
   // Leading, with everything stored also committed.
   bool CanPropose() const;
@@ -33,6 +36,10 @@ class Consensus {
   const v1::Address* LeaderAddress() const;    // Null if none is known, or it is this sentinel.
   const v1::Record& stored() const { return state_.stored(); }
   const v1::Record& committed() const { return state_.committed(); }
+  // The voters that are known to have joined.
+  uint32_t strength() const {
+    return (leader_ != 0 && !leading() ? stored() : committed()).voters_size();
+  }
   // Rises whenever the committed record or the leader changes.
   uint64_t generation() const { return generation_; }
 

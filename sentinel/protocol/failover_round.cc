@@ -96,8 +96,10 @@ bool FailoverRound::HasGathered(const Answers& holders) {
     const bool is_old_master = id == failover.old_master();
     const bool only_old_master =
         holders.size() == 1 && holders[0]->process.id() == failover.old_master();
-    if (id == failover.target() || (failover.planned() && is_old_master)) {
+    if (id == failover.target()) {
       patience = std::max(patience, CatchUpTimeout(group_));
+    } else if (failover.planned() && is_old_master) {
+      patience = std::max(patience, CatchUpTimeout(group_) / 2);
     } else if (only_old_master || (!is_old_master && priority != 0 && priority < best_priority)) {
       patience = std::max<Duration>(patience, kGatherPreferred);
     } else {

@@ -76,7 +76,13 @@ void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
   if (status.has_pinged_at()) {
     contact.address = contact.announced ? envelope.from() : status.pinged_at();
     contact.answered_at = endpoint_.now();
-    contact.pinged_version = status.pinged_version();
+    if (std::exchange(contact.pinged_version, status.pinged_version()) != status.pinged_version()) {
+      contact.answers_at.clear();
+    }
+    if (!ContainsAddress(contact.answers_at, status.pinged_at()) &&
+        contact.answers_at.size() < kMaxContacts) {
+      contact.answers_at.push_back(status.pinged_at());
+    }
     contact.status = status;
     return;
   }

@@ -23,6 +23,7 @@ struct Contact {
   // The group's version in the last ping that this incarnation answered. If that is the current
   // version, the process is not a predecessor whose messages came late.
   std::optional<uint64_t> pinged_version;
+  std::vector<v1::Address> answers_at;  // Where it has answered pings of that version.
   bool sought_us = false;
   bool down = false;
 };

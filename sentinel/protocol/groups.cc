@@ -102,17 +102,35 @@ void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
     *FindMonitor(next->mutable_monitors(), known.name())->mutable_group() = *std::move(changed);
   }
   if (group.waiting_for == group.steward->waiting_for()) return;
-  group.waiting_for = group.steward->waiting_for();
+  const bool begins = std::exchange(group.waiting_for, group.steward->waiting_for()).empty();
   peers_.GreetNow();
   endpoint_.MarkChanged();
   if (group.waiting_for.empty()) return;
   endpoint_.Log(known.epoch() == 0 ? log::Level::kNotice : log::Level::kWarning,
                 "Group {} is waiting for {}", known.name(), group.waiting_for);
-  if (known.epoch() != 0) group.news.Announce("-failover-abort-no-good-slave");
+  if (begins && known.epoch() != 0) group.news.Announce("-failover-abort-no-good-slave");
 }
 
 void Groups::ExcuseSilenceUntil(MonoTime time) {
   for (auto& [name, group] : groups_) group->watch.ExcuseSilenceUntil(time);
+}
+
+const std::string* Groups::BlindSpot() const {
+  for (const auto& [name, group] : groups_) {
+    const GroupWatch& watch = group->watch;
+    const bool lost_master = watch.master_down() && watch.group().epoch() != 0;
+    if (!group->visible || !(lost_master || watch.refused())) continue;
+    for (const v1::Voter& voter : consensus_.committed().voters()) {
+      if (!peers_.IsUp(voter.id())) continue;
+      const v1::Hello& hello = peers_.Find(voter.id())->hello;
+      const auto about = [&](const v1::Hello::Down& down) { return down.group() == watch.name(); };
+      if (!Contains(hello.refused(), name) &&
+          (watch.refused() || std::none_of(hello.down().begin(), hello.down().end(), about))) {
+        return &name;
+      }
+    }
+  }
+  return nullptr;
 }
 
 bool Groups::Admitted() const {

@@ -43,6 +43,9 @@ class Groups {
   std::optional<v1::Record> Govern(WatchedGroup* only);
   void ExcuseSilenceUntil(MonoTime time);
 
+  // A group whose nodes another voter can reach and this sentinel cannot, or null.
+  const std::string* BlindSpot() const;
+
   // Whether a node has admitted this sentinel as founder.
   bool Admitted() const;
   bool OnlyStockMasters() const;

@@ -23,7 +23,9 @@ bool Membership::ShouldFound(bool admitted, bool on_its_own) const {
     lowest = lowest && endpoint_.id() < id;
   }
   if (const size_t expected = peers_.ConfiguredCount(); expected != 0) {
-    return lowest && 2 * present > expected;
+    // Those who have not all met may each think that they have the lowest id.
+    const bool met = present >= expected || endpoint_.Since(started_at_) > 2 * kHelloInterval;
+    return lowest && met && 2 * present > expected;
   }
   return admitted || (on_its_own && lowest);
 }
@@ -34,14 +36,14 @@ bool Membership::ShouldLeave() {
   for (const auto& [id, peer] : peers_.all()) {
     if (peers_.IsUp(peer) && Contains(peer.hello.supersedes(), endpoint_.ensemble())) return true;
   }
-  if (IsEstablished(consensus_.stored())) return false;
-  return IsOutranked() || (endpoint_.Since(led_at_) > kGoneAfter && WasAbandoned());
+  if (IsEstablished(consensus_.committed())) return false;
+  if (endpoint_.Since(led_at_) > kGoneAfter && WasAbandoned()) return true;
+  return !IsEstablished(consensus_.stored()) && IsOutranked();
 }
 
 bool Membership::IsOutranked() const {
   const auto own =
-      std::tuple(false, consensus_.leader() != 0,
-                 static_cast<uint32_t>(consensus_.committed().voters_size()), endpoint_.ensemble());
+      std::tuple(false, consensus_.leader() != 0, consensus_.strength(), endpoint_.ensemble());
   for (const auto& [id, peer] : peers_.all()) {
     const v1::Hello& hello = peer.hello;
     const bool rival = peer.ensemble != 0 && peer.ensemble != endpoint_.ensemble() &&

@@ -11,7 +11,7 @@ namespace redoubt::sentinel {
 class Membership {
  public:
   Membership(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus)
-      : endpoint_(endpoint), peers_(peers), consensus_(consensus) {}
+      : endpoint_(endpoint), peers_(peers), consensus_(consensus), started_at_(endpoint.now()) {}
 
   // Outside an ensemble. `admitted`: a node has named this sentinel as founder. `on_its_own`: its
   // masters are stock servers, which can introduce nobody.
@@ -31,7 +31,8 @@ class Membership {
   SentinelEndpoint& endpoint_;
   const Peers& peers_;
   const Consensus& consensus_;
-  MonoTime led_at_ = kLongAgo;
+  const MonoTime started_at_;
+  MonoTime led_at_ = started_at_;
   // Voters that were silent when another joined, which may have come in their place.
   std::map<uint64_t, MonoTime> displaced_;
 };

@@ -15,11 +15,16 @@ bool IsFirstInLine(const SentinelEndpoint& endpoint, const Contact& contact) {
   return true;
 }
 
-void AddMember(v1::Group& group, uint64_t id, const Contact& contact) {
-  v1::Member& member = *group.add_members();
+void EraseMember(v1::Group& group, uint64_t id) {
+  EraseIf(group.mutable_members(), [&](const v1::Member& member) { return member.id() == id; });
+}
+
+v1::Member MakeMember(uint64_t id, const Contact& contact) {
+  v1::Member member;
   member.set_id(id);
   *member.mutable_address() = contact.address;
   member.set_priority(contact.status.priority());
+  return member;
 }
 
 // The latest copy of the group that any node has from a superseded ensemble, or null.
@@ -112,6 +117,60 @@ bool HasMoved(const GroupWatch& watch, const v1::Member& member, const Contact& 
          contact.address.control_port() != member.address().control_port();
 }
 
+// Whether `newcomer` is where `member` should be, and the member is not answering from elsewhere.
+bool Displaces(const GroupWatch& watch, const Contact& newcomer, const v1::Member& member) {
+  return watch.IsCurrent(newcomer) && !watch.IsCurrent(*watch.Find(member.id())) &&
+         (ContainsAddress(newcomer.answers_at, member.address()) ||
+          SameAddress(newcomer.address, member.address()));
+}
+
+std::optional<v1::Group> Admit(const SentinelEndpoint& endpoint, const GroupWatch& watch) {
+  for (const auto& [id, contact] : watch.contacts()) {
+    if (FindMember(watch.group(), id) != nullptr || !BelongsHere(endpoint, watch, id, contact)) {
+      continue;
+    }
+    v1::Group next = watch.group();
+    v1::Member joining = MakeMember(id, contact);
+    for (const v1::Member& member : watch.group().members()) {
+      if (!Displaces(watch, contact, member)) {
+        // Only a node with a new directory replaces another.
+        if (contact.ensemble == 0) joining.add_may_replace(member.id());
+      } else if (contact.ensemble == 0) {
+        if (!contact.announced) *joining.mutable_address() = member.address();
+        EraseMember(next, member.id());
+      }
+    }
+    if (next.members_size() >= kMaxMembers) continue;
+    EraseIf(next.mutable_stock_replicas(),
+            [&](const v1::Address& each) { return SameAddress(each, joining.address()); });
+    *next.add_members() = std::move(joining);
+    return next;
+  }
+  return std::nullopt;
+}
+
+// Settles what was left open when a member joined.
+std::optional<v1::Group> Replace(const GroupWatch& watch) {
+  const v1::Group& group = watch.group();
+  std::optional<v1::Group> next;
+  for (int i = 0; i < group.members_size(); ++i) {
+    const Contact& contact = *watch.Find(group.members(i).id());
+    for (const uint64_t id : group.members(i).may_replace()) {
+      const v1::Member* older = FindMember(group, id);
+      const bool replaced = older != nullptr && Displaces(watch, contact, *older);
+      if (older != nullptr && !replaced && !watch.IsCurrent(*watch.Find(id))) continue;
+      if (!next) next = group;
+      v1::Member& member = *next->mutable_members(i);
+      EraseIf(member.mutable_may_replace(), [&](uint64_t each) { return each == id; });
+      if (!replaced) continue;
+      if (!contact.announced) *member.mutable_address() = older->address();
+      EraseMember(*next, id);
+      return next;
+    }
+  }
+  return next;
+}
+
 }  // namespace
 
 std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatch& watch,
@@ -143,7 +202,7 @@ std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatc
                               contact->status.position().data_epoch()}) +
                     1);
     *next->mutable_master() = *next->add_in_sync() = MakeProcess(id, contact->incarnation);
-    AddMember(*next, id, *contact);
+    *next->add_members() = MakeMember(id, *contact);
   } else if (lead != nullptr && lead->is_stock() && !lead->info->following && !lead->down) {
     next = watch.group();
     next->set_epoch(watch.monitor().past_epoch() + 1);
@@ -155,6 +214,8 @@ std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatc
 }
 
 std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupWatch& watch) {
+  if (std::optional<v1::Group> next = Admit(endpoint, watch)) return next;
+  if (std::optional<v1::Group> next = Replace(watch)) return next;
   const v1::Group& group = watch.group();
   std::optional<v1::Group> next;
   const auto edit = [&]() -> v1::Group& { return next ? *next : next.emplace(group); };
@@ -169,27 +230,6 @@ std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const G
         contact.status.priority() != member.priority()) {
       edit().mutable_members(i)->set_priority(contact.status.priority());
     }
-  }
-
-  for (const auto& [id, contact] : watch.contacts()) {
-    if (FindMember(group, id) != nullptr || !BelongsHere(endpoint, watch, id, contact)) continue;
-    const auto displaced = [&, &newcomer = contact](const v1::Member& member) {
-      return SameAddress(member.address(), newcomer.address);
-    };
-    // If a member has answered since, from there or elsewhere, the two are not the same place.
-    const auto rival = std::find_if(group.members().begin(), group.members().end(), displaced);
-    if (rival != group.members().end()
-            ? watch.IsCurrent(*watch.Find(rival->id())) &&
-                  watch.Find(rival->id())->answered_at >= contact.answered_at
-            : group.members_size() >= kMaxMembers) {
-      continue;
-    }
-    EraseIf(edit().mutable_members(), displaced);
-    EraseIf(edit().mutable_stock_replicas(), [&, &newcomer = contact](const v1::Address& each) {
-      return SameAddress(each, newcomer.address);
-    });
-    AddMember(edit(), id, contact);
-    return next;
   }
 
   for (const Lead& lead : watch.leads()) {

@@ -15,6 +15,7 @@ namespace {
 
 // A tick that is this late means that the process stood still, with answers waiting to be read.
 constexpr Millis kStall{100};
+constexpr Seconds kBlindFor{1};
 constexpr size_t kMaxProblemsShared = 8;
 constexpr int kMaxSuperseded = 16;
 
@@ -160,6 +161,7 @@ class SentinelMachine::Parts {
     if (scope.all) endpoint_.ForgetWakeUps();
     consensus_.Step();
     if (scope.all || endpoint_.ensemble() == 0) StepMembership();
+    if (scope.all) MakeWayIfBlind();
     do {
       if (Sync()) scope = kEverything;
       if (scope.all || scope.group != nullptr) groups_.Watch(scope.group);
@@ -218,6 +220,15 @@ class SentinelMachine::Parts {
     }
   }
 
+  // Only the leader changes in-sync sets and fences, so it had better reach the nodes.
+  void MakeWayIfBlind() {
+    const std::string* group = consensus_.leading() ? groups_.BlindSpot() : nullptr;
+    if (group == nullptr) sighted_at_ = endpoint_.now();
+    if (group == nullptr || endpoint_.Since(sighted_at_) < kBlindFor) return;
+    endpoint_.Log(log::Level::kWarning, "No longer leading: another sentinel can reach {}", *group);
+    consensus_.Abdicate();
+  }
+
   void Found(const std::vector<uint64_t>& superseded) {
     v1::Record record;
     record.set_ensemble(endpoint_.NewId());
@@ -251,7 +262,7 @@ class SentinelMachine::Parts {
   void Fill(v1::Hello& hello) {
     hello.set_established(IsEstablished(consensus_.stored()));
     hello.set_led(consensus_.leader() != 0);
-    hello.set_voters(consensus_.committed().voters_size());
+    hello.set_voters(consensus_.strength());
     hello.set_id_clash(peers_.IdClash());
     *hello.mutable_supersedes() = consensus_.stored().supersedes();
     if (const v1::Address* leader = consensus_.LeaderAddress()) *hello.mutable_leader() = *leader;
@@ -284,6 +295,7 @@ class SentinelMachine::Parts {
   CommandDesk desk_;
   LocalMonitors local_;
   uint64_t synced_ = 0;
+  MonoTime sighted_at_ = kLongAgo;
   std::set<uint64_t> voters_;
   std::set<std::string> monitored_here_;
   std::vector<std::string> logged_problems_;

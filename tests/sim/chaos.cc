@@ -1,0 +1,309 @@
+#include "tests/sim/chaos.h"
+
+#include "tests/sim/cluster.h"
+
+namespace redoubt {
+namespace {
+
+std::optional<SafetyRule> switched_off;
+
+}  // namespace
+
+bool Enforced(SafetyRule rule) { return rule != switched_off; }
+
+namespace sim {
+
+void SwitchOff(std::optional<SafetyRule> rule) { switched_off = rule; }
+
+namespace {
+
+constexpr Seconds kRecoveryTime{20};
+
+template <typename T>
+T OneOf(Random& random, std::initializer_list<T> choices) {
+  return choices.begin()[random.Below(choices.size())];
+}
+
+ClusterOptions RandomOptions(uint64_t seed, bool trace) {
+  Random random(~seed);
+  return {.seed = seed,
+          .nodes = OneOf(random, {2, 2, 3, 3, 3, 4}),
+          .sentinels = OneOf(random, {1, 3, 3, 3, 3, 3, 3, 5}),
+          .sync = random.Below(3) != 0,
+          .down_after = Millis(OneOf(random, {300, 500, 500})),
+          .configs = OneOf(random, {Configs::kStock, Configs::kRedoubt}),
+          .persistence =
+              OneOf(random, {Persistence::kNone, Persistence::kSnapshots, Persistence::kAlways}),
+          .trace = trace};
+}
+
+// Each seed uses only some kinds of fault, which reaches corners that an even mix seldom does. And
+// since most bugs need a fault at just the wrong moment, the protocol's own steps set faults off.
+class Chaos {
+ public:
+  Chaos(uint64_t seed, bool trace)
+      : options_(RandomOptions(seed, trace)), cluster_(options_), world_(cluster_.world()) {
+    for (Host* host : world_.hosts()) {
+      // Any two clocks are within 10% of each other.
+      host->SetClockRate(Pick({0.955, 1.0, 1.045}));
+    }
+    const size_t backlog = Pick({1, 1000, 1000});
+    const bool ranked = world_.Chance(0.3);
+    for (SimNode& node : cluster_.nodes()) {
+      node.config.backlog = backlog;
+      if (ranked) node.config.priority = Pick({0, 50, 100, 100});
+    }
+    cluster_.nodes().front().config.priority = 100;
+    while (faults_.empty()) {
+      for (const Fault fault : kFaults) {
+        if (world_.Chance(0.35)) faults_.push_back(fault);
+      }
+    }
+  }
+
+  Verdict Run() {
+    cluster_.Start();
+    // With stock configs, a replica that nobody has seen before the first failover is never found.
+    const bool from_the_start = options_.configs == Configs::kRedoubt && world_.Chance(0.2);
+    if (!from_the_start && !Recovers()) return Judge("progress: the group did not form");
+
+    Storm();
+    if (!cluster_.oracle().violation().empty()) return Judge({});
+    Calm();
+    if (!Recovers()) return Judge("progress: the group did not recover");
+    // A straggler from the storm may have set off one more failover.
+    if (!AcceptsWrites() && !(Recovers() && AcceptsWrites())) {
+      return Judge("progress: the master takes no writes");
+    }
+    return Judge({});
+  }
+
+ private:
+  using Fault = void (Chaos::*)(SimNode& victim);
+
+  template <typename T>
+  T Pick(std::initializer_list<T> choices) {
+    return OneOf(world_.random(), choices);
+  }
+  template <typename Hosts>
+  auto& AnyOf(Hosts& hosts) {
+    return hosts[world_.random().Below(hosts.size())];
+  }
+  Duration AWhile() { return world_.UpTo(Pick({Millis(30), Millis(600), Millis(2000)})); }
+  // `undo` runs after a while, or when the storm ends.
+  void Later(Task undo) {
+    const Duration delay = std::min(AWhile(), storm_ends_at_ - world_.now());
+    world_.After(delay, std::move(undo));
+  }
+
+  void Storm() {
+    world_.weather() = {.loss = Pick({0.0, 0.0, 0.02, 0.2}),
+                        .repeats = Pick({0.0, 0.05}),
+                        .stragglers = Pick({0.0, 0.0, 0.03}),
+                        .latency = Pick({Micros(400), Micros(400), Micros(20'000)}),
+                        .data_latency = Pick({Micros(400), Micros(10'000), Micros(80'000)}),
+                        .fsync = Pick({Millis(1), Millis(4), Millis(40)})};
+    const Duration length = Pick({Millis(1500), Millis(2500), Millis(4000)});
+    storm_ends_at_ = world_.now() + length;
+    provocation_ = Pick({0.0, 0.2, 0.6});
+    cluster_.on_send = [this](Host& from, const v1::Envelope& envelope) {
+      Provoke(from, envelope);
+    };
+    Load();
+    StrikeRegularly(Pick({Millis(300), Millis(1000), Millis(2000)}));
+    world_.RunUntil([&] { return !cluster_.oracle().violation().empty(); }, length, Millis(50));
+  }
+
+  void Calm() {
+    world_.Trace("chaos", "the storm is over");
+    world_.weather() = {};
+    world_.Heal();
+    cluster_.Start();
+  }
+
+  bool Storming() const { return world_.now() < storm_ends_at_; }
+
+  // Clients sit next to every node that thinks it is master, where no partition can save it.
+  void Load() {
+    for (SimNode& node : cluster_.nodes()) {
+      if (node.serving()) node.Submit(world_.Chance(0.6) ? cluster_.oracle().NewWrite() : 0);
+    }
+    if (Storming()) world_.After(world_.UpTo(Millis(60)), [this] { Load(); });
+  }
+
+  void StrikeRegularly(Duration interval) {
+    world_.After(world_.UpTo(interval), [this, interval] {
+      SimNode* master = cluster_.Master();
+      Strike(master != nullptr && world_.Chance(0.5) ? *master : AnyOf(cluster_.nodes()));
+      if (Storming()) StrikeRegularly(interval);
+    });
+  }
+
+  void Provoke(Host& from, const v1::Envelope& envelope) {
+    const bool promoted = std::exchange(promotions_, cluster_.oracle().promotions()) !=
+                          cluster_.oracle().promotions();
+    SimNode* victim = promoted ? cluster_.Master() : nullptr;
+    if (victim != nullptr) {
+      for (const Millis delay : {Millis(0), Millis(2)}) {
+        world_.After(delay, [victim] { victim->Submit(0); });
+      }
+    } else if (envelope.has_change_set() || envelope.has_drained() || envelope.has_fenced()) {
+      victim = static_cast<SimNode*>(&from);
+    }
+    if (victim == nullptr || world_.now() < provoked_until_ || !world_.Chance(provocation_)) return;
+    provoked_until_ = world_.now() + Millis(100);
+    world_.After(world_.UpTo(Pick({Millis(1), Millis(20)})), [this, victim] { Strike(*victim); });
+  }
+
+  void Strike(SimNode& victim) {
+    if (!Storming()) return;
+    ++strikes_;
+    if (world_.Chance(0.3)) AnyOf(cluster_.nodes()).Snapshot();
+    (this->*AnyOf(faults_))(victim);
+  }
+
+  void Restart(Host& host) {
+    Later([&host] { host.Start(); });
+  }
+  void CutFor(const Host& from, const Host& to, Plane plane, Duration delay) {
+    world_.Cut(from, to, plane);
+    world_.After(delay, [this, &from, &to, plane] { world_.Cut(from, to, plane, -1); });
+  }
+  SimSentinel& SomeSentinel() {
+    SimSentinel* leader = cluster_.Leader();
+    return leader != nullptr && world_.Chance(0.6) ? *leader : AnyOf(cluster_.sentinels());
+  }
+
+  void KillNode(SimNode& victim) {
+    victim.Kill();
+    Restart(victim);
+  }
+  void WipeNode(SimNode& victim) {
+    victim.Wipe();
+    Restart(victim);
+  }
+  void TerminateNode(SimNode& victim) {
+    victim.Terminate();
+    Restart(victim);
+  }
+  void FreezeNode(SimNode& victim) { victim.Freeze(AWhile()); }
+  void OccupyReactor(SimNode& victim) {
+    world_.Trace(victim.name(), "is busy");
+    if (victim.running()) victim.plane()->BeBusy(AWhile());
+  }
+  void BreakLinks(SimNode& victim) {
+    world_.Trace(victim.name(), "loses its links");
+    victim.After({}, [&victim] { victim.plane()->BreakLinks(); });
+  }
+  void FillDisk(SimNode& victim) {
+    world_.Trace(victim.name(), "fills its disk");
+    victim.config.disk_failed = true;
+    Later([&victim] { victim.config.disk_failed = false; });
+  }
+  void IsolateNode(SimNode& victim) {
+    cluster_.Isolate(victim);
+    Later([this, &victim] { cluster_.Isolate(victim, -1); });
+  }
+  void HideFromSentinels(SimNode& victim) {
+    const Duration delay = AWhile();
+    world_.Trace(victim.name(), "loses the sentinels for {} ms", ToMillis(delay));
+    for (const SimSentinel& sentinel : cluster_.sentinels()) {
+      CutFor(victim, sentinel, Plane::kControl, delay);
+      CutFor(sentinel, victim, Plane::kControl, delay);
+    }
+  }
+  void CutOneWay(SimNode& victim) {
+    const Host* from = &victim;
+    const Host* to = AnyOf(world_.hosts());
+    if (world_.Chance(0.5)) std::swap(from, to);
+    const Plane plane = Pick({Plane::kControl, Plane::kData, Plane::kBoth});
+    world_.Trace(from->name(), "cannot reach {}, plane {}", to->name(), static_cast<int>(plane));
+    CutFor(*from, *to, plane, AWhile());
+  }
+  void Split(SimNode& /*victim*/) {
+    const uint64_t sides = world_.random().Next();
+    const double thoroughness = Pick({0.7, 1.0});
+    const Duration delay = AWhile();
+    world_.Trace("chaos", "splits the hosts {:09b} for {} ms", sides % 512, ToMillis(delay));
+    for (const Host* from : world_.hosts()) {
+      for (const Host* to : world_.hosts()) {
+        const bool apart = ((sides >> from->index()) ^ (sides >> to->index())) & 1;
+        if (apart && world_.Chance(thoroughness)) CutFor(*from, *to, Plane::kBoth, delay);
+      }
+    }
+  }
+  void KillSentinel(SimNode& /*victim*/) {
+    SimSentinel& sentinel = SomeSentinel();
+    // Losing the state of a majority takes an operator to mend.
+    const bool may_wipe = options_.sentinels > 1 && cluster_.EnsembleIsWhole();
+    may_wipe&& world_.Chance(0.3) ? sentinel.Wipe() : sentinel.Kill();
+    Restart(sentinel);
+  }
+  void FreezeSentinel(SimNode& /*victim*/) { SomeSentinel().Freeze(AWhile()); }
+  void SwitchOver(SimNode& victim) {
+    v1::Command command;
+    command.set_group(kGroup);
+    command.mutable_failover()->set_target(victim.serving() ? "" : FormatId(victim.id()));
+    AnyOf(cluster_.sentinels()).Ask(command);
+  }
+  void ChangeSettings(SimNode& /*victim*/) {
+    v1::Command command;
+    command.set_group(kGroup);
+    command.mutable_set()->mutable_settings()->set_sync(world_.Chance(0.7));
+    command.mutable_set()->mutable_settings()->set_down_after_ms(Pick({200, 500, 900}));
+    AnyOf(cluster_.sentinels()).Ask(command);
+  }
+
+  static constexpr Fault kFaults[] = {
+      &Chaos::KillNode,     &Chaos::KillNode,          &Chaos::WipeNode,   &Chaos::TerminateNode,
+      &Chaos::FreezeNode,   &Chaos::OccupyReactor,     &Chaos::BreakLinks, &Chaos::FillDisk,
+      &Chaos::IsolateNode,  &Chaos::HideFromSentinels, &Chaos::CutOneWay,  &Chaos::Split,
+      &Chaos::KillSentinel, &Chaos::FreezeSentinel,    &Chaos::SwitchOver, &Chaos::ChangeSettings,
+  };
+
+  bool Recovers() {
+    return world_.RunUntil(
+        [&] {
+          // One that was told to stop during the storm may only now have done so.
+          cluster_.Start();
+          LiftPriorityZero();
+          return cluster_.IsHealthy() && cluster_.EnsembleIsWhole();
+        },
+        kRecoveryTime, Millis(50));
+  }
+
+  // A group whose data is only on a node that may not lead waits for an operator, and says so.
+  void LiftPriorityZero() {
+    const std::optional<GroupView> view = cluster_.sentinels().front().machine().group(kGroup);
+    if (!view || view->waiting_for.find("replica-priority") == std::string::npos) return;
+    for (SimNode& node : cluster_.nodes()) node.config.priority = 100;
+  }
+
+  bool AcceptsWrites() {
+    const auto write = cluster_.Master()->Submit(cluster_.oracle().NewWrite());
+    return world_.RunUntil([&] { return write->outcome == Outcome::kAcknowledged; }, Seconds(1));
+  }
+
+  Verdict Judge(std::string stuck) {
+    const Oracle& oracle = cluster_.oracle();
+    return {oracle.violation().empty() ? std::move(stuck) : oracle.violation(), strikes_,
+            oracle.promotions(), oracle.kept()};
+  }
+
+  const ClusterOptions options_;
+  Cluster cluster_;
+  World& world_;
+  std::vector<Fault> faults_;
+  Duration storm_ends_at_{};
+  double provocation_ = 0;
+  Duration provoked_until_{};
+  size_t promotions_ = 0;
+  size_t strikes_ = 0;
+};
+
+}  // namespace
+
+Verdict RunSeed(uint64_t seed, bool trace) { return Chaos(seed, trace).Run(); }
+
+}  // namespace sim
+}  // namespace redoubt

@@ -1,0 +1,24 @@
+// One seed's run: a random cluster, random faults under load, and then calm.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "proto/safety_rules.h"
+
+namespace redoubt::sim {
+
+struct Verdict {
+  std::string failure;  // Begins with the promise that was broken, or with "progress". Or empty.
+  size_t faults = 0;
+  size_t promotions = 0;
+  size_t kept_writes = 0;
+};
+
+Verdict RunSeed(uint64_t seed, bool trace);
+
+// Until the next call. This works only because the simulator links its own Enforced.
+void SwitchOff(std::optional<SafetyRule> rule);
+
+}  // namespace redoubt::sim

@@ -1,0 +1,348 @@
+#include "tests/sim/data_plane.h"
+
+#include "proto/safety_rules.h"
+
+namespace redoubt::sim {
+
+using Kind = Frame::Kind;
+
+DataPlane::DataPlane(Host& host, Oracle& oracle, Setup setup, const Assignment& assignment)
+    : host_(host),
+      world_(host.world()),
+      oracle_(oracle),
+      setup_(std::move(setup)),
+      data_(setup_.data),
+      assignment_(assignment) {
+  if (data_.replication_id.empty()) data_.replication_id = NewReplicationId();
+  BeBusy(world_.UpTo(Millis(20)));  // Loading.
+  reactor_.Run([this] {
+    ReportRegularly();
+    Connect();
+  });
+}
+
+void DataPlane::Die() {
+  DisconnectClients();
+  Disconnect();
+}
+
+void DataPlane::BeBusy(Duration duration) {
+  reactor_.Close();
+  host_.After(duration, [this] { reactor_.Open(); });
+}
+
+// ---- The agent ----
+
+void DataPlane::Assign(const Assignment& assignment) {
+  host_.After(world_.UpTo(Micros(200)), [this, assignment] {
+    reactor_.Run([this, assignment] {
+      if (assignment.serial > assignment_.serial) Apply(assignment);
+    });
+  });
+}
+
+void DataPlane::SetLease(MonoTime until, Duration patience) {
+  lease_until_ = until;
+  patience_ = patience;
+  if (!held_.empty()) host_.After({}, [this] { reactor_.Run([this] { Release(); }); });
+}
+
+void DataPlane::Apply(const Assignment& next) {
+  const bool was_master = IsMaster();
+  const std::optional<HostPort> old_source = Source();
+  const Assignment old = std::exchange(assignment_, next);
+  REDOUBT_CHECK(old.duty != Duty::kMaster || !serving() || old.epoch == next.epoch);
+  if (next.duty == Duty::kUnmanaged && old.duty != Duty::kUnmanaged) setup_.replicaof = old_source;
+
+  if (!IsMaster()) DisconnectClients();
+  DropLinks([&](const Link& link) {
+    const bool anonymous = link.claim.source.id == 0;
+    return next.duty == Duty::kReplica ||
+           (anonymous ? !IsMaster() : link.claim.epoch != next.epoch);
+  });
+  if (Source() != old_source || next.source != old.source || next.epoch != old.epoch ||
+      next.catching_up != old.catching_up) {
+    Disconnect();
+    retry_after_ = Millis(5);
+    Connect();
+  }
+  if (serving() && old.duty != Duty::kMaster) {
+    if (!was_master) Promote();
+    data_.data_epoch = next.epoch;
+    pending_until_ = Enforced(SafetyRule::kPendingAfterPromotion) ? data_.history.size() : 0;
+    oracle_.OnServing(host_.name(), next.epoch, data_.history, setup_.restarted);
+  }
+  if (next.sync && !old.sync && old.duty == Duty::kMaster) pending_until_ = data_.history.size();
+  PauseWrites(paused_);
+  Release();
+  Report();
+}
+
+void DataPlane::Promote() {
+  Rename(NewReplicationId());
+  DropLinks([](const Link&) { return true; });
+}
+
+void DataPlane::ReplicaOf(std::optional<HostPort> source) {
+  setup_.replicaof = std::move(source);
+  Disconnect();
+  if (IsMaster()) return Promote();
+  DisconnectClients();
+  DropLinks([](const Link&) { return true; });
+  Connect();
+}
+
+bool DataPlane::IsMaster() const {
+  return serving() || (assignment_.duty == Duty::kUnmanaged && !setup_.replicaof);
+}
+
+DataReport DataPlane::Describe() const {
+  DataReport report{.serial = assignment_.serial,
+                    .data_epoch = data_.data_epoch,
+                    .replication_id = data_.replication_id,
+                    .offset = data_.history.size(),
+                    .intact = setup_.intact,
+                    .following = setup_.replicaof,
+                    .link_up = link_up_,
+                    .holds_replies = !held_.empty()};
+  for (const auto& link : links_) {
+    report.links.push_back({link->claim.source.id != 0 ? link->claim.self : ProcessId{},
+                            {link->host(Link::kReplica).ip(), 6379},
+                            link->acknowledged});
+  }
+  return report;
+}
+
+void DataPlane::Report() { setup_.report(Describe()); }
+
+void DataPlane::ReportRegularly() {
+  Release();
+  Report();
+  host_.After(kReportInterval * 9 / 10, [this] { reactor_.Run([this] { ReportRegularly(); }); });
+}
+
+// ---- Clients ----
+
+void DataPlane::Submit(const std::shared_ptr<Command>& command) {
+  reactor_.Run([this, command] { Execute(command); });
+}
+
+void DataPlane::Execute(const std::shared_ptr<Command>& command) {
+  if (!IsMaster()) {
+    command->outcome = Outcome::kRefused;
+    return;
+  }
+  if (command->write != 0) {
+    if (Paused()) return postponed_.push_back(command);
+    data_.history.push_back(command->write);
+    pending_until_ = data_.history.size();
+    for (const auto& link : links_) {
+      link->Send(Link::kSource, {.kind = Kind::kWrites, .writes = {command->write}});
+    }
+  }
+  if (!serving()) {
+    command->outcome = Outcome::kAcknowledged;
+    return;
+  }
+  const bool behind_barrier = assignment_.sync && pending_until_ > Replicated();
+  held_.push_back({command, data_.history.size(), assignment_.sync, behind_barrier, world_.now(),
+                   oracle_.kept()});
+  Release();
+}
+
+void DataPlane::PauseWrites(bool paused) {
+  paused_ = paused;
+  if (Paused()) return;
+  for (const auto& command : std::exchange(postponed_, {})) Execute(command);
+}
+
+void DataPlane::Release() {
+  if (!serving()) return;
+  if (host_.Clock() >= lease_until_) {
+    if (!held_.empty() && world_.now() - held_.front().ran_at > patience_) DisconnectClients();
+    return;
+  }
+  const size_t replicated = Replicated();
+  oracle_.OnKept(host_.name(), assignment_.epoch, data_.history, replicated);
+  while (!held_.empty() && (!held_.front().behind_barrier || held_.front().offset <= replicated)) {
+    const Held held = std::move(held_.front());
+    held_.pop_front();
+    held.command->outcome = Outcome::kAcknowledged;
+    oracle_.OnReply(host_.name(), assignment_.epoch, held.ran_at, held.offset, held.kept_before);
+    if (held.sync) oracle_.OnKept(host_.name(), assignment_.epoch, data_.history, held.offset);
+  }
+}
+
+size_t DataPlane::Replicated() const {
+  size_t offset = data_.history.size();
+  for (const Assignment::Counted& counted : assignment_.counted) {
+    uint64_t acknowledged = 0;
+    for (const auto& link : links_) {
+      const ProcessId replica = link->claim.self;
+      if (link->claim.source.id != 0 && replica.id == counted.process.id &&
+          (replica == counted.process || !Enforced(SafetyRule::kIncarnationsCount))) {
+        acknowledged = link->acknowledged.value_or(0);
+      }
+    }
+    offset = std::min<size_t>(offset, acknowledged);
+  }
+  return offset;
+}
+
+void DataPlane::DisconnectClients() {
+  for (const Held& held : held_) held.command->outcome = Outcome::kDisconnected;
+  for (const auto& command : postponed_) command->outcome = Outcome::kDisconnected;
+  held_.clear();
+  postponed_.clear();
+}
+
+// ---- As a source ----
+
+void DataPlane::Accept(const std::shared_ptr<Link>& link, Frame frame) {
+  reactor_.Run([this, link, frame = std::move(frame)] {
+    if (frame.kind == Kind::kPsync) return OnPsync(link, frame);
+    if (std::find(links_.begin(), links_.end(), link) == links_.end()) return;
+    if (frame.kind == Kind::kClose) {
+      DropLinks([&](const Link& each) { return &each == link.get(); });
+      return Report();
+    }
+    const bool first = !std::exchange(link->acknowledged, frame.offset);
+    Release();
+    if (first || assignment_.writes_paused) Report();
+  });
+}
+
+bool DataPlane::Admits(const Assignment& claim) const {
+  if (claim.source.id == 0) return IsMaster();
+  return (serving() || assignment_.duty == Duty::kStopped) && claim.source == assignment_.self &&
+         claim.ensemble == assignment_.ensemble && claim.epoch == assignment_.epoch;
+}
+
+void DataPlane::OnPsync(const std::shared_ptr<Link>& link, const Frame& frame) {
+  const Assignment& claim = link->claim;
+  const History& history = data_.history;
+  const bool shares_history =
+      frame.replication_id == data_.replication_id
+          ? frame.offset <= history.size()
+          : frame.replication_id == data_.previous_id && frame.offset <= data_.previous_end;
+  const bool partial = shares_history && !frame.replication_id.empty() &&
+                       history.size() - frame.offset <= setup_.backlog;
+  const bool counted =
+      Enforced(SafetyRule::kDiscardAfterDrop) &&
+      std::any_of(assignment_.counted.begin(), assignment_.counted.end(),
+                  [&](const auto& each) { return each.process.id == claim.self.id; });
+  if (!Admits(claim) || (!partial && (!IsMaster() || counted))) return link->Close(Link::kSource);
+
+  DropLinks(
+      [&](const Link& each) { return &each.host(Link::kReplica) == &link->host(Link::kReplica); });
+  links_.push_back(link);
+  if (partial) {
+    return link->Send(Link::kSource, {.kind = Kind::kContinue,
+                                      .replication_id = data_.replication_id,
+                                      .writes = {history.begin() + frame.offset, history.end()}});
+  }
+  link->Send(Link::kSource, {Kind::kFullSync});
+  link->Send(Link::kSource, {Kind::kSnapshot, data_.replication_id, 0, history});
+}
+
+void DataPlane::DropLinks(FunctionRef<bool(const Link&)> which) {
+  std::erase_if(links_, [&](const std::shared_ptr<Link>& link) {
+    if (!which(*link)) return false;
+    link->Close(Link::kSource);
+    return true;
+  });
+}
+
+void DataPlane::BreakLinks() {
+  reactor_.Run([this] {
+    DropLinks([](const Link&) { return true; });
+    Disconnect();
+    Connect();
+    Report();
+  });
+}
+
+// ---- As a replica ----
+
+std::optional<HostPort> DataPlane::Source() const {
+  if (assignment_.duty == Duty::kReplica) return assignment_.source_address;
+  return assignment_.duty == Duty::kUnmanaged ? setup_.replicaof : std::nullopt;
+}
+
+void DataPlane::Connect() {
+  const std::optional<HostPort> source = Source();
+  if (!source || upstream_ != nullptr) return;
+  Host* host = world_.Resolve(source->host);
+  if (host == nullptr)
+    return host_.After(Millis(100), [this] { reactor_.Run([this] { Connect(); }); });
+  upstream_ = std::make_shared<Link>(host_, *host, assignment_);
+  upstream_->Listen(Link::kReplica, [this](const std::shared_ptr<Link>& link, Frame frame) {
+    host_.After({}, [this, link, frame = std::move(frame)] {
+      reactor_.Run([this, link, frame] { OnUpstream(link, frame); });
+    });
+  });
+  setup_.connect(*host, upstream_);
+  upstream_->Send(Link::kReplica, {Kind::kPsync, data_.replication_id, data_.history.size()});
+}
+
+void DataPlane::OnUpstream(const std::shared_ptr<Link>& link, Frame frame) {
+  if (link != upstream_) return;
+  if (frame.kind == Kind::kClose) {
+    const bool was_up = link_up_;
+    Disconnect();
+    retry_after_ = std::min<Duration>(was_up ? Millis(2) : retry_after_ * 3 / 2, Millis(100));
+    host_.After(retry_after_, [this] { reactor_.Run([this] { Connect(); }); });
+    return was_up ? Report() : void();
+  }
+  if (frame.kind == Kind::kFullSync) {
+    world_.Trace(host_.name(), "discards its data");
+    ++full_syncs_;
+    data_ = {};
+    loaded_at_ = world_.now() + world_.UpTo(20 * world_.weather().data_latency);
+    return Report();
+  }
+  // The snapshot takes a while to arrive, and the stream waits behind it.
+  if (world_.now() < loaded_at_ || !unloaded_.empty()) {
+    unloaded_.push_back(std::move(frame));
+    if (unloaded_.size() > 1) return;
+    return host_.After(loaded_at_ - world_.now(), [this, link] {
+      reactor_.Run([this, link] {
+        if (link != upstream_) return;
+        for (const Frame& each : std::exchange(unloaded_, {})) Take(each);
+      });
+    });
+  }
+  Take(frame);
+}
+
+void DataPlane::Take(const Frame& frame) {
+  const bool comes_up = frame.kind != Kind::kWrites;
+  if (comes_up) {
+    if (frame.replication_id != data_.replication_id) Rename(frame.replication_id);
+    if (assignment_.duty == Duty::kReplica && !assignment_.catching_up) {
+      data_.data_epoch = assignment_.epoch;
+    }
+    link_up_ = true;
+  }
+  data_.history.insert(data_.history.end(), frame.writes.begin(), frame.writes.end());
+  upstream_->Send(Link::kReplica, {.kind = Kind::kAck, .offset = data_.history.size()});
+  if (comes_up || assignment_.catching_up) Report();
+}
+
+void DataPlane::Disconnect() {
+  if (upstream_ != nullptr) std::exchange(upstream_, nullptr)->Close(Link::kReplica);
+  link_up_ = false;
+  loaded_at_ = {};
+  unloaded_.clear();
+}
+
+void DataPlane::Rename(std::string replication_id) {
+  data_.previous_id = std::exchange(data_.replication_id, std::move(replication_id));
+  data_.previous_end = data_.history.size();
+}
+
+std::string DataPlane::NewReplicationId() {
+  return fmt::format("{:010x}", world_.random().Next() >> 24);
+}
+
+}  // namespace redoubt::sim

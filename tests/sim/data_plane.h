@@ -1,0 +1,117 @@
+// A model of one process's reactor. It does what replication/control/assignment.h asks of the real
+// one and nothing more, so the simulator also tests that contract.
+#pragma once
+
+#include "tests/sim/link.h"
+
+namespace redoubt::sim {
+
+struct Data {
+  uint64_t data_epoch = 0;
+  std::string replication_id;
+  std::string previous_id;
+  size_t previous_end = 0;
+  History history;
+};
+
+enum class Outcome { kPending, kAcknowledged, kRefused, kDisconnected };
+
+struct Command {
+  WriteId write = 0;  // 0 for a read.
+  Outcome outcome = Outcome::kPending;
+};
+
+class DataPlane {
+ public:
+  struct Setup {
+    Data data;
+    bool intact = false;
+    bool restarted = false;
+    std::optional<HostPort> replicaof;
+    size_t backlog = 0;  // In writes.
+    std::function<void(DataReport)> report;
+    std::function<void(Host& source, const std::shared_ptr<Link>&)> connect;
+  };
+
+  DataPlane(Host& host, Oracle& oracle, Setup setup, const Assignment& assignment);
+  // Its clients and its link upstream close, as they do when a process dies.
+  void Die();
+
+  // From the control thread.
+  void Assign(const Assignment& assignment);
+  void SetLease(MonoTime until, Duration patience);
+
+  void Submit(const std::shared_ptr<Command>& command);
+  void Accept(const std::shared_ptr<Link>& link, Frame frame);
+  void ReplicaOf(std::optional<HostPort> source);
+  void PauseWrites(bool paused);
+  void BeBusy(Duration duration);
+  void BreakLinks();
+
+  const Data& data() const { return data_; }
+  const Assignment& assignment() const { return assignment_; }
+  DataReport Describe() const;
+  bool serving() const { return assignment_.duty == Duty::kMaster; }
+  int full_syncs() const { return full_syncs_; }
+
+ private:
+  using Duty = Assignment::Duty;
+
+  struct Held {
+    std::shared_ptr<Command> command;
+    size_t offset;
+    bool sync;
+    bool behind_barrier;
+    Duration ran_at;
+    size_t kept_before;
+  };
+
+  void Apply(const Assignment& next);
+  void Promote();
+  void Report();
+  void ReportRegularly();
+  bool IsMaster() const;
+  bool Paused() const { return assignment_.writes_paused || paused_; }
+
+  void Execute(const std::shared_ptr<Command>& command);
+  void Release();
+  size_t Replicated() const;
+  void DisconnectClients();
+
+  void OnPsync(const std::shared_ptr<Link>& link, const Frame& frame);
+  bool Admits(const Assignment& claim) const;
+  void DropLinks(FunctionRef<bool(const Link&)> which);
+
+  std::optional<HostPort> Source() const;
+  void Connect();
+  void OnUpstream(const std::shared_ptr<Link>& link, Frame frame);
+  void Take(const Frame& frame);
+  void Disconnect();
+  void Rename(std::string replication_id);
+  std::string NewReplicationId();
+
+  Host& host_;
+  World& world_;
+  Oracle& oracle_;
+  Setup setup_;
+  Data& data_;
+  Assignment assignment_;
+  Gate reactor_;
+  bool paused_ = false;
+
+  MonoTime lease_until_{};
+  Duration patience_{};
+  std::deque<Held> held_;
+  std::vector<std::shared_ptr<Command>> postponed_;
+  size_t pending_until_ = 0;  // Reads wait for this offset.
+  std::vector<std::shared_ptr<Link>> links_;
+
+  std::shared_ptr<Link> upstream_;
+  bool link_up_ = false;
+  Duration loaded_at_{};
+  std::vector<Frame> unloaded_;
+  Duration retry_after_ = Millis(5);
+  int full_syncs_ = 0;
+};
+
+}  // namespace redoubt::sim

@@ -1,0 +1,52 @@
+// A replication link: in order and without loss, as TCP is. Across a cut it stalls.
+#pragma once
+
+#include "replication/control/assignment.h"
+#include "tests/sim/host.h"
+#include "tests/sim/oracle.h"
+
+namespace redoubt::sim {
+
+struct Frame {
+  enum class Kind { kPsync, kContinue, kFullSync, kSnapshot, kWrites, kAck, kClose };
+
+  Kind kind;
+  std::string replication_id;
+  size_t offset = 0;
+  History writes;
+};
+
+class Link : public std::enable_shared_from_this<Link> {
+ public:
+  enum Side { kReplica, kSource };
+  // Called in true time; it must see to it that the host can run.
+  using Receiver = std::function<void(const std::shared_ptr<Link>&, Frame)>;
+
+  Link(Host& replica, Host& source, Assignment presented)
+      : claim(std::move(presented)), ends_{{{&replica}, {&source}}} {}
+
+  void Listen(Side side, Receiver receiver) { ends_[side].receiver = std::move(receiver); }
+  void Send(Side from, Frame frame);
+  // That side hears no more, and the other is told.
+  void Close(Side side);
+  Host& host(Side side) const { return *ends_[side].host; }
+
+  // The replica's assignment when it connected.
+  const Assignment claim;
+  // Kept by the source.
+  std::optional<uint64_t> acknowledged;
+
+ private:
+  struct End {
+    Host* host;
+    Receiver receiver;
+    bool closed = false;
+    std::deque<Frame> outgoing;
+  };
+
+  void Pump(Side from, Duration delay);
+
+  std::array<End, 2> ends_;
+};
+
+}  // namespace redoubt::sim

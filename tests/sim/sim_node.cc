@@ -1,0 +1,147 @@
+#include "tests/sim/sim_node.h"
+
+#include "proto/endpoint.h"
+
+namespace redoubt::sim {
+
+void SimNode::Start() {
+  if (running()) return;
+  MarkStarted();
+  DataPlane::Setup setup{.data = disk_.data,
+                         .intact = std::exchange(disk_.intact, false),
+                         .restarted = ++starts_ > 1,
+                         .replicaof = config.replicaof,
+                         .backlog = config.backlog};
+  setup.connect = [this](Host& source, const auto& link) { Connect(source, link); };
+  setup.report = [this](DataReport report) {
+    report.priority = config.priority;
+    report.disk_failed = config.disk_failed;
+    After({}, [this, report = std::move(report)] { Feed(report); });
+  };
+  if (!config.stock) {
+    config.agent.seed = world().random().Next();
+    agent_ = std::make_unique<NodeAgent>(Clock(), config.agent, disk_.state);
+    disk_.state = agent_->InitialState();
+    if (!setup.intact) lineage_.clear();
+    lineage_.push_back(disk_.state.incarnation());
+    ArmTimer();
+  }
+  world().Trace(name(), "starts as {:016x} with {} writes{}", id(), setup.data.history.size(),
+                setup.intact ? ", intact" : "");
+  plane_ = std::make_unique<DataPlane>(*this, oracle_, std::move(setup),
+                                       agent_ != nullptr ? agent_->assignment() : Assignment{});
+}
+
+void SimNode::Kill() {
+  if (!running()) return;
+  if (config.persistence == Persistence::kAlways) {
+    Snapshot();
+    disk_.intact = true;
+  }
+  plane_->Die();
+  for (const auto& socket : std::exchange(sockets_, {})) {
+    if (const auto link = socket.lock()) link->Close(Link::kSource);
+  }
+  // An heir that dies before it has noted whose heir it is can no longer prove it.
+  if (disk_.state.heir_of().empty()) lineage_ = {disk_.state.incarnation()};
+  Host::Kill();
+  plane_.reset();
+  agent_.reset();
+}
+
+void SimNode::Wipe() {
+  Kill();
+  world().Trace(name(), "loses its directory");
+  disk_ = {};
+}
+
+void SimNode::Terminate() {
+  world().Trace(name(), "gets SIGTERM");
+  After({}, [this] { Feed(agent::Leave{Seconds(2)}); });
+}
+
+void SimNode::Exit() {
+  Snapshot();
+  disk_.intact = config.persistence != Persistence::kNone;
+  Kill();
+}
+
+void SimNode::Snapshot() {
+  if (running() && config.persistence != Persistence::kNone) disk_.data = plane_->data();
+}
+
+template <typename Event>
+void SimNode::Feed(const Event& event) {
+  if (agent_ == nullptr) return;
+  for (agent::Effect& effect : agent_->On(Clock(), event)) CarryOut(effect);
+  ArmTimer();
+}
+
+void SimNode::CarryOut(agent::Effect& effect) {
+  if (auto* send = std::get_if<Send>(&effect)) {
+    world().Transmit(*this, std::move(*send));
+  } else if (const auto* lease = std::get_if<agent::Lease>(&effect)) {
+    plane_->SetLease(lease->until, lease->patience);
+  } else if (const auto* assignment = std::get_if<Assignment>(&effect)) {
+    plane_->Assign(*assignment);
+  } else if (auto* save = std::get_if<agent::Save>(&effect)) {
+    disk_free_at_ =
+        std::max(disk_free_at_, world().now()) + world().Around(world().weather().fsync);
+    After(disk_free_at_ - world().now(), [this, saved = std::move(*save)] {
+      disk_.state = saved.state;
+      Feed(agent::Saved{saved.serial});
+    });
+  } else if (const auto* line = std::get_if<LogLine>(&effect)) {
+    world().Trace(name(), "{}", line->text);
+  } else {
+    After(world().UpTo(Millis(5)), [this] { Exit(); });
+  }
+}
+
+// The other end belongs to whichever process is running there when the first frame arrives.
+void SimNode::Connect(Host& source, const std::shared_ptr<Link>& link) {
+  auto& node = static_cast<SimNode&>(source);
+  link->Listen(Link::kSource, [&node, start = uint64_t{0}](const auto& self, Frame frame) mutable {
+    if (start == 0) start = node.starts_;
+    if (!node.running() || start != node.starts_) return self->Close(Link::kSource);
+    if (frame.kind == Frame::Kind::kPsync) {
+      std::erase_if(node.sockets_, [](const auto& socket) { return socket.expired(); });
+      node.sockets_.push_back(self);
+    }
+    node.After({}, [&node, self, frame = std::move(frame)] { node.plane_->Accept(self, frame); });
+  });
+}
+
+std::shared_ptr<Command> SimNode::Submit(WriteId write) {
+  auto command = std::make_shared<Command>(Command{write});
+  if (!running()) command->outcome = Outcome::kDisconnected;
+  After({}, [this, command] { plane_->Submit(command); });
+  return command;
+}
+
+sentinel::ServerInfo SimNode::Serve(const std::vector<std::vector<std::string>>& commands) {
+  for (const std::vector<std::string>& command : commands) {
+    REDOUBT_CHECK(config.stock);
+    if (command[0] == "REPLICAOF") plane_->ReplicaOf(HostPort{command[1], 6379});
+    if (command[1] == "PAUSE" || command[1] == "UNPAUSE")
+      plane_->PauseWrites(command[1] == "PAUSE");
+  }
+  const DataReport report = plane_->Describe();
+  sentinel::ServerInfo info{
+      .is_redoubt = !config.stock, .link_up = report.link_up, .offset = report.offset};
+  if (report.following) info.following = MakeAddress(report.following->host, 6379);
+  for (const DataReport::Link& link : report.links) {
+    info.replicas.push_back(MakeAddress(link.address.host, link.address.port));
+  }
+  return info;
+}
+
+bool SimNode::Has(WriteId write) const {
+  return running() && Contains(plane_->data().history, write);
+}
+
+bool SimNode::KeepsDataOf(uint64_t incarnation) const {
+  return (running() || disk_.intact) && Contains(lineage_, incarnation);
+}
+
+}  // namespace redoubt::sim

@@ -1,0 +1,79 @@
+// A node: the production agent, a modelled reactor, and a disk.
+#pragma once
+
+#include "replication/control/node_agent.h"
+#include "sentinel/protocol/effects.h"
+#include "tests/sim/data_plane.h"
+
+namespace redoubt::sim {
+
+enum class Persistence {
+  kNone,
+  kSnapshots,  // When asked, and at a clean shutdown.
+  kAlways,     // `appendfsync always`.
+};
+
+class SimNode : public Host {
+ public:
+  // Takes effect at the next start, except for the last two.
+  struct Config {
+    AgentConfig agent;
+    std::optional<HostPort> replicaof;
+    Persistence persistence = Persistence::kNone;
+    size_t backlog = 1000;
+    bool stock = false;  // A Redis server: no agent, and no control port.
+    uint32_t priority = 100;
+    bool disk_failed = false;
+  };
+
+  SimNode(World& world, Oracle& oracle, std::string name)
+      : Host(world, std::move(name), 6379), oracle_(oracle) {}
+
+  void Start() override;
+  void Kill() override;
+  void Wipe() override;
+  void Terminate();  // SIGTERM.
+  void Snapshot();
+  void CopyDirectoryOf(const SimNode& other) { disk_ = other.disk_; }
+
+  std::shared_ptr<Command> Submit(WriteId write);
+  // What a sentinel's RESP connection would do and see.
+  sentinel::ServerInfo Serve(const std::vector<std::vector<std::string>>& commands);
+
+  // Null while it is not running.
+  DataPlane* plane() const { return plane_.get(); }
+  bool serving() const { return plane_ != nullptr && plane_->serving(); }
+  bool Has(WriteId write) const;
+  uint64_t id() const { return disk_.state.id(); }
+  bool KeepsDataOf(uint64_t incarnation) const;
+
+  Config config;
+
+ private:
+  struct Disk {
+    v1::NodeState state;
+    Data data;
+    bool intact = false;
+  };
+
+  void Receive(const v1::Envelope& envelope) override { Feed(envelope); }
+  void Tick() override { Feed(agent::Tick{}); }
+  MonoTime WakeAt() const override { return agent_->wake_at(); }
+
+  template <typename Event>
+  void Feed(const Event& event);
+  void CarryOut(agent::Effect& effect);
+  void Connect(Host& source, const std::shared_ptr<Link>& link);
+  void Exit();
+
+  Oracle& oracle_;
+  Disk disk_;
+  std::unique_ptr<NodeAgent> agent_;
+  std::unique_ptr<DataPlane> plane_;
+  std::vector<std::weak_ptr<Link>> sockets_;  // Even those that the reactor has not seen yet.
+  std::vector<uint64_t> lineage_;             // The incarnations whose data has never been lost.
+  uint64_t starts_ = 0;
+  Duration disk_free_at_{};
+};
+
+}  // namespace redoubt::sim

@@ -1,0 +1,44 @@
+// A sentinel: the production state machine and a disk.
+#pragma once
+
+#include <map>
+
+#include "sentinel/protocol/sentinel_machine.h"
+#include "tests/sim/host.h"
+
+namespace redoubt::sim {
+
+class SimSentinel : public Host {
+ public:
+  SimSentinel(World& world, std::string name) : Host(world, std::move(name), 26379) {}
+
+  void Start() override;
+  void Kill() override;
+  void Wipe() override;
+  bool MayCall(const Host& to, const v1::Envelope& envelope) override;
+
+  // Returns the id of the request, under which its error, or "", appears in `replies`.
+  uint64_t Ask(v1::Command command);
+  // Only while it is running.
+  const SentinelMachine& machine() const { return *machine_; }
+
+  SentinelConfig config;  // Takes effect at the next start.
+  v1::SentinelState disk;
+  std::vector<std::string> events;  // "channel message".
+  std::map<uint64_t, std::string> replies;
+
+ private:
+  void Receive(const v1::Envelope& envelope) override { Feed(envelope); }
+  void Tick() override { Feed(sentinel::Tick{}); }
+  MonoTime WakeAt() const override { return machine_->wake_at(); }
+
+  template <typename Event>
+  void Feed(const Event& event);
+  void CarryOut(sentinel::Effects effects, size_t first);
+  void SendProbe(sentinel::Probe probe);
+
+  std::unique_ptr<SentinelMachine> machine_;
+  uint64_t last_request_ = 0;
+};
+
+}  // namespace redoubt::sim
