@@ -74,6 +74,8 @@ class Connection {
   Fd fd_;
   // Tells this connection from earlier ones on the same descriptor.
   uint32_t generation_ = 0;
+  // How often nested turns had begun when it was added.
+  uint32_t nesting_ = 0;
   // Either in the back end's memory, for one turn, or all of `own_input_`.
   std::string_view input_;
   ByteBuffer output_;

@@ -15,6 +15,7 @@ void Reactor::Adopt(Fd socket, std::unique_ptr<Connection> connection) {
   const auto index = static_cast<size_t>(socket.get());
   Connection& added = *connection;
   added.reactor_ = this;
+  added.nesting_ = nesting_;
   added.fd_ = std::move(socket);
   added.generation_ = ++generation_ & kGenerationMask;
   if (connections_.size() <= index) connections_.resize(index + 1);
@@ -39,16 +40,20 @@ bool Reactor::Turn() {
   for (const Task& step : steps_) step();
 
   // A peer that closed only its own half still gets its replies.
-  if (!nested_) {
-    for (Connection* connection : ended_) connection->CloseWhenDrained();
-    ended_.clear();
-  }
+  std::erase_if(ended_, [this](Connection* connection) {
+    if (MayDestroy(*connection)) connection->CloseWhenDrained();
+    return connection->closing();
+  });
   for (Connection* connection : borrowers_) connection->OwnInput();
   borrowers_.clear();
   backend_->ReclaimBuffers();
 
   Send();
-  if (!nested_) DestroyClosed();
+  DestroyClosed();
+  if (!nested_ && !after_nesting_.empty()) [[unlikely]] {
+    for (const Task& task : std::exchange(after_nesting_, {})) task();
+    turn_requested_ = true;
+  }
   return received || turn_requested_ || !ready_.empty() || !to_send_.empty();
 }
 
@@ -71,14 +76,29 @@ void Reactor::Send() {
   sending_.clear();
 }
 
+void Reactor::WhenNotNested(Task task) {
+  nested_ ? after_nesting_.push_back(std::move(task)) : task();
+}
+
+// The interrupted step may still be working with any connection that it could have seen.
+bool Reactor::MayDestroy(const Connection& connection) const {
+  return !nested_ || connection.nesting_ == nesting_;
+}
+
 void Reactor::DestroyClosed() {
   if (closed_.empty()) return;
   // By index: one OnClosed may close others.
-  for (size_t i = 0; i < closed_.size(); ++i) closed_[i]->OnClosed();
+  for (size_t i = 0; i < closed_.size(); ++i) {
+    if (MayDestroy(*closed_[i])) closed_[i]->OnClosed();
+  }
   for (auto* list : {&ready_, &borrowers_, &ended_, &to_send_}) {
     std::erase_if(*list, [](const Connection* connection) { return connection->closed_; });
   }
   for (Connection* connection : std::exchange(closed_, {})) {
+    if (!MayDestroy(*connection)) {
+      closed_.push_back(connection);
+      continue;
+    }
     backend_->Remove(*connection);
     connections_[connection->fd()].reset();
   }

@@ -54,8 +54,13 @@ class Reactor {
   // Another turn follows this one without waiting.
   void RequestTurn() { turn_requested_ = true; }
   // Serves timers and connections once from inside a step that takes long. Views into any
-  // connection's input end here, and no connection is destroyed before the outer turn ends.
+  // connection's input end here. Of the connections that there were at BeginNestedTurns, none is
+  // destroyed before the outer turn ends.
+  void BeginNestedTurns() { ++nesting_; }
   void RunNestedTurn();
+  // Runs the task now or, from a nested turn, once the outer turn has ended.
+  void WhenNotNested(Task task);
+  bool stopped() const { return stopped_; }
   bool nested() const { return nested_; }
   uint64_t nested_turns() const { return nested_turns_; }
 
@@ -81,6 +86,7 @@ class Reactor {
   // True if it found work, so that there is probably more.
   bool Turn();
   void Send();
+  bool MayDestroy(const Connection& connection) const;
   void DestroyClosed();
   void Wait();
 
@@ -94,8 +100,10 @@ class Reactor {
   std::vector<Connection*> sending_;
   std::vector<Connection*> closed_;
   std::vector<Task> steps_;
+  std::vector<Task> after_nesting_;
   Traffic traffic_;
   uint32_t generation_ = 0;
+  uint32_t nesting_ = 0;
   uint64_t nested_turns_ = 0;
   bool nested_ = false;
   bool turn_requested_ = false;

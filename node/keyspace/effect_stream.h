@@ -41,6 +41,7 @@ class EffectStream {
   void EndUnit() {
     if (--depth_ == 0 && std::exchange(unit_commands_, 0) > 1) WrapUnit();
   }
+  int selected_db() const { return selected_db_; }
   bool in_unit() const { return depth_ > 0; }
   // True if the open unit has effects, which the data shows and no sink has yet.
   bool unit_has_effects() const { return unit_commands_ > 0; }

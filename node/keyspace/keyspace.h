@@ -22,6 +22,7 @@ enum class Hold : uint8_t {
   kSwitchover = 1 << 2,
   kLoading = 1 << 3,
   kShutdown = 1 << 4,
+  kScript = 1 << 5,
 };
 
 class Keyspace {

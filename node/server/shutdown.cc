@@ -80,12 +80,17 @@ Status Shutdown::Command(CommandContext& ctx, ArgParser& args) {
 
 void Shutdown::Begin(const Options& options) {
   // A second request can only hurry the first.
-  if (in_progress() && !options.now && !options.force) return;
+  if (in_progress() && !options.now && !options.force && !reactor_.nested()) return;
   log::Notice("Shutting down");
   options_ = options;
   // Between turns, so that no command is half done and every effect has been flushed.
   reactor_.Post([this, attempt = ++attempt_] {
-    if (attempt == attempt_) RunFrom(steps_.begin());
+    // A script is half done, so no step may look at the data: stop without them, or wait.
+    if (attempt == attempt_ && reactor_.nested() && options_->save == false)
+      return RunFrom(steps_.end());
+    reactor_.WhenNotNested([this, attempt] {
+      if (attempt == attempt_) RunFrom(steps_.begin());
+    });
   });
 }
 

@@ -61,6 +61,8 @@ struct Client {
   RespWriter reply;
   // Null for a client inside the node, such as a script's.
   Connection* connection = nullptr;
+  // Of a script's client, which also carries its id: the client that is running the script.
+  Client* caller = nullptr;
   const Command* last_command = nullptr;
   std::unique_ptr<Transaction> transaction;
   UnixMillis last_active = 0;

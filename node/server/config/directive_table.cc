@@ -143,6 +143,7 @@ constexpr Directive kDirectives[] = {
     Text("locale-collate", ""),
     Text("logfile", "", kImmutable),
     Enum("loglevel", "notice", "debug, verbose, notice, warning, nothing"),
+    Memory("lua-memory-limit", "1073741824", 1 << 20),
     Text("masterauth", "", kSensitive),
     Text("masteruser", "", kSensitive),
     Integer("maxclients", "10000", 1, UINT32_MAX),

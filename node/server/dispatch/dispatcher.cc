@@ -14,24 +14,17 @@ constexpr size_t kMaxErrorCodes = 128;
 
 bool IsExec(const Command& command) { return command.spec.name == "exec"; }
 
-uint32_t FlagsOf(const Client& client, const Command& command) {
-  if (client.transaction == nullptr || !IsExec(command)) [[likely]]
-    return command.spec.flags;
-  constexpr uint32_t kOfAny = kWrite | kReadOnly | kDenyOom | kMayReplicate | kNoAsyncLoading;
-  constexpr uint32_t kOfAll = kLoading | kStale;
-  const Transaction& queued = *client.transaction;
-  return (command.spec.flags | (queued.any_flags & kOfAny)) & (queued.all_flags | ~kOfAll);
-}
+bool IsScripting(const Command& command) { return (command.categories & acl::kScripting) != 0; }
 
-void Enqueue(Client& client, Command& command, Args args) {
+void Enqueue(Client& client, Command& command, Args args, uint32_t flags) {
   Transaction& transaction = *client.transaction;
   client.reply.Simple("QUEUED");
   if (transaction.aborted) return;
   transaction.commands.push_back({&command, OwnedArgs(args)});
   transaction.bytes +=
       sizeof(Transaction::Queued) + transaction.commands.back().request.MemoryUsage();
-  transaction.any_flags |= command.spec.flags;
-  transaction.all_flags &= command.spec.flags;
+  transaction.any_flags |= flags;
+  transaction.all_flags &= flags;
 }
 
 // CLIENT REPLY: drops what was written after `mark`, if it is not wanted.
@@ -75,6 +68,17 @@ Status Dispatcher::AdmitAt(Guard::Stage stage, Request& request) {
   return guard != nullptr && !request.client.replays() ? guard->Admit(request) : Ok();
 }
 
+inline uint32_t Dispatcher::FlagsOf(const Client& client, const Command& command, Args args) const {
+  if (IsScripting(command) && (active_guards_ != 0 || client.transaction != nullptr)) [[unlikely]]
+    return script_flags_(command, args);
+  if (client.transaction == nullptr || !IsExec(command)) [[likely]]
+    return command.spec.flags;
+  constexpr uint32_t kOfAny = kWrite | kReadOnly | kDenyOom | kMayReplicate | kNoAsyncLoading;
+  constexpr uint32_t kOfAll = kLoading | kStale;
+  const Transaction& queued = *client.transaction;
+  return (command.spec.flags | (queued.any_flags & kOfAny)) & (queued.all_flags | ~kOfAll);
+}
+
 inline Status Dispatcher::Screen(Request& request) {
   const Client& client = request.client;
   if (!client.authenticated && !client.replays() && (request.flags & kNoAuth) == 0) [[unlikely]] {
@@ -108,22 +112,22 @@ bool Dispatcher::Execute(Client& client, Command* command, Args args, std::strin
   client.last_active = keyspace_.now();
   client.last_command = command;
   const Client::ReplyMode mode = client.reply_mode;
-  const size_t mark = client.reply.Mark();
+  size_t mark = client.reply.Mark();
 
   if (const Status well_formed = CommandTable::Check(command, args); !well_formed.ok())
       [[unlikely]] {
     Refuse(client, command, well_formed);
   } else {
-    Request request{client, *command, args, FlagsOf(client, *command), Request::Origin::kClient};
+    Request request{client, *command, args, FlagsOf(client, *command, args),
+                    Request::Origin::kClient};
     if (const Status admitted = Screen(request); !admitted.ok()) [[unlikely]] {
       Refuse(client, command, admitted);
     } else if (request.postponed) [[unlikely]] {
       return false;
     } else if (client.transaction != nullptr && (request.flags & kNotQueued) == 0) [[unlikely]] {
-      Enqueue(client, *command, args);
-    } else if ((command->categories & acl::kScripting) != 0) [[unlikely]] {
-      // A script may run nested turns, which end all views into the input.
-      RunAsUnit(client, *command, OwnedArgs(args).args(), {}, block);
+      Enqueue(client, *command, args, request.flags);
+    } else if (IsScripting(*command) || client.transaction != nullptr) [[unlikely]] {
+      mark -= std::min(mark, RunScripts(client, *command, args, block));
     } else {
       RunAsUnit(client, *command, args, encoded, block);
     }
@@ -174,6 +178,21 @@ inline void Dispatcher::RunAsUnit(Client& client, Command& command, Args args,
   keyspace_.caller() = outer;
 }
 
+// For a script, or an EXEC that may hold one. Its nested turns end all views into the input, and
+// may send earlier output; this returns how many bytes they sent.
+size_t Dispatcher::RunScripts(Client& client, Command& command, Args args, Block* block) {
+  constexpr size_t kKeptBytes = 64 << 10;
+  const auto sent = [connection = client.connection] {
+    return connection != nullptr ? connection->output_position() - connection->output().size() : 0;
+  };
+  const uint64_t sent_before = sent();
+  OwnedArgs request = std::move(spare_request_);
+  request.Assign(args);
+  RunAsUnit(client, command, request.args(), {}, block);
+  if (request.MemoryUsage() <= kKeptBytes) spare_request_ = std::move(request);
+  return sent() - sent_before;
+}
+
 void Dispatcher::Call(Client& client, Command& command, Args args) {
   Run(client, command, args, {}, nullptr, CycleClock::Now());
 }
@@ -189,8 +208,7 @@ void Dispatcher::Run(Client& client, Command& command, Args args, std::string_vi
   const Status status = command.spec.handler(ctx, parser);
   if (!status.ok()) [[unlikely]] {
     // A nested turn may have sent earlier output, and so moved the mark.
-    if ((command.categories & acl::kScripting) == 0 && mark < client.reply.Mark())
-      client.reply.buffer().Truncate(mark);
+    if (!IsScripting(command) && mark < client.reply.Mark()) client.reply.buffer().Truncate(mark);
     ++command.stats.failed;
     ReplyError(client, status.message());
   }

@@ -29,6 +29,8 @@ struct Request {
     // Queued earlier and now run by EXEC; only the ACL stage is asked again.
     kTransaction,
     kScript,
+    // redis.acl_check_cmd: only the ACL stage is asked, and nothing will run, so nothing is logged.
+    kInquiry,
   };
 
   Client& client;
@@ -94,6 +96,10 @@ class Dispatcher {
   // Ends the transaction of a client whose EXEC was refused.
   void OnDiscard(std::function<void(Client&)> discard) { on_discard_ = std::move(discard); }
 
+  // Gives the flags by which the guards are to judge a command of the scripting category.
+  using ScriptFlagsOf = std::function<uint32_t(const Command&, Args)>;
+  void SetScriptFlags(ScriptFlagsOf flags_of) { script_flags_ = std::move(flags_of); }
+
   // Call before a run of Executes: the end of one command is taken as the start of the next.
   void StartClock() { clock_ = CycleClock::Now(); }
   // Runs, queues or refuses a request. `command` is what CommandTable::Resolve gave. `encoded` is
@@ -118,10 +124,12 @@ class Dispatcher {
     uint64_t min_nanos;
   };
 
+  uint32_t FlagsOf(const Client& client, const Command& command, Args args) const;
   Status Screen(Request& request);
   void Refuse(Client& client, Command* command, const Status& cause);
   void RunAsUnit(Client& client, Command& command, Args args, std::string_view encoded,
                  Block* block);
+  size_t RunScripts(Client& client, Command& command, Args args, Block* block);
   void Run(Client& client, Command& command, Args args, std::string_view encoded, Block* block,
            uint64_t started);
   void RefreshTime();
@@ -138,6 +146,8 @@ class Dispatcher {
   std::array<Guard*, static_cast<size_t>(Guard::Stage::kCount)> guards_{};
   std::vector<Observer> observers_;
   std::function<void(Client&)> on_discard_;
+  ScriptFlagsOf script_flags_;
+  OwnedArgs spare_request_;
 };
 
 }  // namespace redoubt

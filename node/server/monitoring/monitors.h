@@ -15,6 +15,7 @@ class Monitors : private CommandObserver {
  public:
   Monitors(CommandTable& table, Clients& clients, Dispatcher& dispatcher);
 
+  bool watching() const { return !monitors_.empty(); }
   // For a command with kSkipMonitor, so that a script shows before the commands that it runs.
   void Show(const Client& client, const Command& command, Args args);
 

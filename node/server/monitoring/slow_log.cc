@@ -60,8 +60,9 @@ SlowLog::SlowLog(Config& config, CommandTable& table, Dispatcher& dispatcher)
 
 void SlowLog::OnCommand(Client& client, const Command& command, Args args, uint64_t nanos, bool) {
   if ((command.spec.flags & kSkipSlowlog) != 0 || client.kind == Client::Kind::kLog) return;
+  const Client& sender = client.caller != nullptr ? *client.caller : client;
   records_.push_front({next_id_++, WallMillis() / 1000, static_cast<int64_t>(nanos / 1000),
-                       Shortened(Redacted(command, args)), PeerAddressOf(client), client.name});
+                       Shortened(Redacted(command, args)), PeerAddressOf(sender), sender.name});
   Trim();
 }
 
