@@ -22,8 +22,8 @@ Result<std::string> CheckQuorum(const Topology& topology, const GroupView& group
 }
 
 std::string_view GroupState(const Topology& topology, const GroupView& group) {
-  if (group.epoch == 0) return "starting";
   if (group.failing_over) return "failing-over";
+  if (group.epoch == 0) return "starting";
   if (group.master.down || !group.waiting_for.empty()) return "down";
   const bool replicas_follow = std::ranges::all_of(group.replicas, [](const NodeView& replica) {
     return !replica.down && (replica.stock ? replica.link_up : replica.in_sync);
