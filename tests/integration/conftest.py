@@ -1,6 +1,7 @@
 """Fixtures for every integration test.
 
     fleet    starts the test's own nodes, sentinels and peers
+    group    three nodes and three sentinels, healthy; for other shapes see harness/group.py
     node     a node that tests share: empty, and with its settings as they were
     client   a RESP2 connection to `node`;  client3  a RESP3 one
 
@@ -10,6 +11,7 @@ A test fails if one of its processes crashed or printed a sanitizer report. A fa
 import pytest
 
 from harness import Fleet, pairs, wait_until
+from harness.group import Group
 
 LOG_LINES_SHOWN = 60
 FLEETS = pytest.StashKey()
@@ -41,6 +43,11 @@ def fleet(request):
     with Fleet() as processes:
         _watch(request, processes)
         yield processes
+
+
+@pytest.fixture
+def group(fleet):
+    return Group(fleet).start()
 
 
 class SharedNode:

@@ -73,8 +73,7 @@ def test_colour_is_for_terminals(fleet):
         assert b"\x1b[1msentinels" in screen.read(4096)
 
 
-def test_failover_to_a_chosen_node_shows_in_watch_and_events(fleet):
-    group = Group(fleet).start()
+def test_failover_to_a_chosen_node_shows_in_watch_and_events(fleet, group):
     old, target = group.master(), group.replicas()[-1]
     leader = group.leader()
     watch = fleet.spawn("watch", group.ctl_argv("watch", "--json"))

@@ -1,5 +1,6 @@
 """Ports that no other test, in this run or in another, will take."""
 
+import contextlib
 import random
 import socket
 
@@ -8,6 +9,8 @@ CONTROL_PORT_OFFSET = 5000
 # Below the kernel's ephemeral range, so that no outgoing connection takes the port of a server
 # that is restarting. It is as wide as the offset, so control ports fall outside it.
 PORTS = range(12000, 12000 + CONTROL_PORT_OFFSET)
+# For deploy/quickstart, whose ports then miss those above, the defaults and the ephemeral range.
+BASE_PORTS = range(6400, 7000, 10)
 
 _claims = {}
 _random = random.SystemRandom()  # Tests seed the global generator alike.
@@ -43,6 +46,20 @@ def free_port():
                 return port
             release_port(port)
     raise RuntimeError(f"no free port in {PORTS}")
+
+
+@contextlib.contextmanager
+def free_ports_at(offsets):
+    """Reserves a base port such that all ports at these offsets from it are free."""
+    for base in _random.sample(BASE_PORTS, len(BASE_PORTS)):
+        if _claim(base):
+            try:
+                if all(_is_free(base + offset) for offset in offsets):
+                    yield base
+                    return
+            finally:
+                release_port(base)
+    raise RuntimeError(f"no free base port in {BASE_PORTS}")
 
 
 def release_port(port):
