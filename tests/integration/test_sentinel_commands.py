@@ -62,7 +62,8 @@ def test_handshakes_of_client_libraries(fleet):
     assert client.error("HELLO", 3).startswith("NOAUTH")
     assert client.error("HELLO", 3, "AUTH", "default", "window").startswith("WRONGPASS")
     hello = client("HELLO", 3, "AUTH", "default", "door", "SETNAME", "app")
-    assert (hello[b"proto"], hello[b"mode"], hello[b"id"]) == (3, b"sentinel", client("CLIENT", "ID"))
+    assert (hello[b"proto"], hello[b"mode"]) == (3, b"sentinel")
+    assert hello[b"id"] == client("CLIENT", "ID")
     assert b" name=app " in client("CLIENT", "LIST")
     assert client.info("server")["redis_mode"] == "sentinel"
     assert client.error("SELECT", 0).startswith("ERR unknown command 'SELECT'")

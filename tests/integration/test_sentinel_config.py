@@ -57,11 +57,11 @@ def test_config_from_another_editor_means_the_same(fleet, monitor):
 
 
 def test_config_rewritten_by_redis_sentinel_is_taken_and_left_alone(fleet):
-    master = fleet.peer("redis7", requirepass="node secret")
-    replica = fleet.peer("redis7", replicaof=(master.host, master.port), masterauth="node secret")
+    master = fleet.peer("redis7", requirepass="node-secret")
+    replica = fleet.peer("redis7", replicaof=(master.host, master.port), masterauth="node-secret")
     wait_until(lambda: master.info("replication")["connected_slaves"] == 1)
     text = MONITOR.format(port=master.port) + (
-        'sentinel auth-pass mymaster "node secret"\nsentinel parallel-syncs mymaster 3\n'
+        'sentinel auth-pass mymaster "node-secret"\nsentinel parallel-syncs mymaster 3\n'
         "requirepass door\nsentinel deny-scripts-reconfig yes\nacllog-max-len 128\n")
     theirs = fleet.server("theirs", peer_binary("redis7-sentinel"), config=text, password="door",
                           bind="127.0.0.1")
@@ -76,7 +76,7 @@ def test_config_rewritten_by_redis_sentinel_is_taken_and_left_alone(fleet):
     assert master_record(ours)["parallel-syncs"] == "3"
     assert ours.stop() == 0
     assert ours.config_path.read_bytes() == rewritten
-    assert "'sentinel myid' is not needed" in ours.log() and "node secret" not in ours.log()
+    assert "'sentinel myid' is not needed" in ours.log() and "node-secret" not in ours.log()
 
 
 def test_state_outlives_a_kill_and_is_private(fleet, monitor):
@@ -186,4 +186,5 @@ def test_script_that_fails_waits_for_another_try(fleet, monitor):
     sentinel = fleet.sentinel(monitor + "sentinel notification-script mymaster /bin/false\n")
     sentinel.wait_for_log("ended with status 1, and will run again")
     job = sentinel.connect(protocol=3)("SENTINEL", "PENDING-SCRIPTS")[0]
-    assert (job[b"argv"][0], job[b"flags"], job[b"retry-num"]) == (b"/bin/false", b"scheduled", b"1")
+    assert job[b"argv"][0] == b"/bin/false"
+    assert (job[b"flags"], job[b"retry-num"]) == (b"scheduled", b"1")

@@ -145,7 +145,7 @@ class Group:
         return wait_until(leading, "a leading sentinel")
 
     def wait_healthy(self):
-        """Until each running sentinel sees all running servers at work, and the replicas in sync."""
+        """Until each running sentinel sees all running servers at work, replicas in sync."""
         wait_until(lambda: all(map(self._sees_health, self.running_sentinels())),
                    "a healthy group", interval=0.05)
         return self
