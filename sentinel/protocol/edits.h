@@ -9,7 +9,7 @@ namespace redoubt::sentinel {
 using Monitors = google::protobuf::RepeatedPtrField<v1::Monitor>;
 
 inline constexpr ErrorText kNoSuchMaster{"ERR No such master with that name"};
-inline constexpr ErrorText kDuplicatedMaster{"ERR Duplicated master name"};
+inline constexpr ErrorText kDuplicatedMaster{"ERR Duplicate master name."};
 
 // MONITOR, REMOVE and SET. Monitoring a group again at the same address changes nothing, since
 // tools written for Redis Sentinel tell every sentinel in turn.
