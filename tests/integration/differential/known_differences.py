@@ -21,6 +21,19 @@ def _has_negative_offset(step):
                for word, offset in zip(step.words, step.words[1:]))
 
 
+def _same_numbers(ours, theirs):
+    """Whether two replies differ only in the spelling of doubles that need all their digits."""
+    if ours == theirs or ours.kind != theirs.kind:
+        return ours == theirs
+    if isinstance(ours.data, tuple) and isinstance(theirs.data, tuple):
+        return len(ours.data) == len(theirs.data) and all(
+            map(_same_numbers, ours.data, theirs.data))
+    try:
+        return len(theirs.data) > 16 and float(ours.data) == float(theirs.data)
+    except (TypeError, ValueError):
+        return False
+
+
 DIFFERENCES = [
     Difference("BITCOUNT BITPOS", "later servers check the range even if the key is no string",
                _as_in_7_0(lambda step: len(step.words) > 2)),
@@ -31,6 +44,10 @@ DIFFERENCES = [
                _as_in_7_0(_has_negative_offset), changes_data=True),
     Difference("XINFO", "7.2 counts trimmed entries in a group's lag; ours is that of Redis 8",
                lambda step, ours, theirs: ours == theirs["redis"]),
+    Difference("ZADD ZINCRBY ZSCORE ZMSCORE ZRANK ZREVRANK ZRANGE ZREVRANGE ZRANGEBYSCORE "
+               "ZREVRANGEBYSCORE ZUNION ZINTER ZDIFF ZSCAN ZPOPMIN ZPOPMAX ZMPOP",
+               "a score's last digit may differ where both spellings are the same double",
+               lambda step, ours, theirs: _same_numbers(ours, theirs["valkey"])),
 ]
 
 
