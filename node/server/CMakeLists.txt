@@ -6,5 +6,5 @@ target_link_libraries(redoubt-node PRIVATE redoubt_server)
 # The sanitizers bring their own allocators.
 if(NOT REDOUBT_SANITIZE)
   pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
-  target_link_libraries(redoubt-node PRIVATE PkgConfig::jemalloc)
+  target_link_libraries(redoubt_server PUBLIC PkgConfig::jemalloc)
 endif()

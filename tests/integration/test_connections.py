@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from harness import Connection, ReplyError, encode, pairs, peer_binary, wait_until
+from harness import Connection, ReplyError, encode, peer_binary, wait_until
 
 
 @pytest.fixture(params=["auto", "epoll"])
@@ -27,7 +27,7 @@ def test_a_request_may_arrive_byte_by_byte(start):
     for byte in encode("SET", "key", "a\r\nb") + b"get key\r\n":
         client.send_raw(bytes([byte]))
         other("PING")
-    assert [client.read(), client.read()] == ["OK", "a\r\nb"]
+    assert [client.read(), client.read()] == ["OK", b"a\r\nb"]
 
 
 def test_pipelines_of_many_clients_keep_their_order(start):
@@ -46,12 +46,12 @@ def test_more_connections_at_once_than_there_are_buffers(start):
     for number, client in enumerate(clients):
         client.send("ECHO", f"n{number}")
     server.resume()
-    assert [client.read() for client in clients] == [f"n{number}" for number in range(700)]
+    assert [client.read() for client in clients] == [b"n%d" % number for number in range(700)]
 
 
 def test_a_slow_reader_of_large_values_holds_nobody_up(start):
     server = start()
-    value = "0123456789abcdef" * (1 << 21)
+    value = b"0123456789abcdef" * (1 << 21)
     slow = server.connect()
     assert slow("SET", "big", value) == "OK"
     slow.send_raw(encode("GET", "big") * 2)
@@ -116,9 +116,9 @@ def test_hello_logs_in_names_and_switches_protocol_or_does_nothing(fleet):
     assert client.error("HELLO", 3).startswith("NOAUTH")
     assert client.error("HELLO", 4).startswith("NOPROTO")
     assert client.error("HELLO", 3, "AUTH", "default", "wrong").startswith("WRONGPASS")
-    hello = pairs(client("HELLO", 3, "AUTH", "default", "secret", "SETNAME", "me"))
-    assert (hello["proto"], hello["role"], hello["mode"]) == (3, "master", "standalone")
-    assert client("CLIENT", "GETNAME") == "me"
+    hello = client("HELLO", 3, "AUTH", "default", "secret", "SETNAME", "me")
+    assert (hello["proto"], hello["role"], hello["mode"]) == (3, b"master", b"standalone")
+    assert client("CLIENT", "GETNAME") == b"me"
     assert client("RESET") == "RESET"
     assert client.error("PING").startswith("NOAUTH")
 
@@ -152,7 +152,7 @@ def test_an_idle_client_is_closed_but_not_a_waiting_one(fleet):
     with raw_socket(server) as idle:
         assert read_all(idle) == b""
     server("RPUSH", "jobs", "one")
-    assert waiting.read() == ["jobs", "one"]
+    assert waiting.read() == [b"jobs", b"one"]
 
 
 def test_unix_socket(fleet):

@@ -48,7 +48,7 @@ def test_a_blocked_client_sees_only_the_end_of_a_transaction(node, client):
     wait_until(lambda: node.info("clients")["blocked_clients"] == 1, "the client to block")
     client.pipeline([("MULTI",), ("RPUSH", "jobs", "undone"), ("DEL", "jobs"), ("EXEC",)])
     client("RPUSH", "jobs", "kept")
-    assert waiter.read() == ["jobs", "kept"]
+    assert waiter.read() == [b"jobs", b"kept"]
 
 
 def test_requests_behind_a_blocked_one_wait_for_it(node, client):
@@ -57,11 +57,11 @@ def test_requests_behind_a_blocked_one_wait_for_it(node, client):
     wait_until(lambda: node.info("clients")["blocked_clients"] == 1, "the client to block")
     assert client("GET", "after") is None
     client("RPUSH", "jobs", "one")
-    assert [waiter.read() for _ in range(3)] == [["jobs", "one"], 1, 2]
+    assert [waiter.read() for _ in range(3)] == [[b"jobs", b"one"], 1, 2]
 
 
 def test_time_stands_still_inside_a_transaction(client):
     replies = client.pipeline([("MULTI",), ("SET", "key", "here", "PX", 1),
                                ("DEBUG", "SLEEP", 0.02), ("GET", "key"), ("EXEC",)])
-    assert replies[-1] == ["OK", "OK", "here"]
+    assert replies[-1] == ["OK", "OK", b"here"]
     assert client("GET", "key") is None

@@ -28,11 +28,16 @@ std::string DescribeBuffers(const Client& client) {
       "qbuf={} qbuf-free={} argv-mem=0 multi-mem={} rbs={} rbp={} obl=0 oll={:d} omem={} "
       "tot-mem={} events={}",
       input, input_room - std::min(input, input_room), queued, output.capacity(), output.size(),
-      output.size() > 0, output.size(), sizeof(Client) + input_room + queued + output.capacity(),
-      output.size() > 0 ? "rw" : "r");
+      output.size() > 0, output.size(), MemoryOf(client), output.size() > 0 ? "rw" : "r");
 }
 
 }  // namespace
+
+size_t MemoryOf(const Client& client) {
+  return sizeof(Client) + client.reply.buffer().capacity() +
+         (client.connection != nullptr ? client.connection->input_capacity() : 0) +
+         (client.transaction != nullptr ? client.transaction->bytes : 0);
+}
 
 std::string PeerAddressOf(const Client& client) {
   // The far end of a Unix socket has no name.

@@ -14,6 +14,8 @@ struct Client;
 std::string PeerAddressOf(const Client& client);
 std::string LocalAddressOf(const Client& client);
 std::string_view UserNameOf(const Client& client);
+// Its state and buffers, in bytes.
+size_t MemoryOf(const Client& client);
 
 // Gathers what the services know about a client into its line of CLIENT LIST. Some libraries fail
 // on a field or a flag letter that Redis 7.2 does not have, so there are no others.

@@ -1,0 +1,101 @@
+#include "node/keyspace/eviction.h"
+
+#include <algorithm>
+
+namespace redoubt {
+namespace {
+
+constexpr size_t kPoolSize = 16;
+
+}  // namespace
+
+EvictionPolicy EvictionPolicy::Named(std::string_view name) {
+  EvictionPolicy policy{.only_expiring = name.starts_with("volatile-")};
+  if (name.ends_with("-random")) policy.order = Order::kRandom;
+  if (name.ends_with("-lru")) policy.order = Order::kLeastRecent;
+  if (name.ends_with("-lfu")) policy.order = Order::kLeastFrequent;
+  if (name.ends_with("-ttl")) policy.order = Order::kSoonestExpiry;
+  return policy;
+}
+
+void Eviction::SetPolicy(EvictionPolicy policy) {
+  policy_ = policy;
+  pool_.clear();
+  keyspace_.access().count_frequency = policy.order == EvictionPolicy::Order::kLeastFrequent;
+}
+
+const Dict<Entry>& Eviction::Evictable(const Database& db) const {
+  return policy_.only_expiring ? db.table().expiring() : db.table().keys();
+}
+
+uint64_t Eviction::Score(const Entry& entry) const {
+  switch (policy_.order) {
+    case EvictionPolicy::Order::kLeastRecent:
+      return keyspace_.access().IdleSeconds(entry);
+    case EvictionPolicy::Order::kLeastFrequent:
+      return 255 - keyspace_.access().Frequency(entry);
+    default:
+      return uint64_t{INT64_MAX} - entry.expiry();
+  }
+}
+
+// In proportion to its keys, so that a small database is not emptied first.
+Database* Eviction::DrawDatabase() {
+  size_t total = 0;
+  for (const Database& db : keyspace_.databases()) total += Evictable(db).size();
+  size_t place = ThreadRandom().Below(total);
+  for (Database& db : keyspace_.databases()) {
+    if (place < Evictable(db).size()) return &db;
+    place -= Evictable(db).size();
+  }
+  return nullptr;
+}
+
+bool Eviction::EvictOne(size_t samples) {
+  if (policy_.order == EvictionPolicy::Order::kNone) return false;
+  while (Database* drawn = DrawDatabase()) {
+    if (policy_.order == EvictionPolicy::Order::kRandom) {
+      drawn->Evict(*Evictable(*drawn).RandomItem(ThreadRandom()));
+      return true;
+    }
+    Sample(*drawn, samples);
+    for (; !pool_.empty(); pool_.pop_back()) {
+      const Candidate& best = pool_.back();
+      Database& db = keyspace_.database(best.db);
+      Entry* entry = Evictable(db).Find(best.key);
+      // It may have been deleted or used since it was sampled.
+      if (entry == nullptr || Score(*entry) < best.score) continue;
+      pool_.pop_back();
+      db.Evict(*entry);
+      return true;
+    }
+  }
+  return false;
+}
+
+void Eviction::Sample(const Database& db, size_t samples) {
+  const Dict<Entry>& keys = Evictable(db);
+  uint64_t cursor = ThreadRandom().Next();
+  for (size_t seen = 0; seen < std::min(samples, keys.size());) {
+    cursor = keys.Scan(cursor, [&](const Entry* entry) {
+      ++seen;
+      Consider(db.index(), *entry);
+    });
+  }
+}
+
+void Eviction::Consider(int db, const Entry& entry) {
+  const uint64_t score = Score(entry);
+  std::string storage;
+  if (pool_.size() == kPoolSize) {
+    if (score <= pool_.front().score) return;
+    storage = std::move(pool_.front().key);
+    pool_.erase(pool_.begin());
+  }
+  storage = entry.key();
+  const auto place = std::find_if(pool_.begin(), pool_.end(),
+                                  [score](const Candidate& other) { return other.score >= score; });
+  pool_.insert(place, {score, db, std::move(storage)});
+}
+
+}  // namespace redoubt

@@ -1,0 +1,152 @@
+#include "node/server/memory/memory_limit.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/log.h"
+#include "node/server/clients/client_description.h"
+#include "node/server/clients/clients.h"
+#include "node/server/config/config.h"
+#include "node/server/info/info_registry.h"
+#include "node/server/memory/memory_use.h"
+
+namespace redoubt {
+namespace {
+
+constexpr ErrorText kOutOfMemory{"OOM command not allowed when used memory > 'maxmemory'."};
+constexpr int kKeysPerClockRead = 16;
+// Below this, even the client that set the limit would be evicted.
+constexpr uint64_t kSmallestClientLimit = 128 << 10;
+
+// Half a millisecond at the default of 10, growing to hours at 100.
+Duration SliceFor(int64_t tenacity) {
+  const double micros =
+      tenacity <= 10 ? 50.0 * static_cast<double>(tenacity) : 500 * std::pow(1.2, tenacity - 10);
+  return Micros(static_cast<int64_t>(micros));
+}
+
+}  // namespace
+
+MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+                         Clients& clients, Dispatcher& dispatcher, MemoryUse& use)
+    : reactor_(reactor),
+      keyspace_(keyspace),
+      clients_(clients),
+      dispatcher_(dispatcher),
+      use_(use),
+      max_bytes_(config.Integer("maxmemory")),
+      max_client_bytes_(config.Integer("maxmemory-clients")),
+      samples_(config.Integer("maxmemory-samples")),
+      tenacity_(config.Integer("maxmemory-eviction-tenacity")),
+      replica_ignores_(config.Flag("replica-ignore-maxmemory")),
+      eviction_(keyspace),
+      timer_(reactor),
+      next_slice_(reactor) {
+  config.Mirror("lfu-log-factor", keyspace.access().log_factor);
+  config.Mirror("lfu-decay-time", keyspace.access().decay_minutes);
+  config.Follow("maxmemory-policy", [this, &name = config.Text("maxmemory-policy")] {
+    eviction_.SetPolicy(EvictionPolicy::Named(name));
+  });
+  config.Follow("maxmemory",
+                [this] { dispatcher_.SetGuard(Stage::kMemory, max_bytes_ > 0 ? this : nullptr); });
+  info.Add("stats", [this](InfoWriter& out) {
+    const Duration current = exceeded_since_ ? MonoClock::now() - *exceeded_since_ : Duration();
+    out.Field("evicted_clients", evicted_clients_);
+    out.Field("total_eviction_exceeded_time", ToMillis(time_exceeded_ + current));
+    out.Field("current_eviction_exceeded_time", ToMillis(current));
+  });
+  info.OnResetStats([this] {
+    evicted_clients_ = 0;
+    time_exceeded_ = {};
+  });
+  timer_.Every(Millis(100), [this] { OnTimer(); });
+}
+
+Status MemoryLimit::Admit(Request& request) {
+  if (request.origin == Request::Origin::kClient) MakeRoom();
+  // Whatever a transaction queues takes memory too.
+  const bool queued = request.origin == Request::Origin::kClient &&
+                      request.client.transaction != nullptr && (request.flags & kNotQueued) == 0;
+  return full_ && (queued || (request.flags & kDenyOom) != 0) ? kOutOfMemory : Ok();
+}
+
+bool MemoryLimit::Exceeded() const {
+  const auto limit = static_cast<uint64_t>(max_bytes_);
+  if (limit == 0 || use_.used() <= limit) return false;
+  return use_.used() > limit + use_.excused() &&
+         !(replica_ignores_ && keyspace_.held(Hold::kReplica));
+}
+
+// A replica that is told to keep its limit evicts on its own account, unlike it expires.
+bool MemoryLimit::MayEvict() const {
+  for (const Hold hold : {Hold::kClientPause, Hold::kSwitchover, Hold::kLoading, Hold::kShutdown}) {
+    if (keyspace_.held(hold)) return false;
+  }
+  return keyspace_.removes_expired() || !replica_ignores_;
+}
+
+void MemoryLimit::MakeRoom() {
+  if (reactor_.nested()) return;
+  full_ = false;
+  if (!Exceeded()) {
+    if (exceeded_since_)
+      time_exceeded_ += MonoClock::now() - *std::exchange(exceeded_since_, std::nullopt);
+    return;
+  }
+  if (!MayEvict()) return;
+  const MonoTime start = MonoClock::now();
+  if (!exceeded_since_) exceeded_since_ = start;
+  keyspace_.SetTime(WallMillis());
+  for (int evicted = 1; Exceeded() && !full_; ++evicted) {
+    // What the freeing thread has yet to free must not cost more keys, nor a refusal.
+    const bool freeing = keyspace_.freer().pending_objects() > 0;
+    if (freeing ||
+        (evicted % kKeysPerClockRead == 0 && MonoClock::now() - start > SliceFor(tenacity_))) {
+      if (!next_slice_.pending())
+        next_slice_.After(Millis(freeing ? 1 : 0), [this] { MakeRoom(); });
+      break;
+    }
+    if (const size_t freed = keyspace_.freer().freed_objects(); freed != freed_seen_) {
+      freed_seen_ = freed;
+      use_.Refresh();
+    } else {
+      full_ = !eviction_.EvictOne(samples_);
+    }
+  }
+  dispatcher_.StartClock();
+}
+
+void MemoryLimit::OnTimer() {
+  // For a replica, whose master's commands meet no guard, and for a limit that was just lowered.
+  MakeRoom();
+  if (max_client_bytes_ != 0) EvictClients();
+}
+
+void MemoryLimit::EvictClients() {
+  const uint64_t configured =
+      max_client_bytes_ > 0 ? max_client_bytes_ : max_bytes_ / 100 * -max_client_bytes_;
+  if (configured == 0) return;
+  const uint64_t limit = std::max(configured, kSmallestClientLimit);
+  uint64_t total = 0;
+  std::vector<std::pair<uint64_t, Client*>> by_size;
+  for (const auto& [id, client] : clients_.all()) {
+    if (client->kind != Client::Kind::kNormal || client->connection == nullptr ||
+        client->connection->closed())
+      continue;
+    // Spare room is ours to give back, and no reason to close anybody.
+    if (!reactor_.nested()) client->connection->TrimBuffers(kSmallestClientLimit / 8);
+    total += MemoryOf(*client);
+    if (!client->no_evict) by_size.emplace_back(MemoryOf(*client), client);
+  }
+  if (total <= limit) return;
+  std::sort(by_size.rbegin(), by_size.rend());
+  for (const auto& [bytes, client] : by_size) {
+    log::Notice("Closing client {} at {}, which holds {} bytes: clients are over maxmemory-clients",
+                client->id, PeerAddressOf(*client), bytes);
+    client->connection->Close();
+    ++evicted_clients_;
+    if ((total -= bytes) <= limit) return;
+  }
+}
+
+}  // namespace redoubt

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+
+#include "common/net/reactor.h"
+#include "node/server/memory/allocator.h"
+
+namespace redoubt {
+
+class Config;
+
+// How much memory the node uses, and how much of that counts against `maxmemory`.
+//
+// Thread: the reactor's.
+class MemoryUse {
+ public:
+  // Memory that holds effects on their way out. Evicting a key makes it grow, so what is beyond
+  // `repl-backlog-size` must not count, or eviction would feed itself.
+  struct Streams {
+    std::function<uint64_t()> backlog_bytes;
+    std::function<uint64_t()> aof_buffer_bytes;
+  };
+
+  MemoryUse(Reactor& reactor, Config& config, Streams streams);
+
+  uint64_t used() const { return meter_.used(); }
+  uint64_t excused() const;
+  uint64_t backlog_bytes() const { return streams_.backlog_bytes(); }
+  uint64_t aof_buffer_bytes() const { return streams_.aof_buffer_bytes(); }
+  uint64_t at_startup() const { return at_startup_; }
+  // Of the readings, which come ten times a second.
+  uint64_t peak() const { return peak_; }
+
+  AllocatorTotals Refresh();
+
+ private:
+  MemoryMeter meter_;
+  Streams streams_;
+  const int64_t& backlog_size_;
+  uint64_t at_startup_;
+  uint64_t peak_ = 0;
+  Timer timer_;
+};
+
+}  // namespace redoubt
