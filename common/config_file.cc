@@ -5,10 +5,12 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <bit>
 #include <cerrno>
 #include <climits>
 #include <numeric>
 
+#include "common/log.h"
 #include "common/numbers.h"
 #include "common/text.h"
 
@@ -51,6 +53,26 @@ std::string_view TrimFront(std::string_view line) {
   return line;
 }
 
+// Checks only the shape of the sequences, which is enough to notice a legacy code page.
+bool LooksLikeUtf8(std::string_view text) {
+  int owed = 0;
+  for (const char c : text) {
+    const int ones = std::countl_one(static_cast<unsigned char>(c));
+    if ((ones == 1) != (owed > 0) || ones > 4) return false;
+    owed = ones == 1 ? owed - 1 : std::max(ones - 1, 0);
+  }
+  return owed == 0;
+}
+
+// Values are bytes, so this is no error. But a password in a code page will not match a client's.
+void WarnAboutCodePage(std::string_view text, std::string_view name) {
+  for (size_t number = 1; !text.empty(); ++number) {
+    const std::string_view line = TrimFront(TakeConfigLine(text));
+    if (line.starts_with('#') || LooksLikeUtf8(line)) continue;
+    log::Warning("{}:{}: this line is not UTF-8; its bytes are taken as they are", name, number);
+  }
+}
+
 std::vector<std::string> ExpandWildcards(const std::string& pattern) {
   if (pattern.find_first_of("*?[") == std::string::npos) return {pattern};
   glob_t found{};
@@ -72,6 +94,7 @@ class Gatherer {
                    kMaxIncludedFiles);
     }
     REDOUBT_TRY_ASSIGN(std::vector<ConfigLine> lines, ParseConfigText(text, name));
+    WarnAboutCodePage(text, name);
     for (ConfigLine& line : lines) REDOUBT_TRY(AddLine(std::move(line), depth));
     return Ok();
   }

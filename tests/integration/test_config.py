@@ -84,7 +84,17 @@ def test_save_on_the_command_line_replaces_the_files(fleet):
 def test_a_directive_without_effect_is_accepted_with_a_warning(fleet):
     node = fleet.node(config="bind 127.0.0.1\nactivedefrag yes\nmaxclients 50\n")
     node.wait_for_log("node.conf:2: 'activedefrag' is accepted but has no effect")
+    node("CONFIG", "SET", "dynamic-hz", "no", "maxclients", 60)
+    node.wait_for_log("CONFIG SET: 'dynamic-hz' is accepted but has no effect")
     assert "'maxclients' is accepted" not in node.log()
+
+
+def test_a_legacy_code_page_is_pointed_out(fleet):
+    config = "bind 127.0.0.1\n# \xe9\nmasterauth caf\xe9\n".encode("cp1252") + "group \xe9".encode()
+    node = fleet.node(config=config)
+    assert node("CONFIG", "GET", "masterauth")[1] == b"caf\xe9"
+    assert "node.conf:3: this line is not UTF-8" in node.log()
+    assert node.log().count("not UTF-8") == 1
 
 
 def test_the_control_port_follows_the_port(node):

@@ -51,6 +51,11 @@ struct Config::Setting {
   std::string origin;  // Empty while it has its default.
   bool used = false;
   bool lines_replaced = false;
+
+  void WarnIfUnused() const {
+    if (used || origin.empty()) return;
+    log::Warning("{}: '{}' is accepted but has no effect in Redoubt", origin, directive->name);
+  }
 };
 
 struct Config::Pending {
@@ -223,8 +228,11 @@ Status Config::SetForClient(std::span<const Change> changes, bool may_set_protec
     pending[i].value = *std::move(value);
   }
   const Pending* failed = nullptr;
-  const Status status = Commit(pending, failed);
-  return status.ok() ? Ok() : SetFailure(failed->name, status.message());
+  if (const Status status = Commit(pending, failed); !status.ok()) {
+    return SetFailure(failed->name, status.message());
+  }
+  for (const Pending& change : pending) change.setting->WarnIfUnused();
+  return Ok();
 }
 
 // All values change before any handler runs, so a handler sees those that belong together.
@@ -249,7 +257,7 @@ Status Config::Commit(std::span<Pending> changes, const Pending*& failed) {
       return status;
     }
   }
-  for (const Pending& change : changes) change.setting->origin = "a change while running";
+  for (const Pending& change : changes) change.setting->origin = "CONFIG SET";
   return Ok();
 }
 
@@ -258,12 +266,7 @@ bool Config::IsConfigured(std::string_view name) const {
 }
 
 void Config::WarnAboutUnused() const {
-  for (const Directive& directive : AllDirectives()) {
-    const Setting& setting = SettingOf(directive);
-    if (setting.used || setting.origin.empty()) continue;
-    log::Warning("{}: '{}' is accepted but has no effect in Redoubt", setting.origin,
-                 directive.name);
-  }
+  for (const Directive& directive : AllDirectives()) SettingOf(directive).WarnIfUnused();
 }
 
 const std::vector<ConfigLine>& Config::PeekLines(const Directive& directive) const {

@@ -54,9 +54,14 @@ def _following(each, reply):
     return [], each, []
 
 
-def _acceptable(theirs):
-    replies = list(theirs.values())
+def _acceptable(replies):
     return [reply for reply in replies if replies.count(reply) > 1] or replies
+
+
+def _still_in_step(voters, votes):
+    """A peer that alone refused a command, or alone ran it, may have other data from then on."""
+    failed = {flavor: votes[flavor].kind == "-" for flavor in voters}
+    return [flavor for flavor in voters if failed[flavor] in _acceptable(list(failed.values()))]
 
 
 class Comparison:
@@ -75,13 +80,15 @@ class Comparison:
         if self._skip_unknown:
             ours = [pair for pair in ours if not _is_unknown(pair[1])]
         theirs = self._ask_peers(ours)
+        voters = list(theirs)
         for index, (each, reply) in enumerate(ours):
             raw = {flavor: replies[index] for flavor, replies in theirs.items()}
             if all(reply == frame for frame in raw.values()):
                 continue
             reply = canonical(each, reply)
             votes = {flavor: canonical(each, frame) for flavor, frame in raw.items()}
-            if reply in _acceptable(votes):
+            voters = _still_in_step(voters, votes)
+            if reply in _acceptable([votes[flavor] for flavor in voters]):
                 continue
             difference = excuse(each, reply, votes)
             if difference is None:

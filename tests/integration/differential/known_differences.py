@@ -2,7 +2,7 @@
 
 from typing import Callable, NamedTuple
 
-from .vocabulary import INT_MAX, INT_MIN
+from .vocabulary import CUT_OFF_PAYLOAD, INT_MAX, INT_MIN
 
 
 class Difference(NamedTuple):
@@ -40,8 +40,11 @@ DIFFERENCES = [
     Difference("LSET", "later servers wrap a huge index around and overwrite an element",
                _as_in_7_0(lambda step: step.has(INT_MAX) or step.has(INT_MIN)), changes_data=True),
     Difference("ZRANGE ZRANGEBYLEX ZREVRANGEBYLEX ZRANGEBYSCORE ZREVRANGEBYSCORE ZRANGESTORE",
-               "later servers count a negative offset from the end, but only in a skiplist",
+               "later servers can give elements for a negative offset into a skiplist",
                _as_in_7_0(_has_negative_offset), changes_data=True),
+    Difference("RESTORE", "the peers let a cut-off value run on into the payload's checksum",
+               lambda step, ours, theirs: step.has(CUT_OFF_PAYLOAD.upper())
+               and ours.data == b"ERR Bad data format", changes_data=True),
     Difference("XINFO", "7.2 counts trimmed entries in a group's lag; ours is that of Redis 8",
                lambda step, ours, theirs: ours == theirs["redis"]),
     Difference("ZADD ZINCRBY ZSCORE ZMSCORE ZRANK ZREVRANK ZRANGE ZREVRANGE ZRANGEBYSCORE "
