@@ -1,4 +1,4 @@
-"""Changes to collections, bitmaps and HyperLogLogs, as subscribers and replicas see them."""
+"""Changes to collections, bitmaps and HyperLogLogs, as events and effects show them."""
 
 from harness.stories import check_events, commands_of, replicate_each
 
@@ -49,6 +49,14 @@ STORY = [
     ("PFCOUNT p", ""),
     ("PFMERGE q p", "pfadd:q"),
 ]
+# The story, and then commands that would turn out differently if they were simply repeated.
+COMMANDS = [
+    *commands_of(STORY),
+    ["SADD", "big", *(f"member {i}" for i in range(3000))], ["SPOP", "big"], ["SPOP", "big", 2000],
+    ["SORT", "big", "BY", "nosort", "LIMIT", 0, 100, "STORE", "unsorted"],
+    ["SORT", "big", "BY", "absent:*", "ALPHA", "STORE", "tied"],
+    ["BITFIELD", "grown", "OVERFLOW", "FAIL", "SET", "u2", 100, 9],
+]
 
 
 def test_each_command_causes_its_events_and_no_others(fleet):
@@ -58,13 +66,15 @@ def test_each_command_causes_its_events_and_no_others(fleet):
 def test_a_replica_follows_choices_that_it_could_not_make_alike(fleet):
     master = fleet.node()
     replica = fleet.replica_of(master)
-    members = [f"member {i}" for i in range(5000)]
-    chance = [
-        ["SADD", "big", *members], ["SPOP", "big"], ["SPOP", "big", 3000],
-        ["SORT", "big", "BY", "nosort", "LIMIT", 0, 100, "STORE", "unsorted"],
-        ["SORT", "big", "BY", "absent:*", "ALPHA", "STORE", "tied"],
-        ["BITFIELD", "grown", "OVERFLOW", "FAIL", "SET", "u2", 100, 9],
-    ]
-    for command in replicate_each(master, replica, [*commands_of(STORY), *chance]):
+    for command in replicate_each(master, replica, COMMANDS):
         replica("PFCOUNT", "q")
         assert replica("DEBUG", "DIGEST") == master("DEBUG", "DIGEST"), command[:2]
+
+
+def test_the_append_only_file_replays_to_the_same_data(fleet):
+    node = fleet.node(appendonly=True, appendfsync="no")
+    for command in COMMANDS:
+        node(*command)
+        digest = node("DEBUG", "DIGEST")
+        node("DEBUG", "LOADAOF")
+        assert node("DEBUG", "DIGEST") == digest, command[:2]
