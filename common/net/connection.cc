@@ -1,5 +1,7 @@
 #include "common/net/connection.h"
 
+#include "common/log.h"
+#include "common/net/address.h"
 #include "common/net/reactor.h"
 
 namespace redoubt {
@@ -24,16 +26,19 @@ void Connection::Close() {
 
 void Connection::CloseWhenDrained() {
   draining_ = true;
-  if (output_.empty()) Close();
+  if ((output_.empty() && !has_unsent()) || (filter_ && !filter_->established())) Close();
 }
 
 void Connection::TrimBuffers(size_t keep) {
   own_input_.Trim(keep);
   output_.Trim(keep);
+  if (filter_) filter_->outgoing().Trim(keep);
 }
 
 void Connection::Receive(std::string_view borrowed) {
   if (closing()) return;
+  if (filter_) [[unlikely]]
+    return ReceiveFiltered(borrowed);
   if (input_.empty()) {
     if (!borrowed_) reactor_->borrowers_.push_back(this);
     borrowed_ = true;
@@ -44,6 +49,47 @@ void Connection::Receive(std::string_view borrowed) {
     input_ = own_input_.view();
   }
   MarkReady();
+}
+
+void Connection::SetFilter(std::unique_ptr<StreamFilter> filter) {
+  filter_ = std::move(filter);
+  if (has_unsent()) QueueSend();
+}
+
+void Connection::ReceiveFiltered(std::string_view arrived) {
+  const Status decoded = filter_->Decode(arrived, own_input_);
+  input_ = own_input_.view();
+  if (!decoded.ok()) return FailFilter(decoded);
+  input_ended_ |= filter_->ended();
+  if (has_unsent()) QueueSend();
+  MarkReady();
+}
+
+bool Connection::EncodeFlushed() {
+  // In pieces, so that output limits see what a slow reader has left waiting.
+  constexpr size_t kPieceBytes = 256 << 10;
+  if (filter_->outgoing().size() >= kPieceBytes) return true;
+  const Result<size_t> taken = filter_->Encode(flushed().substr(0, kPieceBytes));
+  if (!taken.ok()) {
+    FailFilter(taken.status());
+    return false;
+  }
+  sent_ += *taken;
+  output_.Consume(*taken);
+  return !filter_->outgoing().empty();
+}
+
+void Connection::FailFilter(const Status& cause) {
+  log::Verbose("Closing the connection with {}: {}", SocketAddress::OfPeer(fd()).ToString(),
+               cause.message());
+  Close();
+}
+
+// One try: it only tells the peer why the connection ends.
+void Connection::SendLastWords() {
+  filter_->Finish();
+  const std::string_view bytes = filter_->outgoing().view();
+  if (!bytes.empty()) send(fd(), bytes.data(), bytes.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
 }
 
 void Connection::OwnInput() {

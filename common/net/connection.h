@@ -4,10 +4,12 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string_view>
 
 #include "common/byte_buffer.h"
 #include "common/file.h"
+#include "common/net/stream_filter.h"
 
 namespace redoubt {
 
@@ -21,6 +23,10 @@ class Connection {
   virtual ~Connection() = default;
 
   int fd() const { return fd_.get(); }
+
+  // Right after Reactor::Add; null does nothing. Input, output and positions stay those of the
+  // plain bytes, and the filter never sees output that was not flushed.
+  void SetFilter(std::unique_ptr<StreamFilter> filter);
 
   // What has arrived and was not consumed. Views into it stay valid, consumed or not, until the
   // turn ends. The subclass bounds it, by closing the connection.
@@ -68,7 +74,14 @@ class Connection {
   void OwnInput();
   void MarkReady();
   void QueueSend();
-  std::string_view sendable() const { return output_.view().substr(0, flushed_ - sent_); }
+  void ReceiveFiltered(std::string_view arrived);
+  // False if there is nothing for the socket.
+  bool EncodeFlushed();
+  void FailFilter(const Status& cause);
+  void SendLastWords();
+  std::string_view flushed() const { return output_.view().substr(0, flushed_ - sent_); }
+  std::string_view sendable() const { return filter_ ? filter_->outgoing().view() : flushed(); }
+  bool has_unsent() const { return sent_ < flushed_ || (filter_ && !filter_->outgoing().empty()); }
 
   Reactor* reactor_ = nullptr;
   Fd fd_;
@@ -81,6 +94,7 @@ class Connection {
   ByteBuffer output_;
   uint64_t sent_ = 0;
   uint64_t flushed_ = 0;
+  std::unique_ptr<StreamFilter> filter_;
   bool borrowed_ = false;
   bool ready_ = false;
   bool send_queued_ = false;

@@ -61,12 +61,13 @@ void Reactor::Send() {
   if (to_send_.empty()) return;
   for (Connection* connection : to_send_) {
     connection->send_queued_ = false;
-    if (!connection->closed_) sending_.push_back(connection);
+    if (connection->closed_ || (connection->filter_ && !connection->EncodeFlushed())) continue;
+    sending_.push_back(connection);
   }
   to_send_.clear();
   backend_->Send(sending_);
   for (Connection* connection : sending_) {
-    if (connection->closed_ || connection->sent_ < connection->flushed_) continue;
+    if (connection->closed_ || connection->has_unsent()) continue;
     if (connection->draining_ && connection->output_.empty()) {
       connection->Close();
     } else {
@@ -99,6 +100,7 @@ void Reactor::DestroyClosed() {
       closed_.push_back(connection);
       continue;
     }
+    if (connection->filter_) connection->SendLastWords();
     backend_->Remove(*connection);
     connections_[connection->fd()].reset();
   }

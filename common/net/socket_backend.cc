@@ -31,11 +31,15 @@ bool SocketBackend::Sent(Connection& connection, int64_t result, size_t tried) {
   if (result > 0) {
     reactor_.traffic_.bytes_out += result;
     ++reactor_.traffic_.writes;
-    connection.sent_ += result;
-    connection.output_.Consume(result);
+    if (connection.filter_) [[unlikely]] {
+      connection.filter_->outgoing().Consume(result);
+    } else {
+      connection.sent_ += result;
+      connection.output_.Consume(result);
+    }
   }
   connection.send_blocked_ = result < static_cast<int64_t>(tried);
-  if (connection.sent_ < connection.flushed_) connection.QueueSend();
+  if (connection.has_unsent()) connection.QueueSend();
   return connection.send_blocked_;
 }
 

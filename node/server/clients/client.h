@@ -17,6 +17,7 @@
 
 namespace redoubt {
 
+class AclUser;
 struct Command;
 
 // What MULTI has queued.
@@ -63,6 +64,8 @@ struct Client {
   Connection* connection = nullptr;
   // Of a script's client, which also carries its id: the client that is running the script.
   Client* caller = nullptr;
+  // Null for a client inside the node or one that replays, which may do everything.
+  const AclUser* user = nullptr;
   const Command* last_command = nullptr;
   std::unique_ptr<Transaction> transaction;
   UnixMillis last_active = 0;

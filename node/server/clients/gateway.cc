@@ -39,6 +39,16 @@ Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& 
 }
 
 Status Gateway::Open() {
+  // To ignore these would send in plain text what the config says to encrypt.
+  const auto refuse_tls = [this] {
+    const bool wanted = config_.Integer("tls-port") != 0 || config_.Flag("tls-replication") ||
+                        config_.Flag("tls-cluster");
+    return wanted ? Error("TLS is not supported: unset tls-port, tls-replication and tls-cluster")
+                  : Ok();
+  };
+  REDOUBT_TRY(refuse_tls());
+  for (const char* name : {"tls-port", "tls-replication", "tls-cluster"})
+    config_.OnChange(name, refuse_tls);
   if (const Status fits = FitDescriptorLimit(); !fits.ok()) {
     const int64_t most = RaiseDescriptorLimit(0) - kOtherDescriptors;
     if (most < 1) return Error("the limit on open files is too low; raise 'ulimit -n'");
