@@ -1,3 +1,19 @@
+# redoubt_unite(TARGET file...)
+#
+# Under CMAKE_UNITY_BUILD, each folder's files compile as one unit: several times quicker from
+# scratch, and with inlining between them. So file-local names must be unique within a folder.
+function(redoubt_unite target)
+  foreach(path IN LISTS ARGN)
+    cmake_path(ABSOLUTE_PATH path)
+    cmake_path(GET path PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    set_source_files_properties(${path} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  # GCC takes an included source file for a header.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endfunction()
+
 # redoubt_layer(NAME [USES layer...] [PUBLIC lib...] [PRIVATE lib...] [SOURCES file...])
 #
 # Makes the library redoubt_NAME from every source below the current folder, except main.cc.
@@ -28,6 +44,7 @@ function(redoubt_layer name)
 
   add_library(${target} STATIC ${sources} ${arg_SOURCES} ${stamp})
   set_target_properties(${target} PROPERTIES REDOUBT_FOLDERS "${allowed}" LINKER_LANGUAGE CXX)
+  redoubt_unite(${target} ${sources})
   target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(${target} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
 endfunction()

@@ -20,6 +20,8 @@ set_source_files_properties(${generated} PROPERTIES COMPILE_OPTIONS -w)
 redoubt_layer(proto USES common PUBLIC protobuf::libprotobuf PRIVATE PkgConfig::isal
   SOURCES ${generated})
 target_include_directories(redoubt_proto SYSTEM PUBLIC ${generated_root})
+# The simulator links its own definition in the place of this file's.
+set_source_files_properties(safety_rules.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The transport is a layer of its own, so that the state machines build and link without gRPC.
 file(GLOB transport_sources CONFIGURE_DEPENDS transport/*.cc)

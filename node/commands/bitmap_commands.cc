@@ -320,7 +320,7 @@ constexpr uint16_t kReads = key::kRO | key::kAccess;
 constexpr uint16_t kModifies = key::kRW | key::kAccess | key::kUpdate;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kBitmapCommands[] = {
     {"bitcount", -2, kReadOnly, acl::kBitmap, {KeyAt(1, kReads)}, BitCount,
      "Counts the bits that are set."},
     {"bitfield", -2, kWrite | kDenyOom, acl::kBitmap, {KeyAt(1, kModifies | key::kVariableFlags)},
@@ -341,6 +341,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily BitmapCommands() { return {"bitmap", kCommands}; }
+CommandFamily BitmapCommands() { return {"bitmap", kBitmapCommands}; }
 
 }  // namespace redoubt

@@ -75,7 +75,7 @@ constexpr KeySpec kUpdated = KeyAt(1, key::kRW | key::kUpdate);
 constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kExpiryCommands[] = {
     {"expire", -3, kWrite | kFast, acl::kKeyspace, {kUpdated}, Expire<kEx>,
      "Makes a key expire after some seconds."},
     {"expireat", -3, kWrite | kFast, acl::kKeyspace, {kUpdated}, Expire<kExAt>,
@@ -99,6 +99,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily ExpiryCommands() { return {"generic", kCommands}; }
+CommandFamily ExpiryCommands() { return {"generic", kExpiryCommands}; }
 
 }  // namespace redoubt

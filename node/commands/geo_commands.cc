@@ -62,23 +62,23 @@ Status EachPlace(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kGeoRead = KeyAt(1, key::kRO | key::kAccess);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kGeoCommands[] = {
     {"geoadd", -5, kWrite | kDenyOom, acl::kGeo, {KeyAt(1, key::kRW | key::kUpdate)}, GeoAdd,
      "Adds places, or moves them."},
-    {"geodist", -4, kReadOnly, acl::kGeo, {kRead}, GeoDist,
+    {"geodist", -4, kReadOnly, acl::kGeo, {kGeoRead}, GeoDist,
      "Measures the distance between two places."},
-    {"geohash", -2, kReadOnly, acl::kGeo, {kRead}, EachPlace<ReplyGeohash>,
+    {"geohash", -2, kReadOnly, acl::kGeo, {kGeoRead}, EachPlace<ReplyGeohash>,
      "Gives places as geohash strings."},
-    {"geopos", -2, kReadOnly, acl::kGeo, {kRead}, EachPlace<ReplyPosition>,
+    {"geopos", -2, kReadOnly, acl::kGeo, {kGeoRead}, EachPlace<ReplyPosition>,
      "Gives places as longitude and latitude."},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily GeoCommands() { return {"geo", kCommands}; }
+CommandFamily GeoCommands() { return {"geo", kGeoCommands}; }
 
 }  // namespace redoubt

@@ -277,23 +277,24 @@ Status SearchAs(CommandContext& ctx, ArgParser& args) {
 }
 
 constexpr uint16_t kOverwrite = key::kOW | key::kUpdate;
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kGeoSearchRead = KeyAt(1, key::kRO | key::kAccess);
 
 constexpr std::array<KeySpec, 3> StoreOptionsFrom(int index) {
-  return {kRead, KeysAfter("STORE", index, kOverwrite), KeysAfter("STOREDIST", index, kOverwrite)};
+  return {kGeoSearchRead, KeysAfter("STORE", index, kOverwrite),
+          KeysAfter("STOREDIST", index, kOverwrite)};
 }
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kGeoSearchCommands[] = {
     {"georadius", -6, kWrite | kDenyOom, acl::kGeo, StoreOptionsFrom(6),
      SearchAs<Syntax::Center::kPoint, true>, "Finds or stores the places around a point."},
-    {"georadius_ro", -6, kReadOnly, acl::kGeo, {kRead},
+    {"georadius_ro", -6, kReadOnly, acl::kGeo, {kGeoSearchRead},
      SearchAs<Syntax::Center::kPoint, false>, "Finds the places around a point."},
     {"georadiusbymember", -5, kWrite | kDenyOom, acl::kGeo, StoreOptionsFrom(5),
      SearchAs<Syntax::Center::kMember, true>, "Finds or stores the places around a member."},
-    {"georadiusbymember_ro", -5, kReadOnly, acl::kGeo, {kRead},
+    {"georadiusbymember_ro", -5, kReadOnly, acl::kGeo, {kGeoSearchRead},
      SearchAs<Syntax::Center::kMember, false>, "Finds the places around a member."},
-    {"geosearch", -7, kReadOnly, acl::kGeo, {kRead},
+    {"geosearch", -7, kReadOnly, acl::kGeo, {kGeoSearchRead},
      SearchAs<Syntax::Center::kKeyword, false>, "Finds the places in a circle or a box."},
     {"geosearchstore", -8, kWrite | kDenyOom, acl::kGeo,
      {KeyAt(1, kOverwrite), KeyAt(2, key::kRO | key::kAccess)},
@@ -303,6 +304,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily GeoSearchCommands() { return {"geo", kCommands}; }
+CommandFamily GeoSearchCommands() { return {"geo", kGeoSearchCommands}; }
 
 }  // namespace redoubt

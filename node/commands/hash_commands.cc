@@ -191,35 +191,35 @@ Status HRandField(CommandContext& ctx, ArgParser& args) {
 
 constexpr uint32_t kFastGrowth = kWrite | kDenyOom | kFast;
 constexpr KeySpec kInspect = KeyAt(1, key::kRO);
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kHashRead = KeyAt(1, key::kRO | key::kAccess);
 constexpr KeySpec kUpdate = KeyAt(1, key::kRW | key::kUpdate);
 constexpr KeySpec kModify = KeyAt(1, key::kRW | key::kAccess | key::kUpdate);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kHashCommands[] = {
     {"hdel", -3, kWrite | kFast, acl::kHash, {KeyAt(1, key::kRW | key::kDelete)}, HDel,
      "Takes fields out of a hash."},
     {"hexists", 3, kReadOnly | kFast, acl::kHash, {kInspect}, HExists,
      "Says whether a hash has a field."},
-    {"hget", 3, kReadOnly | kFast, acl::kHash, {kRead}, HGet<false>,
+    {"hget", 3, kReadOnly | kFast, acl::kHash, {kHashRead}, HGet<false>,
      "Reads a field."},
-    {"hgetall", 2, kReadOnly, acl::kHash, {kRead}, ReplyAll<Part::kBoth>,
+    {"hgetall", 2, kReadOnly, acl::kHash, {kHashRead}, ReplyAll<Part::kBoth>,
      "Reads a whole hash.", "nondeterministic_output_order"},
     {"hincrby", 4, kFastGrowth, acl::kHash, {kModify}, HIncrBy,
      "Adds an amount to a counter in a field."},
     {"hincrbyfloat", 4, kFastGrowth, acl::kHash, {kModify}, HIncrByFloat,
      "Adds a fractional amount to a number in a field."},
-    {"hkeys", 2, kReadOnly, acl::kHash, {kRead}, ReplyAll<Part::kFields>,
+    {"hkeys", 2, kReadOnly, acl::kHash, {kHashRead}, ReplyAll<Part::kFields>,
      "Lists a hash's fields.", "nondeterministic_output_order"},
     {"hlen", 2, kReadOnly | kFast, acl::kHash, {kInspect}, HLen,
      "Counts a hash's fields."},
-    {"hmget", -3, kReadOnly | kFast, acl::kHash, {kRead}, HGet<true>,
+    {"hmget", -3, kReadOnly | kFast, acl::kHash, {kHashRead}, HGet<true>,
      "Reads several fields."},
     {"hmset", -4, kFastGrowth, acl::kHash, {kUpdate}, HSet<false>,
      "Stores fields, as HSET does, and answers OK."},
-    {"hrandfield", -2, kReadOnly, acl::kHash, {kRead}, HRandField,
+    {"hrandfield", -2, kReadOnly, acl::kHash, {kHashRead}, HRandField,
      "Reads random fields of a hash.", "nondeterministic_output"},
-    {"hscan", -3, kReadOnly, acl::kHash, {kRead}, HScan,
+    {"hscan", -3, kReadOnly, acl::kHash, {kHashRead}, HScan,
      "Lists a hash a few fields at a time.", "nondeterministic_output"},
     {"hset", -4, kFastGrowth, acl::kHash, {kUpdate}, HSet<true>,
      "Stores fields in a hash and counts the new ones."},
@@ -227,13 +227,13 @@ constexpr CommandSpec kCommands[] = {
      "Stores a field that a hash does not have yet."},
     {"hstrlen", 3, kReadOnly | kFast, acl::kHash, {kInspect}, HStrLen,
      "Counts the bytes of a field's value."},
-    {"hvals", 2, kReadOnly, acl::kHash, {kRead}, ReplyAll<Part::kValues>,
+    {"hvals", 2, kReadOnly, acl::kHash, {kHashRead}, ReplyAll<Part::kValues>,
      "Lists a hash's values.", "nondeterministic_output_order"},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily HashCommands() { return {"hash", kCommands}; }
+CommandFamily HashCommands() { return {"hash", kHashCommands}; }
 
 }  // namespace redoubt

@@ -181,7 +181,7 @@ Status PfSelfTest(CommandContext& ctx, ArgParser&) {
 }
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kHyperLogLogCommands[] = {
     {"pfadd", -2, kWrite | kDenyOom | kFast, acl::kHyperLogLog, {KeyAt(1, key::kRW | key::kInsert)},
      PfAdd, "Shows elements to a counter of distinct elements."},
     {"pfcount", -2, kReadOnly | kMayReplicate, acl::kHyperLogLog,
@@ -199,6 +199,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily HyperLogLogCommands() { return {"hyperloglog", kCommands}; }
+CommandFamily HyperLogLogCommands() { return {"hyperloglog", kHyperLogLogCommands}; }
 
 }  // namespace redoubt

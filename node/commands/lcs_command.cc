@@ -10,14 +10,14 @@ namespace redoubt {
 namespace {
 
 // A stretch that the two strings share.
-struct Match {
+struct Stretch {
   size_t in_a;
   size_t in_b;
   size_t length;
 };
 
 // Last first. Where there is a choice, it makes the one that Redis's replies show.
-std::vector<Match> CommonStretches(std::string_view a, std::string_view b) {
+std::vector<Stretch> CommonStretches(std::string_view a, std::string_view b) {
   // Only the way back is needed afterwards, so one bit a cell and two rows of lengths will do.
   std::vector<bool> shorten_a(a.size() * b.size());
   std::vector<uint32_t> above(b.size() + 1);
@@ -30,7 +30,7 @@ std::vector<Match> CommonStretches(std::string_view a, std::string_view b) {
     row.swap(above);
   }
 
-  std::vector<Match> matches;
+  std::vector<Stretch> matches;
   for (size_t i = a.size(), j = b.size(); i > 0 && j > 0;) {
     size_t length = 0;
     for (; i > 0 && j > 0 && a[i - 1] == b[j - 1]; --i, --j) ++length;
@@ -43,12 +43,13 @@ std::vector<Match> CommonStretches(std::string_view a, std::string_view b) {
   return matches;
 }
 
-void ReplyMatches(RespWriter& reply, std::vector<Match> matches, int64_t min_length,
-                  bool with_lengths) {
-  std::erase_if(
-      matches, [&](const Match& match) { return static_cast<int64_t>(match.length) < min_length; });
+void ReplyStretches(RespWriter& reply, std::vector<Stretch> matches, int64_t min_length,
+                    bool with_lengths) {
+  std::erase_if(matches, [&](const Stretch& match) {
+    return static_cast<int64_t>(match.length) < min_length;
+  });
   reply.Array(matches.size());
-  for (const Match& match : matches) {
+  for (const Stretch& match : matches) {
     reply.Array(with_lengths ? 3 : 2);
     for (const size_t start : {match.in_a, match.in_b}) {
       reply.Array(2);
@@ -94,7 +95,7 @@ Status Lcs(CommandContext& ctx, ArgParser& args) {
     return ErrorText{
         "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len"};
   }
-  std::vector<Match> matches = CommonStretches(a, b);
+  std::vector<Stretch> matches = CommonStretches(a, b);
   std::string common;
   for (auto match = matches.rbegin(); match != matches.rend(); ++match)
     common += a.substr(match->in_a, match->length);
@@ -103,14 +104,14 @@ Status Lcs(CommandContext& ctx, ArgParser& args) {
   if (indexes) {
     reply.Map(2);
     reply.Bulk("matches");
-    ReplyMatches(reply, std::move(matches), min_length, with_lengths);
+    ReplyStretches(reply, std::move(matches), min_length, with_lengths);
     reply.Bulk("len");
   }
   indexes || only_length ? reply.Integer(common.size()) : reply.Bulk(common);
   return Ok();
 }
 
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kLcsCommands[] = {
     {"lcs",
      -3,
      kReadOnly,
@@ -122,6 +123,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily LcsCommands() { return {"string", kCommands}; }
+CommandFamily LcsCommands() { return {"string", kLcsCommands}; }
 
 }  // namespace redoubt

@@ -152,7 +152,7 @@ Status LRange(CommandContext& ctx, ArgParser& args) {
 }
 
 // LPOS's options. A count or a length of 0 means no limit.
-struct Search {
+struct ListSearch {
   int64_t rank = 1;
   std::optional<int64_t> count;
   int64_t max_length = 0;
@@ -196,7 +196,7 @@ struct Search {
 Status LPos(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   const Element wanted = args.String();
-  Search search;
+  ListSearch search;
   REDOUBT_TRY(search.Read(args));
   REDOUBT_TRY_ASSIGN(const ListValue* list, ctx.db().Read<ListValue>(key));
   const size_t start = ctx.reply().Mark();
@@ -210,25 +210,25 @@ Status LPos(CommandContext& ctx, ArgParser& args) {
 }
 
 constexpr uint32_t kGrows = kWrite | kDenyOom;
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kListRead = KeyAt(1, key::kRO | key::kAccess);
 constexpr KeySpec kAddTo = KeyAt(1, key::kRW | key::kInsert);
 constexpr KeySpec kDeleteFrom = KeyAt(1, key::kRW | key::kDelete);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
-    {"lindex", 3, kReadOnly, acl::kList, {kRead}, LIndex,
+constexpr CommandSpec kListCommands[] = {
+    {"lindex", 3, kReadOnly, acl::kList, {kListRead}, LIndex,
      "Reads the element at an index."},
     {"linsert", 5, kGrows, acl::kList, {kAddTo}, LInsert,
      "Puts an element next to another."},
     {"llen", 2, kReadOnly | kFast, acl::kList, {KeyAt(1, key::kRO)}, LLen,
      "Counts a list's elements."},
-    {"lpos", -3, kReadOnly, acl::kList, {kRead}, LPos,
+    {"lpos", -3, kReadOnly, acl::kList, {kListRead}, LPos,
      "Finds where an element stands in a list."},
     {"lpush", -3, kGrows | kFast, acl::kList, {kAddTo}, Push<ListEnd::kFront, true>,
      "Puts elements at the front of a list."},
     {"lpushx", -3, kGrows | kFast, acl::kList, {kAddTo}, Push<ListEnd::kFront, false>,
      "Puts elements at the front of a list that is there already."},
-    {"lrange", 4, kReadOnly, acl::kList, {kRead}, LRange,
+    {"lrange", 4, kReadOnly, acl::kList, {kListRead}, LRange,
      "Reads the elements between two indexes."},
     {"lrem", 4, kWrite, acl::kList, {kDeleteFrom}, LRem,
      "Takes copies of an element out of a list."},
@@ -245,6 +245,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily ListCommands() { return {"list", kCommands}; }
+CommandFamily ListCommands() { return {"list", kListCommands}; }
 
 }  // namespace redoubt

@@ -88,14 +88,14 @@ Status MultiPop(CommandContext& ctx, ArgParser& args) {
                       request.count, request.timeout_millis);
 }
 
-struct Move {
+struct MoveBetweenLists {
   std::string_view source_key;
   std::string_view target_key;
   ListEnd from;
   ListEnd to;
 };
 
-Status MoveElement(CommandContext& ctx, ListValue& source, const Move& move) {
+Status MoveElement(CommandContext& ctx, ListValue& source, const MoveBetweenLists& move) {
   REDOUBT_TRY_ASSIGN(ListValue* const target, ForWriteOrAdd<ListValue>(ctx, move.target_key));
   std::string moved;
   source.Walk(move.from, 0, [&](Element element) {
@@ -116,8 +116,9 @@ Status MoveElement(CommandContext& ctx, ListValue& source, const Move& move) {
 // LMOVE and BLMOVE name the two ends; RPOPLPUSH and BRPOPLPUSH imply them.
 template <bool kNamesEnds, bool kWaits>
 Status MoveCommand(CommandContext& ctx, ArgParser& args) {
-  const Move move = {args.String(), args.String(), kNamesEnds ? ReadEnd(args) : ListEnd::kBack,
-                     kNamesEnds ? ReadEnd(args) : ListEnd::kFront};
+  const MoveBetweenLists move = {args.String(), args.String(),
+                                 kNamesEnds ? ReadEnd(args) : ListEnd::kBack,
+                                 kNamesEnds ? ReadEnd(args) : ListEnd::kFront};
   const int64_t timeout_millis = kWaits ? args.TimeoutInSeconds() : 0;
   REDOUBT_TRY(args.Finish());
   REDOUBT_TRY_ASSIGN(ListValue* const source, ctx.db().ForWrite<ListValue>(move.source_key));
@@ -139,7 +140,7 @@ constexpr uint16_t kTakes = key::kRW | key::kAccess | key::kDelete;
 constexpr std::array<KeySpec, 3> kMoveKeys = {KeyAt(1, kTakes), KeyAt(2, key::kRW | key::kInsert)};
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kListPopCommands[] = {
     {"blmove", 6, kWrite | kDenyOom | kBlocking, acl::kList, kMoveKeys, MoveCommand<true, true>,
      "LMOVE, waiting for an element if there is none."},
     {"blmpop", -5, kWrite | kBlocking, acl::kList, {CountedKeysAt(2, kTakes)}, MultiPop<true>,
@@ -165,6 +166,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily ListPopCommands() { return {"list", kCommands}; }
+CommandFamily ListPopCommands() { return {"list", kListPopCommands}; }
 
 }  // namespace redoubt

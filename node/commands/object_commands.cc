@@ -49,7 +49,7 @@ constexpr KeySpec kKey = KeyAt(2, key::kRO);
 constexpr std::string_view kVaries = "nondeterministic_output";
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kObjectCommands[] = {
     {"object", -2, 0, 0, {}, nullptr,
      "Tells how a key is stored and used."},
     {"object|encoding", 3, kReadOnly, acl::kKeyspace, {kKey}, OfKey<Encoding>,
@@ -66,6 +66,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily ObjectCommands() { return {"generic", kCommands}; }
+CommandFamily ObjectCommands() { return {"generic", kObjectCommands}; }
 
 }  // namespace redoubt

@@ -297,46 +297,46 @@ Status SInterCard(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr uint16_t kReads = key::kRO | key::kAccess;
+constexpr uint16_t kSetReads = key::kRO | key::kAccess;
 constexpr KeySpec kTakeFrom = KeyAt(1, key::kRW | key::kAccess | key::kDelete);
 constexpr std::array<KeySpec, 3> kStoreKeys = {KeyAt(1, key::kOW | key::kUpdate),
-                                               KeysFrom(2, kReads)};
+                                               KeysFrom(2, kSetReads)};
 constexpr std::string_view kAnyOrder = "nondeterministic_output_order";
 constexpr std::string_view kAnyOutput = "nondeterministic_output";
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kSetCommands[] = {
     {"sadd", -3, kWrite | kDenyOom | kFast, acl::kSet, {KeyAt(1, key::kRW | key::kInsert)}, SAdd,
      "Puts members in a set."},
     {"scard", 2, kReadOnly | kFast, acl::kSet, {KeyAt(1, key::kRO)}, SCard,
      "Counts a set's members."},
-    {"sdiff", -2, kReadOnly, acl::kSet, {KeysFrom(1, kReads)}, ReplyCombined<Subtract>,
+    {"sdiff", -2, kReadOnly, acl::kSet, {KeysFrom(1, kSetReads)}, ReplyCombined<Subtract>,
      "Lists what the first set has and the others lack.", kAnyOrder},
     {"sdiffstore", -3, kWrite | kDenyOom, acl::kSet, kStoreKeys, StoreCombined<Subtract>,
      "Stores what the first set has and the others lack."},
-    {"sinter", -2, kReadOnly, acl::kSet, {KeysFrom(1, kReads)}, SInter,
+    {"sinter", -2, kReadOnly, acl::kSet, {KeysFrom(1, kSetReads)}, SInter,
      "Lists what several sets have in common.", kAnyOrder},
-    {"sintercard", -3, kReadOnly, acl::kSet, {CountedKeysAt(1, kReads)}, SInterCard,
+    {"sintercard", -3, kReadOnly, acl::kSet, {CountedKeysAt(1, kSetReads)}, SInterCard,
      "Counts what several sets have in common."},
     {"sinterstore", -3, kWrite | kDenyOom, acl::kSet, kStoreKeys, StoreCombined<Intersect>,
      "Stores what several sets have in common."},
     {"sismember", 3, kReadOnly | kFast, acl::kSet, {KeyAt(1, key::kRO)}, SIsMember<false>,
      "Says whether a set has a member."},
-    {"smembers", 2, kReadOnly, acl::kSet, {KeyAt(1, kReads)}, SMembers,
+    {"smembers", 2, kReadOnly, acl::kSet, {KeyAt(1, kSetReads)}, SMembers,
      "Lists a whole set.", kAnyOrder},
-    {"smismember", -3, kReadOnly | kFast, acl::kSet, {KeyAt(1, kReads)}, SIsMember<true>,
+    {"smismember", -3, kReadOnly | kFast, acl::kSet, {KeyAt(1, kSetReads)}, SIsMember<true>,
      "Says which of several members a set has."},
     {"smove", 4, kWrite | kFast, acl::kSet, {kTakeFrom, KeyAt(2, key::kRW | key::kInsert)}, SMove,
      "Takes a member out of one set and puts it in another."},
     {"spop", -2, kWrite | kFast, acl::kSet, {kTakeFrom}, SPop,
      "Takes random members out of a set.", kAnyOutput},
-    {"srandmember", -2, kReadOnly, acl::kSet, {KeyAt(1, kReads)}, SRandMember,
+    {"srandmember", -2, kReadOnly, acl::kSet, {KeyAt(1, kSetReads)}, SRandMember,
      "Reads random members of a set.", kAnyOutput},
     {"srem", -3, kWrite | kFast, acl::kSet, {KeyAt(1, key::kRW | key::kDelete)}, SRem,
      "Takes members out of a set."},
-    {"sscan", -3, kReadOnly, acl::kSet, {KeyAt(1, kReads)}, SScan,
+    {"sscan", -3, kReadOnly, acl::kSet, {KeyAt(1, kSetReads)}, SScan,
      "Lists a set a few members at a time.", kAnyOutput},
-    {"sunion", -2, kReadOnly, acl::kSet, {KeysFrom(1, kReads)}, ReplyCombined<Unite>,
+    {"sunion", -2, kReadOnly, acl::kSet, {KeysFrom(1, kSetReads)}, ReplyCombined<Unite>,
      "Lists what any of several sets has.", kAnyOrder},
     {"sunionstore", -3, kWrite | kDenyOom, acl::kSet, kStoreKeys, StoreCombined<Unite>,
      "Stores what any of several sets has."},
@@ -345,6 +345,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily SetCommands() { return {"set", kCommands}; }
+CommandFamily SetCommands() { return {"set", kSetCommands}; }
 
 }  // namespace redoubt

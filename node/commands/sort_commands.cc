@@ -262,20 +262,20 @@ Status Sort(CommandContext& ctx, ArgParser& args) {
 }
 
 constexpr uint32_t kCategories = acl::kSet | acl::kSortedSet | acl::kList | acl::kDangerous;
-constexpr uint16_t kReads = key::kRO | key::kAccess;
+constexpr uint16_t kSortReads = key::kRO | key::kAccess;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kSortCommands[] = {
     {"sort", -2, kWrite | kDenyOom, kCategories,
-     {KeyAt(1, kReads), UnknownKeys(kReads), UnknownKeys(key::kOW | key::kUpdate)}, Sort<true>,
+     {KeyAt(1, kSortReads), UnknownKeys(kSortReads), UnknownKeys(key::kOW | key::kUpdate)}, Sort<true>,
      "Sorts a list, a set or a sorted set, and may store the result."},
-    {"sort_ro", -2, kReadOnly, kCategories, {KeyAt(1, kReads), UnknownKeys(kReads)}, Sort<false>,
+    {"sort_ro", -2, kReadOnly, kCategories, {KeyAt(1, kSortReads), UnknownKeys(kSortReads)}, Sort<false>,
      "Sorts a list, a set or a sorted set."},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily SortCommands() { return {"generic", kCommands}; }
+CommandFamily SortCommands() { return {"generic", kSortCommands}; }
 
 }  // namespace redoubt

@@ -122,20 +122,20 @@ Result<Request> ParseRequest(CommandContext& ctx, ArgParser& args, Operation ope
 
 double ZeroIfNan(double score) { return std::isnan(score) ? 0 : score; }
 
-double Combine(Aggregate aggregate, double so_far, double score) {
+double CombineScored(Aggregate aggregate, double so_far, double score) {
   if (aggregate == Aggregate::kSum) return ZeroIfNan(so_far + score);
   return aggregate == Aggregate::kMin ? std::min(so_far, score) : std::max(so_far, score);
 }
 
 // Leaves the members in `index` as well.
-Members Unite(std::span<const Input> inputs, Aggregate aggregate, Dict<ResultMember>& index) {
+Members UniteScored(std::span<const Input> inputs, Aggregate aggregate, Dict<ResultMember>& index) {
   Members members;
   for (const Input& input : inputs) {
     input.ForEachWhile([&](std::string_view member, double score) {
       const double weighted = ZeroIfNan(score * input.weight);
       const uint64_t hash = HashKey(member);
       if (ResultMember* const known = index.Find(member, hash)) {
-        known->score = Combine(aggregate, known->score, weighted);
+        known->score = CombineScored(aggregate, known->score, weighted);
       } else {
         index.Insert(&members.emplace_back(std::string(member), weighted), hash);
       }
@@ -145,10 +145,10 @@ Members Unite(std::span<const Input> inputs, Aggregate aggregate, Dict<ResultMem
   return members;
 }
 
-Members Unite(const Request& request) {
+Members UniteScored(const Request& request) {
   Dict<ResultMember> index;
   index.Reserve(request.inputs.back().size());
-  return Unite(request.inputs, request.aggregate, index);
+  return UniteScored(request.inputs, request.aggregate, index);
 }
 
 void VisitIntersection(const Request& request, Input::Visitor visit) {
@@ -158,13 +158,13 @@ void VisitIntersection(const Request& request, Input::Visitor visit) {
     for (const Input& other : std::span(request.inputs).subspan(1)) {
       const std::optional<double> other_score = other.Score(member);
       if (!other_score) return true;
-      combined = Combine(request.aggregate, combined, *other_score * other.weight);
+      combined = CombineScored(request.aggregate, combined, *other_score * other.weight);
     }
     return visit(member, combined);
   });
 }
 
-Members Intersect(const Request& request) {
+Members IntersectScored(const Request& request) {
   Members members;
   VisitIntersection(request, [&members](std::string_view member, double score) {
     members.emplace_back(std::string(member), score);
@@ -174,7 +174,7 @@ Members Intersect(const Request& request) {
 }
 
 // Inputs smaller than the first are pooled, so that many of them cost one lookup for each member.
-Members Subtract(const Request& request) {
+Members SubtractScored(const Request& request) {
   const Input& first = request.inputs.front();
   const auto others = std::span(request.inputs).subspan(1);
   std::vector<Input> small_ones;
@@ -183,7 +183,7 @@ Members Subtract(const Request& request) {
     (other.size() < first.size() ? small_ones : large_ones).push_back(other);
   }
   Dict<ResultMember> index;
-  const Members pool = Unite(small_ones, Aggregate::kMin, index);
+  const Members pool = UniteScored(small_ones, Aggregate::kMin, index);
 
   Members members;
   first.ForEachWhile([&](std::string_view member, double score) {
@@ -208,9 +208,9 @@ std::vector<ScoredMember> InOrder(const Members& members) {
 Status Compute(CommandContext& ctx, ArgParser& args, Operation operation, Output output) {
   const std::string_view destination = output == Output::kStore ? args.String() : "";
   REDOUBT_TRY_ASSIGN(const Request request, ParseRequest(ctx, args, operation, output));
-  const Members members = operation == Operation::kUnion          ? Unite(request)
-                          : operation == Operation::kIntersection ? Intersect(request)
-                                                                  : Subtract(request);
+  const Members members = operation == Operation::kUnion          ? UniteScored(request)
+                          : operation == Operation::kIntersection ? IntersectScored(request)
+                                                                  : SubtractScored(request);
   const std::vector<ScoredMember> ordered = InOrder(members);
   if (output == Output::kStore) {
     StoreResult(ctx, destination, MakeSortedSet(ordered, ctx.limits()), Event::kSortedSet,
@@ -236,27 +236,27 @@ Status ZInterCard(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr std::array<KeySpec, 3> kReads = {CountedKeysAt(1, key::kRO | key::kAccess)};
+constexpr std::array<KeySpec, 3> kScoredReads = {CountedKeysAt(1, key::kRO | key::kAccess)};
 constexpr std::array<KeySpec, 3> kStores = {KeyAt(1, key::kOW | key::kUpdate),
                                             CountedKeysAt(2, key::kRO | key::kAccess)};
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
-    {"zdiff", -3, kReadOnly, acl::kSortedSet, kReads,
+constexpr CommandSpec kSortedSetAlgebraCommands[] = {
+    {"zdiff", -3, kReadOnly, acl::kSortedSet, kScoredReads,
      Algebra<Operation::kDifference, Output::kReply>,
      "Gives the members of one sorted set that are in none of the others."},
     {"zdiffstore", -4, kWrite | kDenyOom, acl::kSortedSet, kStores,
      Algebra<Operation::kDifference, Output::kStore>,
      "Stores the members of one sorted set that are in none of the others."},
-    {"zinter", -3, kReadOnly, acl::kSortedSet, kReads,
+    {"zinter", -3, kReadOnly, acl::kSortedSet, kScoredReads,
      Algebra<Operation::kIntersection, Output::kReply>,
      "Gives the members that several sorted sets share."},
-    {"zintercard", -3, kReadOnly, acl::kSortedSet, kReads, ZInterCard,
+    {"zintercard", -3, kReadOnly, acl::kSortedSet, kScoredReads, ZInterCard,
      "Counts the members that several sorted sets share."},
     {"zinterstore", -4, kWrite | kDenyOom, acl::kSortedSet, kStores,
      Algebra<Operation::kIntersection, Output::kStore>,
      "Stores the members that several sorted sets share."},
-    {"zunion", -3, kReadOnly, acl::kSortedSet, kReads,
+    {"zunion", -3, kReadOnly, acl::kSortedSet, kScoredReads,
      Algebra<Operation::kUnion, Output::kReply>,
      "Gives all the members of several sorted sets."},
     {"zunionstore", -4, kWrite | kDenyOom, acl::kSortedSet, kStores,
@@ -267,6 +267,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily SortedSetAlgebraCommands() { return {"sorted-set", kCommands}; }
+CommandFamily SortedSetAlgebraCommands() { return {"sorted-set", kSortedSetAlgebraCommands}; }
 
 }  // namespace redoubt

@@ -191,10 +191,10 @@ Status ZScan(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kSortedSetRead = KeyAt(1, key::kRO | key::kAccess);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kSortedSetCommands[] = {
     {"zadd", -4, kWrite | kDenyOom | kFast, acl::kSortedSet, {KeyAt(1, key::kRW | key::kUpdate)},
      ZAdd<false>, "Adds members to a sorted set, or changes their scores."},
     {"zcard", 2, kReadOnly | kFast, acl::kSortedSet, {KeyAt(1, key::kRO)}, ZCard,
@@ -202,25 +202,25 @@ constexpr CommandSpec kCommands[] = {
     {"zincrby", 4, kWrite | kDenyOom | kFast, acl::kSortedSet,
      {KeyAt(1, key::kRW | key::kAccess | key::kUpdate)}, ZAdd<true>,
      "Adds an amount to a member's score."},
-    {"zmscore", -3, kReadOnly | kFast, acl::kSortedSet, {kRead}, ZScore<true>,
+    {"zmscore", -3, kReadOnly | kFast, acl::kSortedSet, {kSortedSetRead}, ZScore<true>,
      "Reads several members' scores."},
-    {"zrandmember", -2, kReadOnly, acl::kSortedSet, {kRead}, ZRandMember,
+    {"zrandmember", -2, kReadOnly, acl::kSortedSet, {kSortedSetRead}, ZRandMember,
      "Picks members of a sorted set at random.", "nondeterministic_output"},
-    {"zrank", -3, kReadOnly | kFast, acl::kSortedSet, {kRead}, ZRank<false>,
+    {"zrank", -3, kReadOnly | kFast, acl::kSortedSet, {kSortedSetRead}, ZRank<false>,
      "Gives a member's place, counted from the lowest score."},
     {"zrem", -3, kWrite | kFast, acl::kSortedSet, {KeyAt(1, key::kRW | key::kDelete)}, ZRem,
      "Removes members from a sorted set."},
-    {"zrevrank", -3, kReadOnly | kFast, acl::kSortedSet, {kRead}, ZRank<true>,
+    {"zrevrank", -3, kReadOnly | kFast, acl::kSortedSet, {kSortedSetRead}, ZRank<true>,
      "Gives a member's place, counted from the highest score."},
-    {"zscan", -3, kReadOnly, acl::kSortedSet, {kRead}, ZScan,
+    {"zscan", -3, kReadOnly, acl::kSortedSet, {kSortedSetRead}, ZScan,
      "Walks through a sorted set a few members at a time.", "nondeterministic_output"},
-    {"zscore", 3, kReadOnly | kFast, acl::kSortedSet, {kRead}, ZScore<false>,
+    {"zscore", 3, kReadOnly | kFast, acl::kSortedSet, {kSortedSetRead}, ZScore<false>,
      "Reads a member's score."},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily SortedSetCommands() { return {"sorted-set", kCommands}; }
+CommandFamily SortedSetCommands() { return {"sorted-set", kSortedSetCommands}; }
 
 }  // namespace redoubt

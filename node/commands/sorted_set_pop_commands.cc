@@ -9,8 +9,8 @@ namespace redoubt {
 namespace {
 
 // Removes `count` members, which the set has, after showing them to `visit`.
-void Pop(CommandContext& ctx, std::string_view key, SortedSetValue& set, bool highest, size_t count,
-         SortedSetValue::Visitor visit) {
+void PopMembers(CommandContext& ctx, std::string_view key, SortedSetValue& set, bool highest,
+                size_t count, SortedSetValue::Visitor visit) {
   if (count == 0) return;
   const RankRange ranks{highest ? set.size() - count : 0, count};
   set.Visit(ranks, highest, visit);
@@ -23,8 +23,8 @@ void Pop(CommandContext& ctx, std::string_view key, SortedSetValue& set, bool hi
 }
 
 // Writes one member and its score, with no array around them.
-void PopOne(CommandContext& ctx, std::string_view key, SortedSetValue& set, bool highest) {
-  Pop(ctx, key, set, highest, 1, [&ctx](std::string_view member, double score) {
+void PopOneMember(CommandContext& ctx, std::string_view key, SortedSetValue& set, bool highest) {
+  PopMembers(ctx, key, set, highest, 1, [&ctx](std::string_view member, double score) {
     ctx.reply().Bulk(member);
     ctx.reply().Double(score);
   });
@@ -42,10 +42,10 @@ Status ZPop(CommandContext& ctx, ArgParser& args) {
     ctx.reply().Array(0);
   } else if (counted) {
     const size_t count = std::min(wanted, set->size());
-    Pop(ctx, key, *set, kHighest, count, MemberList(ctx.reply(), count, true));
+    PopMembers(ctx, key, *set, kHighest, count, MemberList(ctx.reply(), count, true));
   } else {
     ctx.reply().Array(2);
-    PopOne(ctx, key, *set, kHighest);
+    PopOneMember(ctx, key, *set, kHighest);
   }
   return Ok();
 }
@@ -59,7 +59,7 @@ Status BZPop(CommandContext& ctx, ArgParser& args) {
                                     [&ctx](std::string_view key, SortedSetValue& set) {
                                       ctx.reply().Array(3);
                                       ctx.reply().Bulk(key);
-                                      PopOne(ctx, key, set, kHighest);
+                                      PopOneMember(ctx, key, set, kHighest);
                                     });
 }
 
@@ -73,11 +73,12 @@ Status ZMPop(CommandContext& ctx, ArgParser& args) {
     reply.Array(2);
     reply.Bulk(key);
     reply.Array(count);
-    Pop(ctx, key, set, request.from_back, count, [&reply](std::string_view member, double score) {
-      reply.Array(2);
-      reply.Bulk(member);
-      reply.Double(score);
-    });
+    PopMembers(ctx, key, set, request.from_back, count,
+               [&reply](std::string_view member, double score) {
+                 reply.Array(2);
+                 reply.Bulk(member);
+                 reply.Double(score);
+               });
   };
   return ServeFirst<SortedSetValue>(ctx, request.keys, request.timeout_millis, serve);
 }
@@ -85,7 +86,7 @@ Status ZMPop(CommandContext& ctx, ArgParser& args) {
 constexpr uint16_t kTake = key::kRW | key::kAccess | key::kDelete;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kSortedSetPopCommands[] = {
     {"bzmpop", -5, kWrite | kBlocking, acl::kSortedSet, {CountedKeysAt(2, kTake)}, ZMPop<true>,
      "Takes members from the first of several sorted sets, waiting if need be."},
     {"bzpopmax", -3, kWrite | kBlocking | kFast, acl::kSortedSet, {KeysFrom(1, kTake, -2)},
@@ -103,6 +104,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily SortedSetPopCommands() { return {"sorted-set", kCommands}; }
+CommandFamily SortedSetPopCommands() { return {"sorted-set", kSortedSetPopCommands}; }
 
 }  // namespace redoubt

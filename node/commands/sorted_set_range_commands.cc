@@ -142,18 +142,18 @@ Result<Selected> Select(CommandContext& ctx, ArgParser& args, RangeOptions& opti
   return Selected{set, options.Limit(range.In(set))};
 }
 
-Status ReplyRange(CommandContext& ctx, ArgParser& args, RangeOptions options) {
+Status ReplyMembersInRange(CommandContext& ctx, ArgParser& args, RangeOptions options) {
   REDOUBT_TRY_ASSIGN(const Selected selected, Select(ctx, args, options, false));
   const MemberList list(ctx.reply(), selected.ranks.count, options.with_scores);
   if (selected.set != nullptr) selected.set->Visit(selected.ranks, *options.descending, list);
   return Ok();
 }
 
-Status ZRange(CommandContext& ctx, ArgParser& args) { return ReplyRange(ctx, args, {}); }
+Status ZRange(CommandContext& ctx, ArgParser& args) { return ReplyMembersInRange(ctx, args, {}); }
 
 template <By kBy, bool kDescending>
 Status ZRangeBy(CommandContext& ctx, ArgParser& args) {
-  return ReplyRange(ctx, args, {kBy, kDescending});
+  return ReplyMembersInRange(ctx, args, {kBy, kDescending});
 }
 
 // Among unequal scores a range of names is not defined, and a replica might find another one. So
@@ -215,20 +215,20 @@ Status ZRemRange(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kRangeRead = KeyAt(1, key::kRO | key::kAccess);
 constexpr KeySpec kShrink = KeyAt(1, key::kRW | key::kDelete);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
-    {"zcount", 4, kReadOnly | kFast, acl::kSortedSet, {kRead}, ZCount<By::kScore>,
+constexpr CommandSpec kSortedSetRangeCommands[] = {
+    {"zcount", 4, kReadOnly | kFast, acl::kSortedSet, {kRangeRead}, ZCount<By::kScore>,
      "Counts the members between two scores."},
-    {"zlexcount", 4, kReadOnly | kFast, acl::kSortedSet, {kRead}, ZCount<By::kName>,
+    {"zlexcount", 4, kReadOnly | kFast, acl::kSortedSet, {kRangeRead}, ZCount<By::kName>,
      "Counts the members between two names."},
-    {"zrange", -4, kReadOnly, acl::kSortedSet, {kRead}, ZRange,
+    {"zrange", -4, kReadOnly, acl::kSortedSet, {kRangeRead}, ZRange,
      "Reads a range of members by rank, score or name."},
-    {"zrangebylex", -4, kReadOnly, acl::kSortedSet, {kRead}, ZRangeBy<By::kName, false>,
+    {"zrangebylex", -4, kReadOnly, acl::kSortedSet, {kRangeRead}, ZRangeBy<By::kName, false>,
      "Reads the members between two names."},
-    {"zrangebyscore", -4, kReadOnly, acl::kSortedSet, {kRead}, ZRangeBy<By::kScore, false>,
+    {"zrangebyscore", -4, kReadOnly, acl::kSortedSet, {kRangeRead}, ZRangeBy<By::kScore, false>,
      "Reads the members between two scores."},
     {"zrangestore", -5, kWrite | kDenyOom, acl::kSortedSet,
      {KeyAt(1, key::kOW | key::kUpdate), KeyAt(2, key::kRO | key::kAccess)}, ZRangeStore,
@@ -239,17 +239,17 @@ constexpr CommandSpec kCommands[] = {
      "Removes the members between two ranks."},
     {"zremrangebyscore", 4, kWrite, acl::kSortedSet, {kShrink}, ZRemRange<By::kScore>,
      "Removes the members between two scores."},
-    {"zrevrange", -4, kReadOnly, acl::kSortedSet, {kRead}, ZRangeBy<By::kRank, true>,
+    {"zrevrange", -4, kReadOnly, acl::kSortedSet, {kRangeRead}, ZRangeBy<By::kRank, true>,
      "Reads the members between two ranks, highest first."},
-    {"zrevrangebylex", -4, kReadOnly, acl::kSortedSet, {kRead}, ZRangeBy<By::kName, true>,
+    {"zrevrangebylex", -4, kReadOnly, acl::kSortedSet, {kRangeRead}, ZRangeBy<By::kName, true>,
      "Reads the members between two names, highest first."},
-    {"zrevrangebyscore", -4, kReadOnly, acl::kSortedSet, {kRead}, ZRangeBy<By::kScore, true>,
+    {"zrevrangebyscore", -4, kReadOnly, acl::kSortedSet, {kRangeRead}, ZRangeBy<By::kScore, true>,
      "Reads the members between two scores, highest first."},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily SortedSetRangeCommands() { return {"sorted-set", kCommands}; }
+CommandFamily SortedSetRangeCommands() { return {"sorted-set", kSortedSetRangeCommands}; }
 
 }  // namespace redoubt

@@ -273,31 +273,31 @@ Status XSetId(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
-constexpr KeySpec kUpdate = KeyAt(1, key::kRW | key::kUpdate);
-constexpr KeySpec kShrink = KeyAt(1, key::kRW | key::kDelete);
+constexpr KeySpec kStreamRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kStreamUpdate = KeyAt(1, key::kRW | key::kUpdate);
+constexpr KeySpec kStreamShrink = KeyAt(1, key::kRW | key::kDelete);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
-    {"xadd", -5, kWrite | kDenyOom | kFast, acl::kStream, {kUpdate}, XAdd,
+constexpr CommandSpec kStreamCommands[] = {
+    {"xadd", -5, kWrite | kDenyOom | kFast, acl::kStream, {kStreamUpdate}, XAdd,
      "Appends an entry to a stream, and perhaps trims it.", "nondeterministic_output"},
-    {"xdel", -3, kWrite | kFast, acl::kStream, {kShrink}, XDel,
+    {"xdel", -3, kWrite | kFast, acl::kStream, {kStreamShrink}, XDel,
      "Deletes entries from a stream."},
     {"xlen", 2, kReadOnly | kFast, acl::kStream, {KeyAt(1, key::kRO)}, XLen,
      "Counts a stream's entries."},
-    {"xrange", -4, kReadOnly, acl::kStream, {kRead}, XRange<false>,
+    {"xrange", -4, kReadOnly, acl::kStream, {kStreamRead}, XRange<false>,
      "Reads the entries between two ids."},
-    {"xrevrange", -4, kReadOnly, acl::kStream, {kRead}, XRange<true>,
+    {"xrevrange", -4, kReadOnly, acl::kStream, {kStreamRead}, XRange<true>,
      "Reads the entries between two ids, newest first."},
-    {"xsetid", -3, kWrite | kDenyOom | kFast, acl::kStream, {kUpdate}, XSetId,
+    {"xsetid", -3, kWrite | kDenyOom | kFast, acl::kStream, {kStreamUpdate}, XSetId,
      "Sets a stream's last id and its counters."},
-    {"xtrim", -4, kWrite, acl::kStream, {kShrink}, XTrim,
+    {"xtrim", -4, kWrite, acl::kStream, {kStreamShrink}, XTrim,
      "Removes a stream's oldest entries.", "nondeterministic_output"},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily StreamCommands() { return {"stream", kCommands}; }
+CommandFamily StreamCommands() { return {"stream", kStreamCommands}; }
 
 }  // namespace redoubt

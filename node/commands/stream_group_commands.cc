@@ -121,7 +121,7 @@ Status DelConsumer(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-Status Help(CommandContext& ctx, ArgParser&) {
+Status GroupHelp(CommandContext& ctx, ArgParser&) {
   ctx.reply().Lines({
       "XGROUP <subcommand> [<arg> ...]. Subcommands are:",
       "CREATE <key> <group> <id|$> [MKSTREAM] [ENTRIESREAD <count>]",
@@ -141,21 +141,21 @@ Status Help(CommandContext& ctx, ArgParser&) {
 }
 
 constexpr KeySpec kInsert = KeyAt(2, key::kRW | key::kInsert);
-constexpr KeySpec kShrink = KeyAt(2, key::kRW | key::kDelete);
+constexpr KeySpec kGroupShrink = KeyAt(2, key::kRW | key::kDelete);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kStreamGroupCommands[] = {
     {"xgroup", -2, 0, 0, {}, nullptr,
      "Manages a stream's consumer groups."},
     {"xgroup|create", -5, kWrite | kDenyOom, acl::kStream, {kInsert}, Create,
      "Makes a consumer group."},
     {"xgroup|createconsumer", 5, kWrite | kDenyOom, acl::kStream, {kInsert}, CreateConsumer,
      "Adds a consumer to a group."},
-    {"xgroup|delconsumer", 5, kWrite, acl::kStream, {kShrink}, DelConsumer,
+    {"xgroup|delconsumer", 5, kWrite, acl::kStream, {kGroupShrink}, DelConsumer,
      "Removes a consumer and its pending entries."},
-    {"xgroup|destroy", 4, kWrite, acl::kStream, {kShrink}, Destroy,
+    {"xgroup|destroy", 4, kWrite, acl::kStream, {kGroupShrink}, Destroy,
      "Removes a consumer group."},
-    {"xgroup|help", 2, kLoading | kStale, acl::kStream, {}, Help,
+    {"xgroup|help", 2, kLoading | kStale, acl::kStream, {}, GroupHelp,
      "Lists the subcommands."},
     {"xgroup|setid", -5, kWrite, acl::kStream, {KeyAt(2, key::kRW | key::kUpdate)}, SetId,
      "Sets where a group reads on from."},
@@ -164,6 +164,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily StreamGroupCommands() { return {"stream", kCommands}; }
+CommandFamily StreamGroupCommands() { return {"stream", kStreamGroupCommands}; }
 
 }  // namespace redoubt

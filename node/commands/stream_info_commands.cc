@@ -150,7 +150,7 @@ Status Consumers(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-Status Help(CommandContext& ctx, ArgParser&) {
+Status InfoHelp(CommandContext& ctx, ArgParser&) {
   ctx.reply().Lines({
       "XINFO <subcommand> [<arg> ...]. Subcommands are:",
       "CONSUMERS <key> <group>",
@@ -165,25 +165,25 @@ Status Help(CommandContext& ctx, ArgParser&) {
   return Ok();
 }
 
-constexpr KeySpec kRead = KeyAt(2, key::kRO | key::kAccess);
+constexpr KeySpec kInfoRead = KeyAt(2, key::kRO | key::kAccess);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kStreamInfoCommands[] = {
     {"xinfo", -2, 0, 0, {}, nullptr,
      "Describes a stream, its groups or their consumers."},
-    {"xinfo|consumers", 4, kReadOnly, acl::kStream, {kRead}, Consumers,
+    {"xinfo|consumers", 4, kReadOnly, acl::kStream, {kInfoRead}, Consumers,
      "Describes a group's consumers.", "nondeterministic_output"},
-    {"xinfo|groups", 3, kReadOnly, acl::kStream, {kRead}, Groups,
+    {"xinfo|groups", 3, kReadOnly, acl::kStream, {kInfoRead}, Groups,
      "Describes a stream's consumer groups."},
-    {"xinfo|help", 2, kLoading | kStale, acl::kStream, {}, Help,
+    {"xinfo|help", 2, kLoading | kStale, acl::kStream, {}, InfoHelp,
      "Lists the subcommands."},
-    {"xinfo|stream", -3, kReadOnly, acl::kStream, {kRead}, Stream,
+    {"xinfo|stream", -3, kReadOnly, acl::kStream, {kInfoRead}, Stream,
      "Describes a stream."},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily StreamInfoCommands() { return {"stream", kCommands}; }
+CommandFamily StreamInfoCommands() { return {"stream", kStreamInfoCommands}; }
 
 }  // namespace redoubt

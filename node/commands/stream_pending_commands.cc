@@ -269,15 +269,15 @@ Status XAutoClaim(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr KeySpec kUpdate = KeyAt(1, key::kRW | key::kUpdate);
+constexpr KeySpec kPendingUpdate = KeyAt(1, key::kRW | key::kUpdate);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
-    {"xack", -4, kWrite | kFast, acl::kStream, {kUpdate}, XAck,
+constexpr CommandSpec kStreamPendingCommands[] = {
+    {"xack", -4, kWrite | kFast, acl::kStream, {kPendingUpdate}, XAck,
      "Marks delivered entries as dealt with."},
     {"xautoclaim", -6, kWrite | kFast, acl::kStream, {KeyAt(1, key::kRW | key::kDelete)},
      XAutoClaim, "Takes over entries that have been pending too long.", "nondeterministic_output"},
-    {"xclaim", -6, kWrite | kFast, acl::kStream, {kUpdate}, XClaim,
+    {"xclaim", -6, kWrite | kFast, acl::kStream, {kPendingUpdate}, XClaim,
      "Takes over pending entries by id.", "nondeterministic_output"},
     {"xpending", -3, kReadOnly, acl::kStream, {KeyAt(1, key::kRO | key::kAccess)}, XPending,
      "Lists a group's unacknowledged entries.", "nondeterministic_output"},
@@ -286,6 +286,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily StreamPendingCommands() { return {"stream", kCommands}; }
+CommandFamily StreamPendingCommands() { return {"stream", kStreamPendingCommands}; }
 
 }  // namespace redoubt

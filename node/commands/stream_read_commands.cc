@@ -33,7 +33,7 @@ Status OnlyWithGroup(std::string_view option) {
                option);
 }
 
-Result<ReadOptions> ParseOptions(const CommandContext& ctx, ArgParser& args, bool with_group) {
+Result<ReadOptions> ParseReadOptions(const CommandContext& ctx, ArgParser& args, bool with_group) {
   ReadOptions options;
   while (args.remaining() < 2 || !args.Keyword("streams")) {
     if (args.remaining() >= 2 && args.Keyword("block")) {
@@ -176,7 +176,7 @@ void Block(CommandContext& ctx, const ReadOptions& options, std::span<const Sour
 
 template <bool kWithGroup>
 Status XRead(CommandContext& ctx, ArgParser& args) {
-  REDOUBT_TRY_ASSIGN(const ReadOptions options, ParseOptions(ctx, args, kWithGroup));
+  REDOUBT_TRY_ASSIGN(const ReadOptions options, ParseReadOptions(ctx, args, kWithGroup));
   REDOUBT_TRY_ASSIGN(const std::vector<Source> sources, FindSources(ctx, options));
   RespWriter& reply = ctx.reply();
   const size_t mark = reply.Mark();
@@ -199,7 +199,7 @@ constexpr KeySpec StreamsFrom(int index) {
 }
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kStreamReadCommands[] = {
     {"xread", -4, kReadOnly | kBlocking, acl::kStream, {StreamsFrom(1)}, XRead<false>,
      "Reads streams from given ids on, and can wait for entries."},
     {"xreadgroup", -7, kWrite | kBlocking, acl::kStream, {StreamsFrom(4)}, XRead<true>,
@@ -209,6 +209,6 @@ constexpr CommandSpec kCommands[] = {
 
 }  // namespace
 
-CommandFamily StreamReadCommands() { return {"stream", kCommands}; }
+CommandFamily StreamReadCommands() { return {"stream", kStreamReadCommands}; }
 
 }  // namespace redoubt

@@ -298,61 +298,61 @@ Status GetRange(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-constexpr uint32_t kGrows = kWrite | kDenyOom;
-constexpr KeySpec kRead = KeyAt(1, key::kRO | key::kAccess);
-constexpr KeySpec kModify = KeyAt(1, key::kRW | key::kAccess | key::kUpdate);
+constexpr uint32_t kStringGrows = kWrite | kDenyOom;
+constexpr KeySpec kStringRead = KeyAt(1, key::kRO | key::kAccess);
+constexpr KeySpec kStringModify = KeyAt(1, key::kRW | key::kAccess | key::kUpdate);
 constexpr KeySpec kReplace = KeyAt(1, key::kOW | key::kUpdate);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
-    {"append", 3, kGrows | kFast, acl::kString, {KeyAt(1, key::kRW | key::kInsert)}, Append,
+constexpr CommandSpec kStringCommands[] = {
+    {"append", 3, kStringGrows | kFast, acl::kString, {KeyAt(1, key::kRW | key::kInsert)}, Append,
      "Adds bytes to the end of a string."},
-    {"decr", 2, kGrows | kFast, acl::kString, {kModify}, Incr<-1>,
+    {"decr", 2, kStringGrows | kFast, acl::kString, {kStringModify}, Incr<-1>,
      "Takes one from a counter."},
-    {"decrby", 3, kGrows | kFast, acl::kString, {kModify}, IncrBy<-1>,
+    {"decrby", 3, kStringGrows | kFast, acl::kString, {kStringModify}, IncrBy<-1>,
      "Takes an amount from a counter."},
-    {"get", 2, kReadOnly | kFast, acl::kString, {kRead}, Get,
+    {"get", 2, kReadOnly | kFast, acl::kString, {kStringRead}, Get,
      "Reads a string."},
     {"getdel", 2, kWrite | kFast, acl::kString, {KeyAt(1, key::kRW | key::kAccess | key::kDelete)},
      GetDel, "Reads a string and deletes its key."},
-    {"getex", -2, kWrite | kFast, acl::kString, {kModify}, GetEx,
+    {"getex", -2, kWrite | kFast, acl::kString, {kStringModify}, GetEx,
      "Reads a string and changes when it expires."},
-    {"getrange", 4, kReadOnly, acl::kString, {kRead}, GetRange,
+    {"getrange", 4, kReadOnly, acl::kString, {kStringRead}, GetRange,
      "Reads part of a string."},
-    {"getset", 3, kGrows | kFast, acl::kString, {kModify}, GetSet,
+    {"getset", 3, kStringGrows | kFast, acl::kString, {kStringModify}, GetSet,
      "Stores a string and gives the one before."},
-    {"incr", 2, kGrows | kFast, acl::kString, {kModify}, Incr<1>,
+    {"incr", 2, kStringGrows | kFast, acl::kString, {kStringModify}, Incr<1>,
      "Adds one to a counter."},
-    {"incrby", 3, kGrows | kFast, acl::kString, {kModify}, IncrBy<1>,
+    {"incrby", 3, kStringGrows | kFast, acl::kString, {kStringModify}, IncrBy<1>,
      "Adds an amount to a counter."},
-    {"incrbyfloat", 3, kGrows | kFast, acl::kString, {kModify}, IncrByFloat,
+    {"incrbyfloat", 3, kStringGrows | kFast, acl::kString, {kStringModify}, IncrByFloat,
      "Adds a fractional amount to a number."},
     {"mget", -2, kReadOnly | kFast, acl::kString, {KeysFrom(1, key::kRO | key::kAccess)}, MGet,
      "Reads several strings.", "request_policy:multi_shard"},
-    {"mset", -3, kGrows, acl::kString, {KeysFrom(1, key::kOW | key::kUpdate, -1, 2)}, MSet,
+    {"mset", -3, kStringGrows, acl::kString, {KeysFrom(1, key::kOW | key::kUpdate, -1, 2)}, MSet,
      "Stores several strings at once.", "request_policy:multi_shard response_policy:all_succeeded"},
-    {"msetnx", -3, kGrows, acl::kString, {KeysFrom(1, key::kOW | key::kInsert, -1, 2)}, MSetNx,
+    {"msetnx", -3, kStringGrows, acl::kString, {KeysFrom(1, key::kOW | key::kInsert, -1, 2)}, MSetNx,
      "Stores several strings if all their keys are free."},
-    {"psetex", 4, kGrows, acl::kString, {kReplace}, SetEx<kPx>,
+    {"psetex", 4, kStringGrows, acl::kString, {kReplace}, SetEx<kPx>,
      "Stores a string for some milliseconds."},
-    {"set", -3, kGrows, acl::kString,
+    {"set", -3, kStringGrows, acl::kString,
      {KeyAt(1, key::kRW | key::kAccess | key::kUpdate | key::kVariableFlags)}, Set,
      "Stores a string, perhaps on a condition or for a time."},
-    {"setex", 4, kGrows, acl::kString, {kReplace}, SetEx<kEx>,
+    {"setex", 4, kStringGrows, acl::kString, {kReplace}, SetEx<kEx>,
      "Stores a string for some seconds."},
-    {"setnx", 3, kGrows | kFast, acl::kString, {KeyAt(1, key::kOW | key::kInsert)}, MSetNx,
+    {"setnx", 3, kStringGrows | kFast, acl::kString, {KeyAt(1, key::kOW | key::kInsert)}, MSetNx,
      "Stores a string if its key is free."},
-    {"setrange", 4, kGrows, acl::kString, {KeyAt(1, key::kRW | key::kUpdate)}, SetRange,
+    {"setrange", 4, kStringGrows, acl::kString, {KeyAt(1, key::kRW | key::kUpdate)}, SetRange,
      "Writes over part of a string."},
     {"strlen", 2, kReadOnly | kFast, acl::kString, {KeyAt(1, key::kRO)}, StrLen,
      "Counts a string's bytes."},
-    {"substr", 4, kReadOnly, acl::kString, {kRead}, GetRange,
+    {"substr", 4, kReadOnly, acl::kString, {kStringRead}, GetRange,
      "The old name of GETRANGE."},
 };
 // clang-format on
 
 }  // namespace
 
-CommandFamily StringCommands() { return {"string", kCommands}; }
+CommandFamily StringCommands() { return {"string", kStringCommands}; }
 
 }  // namespace redoubt

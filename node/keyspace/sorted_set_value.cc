@@ -24,7 +24,7 @@ double ScoreAfter(const Listpack& pairs, Position member) {
 
 Position NextPair(const Listpack& pairs, Position at) { return pairs.Next(pairs.Next(at)); }
 
-Position FindMember(const Listpack& pairs, std::string_view member) {
+Position FindScoredMember(const Listpack& pairs, std::string_view member) {
   return pairs.Find(member, pairs.begin(), 2);
 }
 
@@ -43,7 +43,7 @@ Prefix PrefixWhile(const Listpack& pairs, Predicate holds) {
   return prefix;
 }
 
-bool SuitsListpack(size_t members, size_t longest_member, const EncodingLimits& limits) {
+bool MemberSuitsListpack(size_t members, size_t longest_member, const EncodingLimits& limits) {
   return std::cmp_less_equal(members, limits.zset_max_listpack_entries) &&
          std::cmp_less_equal(longest_member, limits.zset_max_listpack_value);
 }
@@ -85,7 +85,7 @@ Result<std::unique_ptr<SortedSetValue>> SortedSetValue::FromListpack(Listpack li
   }
 
   auto set = std::make_unique<SortedSetValue>();
-  if (in_order && SuitsListpack(large->order.size(), 0, limits)) {
+  if (in_order && MemberSuitsListpack(large->order.size(), 0, limits)) {
     set->small_ = std::move(listpack);
   } else {
     set->large_ = std::move(large);
@@ -115,7 +115,7 @@ std::optional<double> SortedSetValue::Score(std::string_view member) const {
     const Skiplist::Node* const node = large_->index.Find(member);
     return node != nullptr ? std::optional(node->score()) : std::nullopt;
   }
-  const Position at = FindMember(small_, member);
+  const Position at = FindScoredMember(small_, member);
   return at != small_.end() ? std::optional(ScoreAfter(small_, at)) : std::nullopt;
 }
 
@@ -216,7 +216,7 @@ void SortedSetValue::Update(std::string_view member, const EncodingLimits& limit
 
 void SortedSetValue::UpdateSmall(std::string_view member, const EncodingLimits& limits,
                                  Rescore rescore) {
-  if (const Position at = FindMember(small_, member); at != small_.end()) {
+  if (const Position at = FindScoredMember(small_, member); at != small_.end()) {
     const double current = ScoreAfter(small_, at);
     const std::optional<double> score = rescore(current);
     if (!score || *score == current) return;
@@ -225,7 +225,7 @@ void SortedSetValue::UpdateSmall(std::string_view member, const EncodingLimits& 
   }
   const std::optional<double> score = rescore(std::nullopt);
   if (!score) return;
-  if (SuitsListpack(size() + 1, member.size(), limits) && small_.HasRoomFor(member.size())) {
+  if (MemberSuitsListpack(size() + 1, member.size(), limits) && small_.HasRoomFor(member.size())) {
     return InsertSmall(member, *score);
   }
   ConvertToSkiplist();
@@ -258,7 +258,7 @@ bool SortedSetValue::Erase(std::string_view member) {
     if (node != nullptr) large_->order.Erase(node);
     return node != nullptr;
   }
-  const Position at = FindMember(small_, member);
+  const Position at = FindScoredMember(small_, member);
   if (at == small_.end()) return false;
   small_.Erase(at, 2);
   return true;
@@ -274,7 +274,7 @@ void SortedSetValue::Erase(RankRange ranks) {
 }
 
 void SortedSetValue::Reserve(size_t members, const EncodingLimits& limits, size_t longest_member) {
-  if (large_ || SuitsListpack(members, longest_member, limits)) return;
+  if (large_ || MemberSuitsListpack(members, longest_member, limits)) return;
   ConvertToSkiplist();
   large_->index.Reserve(members);
 }

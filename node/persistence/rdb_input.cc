@@ -11,7 +11,7 @@ namespace {
 
 constexpr ErrorText kTruncated{"the data ends too early"};
 // Small enough to stay in the cache between the read, the parsing and the checksum.
-constexpr size_t kReadBytes = 256 << 10;
+constexpr size_t kInputChunkBytes = 256 << 10;
 
 }  // namespace
 
@@ -41,8 +41,8 @@ bool RdbInput::Fill(size_t count) {
   buffer_.Consume(buffer_.size() - (end_ - next_));
   Status error;
   while (buffer_.size() < count && error.ok()) {
-    char* const room = buffer_.Reserve(kReadBytes);
-    const Result<size_t> got = source_->Read({room, kReadBytes});
+    char* const room = buffer_.Reserve(kInputChunkBytes);
+    const Result<size_t> got = source_->Read({room, kInputChunkBytes});
     if (got.ok()) buffer_.Commit(room + *got);
     error = got.ok() && *got == 0 ? kTruncated : got.status();
   }

@@ -22,7 +22,7 @@ StreamId ReadRawId(RdbInput& in) {
   return StreamId::FromBytes(in.Bytes(StreamId::kBytes)).value_or(StreamId{});
 }
 
-void WriteGroup(const ConsumerGroup& group, RdbOutput& out) {
+void WriteConsumerGroup(const ConsumerGroup& group, RdbOutput& out) {
   WriteId(group.last_delivered, out);
   out.Length(static_cast<uint64_t>(group.entries_read));
   out.Length(group.pending().size());
@@ -121,7 +121,7 @@ void WriteRdbStream(const StreamValue& stream, RdbOutput& out) {
   out.Length(stream.groups().size());
   for (const auto& [name, group] : stream.groups()) {
     out.String(name);
-    WriteGroup(group, out);
+    WriteConsumerGroup(group, out);
   }
 }
 

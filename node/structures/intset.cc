@@ -19,7 +19,7 @@ int64_t LoadAs(const char* from) {
   return member;
 }
 
-int64_t Load(const char* members, size_t width, size_t rank) {
+int64_t LoadMember(const char* members, size_t width, size_t rank) {
   const char* const from = members + rank * width;
   if (width == sizeof(int16_t)) return LoadAs<int16_t>(from);
   return width == sizeof(int32_t) ? LoadAs<int32_t>(from) : LoadAs<int64_t>(from);
@@ -60,7 +60,7 @@ Intset Intset::CopyOf(std::string_view bytes) {
 size_t Intset::AllocatedBytes() const { return header_ == &kEmpty ? 0 : AllocatedSize(header_); }
 
 int64_t Intset::operator[](size_t rank) const {
-  return Load(reinterpret_cast<const char*>(header_ + 1), header_->width, rank);
+  return LoadMember(reinterpret_cast<const char*>(header_ + 1), header_->width, rank);
 }
 
 size_t Intset::LowerBound(int64_t member) const {
@@ -119,7 +119,7 @@ void Intset::Widen(size_t width) {
   char* const members = Reshape(width, size());
   // From the back, so that no member is overwritten before it has moved.
   for (size_t rank = size(); rank-- > 0;)
-    Store(members, width, rank, Load(members, old_width, rank));
+    Store(members, width, rank, LoadMember(members, old_width, rank));
 }
 
 }  // namespace redoubt

@@ -6,7 +6,7 @@ namespace redoubt::sentinel {
 namespace {
 
 constexpr Duration kUpFor = 3 * kHelloInterval;
-constexpr Seconds kRememberFor{3};
+constexpr Seconds kRememberPeersFor{3};
 constexpr size_t kMaxPeers = 64;
 constexpr int kRelapsesOfAClash = 4;
 
@@ -51,7 +51,7 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
 void Peers::TrackIncarnation(Peer& peer, uint64_t incarnation) {
   if (peer.incarnation == incarnation) return;
   if (peer.previous_incarnation == incarnation) {
-    peer.relapses = endpoint_.Since(peer.relapsed_at) < kRememberFor ? peer.relapses + 1 : 1;
+    peer.relapses = endpoint_.Since(peer.relapsed_at) < kRememberPeersFor ? peer.relapses + 1 : 1;
     peer.relapsed_at = endpoint_.now();
   }
   peer.previous_incarnation = std::exchange(peer.incarnation, incarnation);
@@ -89,12 +89,14 @@ void Peers::Step(bool led, FunctionRef<void(v1::Hello&)> fill) {
 }
 
 void Peers::Expire() {
-  const auto old = [&](const Mention& each) { return endpoint_.Since(each.at) > kRememberFor; };
+  const auto old = [&](const Mention& each) {
+    return endpoint_.Since(each.at) > kRememberPeersFor;
+  };
   std::erase_if(introduced_, old);
   std::erase_if(refusing_, old);
   std::erase_if(twins_, old);
   std::erase_if(peers_, [&](const auto& entry) {
-    return endpoint_.Since(entry.second.heard_at) > kRememberFor &&
+    return endpoint_.Since(entry.second.heard_at) > kRememberPeersFor &&
            FindVoter(endpoint_.state().stored(), entry.first) == nullptr;
   });
 }
@@ -169,7 +171,8 @@ size_t Peers::ConfiguredCount() const {
 }
 
 bool Peers::Clashes(const Peer& peer) const {
-  return peer.relapses >= kRelapsesOfAClash && endpoint_.Since(peer.relapsed_at) < kRememberFor;
+  return peer.relapses >= kRelapsesOfAClash &&
+         endpoint_.Since(peer.relapsed_at) < kRememberPeersFor;
 }
 
 // Both have nodes bound to them, so neither will join the other.

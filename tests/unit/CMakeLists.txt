@@ -8,6 +8,7 @@ foreach(layer IN LISTS entries)
   add_executable(${layer}_test ${sources})
   set_target_properties(${layer}_test PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  redoubt_unite(${layer}_test ${sources})
   # Test bodies are slow to optimize and gain nothing from it.
   target_compile_options(${layer}_test PRIVATE -O0)
   target_link_libraries(${layer}_test PRIVATE redoubt_${layer} GTest::gmock_main rapidcheck)

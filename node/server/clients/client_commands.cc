@@ -137,7 +137,7 @@ constexpr uint32_t kAcl = acl::kConnection;
 constexpr std::string_view kEverywhere = "request_policy:all_nodes response_policy:all_succeeded";
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kClientCommands[] = {
     {"client", -2, 0, 0, {}, nullptr,
      "Looks at connections and steers them."},
     {"client|id", 2, kOwn, kAcl, {}, Id,
@@ -175,7 +175,7 @@ constexpr CommandSpec kCommands[] = {
 ClientCommands::ClientCommands(CommandTable& table, Clients& clients, Blocking& blocking,
                                ClientPause& pause, const ClientDescriber& describer)
     : clients_(clients), blocking_(blocking), pause_(pause), describer_(describer) {
-  table.Add({"connection", kCommands}, this);
+  table.Add({"connection", kClientCommands}, this);
 }
 
 Status ClientCommands::Info(CommandContext& ctx, ArgParser&) {

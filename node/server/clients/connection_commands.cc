@@ -62,7 +62,7 @@ constexpr uint32_t kAnyTime = kNoScript | kLoading | kStale | kFast | kNoAuth | 
 constexpr uint32_t kEndsSession = kAnyTime | kNotQueued | kWhileSubscribed;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kConnectionCommands[] = {
     {"auth", -2, kAnyTime, acl::kConnection, {}, Method<&ConnectionCommands::Auth>,
      "Proves who the client is."},
     {"echo", 2, kLoading | kStale | kFast, acl::kConnection, {}, Echo,
@@ -91,7 +91,7 @@ Status CheckClientName(std::string_view name) {
 ConnectionCommands::ConnectionCommands(CommandTable& table, Clients& clients,
                                        Authenticator& authenticator)
     : clients_(clients), authenticator_(authenticator) {
-  table.Add({"connection", kCommands}, this);
+  table.Add({"connection", kConnectionCommands}, this);
 }
 
 Status ConnectionCommands::Auth(CommandContext& ctx, ArgParser& args) {

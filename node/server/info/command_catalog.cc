@@ -247,7 +247,7 @@ constexpr uint32_t kFlags = kLoading | kStale;
 constexpr std::string_view kAnyOrder = "nondeterministic_output_order";
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kCatalogCommands[] = {
     {"command", -1, kFlags, acl::kConnection, {}, Method<&CommandCatalog::Info>,
      "Describes all commands.", kAnyOrder},
     {"command|count", 2, kFlags, acl::kConnection, {}, Method<&CommandCatalog::Count>,
@@ -269,7 +269,7 @@ constexpr CommandSpec kCommands[] = {
 }  // namespace
 
 CommandCatalog::CommandCatalog(CommandTable& table) : table_(table) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kCatalogCommands}, this);
 }
 
 }  // namespace redoubt

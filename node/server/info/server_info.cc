@@ -70,7 +70,7 @@ Status ListModules(CommandContext& ctx, ArgParser&) {
 }
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kServerInfoCommands[] = {
     {"info", -1, kLoading | kStale, acl::kDangerous, {}, Method<&ServerInfo::Info>,
      "Reports the node's state and counters.",
      "nondeterministic_output request_policy:all_shards response_policy:special"},
@@ -99,7 +99,7 @@ ServerInfo::ServerInfo(Reactor& reactor, Config& config, InfoRegistry& info, Com
       started_(MonoClock::now()),
       samples_{Now()},
       sampler_(reactor) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kServerInfoCommands}, this);
   info.Add("server", [this](InfoWriter& out) { WriteServer(out); });
   info.Add("clients", [this](InfoWriter& out) { WriteClients(out); });
   info.Add("stats", [this](InfoWriter& out) { WriteStats(out); });

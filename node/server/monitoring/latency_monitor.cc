@@ -56,7 +56,7 @@ constexpr std::string_view kTips =
     "nondeterministic_output request_policy:all_nodes response_policy:special";
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kLatencyMonitorCommands[] = {
     {"latency", -2, 0, 0, {}, nullptr,
      "Tells when and why the node stalled."},
     {"latency|latest", 2, kFlags, 0, {}, Method<&LatencyMonitor::Latest>,
@@ -80,7 +80,7 @@ constexpr CommandSpec kCommands[] = {
 
 LatencyMonitor::LatencyMonitor(Config& config, CommandTable& table, Dispatcher& dispatcher)
     : table_(table), threshold_millis_(config.Integer("latency-monitor-threshold")) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kLatencyMonitorCommands}, this);
   config.Follow("latency-monitor-threshold", [this, &dispatcher] {
     dispatcher.Observe(*this, threshold_millis_ == 0
                                   ? std::nullopt

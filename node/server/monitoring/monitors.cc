@@ -14,7 +14,7 @@ std::string OriginOf(const Client& client) {
 }
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kMonitorsCommands[] = {
     {"monitor", 1, kAdmin | kNoScript | kLoading | kStale, 0, {}, Method<&Monitors::Monitor>,
      "Shows every command that the node runs from now on."},
 };
@@ -24,7 +24,7 @@ constexpr CommandSpec kCommands[] = {
 
 Monitors::Monitors(CommandTable& table, Clients& clients, Dispatcher& dispatcher)
     : clients_(clients), dispatcher_(dispatcher) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kMonitorsCommands}, this);
   clients.OnReset([this](Client& client) {
     if (!std::exchange(client.monitoring, false)) return;
     std::erase(monitors_, &client);

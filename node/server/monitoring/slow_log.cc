@@ -28,19 +28,19 @@ std::vector<std::string> Shortened(Args args) {
   return words;
 }
 
-constexpr uint32_t kFlags = kAdmin | kLoading | kStale;
+constexpr uint32_t kSlowLogFlags = kAdmin | kLoading | kStale;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kSlowLogCommands[] = {
     {"slowlog", -2, 0, 0, {}, nullptr,
      "Tells which commands were slow."},
-    {"slowlog|get", -2, kFlags, 0, {}, Method<&SlowLog::Get>,
+    {"slowlog|get", -2, kSlowLogFlags, 0, {}, Method<&SlowLog::Get>,
      "Gives the latest slow commands: ten, or as many as asked for, or with -1 all.",
      "request_policy:all_nodes nondeterministic_output"},
-    {"slowlog|len", 2, kFlags, 0, {}, Method<&SlowLog::Length>,
+    {"slowlog|len", 2, kSlowLogFlags, 0, {}, Method<&SlowLog::Length>,
      "Counts the slow commands that are kept.",
      "request_policy:all_nodes response_policy:agg_sum nondeterministic_output"},
-    {"slowlog|reset", 2, kFlags, 0, {}, Method<&SlowLog::Reset>,
+    {"slowlog|reset", 2, kSlowLogFlags, 0, {}, Method<&SlowLog::Reset>,
      "Forgets the slow commands.", "request_policy:all_nodes response_policy:all_succeeded"},
     HelpRow("slowlog|help"),
 };
@@ -50,7 +50,7 @@ constexpr CommandSpec kCommands[] = {
 
 SlowLog::SlowLog(Config& config, CommandTable& table, Dispatcher& dispatcher)
     : max_length_(config.Integer("slowlog-max-len")) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kSlowLogCommands}, this);
   config.Follow("slowlog-log-slower-than", [this, &dispatcher,
                                             &micros = config.Integer("slowlog-log-slower-than")] {
     dispatcher.Observe(*this, micros < 0 ? std::nullopt : CheckedMultiply(micros, 1000));

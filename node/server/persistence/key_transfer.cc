@@ -187,7 +187,7 @@ constexpr uint16_t kMoved = key::kRW | key::kAccess | key::kDelete;
 constexpr KeySpec kRestored = KeyAt(1, key::kOW | key::kUpdate);
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kKeyTransferCommands[] = {
     {"dump", 2, kReadOnly, acl::kKeyspace, {KeyAt(1, key::kRO | key::kAccess)},
      Method<&KeyTransfer::Dump>, "Gives a value in the form that RESTORE takes.",
      "nondeterministic_output"},
@@ -205,7 +205,7 @@ constexpr CommandSpec kCommands[] = {
 
 KeyTransfer::KeyTransfer(CommandTable& table, Config& config)
     : compress_(config.Flag("rdbcompression")) {
-  table.Add({"generic", kCommands}, this);
+  table.Add({"generic", kKeyTransferCommands}, this);
 }
 
 Status KeyTransfer::Dump(CommandContext& ctx, ArgParser& args) {

@@ -16,7 +16,7 @@ constexpr ErrorText kSaveInProgress{"ERR Background save already in progress"};
 constexpr uint32_t kWritesFiles = kAdmin | kNoScript | kNoAsyncLoading;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kPersistenceCommands[] = {
     {"bgrewriteaof", 1, kWritesFiles, 0, {}, Method<&Self::BackgroundRewrite>,
      "Rewrites the append-only file in the background."},
     {"bgsave", -1, kWritesFiles, 0, {}, Method<&Self::BackgroundSave>,
@@ -41,7 +41,7 @@ bool InTransaction(const CommandContext& ctx) { return !ctx.may_block(); }
 PersistenceCommands::PersistenceCommands(CommandTable& table, ChildProcess& child, RdbSaver& saver,
                                          Aof& aof, DiskLoader& loader)
     : child_(child), saver_(saver), aof_(aof), loader_(loader) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kPersistenceCommands}, this);
 }
 
 void PersistenceCommands::AddDebugSubcommands(DebugRegistry& debug) {

@@ -119,7 +119,7 @@ void WriteWordSet(RespWriter reply, const std::vector<std::string>& words) {
   for (const std::string& word : words) reply.Simple(word);
 }
 
-void Describe(const CommandTable& table, const Command& command, RespWriter reply) {
+void DescribeCommand(const CommandTable& table, const Command& command, RespWriter reply) {
   const std::vector<std::string> categories =
       SplitWords(command.categories).value_or(std::vector<std::string>());
   std::vector<std::string> flags;
@@ -139,7 +139,7 @@ void Describe(const CommandTable& table, const Command& command, RespWriter repl
   reply.Set(0);  // Key specifications.
   const std::vector<const Command*> subcommands = table.SubcommandsOf(command.name);
   reply.Array(subcommands.size());
-  for (const Command* subcommand : subcommands) Describe(table, *subcommand, reply);
+  for (const Command* subcommand : subcommands) DescribeCommand(table, *subcommand, reply);
 }
 
 std::vector<std::string_view> TopLevelNames(const CommandTable& table) {
@@ -156,7 +156,7 @@ Status CommandInfo(const CommandTable& table, Client& client, Args names) {
   client.reply().Array(names.size());
   for (const std::string_view name : names) {
     const Command* command = table.Find(name);
-    command == nullptr ? client.reply().Null() : Describe(table, *command, client.reply());
+    command == nullptr ? client.reply().Null() : DescribeCommand(table, *command, client.reply());
   }
   return Ok();
 }

@@ -17,8 +17,8 @@ using Entries = std::vector<std::pair<StreamId, Fields>>;
 
 constexpr EncodingLimits kSmallNodes{.stream_node_max_entries = 5};
 
-Entries Read(const StreamValue& stream, StreamId low = {}, StreamId high = StreamId::Max(),
-             bool descending = false) {
+Entries ReadEntries(const StreamValue& stream, StreamId low = {}, StreamId high = StreamId::Max(),
+                    bool descending = false) {
   Entries entries;
   stream.Visit(low, high, descending, [&](const StreamEntry& entry) {
     Fields& fields = entries.emplace_back(entry.id(), Fields()).second;
@@ -43,7 +43,7 @@ Entries Reloaded(const StreamValue& stream) {
   }
   EXPECT_TRUE(copy.SetHistory(stream.history()).ok());
   EXPECT_EQ(copy.first_id(), stream.first_id());
-  return Read(copy);
+  return ReadEntries(copy);
 }
 
 TEST(StreamValue, AgreesWithAVector) {
@@ -78,8 +78,8 @@ TEST(StreamValue, AgreesWithAVector) {
 
     Entries expected = model;
     std::erase_if(expected, [&](auto& e) { return e.first < low || e.first > high; });
-    ASSERT_EQ(Read(stream, low, high), expected);
-    ASSERT_EQ(Read(stream, low, high, true), Entries(expected.rbegin(), expected.rend()));
+    ASSERT_EQ(ReadEntries(stream, low, high), expected);
+    ASSERT_EQ(ReadEntries(stream, low, high, true), Entries(expected.rbegin(), expected.rend()));
     ASSERT_EQ(stream.size(), model.size());
     ASSERT_EQ(stream.first_id(), model.empty() ? StreamId() : model.front().first);
   }
@@ -114,8 +114,8 @@ TEST(StreamValue, ADamagedNodeIsRefusedOrStillConsistent) {
         ++refused;
         continue;
       }
-      const Entries backwards = Read(stream, {}, StreamId::Max(), true);
-      ASSERT_EQ(Read(stream), Entries(backwards.rbegin(), backwards.rend()));
+      const Entries backwards = ReadEntries(stream, {}, StreamId::Max(), true);
+      ASSERT_EQ(ReadEntries(stream), Entries(backwards.rbegin(), backwards.rend()));
       ASSERT_EQ(stream.Trim({.max_length = 1}), 1);
       ASSERT_EQ(Reloaded(stream), Entries{backwards.front()});
     }

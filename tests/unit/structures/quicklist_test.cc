@@ -10,10 +10,10 @@
 namespace redoubt {
 namespace {
 
-using Model = std::vector<std::string>;
+using QuicklistModel = std::vector<std::string>;
 
-Model Read(const Quicklist& list, ListEnd from, size_t skip) {
-  Model elements;
+QuicklistModel Read(const Quicklist& list, ListEnd from, size_t skip) {
+  QuicklistModel elements;
   list.Walk(from, skip, [&](Element element) {
     elements.push_back(element.ToString());
     return true;
@@ -21,7 +21,8 @@ Model Read(const Quicklist& list, ListEnd from, size_t skip) {
   return elements;
 }
 
-size_t RemoveFromModel(Model& model, const std::string& unwanted, ListEnd from, size_t limit) {
+size_t RemoveFromModel(QuicklistModel& model, const std::string& unwanted, ListEnd from,
+                       size_t limit) {
   if (from == ListEnd::kBack) std::reverse(model.begin(), model.end());
   size_t removed = 0;
   std::erase_if(model,
@@ -30,7 +31,8 @@ size_t RemoveFromModel(Model& model, const std::string& unwanted, ListEnd from, 
   return removed;
 }
 
-void ChangeBoth(Quicklist& list, Model& model, const std::string& text, Random& random) {
+void ChangeListAndModel(Quicklist& list, QuicklistModel& model, const std::string& text,
+                        Random& random) {
   const ListEnd end = random.Below(2) == 0 ? ListEnd::kFront : ListEnd::kBack;
   const size_t index = random.Below(model.size() + 1);
   const uint64_t kind = random.Below(16);
@@ -77,15 +79,17 @@ TEST(Quicklist, BehavesAsAVectorOfStrings) {
     Random random(seed);
     const bool compressible = seed % 2 == 0;
     Quicklist list({NodeLimit::FromSetting(kSettings[seed % 5]), seed % 3, 4096});
-    Model model;
+    QuicklistModel model;
     for (int step = 0; step < 250; ++step) {
       const std::string text =
           compressible ? std::string(100 + 50 * random.Below(20), 'x') : SampleElement(random);
-      ChangeBoth(list, model, text, random);
+      ChangeListAndModel(list, model, text, random);
       ASSERT_EQ(list.size(), model.size());
       const size_t skip = random.Below(model.size() + 1);
-      ASSERT_EQ(Read(list, ListEnd::kFront, skip), Model(model.begin() + skip, model.end()));
-      ASSERT_EQ(Read(list, ListEnd::kBack, skip), Model(model.rbegin() + skip, model.rend()));
+      ASSERT_EQ(Read(list, ListEnd::kFront, skip),
+                QuicklistModel(model.begin() + skip, model.end()));
+      ASSERT_EQ(Read(list, ListEnd::kBack, skip),
+                QuicklistModel(model.rbegin() + skip, model.rend()));
       CheckNodes(list, compressible);
     }
     const std::unique_ptr<Quicklist> copy = list.Clone();
