@@ -1,4 +1,4 @@
-redoubt_layer(server USES commands persistence replication transport)
+redoubt_layer(server USES commands persistence scripting replication transport)
 
 add_executable(redoubt-node main.cc)
 target_link_libraries(redoubt-node PRIVATE redoubt_server)

@@ -50,7 +50,10 @@ class IncomingLoad::Channel final : public ByteSource,
     if (outcome->copy_path.empty() || progress_.cancelled) DropCopy();
     if (progress_.cancelled) return;
     reactor_.Post([self = shared_from_this(), outcome] {
-      self->progress_.cancelled ? self->DropCopy() : self->done_(*outcome);
+      // Not under a running script.
+      self->reactor_.WhenNotNested([self, outcome] {
+        self->progress_.cancelled ? self->DropCopy() : self->done_(*outcome);
+      });
     });
   }
 
