@@ -32,6 +32,7 @@
 #include "node/server/persistence/key_transfer.h"
 #include "node/server/persistence/persistence.h"
 #include "node/server/pubsub/pubsub.h"
+#include "node/server/replication/replication.h"
 #include "node/server/shutdown.h"
 #include "node/server/tracking/tracking.h"
 #include "node/server/tracking/tracking_commands.h"
@@ -78,6 +79,8 @@ Status RunNode(Config& config) {
                           shutdown);
   persistence.AddDebugSubcommands(debug);
   KeyTransfer key_transfer(table, config);
+  Replication replication(reactor, config, keyspace, info, debug, table, clients, dispatcher,
+                          pipeline, blocking, shutdown, persistence.snapshots());
 
   Tracking tracking(reactor, keyspace, config, info, clients, dispatcher);
   ClientPause pause(reactor, keyspace, clients, dispatcher);
@@ -98,10 +101,13 @@ Status RunNode(Config& config) {
   reactor.AddTurnStep([&] { tracking.Broadcast(); });
   reactor.AddTurnStep([&] { keyspace.gate().effects().Flush(); });
   reactor.AddTurnStep([&] { persistence.EndTurn(); });
+  reactor.AddTurnStep([&] { replication.BeforeRelease(); });
   reactor.AddTurnStep([&] { clients.Release(); });
+  reactor.AddTurnStep([&] { replication.AfterRelease(); });
 
   REDOUBT_TRY(RenameCommands(config, table));
   REDOUBT_TRY(gateway.Open());
+  REDOUBT_TRY(replication.Start(std::string(server_info.run_id())));
   config.WarnAboutUnused();
   REDOUBT_TRY(persistence.Recover());
   log::Notice("Ready to accept connections on port {}, using {}", config.Integer("port"),

@@ -1,0 +1,72 @@
+// Runs the NodeAgent on a thread of its own, with the control port and the state file, so that
+// heartbeats and leases go on while the reactor is busy.
+//
+// Thread: every method is the reactor's, and the callbacks are posted to it. The two threads share
+// nothing but the lease.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/net/reactor.h"
+#include "proto/transport/access.h"
+#include "replication/control/assignment.h"
+
+namespace redoubt {
+
+// Written by the control thread, read by the reactor.
+struct SharedLease {
+  std::atomic<MonoTime> until{MonoTime{}};
+  // How long clients may be held without it.
+  std::atomic<Duration> patience{Duration{}};
+};
+
+class ControlThread {
+ public:
+  // Values, not references: they cross threads.
+  struct Credentials {
+    std::function<Status(const Caller&)> admit;
+    Login to_nodes;
+    Login to_sentinels;
+  };
+
+  struct Options {
+    std::string dir;
+    std::vector<std::string> bind;
+    int port = 0;
+    int control_port = 0;
+    HostPort announced;
+    int announced_control_port = 0;
+    std::string group;
+    std::vector<std::string> sentinels;
+    std::string run_id;
+    Credentials credentials;
+    std::function<void(const Assignment&)> on_assignment;
+    std::function<void()> on_may_exit;
+  };
+
+  // Gives null, with a warning, if the node belongs to no group and cannot have a control port or
+  // a state file: it works without them, as a stock server does.
+  static Result<std::unique_ptr<ControlThread>> Start(Reactor& reactor, SharedLease& lease,
+                                                      Options options);
+  ~ControlThread();
+
+  const Assignment& first_assignment() const { return first_assignment_; }
+
+  void Report(DataReport report);
+  // Hands the master's role over, if need be; then `on_may_exit` runs.
+  void Leave(Duration timeout);
+  void SetCredentials(Credentials credentials);
+
+ private:
+  class Driver;
+  ControlThread() = default;
+
+  std::unique_ptr<Driver> driver_;
+  Assignment first_assignment_;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,88 @@
+#include "node/server/replication/directives.h"
+
+#include "common/log.h"
+#include "common/numbers.h"
+#include "common/text.h"
+#include "node/server/config/config.h"
+
+namespace redoubt {
+namespace {
+
+// Under load, Redis's one megabyte is a few milliseconds: less than survivors may differ by.
+constexpr uint64_t kMemberBacklogBytes = 16 << 20;
+// "normal" and its three numbers come first, then "slave".
+constexpr size_t kReplicaLimitWord = 5;
+
+constexpr std::string_view kNames[] = {"repl-timeout",
+                                       "repl-backlog-size",
+                                       "repl-diskless-sync",
+                                       "repl-diskless-sync-delay",
+                                       "repl-diskless-sync-max-replicas",
+                                       "repl-disable-tcp-nodelay",
+                                       "client-output-buffer-limit",
+                                       "masteruser",
+                                       "masterauth",
+                                       "requirepass",
+                                       "replica-announce-ip",
+                                       "replica-announce-port",
+                                       "port",
+                                       "tcp-keepalive"};
+
+}  // namespace
+
+ReplicationDirectives::ReplicationDirectives(Config& config) : config_(config) {
+  Read();
+  for (const std::string_view name : kNames) {
+    config.OnChange(name, [this] {
+      Read();
+      return Ok();
+    });
+  }
+}
+
+void ReplicationDirectives::SetManaged(bool managed) {
+  if (std::exchange(managed_, managed) != managed) Read();
+}
+
+void ReplicationDirectives::Read() {
+  settings_.timeout = Seconds(config_.Integer("repl-timeout"));
+  settings_.backlog_bytes = managed_ && !config_.IsConfigured("repl-backlog-size")
+                                ? kMemberBacklogBytes
+                                : config_.Integer("repl-backlog-size");
+  settings_.diskless = config_.Flag("repl-diskless-sync");
+  settings_.diskless_delay = Seconds(config_.Integer("repl-diskless-sync-delay"));
+  settings_.diskless_max_replicas = config_.Integer("repl-diskless-sync-max-replicas");
+  settings_.disable_tcp_nodelay = config_.Flag("repl-disable-tcp-nodelay");
+
+  const auto limit = [&words = config_.Words("client-output-buffer-limit")](size_t field) {
+    return ParseUnsigned(words.at(kReplicaLimitWord + field)).value_or(0);
+  };
+  settings_.hard_limit_bytes = limit(0);
+  settings_.soft_limit_bytes = limit(1);
+  settings_.soft_limit_time = Seconds(std::min<uint64_t>(limit(2), INT32_MAX));
+
+  // The first master of a group is easily left without `masterauth`.
+  settings_.password_guessed = managed_ && config_.Text("masterauth").empty();
+  settings_.password = config_.Text(settings_.password_guessed ? "requirepass" : "masterauth");
+  settings_.user = config_.Text("masteruser");
+  settings_.announced_host = config_.Text("replica-announce-ip");
+  const int64_t announced_port = config_.Integer("replica-announce-port");
+  settings_.announced_port =
+      static_cast<int>(announced_port != 0 ? announced_port : config_.Integer("port"));
+  settings_.keepalive_seconds = static_cast<int>(config_.Integer("tcp-keepalive"));
+}
+
+std::optional<HostPort> ReplicationDirectives::master() const {
+  const std::vector<std::string>& words = config_.Words("replicaof");
+  if (words.size() != 2) return std::nullopt;
+  return HostPort{words[0], static_cast<uint32_t>(ParseUnsigned(words[1]).value_or(0))};
+}
+
+void ReplicationDirectives::SetMaster(const std::optional<HostPort>& address) {
+  if (address == master()) return;
+  const Status status = config_.Set(
+      "replicaof", address ? fmt::format("{} {}", Quote(address->host), address->port) : "no one");
+  if (!status.ok()) log::Warning("CONFIG will not show the new master: {}", status.message());
+}
+
+}  // namespace redoubt

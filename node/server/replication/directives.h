@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+
+#include "replication/control/assignment.h"
+#include "replication/settings.h"
+
+namespace redoubt {
+
+class Config;
+
+// Keeps the data plane's settings equal to their directives. Thread: the reactor's.
+class ReplicationDirectives {
+ public:
+  explicit ReplicationDirectives(Config& config);
+
+  const ReplicationSettings& settings() const { return settings_; }
+  // A group's member has other defaults, since any member may become the master of the others.
+  void SetManaged(bool managed);
+  bool managed() const { return managed_; }
+
+  // `replicaof`, which CONFIG GET and CONFIG REWRITE expect to be current.
+  std::optional<HostPort> master() const;
+  void SetMaster(const std::optional<HostPort>& master);
+
+ private:
+  void Read();
+
+  Config& config_;
+  ReplicationSettings settings_;
+  bool managed_ = false;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,112 @@
+#include "node/server/replication/master_link.h"
+
+#include "common/log.h"
+#include "common/numbers.h"
+#include "common/text.h"
+#include "node/server/clients/clients.h"
+#include "node/server/dispatch/pipeline.h"
+#include "node/server/replication/history.h"
+
+namespace redoubt {
+namespace {
+
+// Far above any command or transaction that a master accepts by default.
+constexpr size_t kMaxPendingBytes = size_t{4} << 30;
+// Acks are cumulative, so none need pile up behind a master that does not read.
+constexpr size_t kMaxUnsentAckBytes = 4 << 10;
+
+// The master has a feature that we lack. To skip the command would lose data without a trace.
+bool IsBeyondUs(std::string_view error) {
+  return error.starts_with("ERR unknown ") || error.starts_with("ERR syntax error") ||
+         error.starts_with("ERR wrong number of arguments") ||
+         error.starts_with("ERR DB index is out of range");
+}
+
+}  // namespace
+
+MasterLink::MasterLink(Environment environment, std::string_view early_input, OnLost on_lost)
+    : environment_(environment), on_lost_(std::move(on_lost)) {
+  client_.kind = Client::Kind::kMaster;
+  client_.connection = this;
+  client_.authenticated = true;
+  client_.db = environment_.history.stream_db();
+  environment_.clients.Register(client_);
+  carried_.Append(early_input);
+}
+
+void MasterLink::OnInput() {
+  heard_at_ = MonoClock::now();
+  has_news_ = true;
+  Apply();
+}
+
+void MasterLink::Apply() {
+  if (!has_news_ || closed() || environment_.reactor.nested()) return;
+  has_news_ = false;
+  const bool carrying = !carried_.empty();
+  if (carrying) {
+    carried_.Append(input());
+    Consume(input().size());
+  }
+  const std::string_view pending = carrying ? carried_.view() : input();
+  const Pipeline::Replayed replayed = environment_.pipeline.Replay(
+      client_, pending.substr(queued_bytes_),
+      [this](Args command, std::string_view error) { return OnCommandFailed(command, error); });
+
+  const size_t applied = replayed.committed == 0 ? 0 : queued_bytes_ + replayed.committed;
+  queued_bytes_ += replayed.consumed - applied;
+  environment_.history.AppendApplied(pending.substr(0, applied), client_.db);
+  carrying ? carried_.Consume(applied) : Consume(applied);
+  carried_.Trim();
+
+  if (!replayed.status.ok()) return Fail(replayed.status, true);
+  if (pending_bytes() > kMaxPendingBytes) Fail(Error("it sends a command of over 4 GB"), true);
+}
+
+Status MasterLink::OnCommandFailed(Args command, std::string_view error) {
+  ++environment_.failed_commands;
+  // Only the name and the key: values are the user's secrets.
+  const std::string what =
+      fmt::format("its command {} {} failed here: {}", Quote(command[0].substr(0, 64)),
+                  Quote(command.size() > 1 ? command[1].substr(0, 128) : ""),
+                  error.substr(0, error.find(", with args")));
+  if (IsBeyondUs(error) || environment_.on_error != "ignore") return ErrorText{what};
+  if (heard_at_ >= next_error_log_at_) {
+    next_error_log_at_ = heard_at_ + Seconds(1);
+    log::Warning("This replica may differ from its master, as {}", what);
+  }
+  return Ok();
+}
+
+void MasterLink::Acknowledge(std::optional<ReplOffset> synced, bool always) {
+  const ReplOffset offset = environment_.history.stream().offset();
+  if (!always && acknowledged_ == offset && acknowledged_synced_ == synced) return;
+  if (output().size() > kMaxUnsentAckBytes) return;
+  acknowledged_ = offset;
+  acknowledged_synced_ = synced;
+  NumberBuffer first;
+  NumberBuffer second;
+  const std::string_view words[] = {
+      "REPLCONF", "ACK", FormatInteger(static_cast<int64_t>(offset), first), "FACK",
+      FormatInteger(static_cast<int64_t>(synced.value_or(0)), second)};
+  RespWriter(output()).BulkArray(Args(words, synced ? 5 : 3));
+  Flush();
+}
+
+void MasterLink::Fail(const Status& cause, bool our_fault) {
+  const OnLost on_lost = on_lost_;
+  Abandon();
+  if (on_lost) on_lost(cause, our_fault);
+}
+
+void MasterLink::Abandon() {
+  on_lost_ = nullptr;
+  Close();
+}
+
+void MasterLink::OnClosed() {
+  Fail(Error("the connection was closed"), false);
+  environment_.clients.Unregister(client_);
+}
+
+}  // namespace redoubt

@@ -1,0 +1,223 @@
+#include "node/server/replication/membership.h"
+
+#include <algorithm>
+
+#include "common/log.h"
+#include "node/server/config/config.h"
+#include "proto/protocol.h"
+
+namespace redoubt {
+namespace {
+
+using Duty = Assignment::Duty;
+
+// The one address that the node listens on, if there is just one; "127.0.0.1 -::1" counts.
+std::string SoleBoundHost(const std::vector<std::string>& bind) {
+  std::string sole;
+  for (const std::string& word : bind) {
+    if (word.starts_with('-')) continue;
+    if (!sole.empty() || word.ends_with('*') || word == "0.0.0.0" || word == "::") return "";
+    sole = word;
+  }
+  return sole;
+}
+
+Upstream UpstreamOf(const Assignment& assignment) {
+  Upstream upstream{assignment.source_address};
+  if (assignment.source.id != 0) {
+    upstream.claim = {assignment.ensemble, assignment.epoch, assignment.self, assignment.source,
+                      assignment.group};
+  }
+  return upstream;
+}
+
+}  // namespace
+
+Membership::Membership(Reactor& reactor, Config& config, Clients& clients, Role& role,
+                       Admission& admission)
+    : reactor_(reactor),
+      config_(config),
+      clients_(clients),
+      role_(role),
+      priority_(config.Integer("replica-priority")),
+      gate_(clients, role, admission, lease_),
+      report_timer_(reactor) {}
+
+Status Membership::Start(std::string run_id) {
+  const ReplicationSettings& settings = role_.directives().settings();
+  ControlThread::Options options{
+      .dir = config_.Text("dir"),
+      .bind = config_.Words("bind"),
+      .port = static_cast<int>(config_.Integer("port")),
+      .control_port = static_cast<int>(config_.Integer("control-port")),
+      .announced = {settings.announced_host, static_cast<uint32_t>(settings.announced_port)},
+      .group = config_.Text("group"),
+      .sentinels = config_.Words("sentinels"),
+      .run_id = std::move(run_id),
+      .credentials = ReadCredentials(),
+      .on_assignment = [this](const Assignment& assignment) { Receive(assignment); },
+      .on_may_exit =
+          [this] {
+            if (on_handed_over_) std::exchange(on_handed_over_, nullptr)();
+          }};
+  if (options.announced.host.empty()) options.announced.host = SoleBoundHost(options.bind);
+  // Whatever maps the one port to the announced one is taken to move the other with it.
+  options.announced_control_port = config_.IsConfigured("control-port")
+                                       ? options.control_port
+                                       : settings.announced_port + kControlPortOffset;
+  REDOUBT_TRY_ASSIGN(control_, ControlThread::Start(reactor_, lease_, std::move(options)));
+  CarryOut(control_ != nullptr ? control_->first_assignment() : Assignment{});
+  if (control_ == nullptr) return Ok();
+  for (const std::string_view name :
+       {"requirepass", "protected-mode", "masteruser", "masterauth"}) {
+    config_.OnChange(name, [this] {
+      control_->SetCredentials(ReadCredentials());
+      return Ok();
+    });
+  }
+  return Ok();
+}
+
+ControlThread::Credentials Membership::ReadCredentials() const {
+  const std::string& own = config_.Text("requirepass");
+  const std::string& masters = config_.Text("masterauth");
+  return {.admit = [own, guarded = config_.Flag("protected-mode")](
+                       const Caller& caller) { return CheckAccess(caller, own, guarded); },
+          .to_nodes = {config_.Text("masteruser"), masters.empty() ? own : masters},
+          .to_sentinels = {"", own}};
+}
+
+void Membership::OnRecovered(bool intact) {
+  recovered_ = true;
+  intact_ = intact;
+  Report();
+}
+
+void Membership::SetDiskFailed(bool failed) { disk_failed_ = failed; }
+
+void Membership::HandOver(Duration timeout, std::function<void()> done) {
+  if (control_ == nullptr || !managed() || !recovered_) return done();
+  on_handed_over_ = std::move(done);
+  control_->Leave(timeout);
+}
+
+void Membership::Receive(const Assignment& assignment) {
+  // The latest replaces those of its own duty; a change of duty has effects of its own.
+  if (!waiting_.empty() && waiting_.back().duty == assignment.duty) waiting_.pop_back();
+  waiting_.push_back(assignment);
+  CarryOutWaiting();
+}
+
+void Membership::CarryOutWaiting() {
+  if (!recovered_ || reactor_.nested()) return;
+  for (const Assignment& next : std::exchange(waiting_, {})) CarryOut(next);
+  Report();
+}
+
+void Membership::CarryOut(const Assignment& assignment) {
+  const bool was_managed = managed();
+  assignment_ = assignment;
+  role_.directives().SetManaged(managed());
+  for (const auto& link : role_.source().links()) {
+    const std::optional<LinkClaim>& claim = link->traits().claim;
+    if (claim && !Check(*claim).ok()) link->connection().Close();
+  }
+  switch (assignment.duty) {
+    case Duty::kUnmanaged:
+      gate_.Lift();
+      if (was_managed || role_.kind() == Role::Kind::kStopped) role_.BecomeAsConfigured();
+      break;
+    case Duty::kStopped:
+      Demote();
+      role_.Stop();
+      break;
+    case Duty::kReplica:
+      Demote();
+      role_.Follow(UpstreamOf(assignment),
+                   assignment.catching_up ? std::nullopt : std::optional(assignment.epoch));
+      break;
+    case Duty::kMaster:
+      role_.BecomeMaster();
+      role_.history().Activate();
+      role_.history().SetDataEpoch(assignment.epoch);
+      gate_.Enforce(assignment);
+      break;
+  }
+  role_.SetPause(Role::Pause::kSwitchover,
+                 assignment.duty == Duty::kMaster && assignment.writes_paused);
+}
+
+void Membership::Demote() {
+  if (!role_.is_master()) return;
+  log::Notice("This node is master no more, and closes its clients");
+  gate_.Abandon();
+  for (const auto& [id, client] : clients_.all()) {
+    if (client->kind != Client::Kind::kNormal || client->connection == nullptr) continue;
+    if (!AwaitsShutdown(*client)) client->connection->Close();
+  }
+}
+
+Status Membership::Check(const LinkClaim& claim) const {
+  if (!managed() || claim.ensemble != assignment_.ensemble || claim.group != assignment_.group) {
+    return ErrorText{"ERR this node is not of that group"};
+  }
+  if (claim.source != assignment_.self) return ErrorText{"ERR this is not the node that it seeks"};
+  if (claim.epoch != assignment_.epoch || assignment_.duty == Duty::kReplica) {
+    return ErrorText{"TRYAGAIN this node is not the master of that epoch"};
+  }
+  return Ok();
+}
+
+Status Membership::CheckFullSync(const LinkClaim& claim) const {
+  if (assignment_.duty != Duty::kMaster) return ErrorText{"TRYAGAIN this node is not master yet"};
+  const bool counted =
+      std::any_of(assignment_.counted.begin(), assignment_.counted.end(),
+                  [&](const auto& replica) { return replica.process.id == claim.replica.id; });
+  return counted ? ErrorText{"TRYAGAIN it must leave the in-sync set before a full sync"} : Ok();
+}
+
+void Membership::EndTurn() {
+  if (control_ == nullptr || !recovered_ || reactor_.nested()) return;
+  if (!waiting_.empty()) reactor_.Post([this] { CarryOutWaiting(); });
+  if (TakeFingerprint() != reported_) Report();
+}
+
+Membership::Fingerprint Membership::TakeFingerprint() const {
+  uint64_t links = 0;
+  uint64_t offsets = role_.history().stream().offset();
+  for (const auto& link : role_.source().links()) {
+    if (!link->online() || !link->acknowledged()) continue;
+    links = links * 31 + link->connection().fd();
+    offsets += *link->acknowledged();
+  }
+  const uint64_t flags = (role_.link() != nullptr ? 1 : 0) | (disk_failed_ ? 2 : 0);
+  if (!assignment_.writes_paused && !assignment_.catching_up) return {links, flags};
+  return {links, flags, offsets, gate_.holds_replies() ? 1U : 0U};
+}
+
+void Membership::Report() {
+  if (control_ == nullptr) return;
+  report_timer_.After(kReportInterval, [this] { Report(); });
+  // Silence is how the agent learns that a script keeps the reactor busy.
+  if (reactor_.nested()) return;
+  History& history = role_.history();
+  history.Flush();  // A timer may have expired keys.
+  DataReport report{.serial = assignment_.serial,
+                    .data_epoch = history.data_epoch(),
+                    .replication_id = history.stream().id(),
+                    .offset = history.stream().offset(),
+                    .intact = intact_,
+                    .following = role_.directives().master(),
+                    .link_up = role_.link() != nullptr,
+                    .holds_replies = gate_.holds_replies(),
+                    .priority = static_cast<uint32_t>(priority_),
+                    .disk_failed = disk_failed_};
+  for (const auto& link : role_.source().links()) {
+    if (link->connection().closing() || link->traits().snapshot_only) continue;
+    report.links.push_back({link->process(), link->traits().address, link->acknowledged()});
+  }
+  reported_ = TakeFingerprint();
+  control_->Report(std::move(report));
+}
+
+}  // namespace redoubt

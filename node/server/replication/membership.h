@@ -1,0 +1,70 @@
+// The reactor's side of belonging to a group: it carries out the agent's assignments, and reports
+// what the data plane is. See assignment.h for the contract.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "node/server/replication/control_thread.h"
+#include "node/server/replication/reply_gate.h"
+
+namespace redoubt {
+
+class Membership {
+ public:
+  Membership(Reactor& reactor, Config& config, Clients& clients, Role& role, Admission& admission);
+
+  // Opens the control port, and gives the node its first role.
+  Status Start(std::string run_id);
+  void OnRecovered(bool intact);
+  void SetDiskFailed(bool failed);
+  // Once a turn, after its replies were released.
+  void EndTurn();
+  // `done` runs when another node is master, or none can be.
+  void HandOver(Duration timeout, std::function<void()> done);
+
+  bool managed() const { return assignment_.duty != Assignment::Duty::kUnmanaged; }
+  const Assignment& assignment() const { return assignment_; }
+  bool holds_replies() const { return gate_.holds_replies(); }
+  // Whether a member that says this may have a link.
+  Status Check(const LinkClaim& claim) const;
+  // Whether it may be sent a snapshot, which makes it discard its data.
+  Status CheckFullSync(const LinkClaim& claim) const;
+
+ private:
+  // Whatever differs from the last report's makes a new one urgent.
+  using Fingerprint = std::array<uint64_t, 4>;
+
+  ControlThread::Credentials ReadCredentials() const;
+  void Receive(const Assignment& assignment);
+  void CarryOutWaiting();
+  void CarryOut(const Assignment& assignment);
+  void Demote();
+  Fingerprint TakeFingerprint() const;
+  void Report();
+
+  Reactor& reactor_;
+  Config& config_;
+  Clients& clients_;
+  Role& role_;
+  const int64_t& priority_;
+  SharedLease lease_;
+  ReplyGate gate_;
+  Assignment assignment_;
+  // They wait while the data is loading or a script runs.
+  std::vector<Assignment> waiting_;
+  bool recovered_ = false;
+  bool intact_ = false;
+  bool disk_failed_ = false;
+  Fingerprint reported_{};
+  Timer report_timer_;
+  std::function<void()> on_handed_over_;
+  std::unique_ptr<ControlThread> control_;  // Null if the node has no control port.
+};
+
+}  // namespace redoubt

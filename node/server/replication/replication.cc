@@ -1,0 +1,106 @@
+#include "node/server/replication/replication.h"
+
+#include "node/server/config/config.h"
+#include "node/server/debug/debug_registry.h"
+#include "node/server/replication/ack_waits.h"
+#include "node/server/replication/link_commands.h"
+#include "node/server/replication/replication_status.h"
+#include "node/server/shutdown.h"
+
+namespace redoubt {
+
+class Replication::Parts final : public ReplicationObserver {
+ public:
+  Parts(Reactor& reactor, Config& config, Keyspace& keyspace, InfoRegistry& info,
+        CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
+        Blocking& blocking, Snapshots& snapshots)
+      : role(reactor, config, keyspace, clients, pipeline, blocking, snapshots),
+        admission(reactor, config, clients, dispatcher, role),
+        membership(reactor, config, clients, role, admission),
+        link_commands(reactor, table, clients, role, membership),
+        role_commands(reactor, table, role, membership),
+        waits(reactor, table, clients, blocking, snapshots, role),
+        status(config, table, info, role, admission, membership, role_commands),
+        reactor_(reactor) {}
+
+  std::optional<ReplicationPoint> Point() override { return role.history().Point(); }
+  uint64_t Offset() override { return role.history().stream().offset(); }
+  int StreamDb() override { return role.history().stream_db(); }
+  void OnRecovered(const Recovery& recovery) override {
+    role.OnRecovered(recovery);
+    membership.OnRecovered(recovery.intact);
+  }
+  void OnDiskFailed(bool failed) override { membership.SetDiskFailed(failed); }
+  // The turn's steps look at both.
+  void OnAofSynced() override { reactor_.RequestTurn(); }
+  void OnChildEnded() override { reactor_.RequestTurn(); }
+
+  void AddShutdownSteps(Shutdown& shutdown, const int64_t& timeout_seconds) {
+    const auto patience = [&timeout_seconds](const Shutdown::Options& options) {
+      return Seconds(options.now ? 0 : timeout_seconds);
+    };
+    shutdown.AddStep(Shutdown::Stage::kHandOver, [=, this](const auto& options, auto done) {
+      if (patience(options) == Seconds(0)) return done(Ok());
+      membership.HandOver(patience(options), [done] { done(Ok()); });
+    });
+    // From here on nothing is written or acknowledged that the last save would lack.
+    shutdown.AddStep(Shutdown::Stage::kAwaitReplicas, [=, this](const auto& options, auto done) {
+      role.SetPause(Role::Pause::kShutdown, true);
+      waits.AwaitAll(patience(options), [done] { done(Ok()); });
+    });
+    shutdown.OnCalledOff([this] { role.SetPause(Role::Pause::kShutdown, false); });
+  }
+
+  Role role;
+  Admission admission;
+  Membership membership;
+  LinkCommands link_commands;
+  RoleCommands role_commands;
+  AckWaits waits;
+  ReplicationStatus status;
+
+ private:
+  Reactor& reactor_;
+};
+
+Replication::Replication(Reactor& reactor, Config& config, Keyspace& keyspace, InfoRegistry& info,
+                         DebugRegistry& debug, CommandTable& table, Clients& clients,
+                         Dispatcher& dispatcher, Pipeline& pipeline, Blocking& blocking,
+                         Shutdown& shutdown, Snapshots& snapshots)
+    : parts_(std::make_unique<Parts>(reactor, config, keyspace, info, table, clients, dispatcher,
+                                     pipeline, blocking, snapshots)) {
+  snapshots.SetObserver(*parts_);
+  parts_->AddShutdownSteps(shutdown, config.Integer("shutdown-timeout"));
+  debug.Add("change-repl-id", "", "Take a new replication id, so that no replica can continue.",
+            [&history = parts_->role.history()](CommandContext& ctx, ArgParser&) {
+              history.stream().active() ? history.Disown() : history.Deactivate();
+              ctx.reply().Ok();
+              return Ok();
+            });
+}
+
+Replication::~Replication() = default;
+
+Status Replication::Start(std::string run_id) {
+  return parts_->membership.Start(std::move(run_id));
+}
+
+void Replication::BeforeRelease() {
+  parts_->waits.EndTurn();
+  parts_->role.EndTurn();
+  parts_->role_commands.EndTurn();
+  parts_->admission.CountReplicas();
+}
+
+void Replication::AfterRelease() { parts_->membership.EndTurn(); }
+
+size_t Replication::backlog_bytes() const {
+  return parts_->role.history().stream().backlog().memory_bytes();
+}
+
+size_t Replication::lag_bytes() const {
+  const size_t kept = parts_->role.directives().settings().backlog_bytes;
+  return backlog_bytes() - std::min(backlog_bytes(), kept);
+}
+
+}  // namespace redoubt

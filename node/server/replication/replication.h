@@ -1,0 +1,50 @@
+// The node's replication and its part in a group, wired together. It adds its own commands, guards,
+// INFO fields and shutdown steps.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "common/result.h"
+
+namespace redoubt {
+
+class Blocking;
+class Clients;
+class CommandTable;
+class Config;
+class DebugRegistry;
+class Dispatcher;
+class InfoRegistry;
+class Keyspace;
+class Pipeline;
+class Reactor;
+class Shutdown;
+class Snapshots;
+
+class Replication {
+ public:
+  Replication(Reactor& reactor, Config& config, Keyspace& keyspace, InfoRegistry& info,
+              DebugRegistry& debug, CommandTable& table, Clients& clients, Dispatcher& dispatcher,
+              Pipeline& pipeline, Blocking& blocking, Shutdown& shutdown, Snapshots& snapshots);
+  ~Replication();
+
+  // Before any data is loaded. It writes the state file and opens the control port.
+  Status Start(std::string run_id);
+
+  // The turn's steps, on either side of Clients::Release.
+  void BeforeRelease();
+  void AfterRelease();
+
+  // The backlog, and the part of it that only lagging replicas keep alive.
+  size_t backlog_bytes() const;
+  size_t lag_bytes() const;
+
+ private:
+  class Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace redoubt
