@@ -33,6 +33,7 @@
 #include "node/server/persistence/persistence.h"
 #include "node/server/pubsub/pubsub.h"
 #include "node/server/replication/replication.h"
+#include "node/server/scripting/scripting.h"
 #include "node/server/shutdown.h"
 #include "node/server/tracking/tracking.h"
 #include "node/server/tracking/tracking_commands.h"
@@ -93,6 +94,8 @@ Status RunNode(Config& config) {
   SlowLog slow_log(config, table, dispatcher);
   LatencyMonitor latency(config, table, dispatcher);
   Monitors monitors(table, clients, dispatcher);
+  Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);
+  persistence.SetFunctionStore(scripting);
   AddCommandStatistics(info, config, table, dispatcher);
   AddKeyspaceInfo(info, keyspace, housekeeping.expirer());
 

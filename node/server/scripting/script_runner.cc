@@ -177,10 +177,12 @@ Status ScriptRunner::BusyError() const {
 
 Status ScriptRunner::Admit(Request& request) {
   if (request.origin == Request::Origin::kScript) return Ok();
-  const auto is_nosave = [](std::string_view word) { return EqualsIgnoreCase(word, "nosave"); };
+  const auto saves_nothing = [](std::string_view word) {
+    return EqualsIgnoreCase(word, "nosave") || EqualsIgnoreCase(word, "abort");
+  };
   const bool allowed = (request.flags & kAllowBusy) != 0 &&
                        (request.command.spec.name != "shutdown" ||
-                        std::any_of(request.args.begin(), request.args.end(), is_nosave));
+                        std::any_of(request.args.begin(), request.args.end(), saves_nothing));
   return allowed ? Ok() : BusyError();
 }
 

@@ -89,6 +89,7 @@ def _rules():
         "TTL EXPIRETIME OBJECT": lambda step, frame: _time(frame, per_second=1),
         "PTTL PEXPIRETIME": lambda step, frame: _time(frame),
         "GEOSEARCH GEORADIUS GEORADIUS_RO GEORADIUSBYMEMBER GEORADIUSBYMEMBER_RO": _nearby,
+        "FUNCTION": lambda step, frame: _sorted(frame) if step.has("LIST") else frame,
         "XINFO": lambda step, frame: _stream_info(frame),
         "XPENDING": lambda step, frame: _time_at(2, frame) if len(step.words) > 3 else frame,
     }

@@ -19,6 +19,10 @@ AREA = ("(FROMMEMBER place|FROMLONLAT point) "
         "(BYRADIUS distance unit|BYBOX distance distance unit) [ASC|DESC]")
 TRIM = "(MAXLEN ['='] count|MINID ['='] id|MAXLEN ~ count [LIMIT count]|MINID ~ id [LIMIT count])"
 
+RELAYED = ("GET key|SET key value [NX]|INCR key|LPOP key [count]|LRANGE key 0 -1|BLPOP key 0|"
+           "HGETALL 'hash:1'|ZSCORE key letters|ZRANGE key 0 -1 WITHSCORES|SMEMBERS 'set:1'|"
+           "TYPE key|DEL key|PUBLISH channel value|GET|NOSUCH|XRANGE 'stream:1' - +")
+
 # Every round starts with one key of each type.
 PRELUDE = """
     SET string:1 10
@@ -212,6 +216,19 @@ FAMILIES = {
         HSET h_1 f 2
         HSET h_2 f -1
         RPUSH named 1 2 3 4 7
+    """),
+    "script": Family(["string", "list", "hash", "zset"], f"""
+        (EVAL|EVAL|EVAL_RO) script (0|keys) [value...]
+        = (EVAL|EVAL|EVAL_RO) script keys value...
+        = (EVAL|EVAL|EVAL_RO) relay 0 ({RELAYED})
+        (EVALSHA|EVALSHA_RO) sha keys [value...]
+        SCRIPT (LOAD known|LOAD known|EXISTS sha...|FLUSH [SYNC|ASYNC]|KILL)
+        FUNCTION LOAD [REPLACE] library
+        = (FCALL|FCALL|FCALL_RO) function (0|keys) ({RELAYED})
+        FUNCTION (LIST [LIBRARYNAME libraryname] [WITHCODE]|DELETE libraryname|STATS|KILL)
+    """, prelude="""
+        SCRIPT FLUSH
+        FUNCTION FLUSH
     """),
     "transaction": Family(["string", "list"], """
         MULTI

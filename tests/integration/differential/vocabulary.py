@@ -5,6 +5,8 @@ Words are Latin-1 strings, so that each character is one byte on the wire.
 
 import struct
 
+from . import scripts
+
 INT_MAX, INT_MIN = str(2**63 - 1), str(-2**63)
 HOUR_MS = 3600 * 1000
 YEAR_2100 = 4102444800
@@ -56,6 +58,7 @@ POOLS = {
     # What a mutation puts in. No small positive number: as a time to live, it would be a race.
     "junk": (["", "x", "-1", "0", "1.5", "nan", "NX", "COUNT", "LIMIT", "WITHSCORES", INT_MAX,
               INT_MIN], ["x"]),
+    **scripts.POOLS,
 }
 
 
