@@ -26,6 +26,9 @@
 #include "node/server/info/command_statistics.h"
 #include "node/server/info/info_registry.h"
 #include "node/server/info/server_info.h"
+#include "node/server/memory/memory_limit.h"
+#include "node/server/memory/memory_report.h"
+#include "node/server/memory/memory_use.h"
 #include "node/server/monitoring/latency_monitor.h"
 #include "node/server/monitoring/monitors.h"
 #include "node/server/monitoring/slow_log.h"
@@ -82,6 +85,11 @@ Status RunNode(Config& config) {
   KeyTransfer key_transfer(table, config);
   Replication replication(reactor, config, keyspace, info, debug, table, clients, dispatcher,
                           pipeline, blocking, shutdown, persistence.snapshots());
+  MemoryUse memory(reactor, config,
+                   {[&] { return replication.backlog_bytes(); },
+                    [&] { return persistence.aof_buffer_bytes(); }});
+  MemoryLimit memory_limit(reactor, keyspace, config, info, clients, dispatcher, memory);
+  MemoryReport memory_report(keyspace, config, info, table, clients, memory);
 
   Tracking tracking(reactor, keyspace, config, info, clients, dispatcher);
   ClientPause pause(reactor, keyspace, clients, dispatcher);

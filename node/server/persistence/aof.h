@@ -70,6 +70,7 @@ class Aof {
   // The background fsync, and the next attempt after a failed write.
   void SyncIfDue();
   void RestatePoint() { appender_.RestatePoint(); }
+  size_t unwritten_bytes() const { return appender_.unwritten_bytes(); }
   std::optional<uint64_t> SyncedOffset();
 
   Status StartRewrite();

@@ -33,6 +33,7 @@ class Persistence final : private Snapshots, private Guard {
   ~Persistence() override;
 
   Snapshots& snapshots() { return *this; }
+  size_t aof_buffer_bytes() const { return aof_.unwritten_bytes(); }
   void SetFunctionStore(FunctionStore& store) { dataset_.SetFunctionStore(store); }
   void AddDebugSubcommands(DebugRegistry& debug) { commands_.AddDebugSubcommands(debug); }
 
