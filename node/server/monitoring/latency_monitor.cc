@@ -27,10 +27,8 @@ std::string Summary(std::string_view event, const Series& series) {
 }
 
 std::string_view AdviceFor(std::string_view event) {
-  if (event == "command") return "SLOWLOG GET names the commands; split up large values.";
   if (event == "fast-command") return "These do little work, so the node lacks CPU or is swapping.";
-  if (event == "fork") return "A fork takes time in proportion to the memory in use.";
-  return "The disk or the CPU is busy with other work.";
+  return "SLOWLOG GET names the commands; split up large values.";
 }
 
 // As Redis gives it: the calls up to each power of two of microseconds, where that adds any.

@@ -14,9 +14,9 @@ constexpr std::string_view kTips = "request_policy:all_shards response_policy:ag
 
 // clang-format off
 constexpr CommandSpec kCommands[] = {
-    {"wait", 3, 0, acl::kConnection, {}, Method<&AckWaits::Wait>,
+    {"wait", 3, kBlocking, acl::kConnection, {}, Method<&AckWaits::Wait>,
      "Waits until that many replicas have the writes made so far.", kTips},
-    {"waitaof", 4, kNoScript, acl::kConnection, {}, Method<&AckWaits::WaitAof>,
+    {"waitaof", 4, kBlocking, acl::kConnection, {}, Method<&AckWaits::WaitAof>,
      "Waits until the writes made so far are fsynced here and on replicas.", kTips},
 };
 // clang-format on
