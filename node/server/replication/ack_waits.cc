@@ -13,7 +13,7 @@ namespace {
 constexpr std::string_view kTips = "request_policy:all_shards response_policy:agg_min";
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kAckWaitsCommands[] = {
     {"wait", 3, kBlocking, acl::kConnection, {}, Method<&AckWaits::Wait>,
      "Waits until that many replicas have the writes made so far.", kTips},
     {"waitaof", 4, kBlocking, acl::kConnection, {}, Method<&AckWaits::WaitAof>,
@@ -26,7 +26,7 @@ constexpr CommandSpec kCommands[] = {
 AckWaits::AckWaits(Reactor& reactor, CommandTable& table, Clients& clients, Blocking& blocking,
                    Snapshots& snapshots, Role& role)
     : blocking_(blocking), snapshots_(snapshots), role_(role), timeout_(reactor) {
-  table.Add({"generic", kCommands}, this);
+  table.Add({"generic", kAckWaitsCommands}, this);
   clients.OnClose([this](Client& client) { waiters_.erase(client.id); });
 }
 

@@ -11,7 +11,7 @@ constexpr size_t kMaxHostBytes = 255;
 constexpr uint32_t kSyncFlags = kAdmin | kNoScript | kNoAsyncLoading | kNoMulti;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kLinkCommands[] = {
     {"psync", -3, kSyncFlags, 0, {}, Method<&LinkCommands::PSync>,
      "Asks for the replication stream from an offset, or else for a snapshot first."},
     {"replconf", -1, kAdmin | kNoScript | kLoading | kStale | kAllowBusy, 0, {},
@@ -40,7 +40,7 @@ Status CheckHost(std::string_view host) {
 LinkCommands::LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
                            const Membership& membership)
     : role_(role), membership_(membership), timer_(reactor) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kLinkCommands}, this);
   clients.OnClose([this](Client& client) {
     const auto peer = peers_.extract(&client);
     if (peer && peer.mapped().link != nullptr) role_.source().Remove(*peer.mapped().link);

@@ -9,7 +9,7 @@ namespace redoubt {
 namespace {
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kReplicationStatusCommands[] = {
     {"role", 1, kNoScript | kLoading | kStale | kFast, acl::kAdmin | acl::kDangerous, {},
      Method<&ReplicationStatus::RoleCommand>, "Tells whether the server is a master or a replica."},
 };
@@ -53,7 +53,7 @@ ReplicationStatus::ReplicationStatus(Config& config, CommandTable& table, InfoRe
       priority_(config.Integer("replica-priority")),
       read_only_(config.Flag("replica-read-only")),
       announced_(config.Flag("replica-announced")) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kReplicationStatusCommands}, this);
   info.Add("replication", [this](InfoWriter& out) { WriteReplication(out); });
   info.Add("stats", [this](InfoWriter& out) { WriteStats(out); });
   info.OnResetStats([this] {

@@ -15,7 +15,7 @@ constexpr Millis kWhileScriptRuns{10};
 constexpr int64_t kMaxTimeoutMillis = UINT32_MAX;
 
 // clang-format off
-constexpr CommandSpec kCommands[] = {
+constexpr CommandSpec kRoleCommands[] = {
     {"failover", -1, kFlags, 0, {}, Method<&RoleCommands::Failover>,
      "Hands the master's role to one of its replicas."},
     {"replicaof", 3, kFlags | kNoAsyncLoading, 0, {}, Method<&RoleCommands::ReplicaOf>,
@@ -34,7 +34,7 @@ bool SameAddress(const HostPort& a, const HostPort& b) {
 RoleCommands::RoleCommands(Reactor& reactor, CommandTable& table, Role& role,
                            const Membership& membership)
     : reactor_(reactor), role_(role), membership_(membership), timeout_(reactor) {
-  table.Add({"server", kCommands}, this);
+  table.Add({"server", kRoleCommands}, this);
 }
 
 Status RoleCommands::RefuseIfManaged(std::string_view command) const {
