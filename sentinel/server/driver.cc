@@ -83,11 +83,14 @@ Status Driver::Admit(const Caller& caller, const Permission& permission) const {
 // A node does not know the sentinels' password, so its group's will do. A node without a password
 // is only heard on the stream that we open to it.
 Status Driver::AdmitSender(const Caller& caller, const v1::Envelope& envelope) const {
-  if (!envelope.from_sentinel()) {
-    const std::string password = GroupLogin(envelope.group()).password;
-    if (!password.empty() && EqualsConstantTime(caller.login.password, password)) return Ok();
-  }
-  return Admit(caller, kActAsSentinel);
+  Status admitted = Admit(caller, kActAsSentinel);
+  if (admitted.ok() || envelope.from_sentinel()) return admitted;
+  const std::string password = GroupLogin(envelope.group()).password;
+  if (!password.empty() && EqualsConstantTime(caller.login.password, password)) return Ok();
+  return Error(
+      "{}. A node needs its group's 'auth-pass' as its 'requirepass', or else a 'sentinel "
+      "known-replica' line, so that the sentinels call it",
+      admitted.message());
 }
 
 Login Driver::LoginFor(const Send& send) const {

@@ -113,7 +113,7 @@ def test_forced_failover_ends_a_wait(fleet):
 
 
 def test_set_and_forget(fleet):
-    group = Group(fleet, down_after=1000, sentinel_password="door").start()
+    group = Group(fleet, down_after=1000, password="node", sentinel_password="door").start()
     assert group.ctl("set", "mymaster", "durability", "sync").returncode == 0
     wait_until(lambda: group.status(group.sentinels[2])["durability"] == "sync")
     assert "only: mymaster" in group.ctl("set", "other", "quorum", 1).stderr

@@ -151,6 +151,18 @@ def test_wrong_credentials_are_reported_before_any_outage(fleet):
     assert "credentials" in str(wrong.connect().reply("SENTINEL", "CKQUORUM", "mymaster"))
 
 
+def test_guarded_sentinel_does_not_take_a_node_at_its_word(fleet):
+    group = Group(fleet, nodes=1, sentinels=1, sentinel_password="door").start()
+    sentinel, = group.sentinels
+    replica = group.add_node()
+    replica.wait_for_log("'sentinel known-replica'")
+    assert sentinel("SENTINEL", "REPLICAS", "mymaster") == []
+    with sentinel.config_path.open("a") as config:
+        config.write(f"sentinel known-replica mymaster {replica.host} {replica.port}\n")
+    sentinel.restart()
+    group.wait_healthy()
+
+
 @pytest.mark.parametrize("announce, shown", [("yes", b"localhost"), ("no", b"127.0.0.1")])
 def test_host_names_reach_clients_only_if_announced(fleet, announce, shown):
     master = fleet.peer("redis7")

@@ -20,8 +20,8 @@ namespace redoubt {
 // Written by the control thread, read by the reactor.
 struct SharedLease {
   std::atomic<MonoTime> until{MonoTime{}};
-  // How long clients may be held without it.
-  std::atomic<Duration> patience{Duration{}};
+  // How long clients may be held without it. The first value covers a new master's first lease.
+  std::atomic<Duration> patience{Millis(250)};
 };
 
 class ControlThread {

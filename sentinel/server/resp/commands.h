@@ -6,6 +6,7 @@
 
 namespace redoubt::sentinel {
 
+inline constexpr std::string_view kSlowConnection = "@slow @connection";
 inline constexpr ErrorText kNoSuchGroup{"ERR No such master with that name"};
 
 // HELLO, AUTH, PING, QUIT, CLIENT, and pub/sub.

@@ -11,7 +11,6 @@ namespace {
 constexpr size_t kMaxSubscriptions = 1024;
 constexpr size_t kMaxTopicBytes = 1024;
 constexpr std::string_view kFast = "@fast @connection";
-constexpr std::string_view kSlow = "@slow @connection";
 constexpr std::string_view kClientAdmin = "@admin @slow @dangerous @connection";
 constexpr std::string_view kPubSub = "@pubsub @slow";
 
@@ -262,11 +261,12 @@ void AddConnectionCommands(FrontEnd& front, const Users& users) {
        kWhileSubscribed},
       {"publish", 3, "@pubsub @fast", "", RefusePublish},
       {"acl|whoami", 2, "@slow", ": Name this connection's user.", WhoAmI},
-      {"client|id", 2, kSlow, ": Give this connection's id.", ClientId},
-      {"client|getname", 2, kSlow, ": Give this connection's name.", GetName},
-      {"client|setname", 3, kSlow, "<name>: Name this connection.", SetName},
-      {"client|setinfo", 4, kSlow, "LIB-NAME|LIB-VER <value>: Name the client library.", SetInfo},
-      {"client|info", 2, kSlow, ": Describe this connection.",
+      {"client|id", 2, kSlowConnection, ": Give this connection's id.", ClientId},
+      {"client|getname", 2, kSlowConnection, ": Give this connection's name.", GetName},
+      {"client|setname", 3, kSlowConnection, "<name>: Name this connection.", SetName},
+      {"client|setinfo", 4, kSlowConnection, "LIB-NAME|LIB-VER <value>: Name the client library.",
+       SetInfo},
+      {"client|info", 2, kSlowConnection, ": Describe this connection.",
        bind_front(ClientInfo, std::ref(front))},
       {"client|list", -2, kClientAdmin, "[ID|ADDR|USER|TYPE <value> ...]: Describe connections.",
        bind_front(ClientList, std::ref(front))},

@@ -210,16 +210,16 @@ Status Shutdown(Reactor& reactor, Client& client, Args args) {
 
 void AddServerCommands(FrontEnd& front, const ServerParts& parts) {
   using std::bind_front;
-  constexpr std::string_view kSlow = "@slow @connection";
   const auto table = std::cref(front.commands());
   front.commands().Add({
       {"info", -1, "@slow @dangerous", "", Info(front, parts)},
       {"shutdown", -1, kAdmin, "", bind_front(Shutdown, std::ref(parts.reactor))},
-      {"command", -1, kSlow, "", bind_front(CommandInfo, table)},
-      {"command|info", -2, kSlow, "[<name> ...]: Describe commands.",
+      {"command", -1, kSlowConnection, "", bind_front(CommandInfo, table)},
+      {"command|info", -2, kSlowConnection, "[<name> ...]: Describe commands.",
        bind_front(CommandInfo, table)},
-      {"command|count", 2, kSlow, ": Count the commands.", bind_front(CommandCount, table)},
-      {"command|list", 2, kSlow, ": Name the commands.", bind_front(CommandList, table)},
+      {"command|count", 2, kSlowConnection, ": Count the commands.",
+       bind_front(CommandCount, table)},
+      {"command|list", 2, kSlowConnection, ": Name the commands.", bind_front(CommandList, table)},
       {"sentinel|pending-scripts", 2, kAdmin, ": List the scripts that run or wait.",
        bind_front(PendingScripts, std::cref(parts.scripts))},
   });
