@@ -81,6 +81,8 @@ bool GroupNews::MasterIsReady() {
 
 bool GroupNews::MasterIsDown() const {
   if (master_epoch_ == group_.epoch()) return watch_.master_down();
+  // A quorum has found it down or gone, perhaps a moment before this sentinel would have.
+  if (group_.has_failover() && !group_.failover().planned()) return true;
   if (master_id_ != 0) return !watch_.IsUp(master_id_);
   const Lead* lead = watch_.FindLead(master_address_);
   return lead != nullptr && lead->down;
@@ -92,7 +94,7 @@ void GroupNews::AnnounceMasterHealth() {
   }
   // It stays down until its successor serves. A follower may see the failover before the votes.
   const bool deposed = master_epoch_ != group_.epoch();
-  const bool agreed = deposed ? down_ && !group_.failover().planned() : watch_.ObjectivelyDown();
+  const bool agreed = down_ && (deposed ? !group_.failover().planned() : watch_.ObjectivelyDown());
   if (std::exchange(objectively_down_, agreed) == agreed) return;
   if (!agreed) return Announce("-odown");
   const uint32_t quorum = group_.settings().quorum();

@@ -5,7 +5,7 @@
 namespace redoubt::sentinel {
 namespace {
 
-constexpr Seconds kRememberFor{3};
+constexpr Seconds kLingerFor{3};
 constexpr size_t kMaxContacts = 4 * kMaxMembers;
 
 }  // namespace
@@ -47,8 +47,7 @@ void GroupWatch::OnStatus(const v1::Envelope& envelope) {
   const v1::Member* member = FindMember(group(), id);
   const bool at_home = member != nullptr && SameAddress(status.pinged_at(), member->address());
   if (contact.incarnation != envelope.from_incarnation()) {
-    // While the member answers at home, this is a predecessor or a copy of it. Ask again there.
-    if (!at_home && IsRecent(contact.home_at)) return status.has_pinged_at() ? void() : PingNow();
+    if (!at_home && IsRecent(contact.home_at)) return NoteTwin(contact, envelope);
     contact.pinged_version.reset();
     contact.sought_us = false;
     PingNow();
@@ -97,6 +96,15 @@ void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
   if (answer.has_group()) *contact.status.mutable_group() = answer.group();
 }
 
+// This is the member after a restart, a late message from its predecessor, or a copy of its
+// directory. Asking at home tells which; only a copy keeps on turning up.
+void GroupWatch::NoteTwin(Contact& contact, const v1::Envelope& envelope) {
+  if (endpoint_.Since(contact.twin_at) > Seconds(1)) contact.twin_since = endpoint_.now();
+  contact.twin_at = endpoint_.now();
+  contact.twin = envelope.from();
+  if (!envelope.status().has_pinged_at()) PingNow();
+}
+
 // Takes up the addresses that a status mentions.
 void GroupWatch::FollowUp(const Contact& contact, uint64_t id) {
   const v1::NodeStatus& status = contact.status;
@@ -110,13 +118,12 @@ void GroupWatch::FollowUp(const Contact& contact, uint64_t id) {
     lead.info.reset();
   }
   if (group().epoch() == 0) {
-    if (status.has_following()) AddLead(status.following(), kRememberFor);
-    for (const v1::Member& member : status.group().members())
-      AddLead(member.address(), kRememberFor);
+    if (status.has_following()) AddLead(status.following(), kLingerFor);
+    for (const v1::Member& member : status.group().members()) AddLead(member.address(), kLingerFor);
   }
   if (!IsFree(contact) || (group().epoch() != 0 && id != group().master().id())) return;
   for (const v1::Address& replica : status.replicas()) {
-    if (Lead* lead = AddLead(replica, kRememberFor)) lead->listed_at = endpoint_.now();
+    if (Lead* lead = AddLead(replica, kLingerFor)) lead->listed_at = endpoint_.now();
   }
 }
 
@@ -131,11 +138,11 @@ void GroupWatch::OnProbed(const Probed& probed) {
   lead->answered_at = endpoint_.now();
 
   if (group().epoch() == 0 && probed.info->following) {
-    AddLead(*probed.info->following, kRememberFor);
+    AddLead(*probed.info->following, kLingerFor);
   }
   if (group().epoch() != 0 && !SameAddress(probed.address, group().stock_master())) return;
   for (const v1::Address& replica : probed.info->replicas) {
-    if (Lead* listed = AddLead(replica, kRememberFor)) listed->listed_at = endpoint_.now();
+    if (Lead* listed = AddLead(replica, kLingerFor)) listed->listed_at = endpoint_.now();
   }
 }
 
@@ -160,10 +167,10 @@ Lead* GroupWatch::AddLead(const v1::Address& address, Duration lifetime) {
 
 void GroupWatch::RefreshLeads() {
   if (group().removed()) return leads_.clear();
-  AddLead(monitor_.address(), kRememberFor);
-  if (group().has_stock_master()) AddLead(group().stock_master(), kRememberFor);
-  for (const v1::Address& address : group().stock_replicas()) AddLead(address, kRememberFor);
-  for (const v1::Address& address : hints_) AddLead(address, kRememberFor);
+  AddLead(monitor_.address(), kLingerFor);
+  if (group().has_stock_master()) AddLead(group().stock_master(), kLingerFor);
+  for (const v1::Address& address : group().stock_replicas()) AddLead(address, kLingerFor);
+  for (const v1::Address& address : hints_) AddLead(address, kLingerFor);
   std::erase_if(leads_, [&](const Lead& lead) { return lead.expires_at < endpoint_.now(); });
 }
 
@@ -172,7 +179,7 @@ void GroupWatch::Step(bool leading, bool wants_introductions) {
     RefreshLeads();
     endpoint_.Beat(ping_at_, group().removed() ? Seconds(1) : PingInterval());
     std::erase_if(contacts_, [&](const auto& entry) {
-      return endpoint_.Since(entry.second.heard_at) > kRememberFor &&
+      return endpoint_.Since(entry.second.heard_at) > kLingerFor &&
              FindMember(group(), entry.first) == nullptr;
     });
     PingAll(leading, wants_introductions);
@@ -251,7 +258,7 @@ bool GroupWatch::HasBeenSilent(MonoTime since, bool was_down) {
 }
 
 bool GroupWatch::VotesDown() const {
-  return master_down_ && endpoint_.Since(master_refused_at_) > kRememberFor;
+  return master_down_ && endpoint_.Since(master_refused_at_) > kLingerFor;
 }
 
 uint32_t GroupWatch::DownVotes() const {
@@ -300,7 +307,7 @@ bool GroupWatch::IsFree(const Contact& contact) const {
          contact.status.belongs_to().empty();
 }
 
-bool GroupWatch::refused() const { return endpoint_.Since(refused_at_) < kRememberFor; }
+bool GroupWatch::refused() const { return endpoint_.Since(refused_at_) < kLingerFor; }
 
 void GroupWatch::AddProblems(std::vector<std::string>& problems) const {
   if (refused()) {
@@ -308,6 +315,13 @@ void GroupWatch::AddProblems(std::vector<std::string>& problems) const {
                                    FormatAddress(refused_by_), name()));
   }
   for (const auto& [id, contact] : contacts_) {
+    if (contact.twin_at - contact.twin_since > Seconds(2) &&
+        endpoint_.Since(contact.twin_at) < Seconds(1)) {
+      problems.push_back(
+          fmt::format("the node at {} has the same id as the one at {}: stop the one with the "
+                      "copied directory and empty it",
+                      FormatAddress(contact.twin), FormatAddress(contact.address)));
+    }
     if (!IsRecent(contact.answered_at) || contact.incarnation == 0 || IsFree(contact) ||
         endpoint_.ensemble() == 0 || group().removed() ||
         Contains(endpoint_.state().committed().supersedes(), contact.ensemble)) {

@@ -24,6 +24,10 @@ struct Contact {
   // version, the process is not a predecessor whose messages came late.
   std::optional<uint64_t> pinged_version;
   std::vector<v1::Address> answers_at;  // Where it has answered pings of that version.
+  // Another process with its id, heard while it was answering at home.
+  v1::Address twin;
+  MonoTime twin_since = kLongAgo;
+  MonoTime twin_at = kLongAgo;
   bool sought_us = false;
   bool down = false;
 };
@@ -94,6 +98,7 @@ class GroupWatch {
  private:
   void Learn(const v1::Group& group);
   void Record(Contact& contact, const v1::Envelope& envelope);
+  void NoteTwin(Contact& contact, const v1::Envelope& envelope);
   void FollowUp(const Contact& contact, uint64_t id);
   Lead* AddLead(const v1::Address& address, Duration lifetime);
   void RefreshLeads();

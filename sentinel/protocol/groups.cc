@@ -91,12 +91,11 @@ std::optional<v1::Record> Groups::Govern(WatchedGroup* only) {
 
 void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
   if (!group.steward) return;
-  // A node may have shown it a later version, which means that it no longer leads.
   const v1::Group& known = group.watch.group();
-  const v1::Group& recorded = FindMonitor(consensus_.committed().monitors(), known.name())->group();
-  if (IsLater(known, recorded.epoch(), recorded.version())) return;
-
-  if (std::optional<v1::Group> changed = group.steward->Step()) {
+  std::optional<v1::Group> changed = group.steward->Step();
+  // If a node has shown it a later version than the record's, it no longer leads.
+  if (changed && FindMonitor(consensus_.committed().monitors(), known.name())->group().version() ==
+                     known.version()) {
     changed->set_version(known.version() + 1);
     if (!next) next = consensus_.committed();
     *FindMonitor(next->mutable_monitors(), known.name())->mutable_group() = *std::move(changed);

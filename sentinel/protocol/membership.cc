@@ -69,21 +69,6 @@ bool Membership::WasAbandoned() const {
 
 std::optional<v1::Record> Membership::NextVoters() {
   const v1::Record& record = consensus_.committed();
-  for (const auto& [id, peer] : peers_.all()) {
-    const bool asks = endpoint_.Since(peer.hello_at) < 2 * kHelloInterval &&
-                      (peer.ensemble == 0 || peer.ensemble == endpoint_.ensemble());
-    if (!asks || FindVoter(record, id) != nullptr) continue;
-    if (std::optional<v1::Record> next = Admit(id, peer)) return next;
-  }
-
-  std::erase_if(displaced_, [&](const auto& entry) {
-    return FindVoter(record, entry.first) == nullptr ||
-           Silence(entry.first) < endpoint_.Since(entry.second);
-  });
-  for (const auto& [id, since] : displaced_) {
-    if (endpoint_.Since(since) > kGoneAfter) return Without(id);
-  }
-
   for (int i = 0; i < record.voters_size(); ++i) {
     const v1::Address& address = peers_.AddressOf(record.voters(i));
     const v1::Address& recorded = record.voters(i).address();
@@ -94,23 +79,38 @@ std::optional<v1::Record> Membership::NextVoters() {
     *next.mutable_voters(i)->mutable_address() = address;
     return next;
   }
+
+  for (const auto& [id, peer] : peers_.all()) {
+    const bool asks = endpoint_.Since(peer.hello_at) < 2 * kHelloInterval &&
+                      (peer.ensemble == 0 || peer.ensemble == endpoint_.ensemble());
+    if (!asks || FindVoter(record, id) != nullptr) continue;
+    if (std::optional<v1::Record> next = Admit(id, peer)) return next;
+  }
+
+  if (!joined_at_.empty() && endpoint_.Since(joined_at_.front()) > kGoneAfter) {
+    const Duration since_join = endpoint_.Since(joined_at_.front());
+    joined_at_.erase(joined_at_.begin());
+    for (const v1::Voter& voter : record.voters()) {
+      const bool gone =
+          voter.id() != endpoint_.id() && Silence(voter.id()) > since_join - kSilentAfter;
+      if (gone) return Without(voter.id());
+    }
+  }
   return std::nullopt;
 }
 
 std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
   const v1::Record& record = consensus_.committed();
-  uint64_t silent = 0;
   for (const v1::Voter& voter : record.voters()) {
-    const bool is_silent = voter.id() != endpoint_.id() && Silence(voter.id()) > kSilentAfter;
-    if (SameAddress(peers_.AddressOf(voter), peer.address)) {
-      // The one that it replaces goes first, so that the majority never depends on the dead.
-      const bool replaced = is_silent && Silence(voter.id()) > endpoint_.Since(peer.heard_at);
-      return replaced ? std::optional(Without(voter.id())) : std::nullopt;
-    }
-    if (is_silent && !displaced_.contains(voter.id())) silent = voter.id();
+    if (!SameAddress(peers_.AddressOf(voter), peer.address)) continue;
+    // The one that it replaces goes first, so that the majority never depends on the dead.
+    const Duration silence = Silence(voter.id());
+    const bool replaced = voter.id() != endpoint_.id() && silence > kSilentAfter &&
+                          silence > endpoint_.Since(peer.heard_at);
+    return replaced ? std::optional(Without(voter.id())) : std::nullopt;
   }
   if (record.voters_size() >= kMaxVoters) return std::nullopt;
-  if (silent != 0) displaced_[silent] = endpoint_.now();
+  if (joined_at_.size() < kMaxVoters) joined_at_.push_back(endpoint_.now());
   v1::Record next = record;
   v1::Voter& voter = *next.add_voters();
   voter.set_id(id);

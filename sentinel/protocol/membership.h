@@ -33,8 +33,8 @@ class Membership {
   const Consensus& consensus_;
   const MonoTime started_at_;
   MonoTime led_at_ = started_at_;
-  // Voters that were silent when another joined, which may have come in their place.
-  std::map<uint64_t, MonoTime> displaced_;
+  // When it admitted voters lately. Each may have come in place of one that is silent since then.
+  std::vector<MonoTime> joined_at_;
 };
 
 }  // namespace redoubt::sentinel

@@ -28,7 +28,12 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
     if (endpoint_.Since(started_at_) > Seconds(1)) Mentioned(twins_, envelope.from());
     return false;
   }
-  if (own_address_.host().empty()) own_address_.set_host(envelope.to().host());
+  // An answer comes to the address that the others know it by; a greeting may come to any name.
+  if (!own_address_settled_ && endpoint_.address().host().empty()) {
+    own_address_settled_ = envelope.has_appended() || envelope.has_vote();
+    if (own_address_settled_ || own_address_.host().empty())
+      own_address_.set_host(envelope.to().host());
+  }
   if (peers_.size() >= kMaxPeers && !peers_.contains(envelope.from_id())) return false;
 
   Peer& peer = peers_[envelope.from_id()];

@@ -75,6 +75,7 @@ class Peers {
   std::vector<v1::Address> configured_;
   std::vector<v1::Address> aliases_;  // Configured addresses that turned out to be this sentinel.
   v1::Address own_address_;
+  bool own_address_settled_ = false;
   std::map<uint64_t, Peer> peers_;
   std::vector<Mention> introduced_;
   std::vector<Mention> refusing_;

@@ -8,3 +8,14 @@ add_executable(redoubt-sim main.cc chaos.cc)
 target_link_libraries(redoubt-sim PRIVATE redoubt_sim)
 set_target_properties(redoubt-sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_test(NAME sim_seeds COMMAND redoubt-sim --seeds 1000)
+# Each stops at the first seed that breaks a promise.
+foreach(rule incarnations-count pending-after-promotion add-after-ack discard-after-drop
+        fence-refuses-old-epochs only-fence-skips-wait unreachable-is-not-gone)
+  add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --without ${rule} --seeds 30000)
+endforeach()
+
+add_executable(sim_test operations_test.cc promises_test.cc story.cc)
+target_link_libraries(sim_test PRIVATE redoubt_sim GTest::gmock_main)
+target_compile_options(sim_test PRIVATE -O0)
+set_target_properties(sim_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+add_test(NAME sim_stories COMMAND sim_test --gtest_brief=1)

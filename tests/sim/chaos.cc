@@ -70,12 +70,12 @@ class Chaos {
     Storm();
     if (!cluster_.oracle().violation().empty()) return Judge({});
     Calm();
-    if (!Recovers()) return Judge("progress: the group did not recover");
-    // A straggler from the storm may have set off one more failover.
-    if (!AcceptsWrites() && !(Recovers() && AcceptsWrites())) {
-      return Judge("progress: the master takes no writes");
+    // A freeze or a straggler may outlast the storm, and set off one more failover.
+    for (int attempt = 0; attempt < 4; ++attempt) {
+      if (!Recovers()) return Judge("progress: the group did not recover");
+      if (AcceptsWrites()) return Judge({});
     }
-    return Judge({});
+    return Judge("progress: the master takes no writes");
   }
 
  private:
