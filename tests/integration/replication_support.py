@@ -61,7 +61,7 @@ class Listener:
         self._socket.close()
 
 
-class Writer:
+class Repeater:
     """Sends batches of a command from another thread, for as long as its `with` block runs."""
 
     def __init__(self, server, *command, batch=20):

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from harness import Connection, ReplyError, encode, peer_binary, wait_until
-from replication_support import (Listener, Writer, cut_links, follow, link_is_up, offset, syncs,
+from replication_support import (Listener, Repeater, cut_links, follow, link_is_up, offset, syncs,
                                  wait_for_catch_up)
 
 SOME_ID = b"a" * 40
@@ -49,7 +49,7 @@ def test_full_sync_under_writes(fleet, diskless, load):
     replicas = [fleet.node(repl_diskless_load=load) for _ in range(2)]
     fill(master, 20000)
     replicas[0]("SET", "stale", 1)
-    with Writer(master, "INCR", "counter"):
+    with Repeater(master, "INCR", "counter"):
         for replica in replicas:
             replica("REPLICAOF", master.host, master.port)
         wait_until(lambda: all(map(link_is_up, replicas)))
@@ -338,7 +338,7 @@ def test_both_sides_notice_silence(fleet):
 def test_failover_command_swaps_roles_without_losing_a_write(fleet):
     old = fleet.node()
     new = fleet.replica_of(old)
-    with Writer(old, "INCR", "n") as writer:
+    with Repeater(old, "INCR", "n") as writer:
         assert old("FAILOVER") == "OK"
         wait_until(lambda: isinstance(writer.replies[-1], ReplyError))
     assert int(new("GET", "n")) == max(n for n in writer.replies if isinstance(n, int))

@@ -90,8 +90,9 @@ def test_the_masters_role_moves_there_and_back_without_a_full_sync(fleet, flavor
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_effects_of_random_commands_repeat_them_exactly(fleet, family):
-    master = fleet.node(**encoding_options(small=True))
-    ours, theirs = fleet.replica_of(master), fleet.peer("valkey")
+    small = encoding_options(small=True)
+    master = fleet.node(**small)
+    ours, theirs = fleet.replica_of(master, **small), fleet.peer("valkey", **small)
     follow(theirs, master)
     for number in range(8):
         session = Session(master, 2)
