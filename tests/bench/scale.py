@@ -1,0 +1,99 @@
+#!/usr/bin/python3
+"""How cost and memory grow with the data, and how long a mass expiry stalls a client."""
+
+import argparse
+import statistics
+import time
+
+import rig
+
+SERVERS = (*rig.PEERS, "uring")
+MILLION = 1_000_000
+SCORES = "ZADD board {any} mem:{next}"
+JOBS = "LPUSH jobs job:{next}"
+
+# Name, documented complexity, how to fill, what to run.
+GROWTH = [
+    ("HSET", "O(1)", "HSET map fld:{next} val:{any}", "HSET map fld:{key} val:{any}"),
+    ("ZADD", "O(log N)", SCORES, "ZADD board {any} mem:{key}"),
+    ("ZRANGE of 100", "O(log N + M)", SCORES, "ZRANGE board 50000 50099"),
+    ("LPUSH/RPOP", "O(1)", JOBS, "LPUSH jobs job:{any};RPOP jobs"),
+    ("LRANGE of 100", "O(S + M)", JOBS, "LRANGE jobs 0 99"),
+    ("XADD", "O(1)", "XADD log * field val:{next}", "XADD log MAXLEN ~ COUNT * field val:{any}"),
+]
+ITEMS = [
+    ("String key", "SET key:{next} val:{any}"),
+    ("String key with a TTL", "SET key:{next} val:{any} EX 86400"),
+    ("Hash field, ten to a key", "HSET map:{tens} fld:{unit} val:{next}"),
+    ("Sorted-set member", SCORES),
+]
+
+
+def nanos_per_command(server, fill, pattern, count):
+    server("FLUSHALL")
+    rig.fill(server, fill, count)
+    pattern = pattern.replace("COUNT", str(count))
+    return 1e9 / statistics.median(rig.load(server, pattern, count, 0.5, 16)["rate"]
+                                   for _ in range(3))
+
+
+def growth():
+    rig.print_header("Command", "Complexity", "ns at 100,000", "ns at 1,000,000", "Growth")
+    with rig.Fleet() as fleet:
+        server = rig.start(fleet, "uring")
+        for name, complexity, fill, pattern in GROWTH:
+            small, large = (nanos_per_command(server, fill, pattern, count)
+                            for count in (100_000, MILLION))
+            rig.print_row(name, complexity, f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}×")
+
+
+def resident_bytes_per_item(name, fill):
+    with rig.Fleet() as fleet:
+        server = rig.start(fleet, name)
+
+        def resident():
+            server("MEMORY", "PURGE")
+            return server.info("memory")["used_memory_rss"]
+
+        # Socket buffers are not the data's cost.
+        rig.fill(server, "ECHO {next}", MILLION)
+        before = resident()
+        rig.fill(server, fill, MILLION)
+        return (resident() - before) / MILLION
+
+
+def memory():
+    rig.print_header("Resident bytes per item", "Redis", "Valkey", "Redoubt")
+    for item, fill in ITEMS:
+        rig.print_row(item, *(f"{resident_bytes_per_item(name, fill):.0f}" for name in SERVERS))
+
+
+def expiry():
+    rig.print_header("A million keys expire at once", "Gone after, s", "Longest wait, ms")
+    for name in SERVERS:
+        with rig.Fleet() as fleet:
+            server = rig.start(fleet, name)
+            deadline = time.time() + 4
+            rig.fill(server, f"SET key:{{next}} val:{{any}} PXAT {deadline * 1000:.0f}", MILLION)
+            assert time.time() < deadline, "the keys expired before they were all there"
+            time.sleep(deadline - time.time())
+            longest = 0
+            while server("DBSIZE") > 0:
+                report = rig.load(server, "PING", 1, 0.25, pipeline=1, connections=1)
+                longest = max(longest, report["max_us"])
+            rig.print_row("Redoubt" if name == "uring" else name.title(),
+                          f"{time.time() - deadline:.1f}", f"{longest / 1000:.1f}")
+
+
+def main():
+    parts = {"growth": growth, "memory": memory, "expiry": expiry}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="?", choices=parts)
+    only = parser.parse_args().only
+    for part in [parts[only]] if only else parts.values():
+        part()
+        print()
+
+
+if __name__ == "__main__":
+    main()
