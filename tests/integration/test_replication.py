@@ -1,6 +1,10 @@
 """Replication between nodes that no sentinel manages."""
 
+import os
+import random
+import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -437,3 +441,60 @@ def test_a_replica_cannot_acknowledge_what_it_was_not_sent(fleet):
     wait_until(lambda: client("WAIT", 1, 10) == 1)
     assert client.pipeline([("SET", "k", 1), ("WAIT", 1, 50)]) == ["OK", 0]
     assert liar.read_raw(1) == b"*", "its PING got no reply"
+
+
+def test_a_slow_load_outlasts_the_timeout_on_both_sides(fleet):
+    timing = {"repl_timeout": 2, "repl_ping_replica_period": 1}
+    master = fleet.node(**timing)
+    fill(master, 400)
+    assert_same_data(master, fleet.replica_of(master, key_load_delay=10_000, **timing))
+    assert syncs(master) == (1, 0)
+
+
+def test_a_snapshot_whose_writer_dies_is_not_taken_for_whole(fleet):
+    master = fleet.node(rdb_key_save_delay=100_000)
+    fill(master)
+    replica = fleet.node()
+    replica("SET", "old", 1)
+    replica("REPLICAOF", master.host, master.port)
+    wait_until(lambda: replica.info()["master_sync_in_progress"])
+    children = Path(f"/proc/{master.pid}/task/{master.pid}/children").read_text()
+    os.kill(int(children), signal.SIGKILL)
+    master.wait_for_log("its snapshot failed")
+    assert replica("KEYS", "*") == [b"old"]
+    master("CONFIG", "SET", "rdb-key-save-delay", 0)
+    master("CLIENT", "KILL", "TYPE", "replica")
+    assert_same_data(master, replica)
+
+
+@pytest.mark.parametrize("seed, backend", [(1, "auto"), (2, "epoll")])
+def test_data_converges_after_random_faults_and_role_changes(fleet, seed, backend):
+    chance = random.Random(seed)
+    nodes = [fleet.node(io_backend=backend, repl_backlog_size="16kb", appendonly=n == 0,
+                        repl_diskless_sync=n != 1) for n in range(3)]
+
+    def rearrange():
+        chance.shuffle(nodes)
+        nodes[0]("REPLICAOF", "NO", "ONE")
+        nodes[1]("REPLICAOF", nodes[0].host, nodes[0].port)
+        nodes[2]("REPLICAOF", "127.0.0.1", chance.choice(nodes[:2]).port)
+
+    def write():
+        nodes[0].connect().pipeline([
+            ("SELECT", chance.randrange(3)), ("MULTI",), ("INCR", "n"),
+            ("APPEND", "text", "x" * chance.choice([1, 100, 40_000])), ("EXEC",),
+            ("SADD", "set", *chance.sample(range(100), 3)), ("SPOP", "set")])
+
+    def restart():
+        victim = chance.choice(nodes)
+        chance.choice([victim.kill, victim.stop])()
+        victim.start()
+        rearrange()
+
+    faults = [rearrange, restart, lambda: chance.choice(nodes).connect().reply("BGSAVE"),
+              lambda: chance.choice(nodes)("CLIENT", "KILL", "TYPE", "replica")]
+    rearrange()
+    for _ in range(6):
+        for action in chance.choices([write, *faults], weights=[12, 2, 1, 2, 2], k=12):
+            action()
+        assert_same_data(*nodes)
