@@ -1,5 +1,11 @@
-// The files in which nodes and sentinels keep their protocol state: one line of text with the
-// message's type, the format and a CRC-32, and then the message.
+// The files in which nodes and sentinels keep their protocol state.
+//
+// A failover waits for several saves in a row, and replacing a file costs two commits of the file
+// system's journal. So the file holds two copies, one in each half, which are overwritten in place:
+//
+//   TYPE FORMAT CRC-32 SERIAL LENGTH \n message \0...
+//
+// Invariant: while one half is being written, the other is whole and on disk.
 #pragma once
 
 #include <string>

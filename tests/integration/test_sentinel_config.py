@@ -92,14 +92,14 @@ def test_state_outlives_a_kill_and_is_private(fleet, monitor):
 
 
 @pytest.mark.parametrize("spoil, complaint", [
-    (lambda data: data[:-1] + bytes([data[-1] ^ 1]), "is damaged"),
+    (lambda data: data.replace(b"mymaster", b"mymistar"), "is damaged"),
     (lambda data: b"", "is damaged"),
-    (lambda data: data.replace(b"State 1 ", b"State 9 ", 1), "from a newer Redoubt"),
+    (lambda data: data.replace(b"State 1 ", b"State 9 "), "from a newer Redoubt"),
 ])
 def test_bad_state_file_is_refused_and_kept(fleet, monitor, spoil, complaint):
     sentinel = fleet.sentinel(monitor)
     state = sentinel.directory / f"sentinel-{sentinel.port}.state"
-    wait_until(state.exists)
+    wait_until(lambda: b"mymaster" in state.read_bytes())
     sentinel.stop()
     spoiled = spoil(state.read_bytes())
     state.write_bytes(spoiled)
