@@ -101,10 +101,12 @@ TEST(Listpack, FindsDigitsThatWereStoredAsText) {
 }
 
 TEST(Listpack, CountsBeyondWhatItsHeaderHolds) {
+  Listpack thousand;
+  for (int i = 0; i < 1000; ++i) thousand.Append(i);
   Listpack pack;
-  for (int i = 0; i < 70000; ++i) pack.Append(i);
+  for (int i = 0; i < 70; ++i) pack.AppendAll(thousand);
   EXPECT_EQ(pack.size(), 70000u);
-  EXPECT_EQ(pack.Get(pack.Seek(-2)).integer(), 69998);
+  EXPECT_EQ(pack.Get(pack.Seek(-2)).integer(), 998);
   pack.Erase(pack.begin(), 69000);
   EXPECT_EQ(pack.size(), 1000u);
 }
