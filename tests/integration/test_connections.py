@@ -117,7 +117,7 @@ def test_hello_logs_in_names_and_switches_protocol_or_does_nothing(fleet):
     assert client.error("HELLO", 4).startswith("NOPROTO")
     assert client.error("HELLO", 3, "AUTH", "default", "wrong").startswith("WRONGPASS")
     hello = client("HELLO", 3, "AUTH", "default", "secret", "SETNAME", "me")
-    assert (hello["proto"], hello["role"], hello["mode"]) == (3, b"master", b"standalone")
+    assert (hello[b"proto"], hello[b"role"], hello[b"mode"]) == (3, b"master", b"standalone")
     assert client("CLIENT", "GETNAME") == b"me"
     assert client("RESET") == "RESET"
     assert client.error("PING").startswith("NOAUTH")

@@ -35,8 +35,8 @@ def test_used_memory_follows_the_data_also_when_another_thread_frees_it(fleet):
     assert 20_000_000 < grown < 23_000_000
     assert sum(client("MEMORY", "USAGE", key) for key in keys) == pytest.approx(grown, rel=0.05)
     stats = pairs(client("MEMORY", "STATS"))
-    assert stats["keys.count"] == 2000
-    assert stats["dataset.bytes"] == pytest.approx(grown, rel=0.05)
+    assert stats[b"keys.count"] == 2000
+    assert stats[b"dataset.bytes"] == pytest.approx(grown, rel=0.05)
     client("FLUSHALL", "ASYNC")
     wait_until(lambda: used(client) < before + MEGABYTE, "the memory to be freed")
     assert client.info("memory")["used_memory_peak"] >= before + grown
