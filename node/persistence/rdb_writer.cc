@@ -3,6 +3,7 @@
 #include <array>
 #include <thread>
 
+#include "common/prefetch.h"
 #include "common/version.h"
 #include "node/keyspace/keyspace.h"
 #include "node/persistence/rdb_output.h"
@@ -67,12 +68,12 @@ void WriteDatabase(const SnapshotSource& source, const Database& db, RdbOutput& 
 
 // The table's iterator prefetches entries; this reaches one step further.
 void PrefetchPayload(const Entry& entry) {
-  if (entry.form() == Entry::Form::kValue) __builtin_prefetch(&entry.value());
+  if (entry.form() == Entry::Form::kValue) PrefetchLine(&entry.value());
   if (entry.form() == Entry::Form::kRaw) {
     constexpr size_t kCacheLine = 64;
     const char* const text = entry.raw().data();
-    __builtin_prefetch(text - 1);
-    __builtin_prefetch(text + kCacheLine);
+    PrefetchLine(text - 1);
+    PrefetchLine(text + kCacheLine);
   }
 }
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "common/memory.h"
+#include "common/prefetch.h"
 
 namespace redoubt {
 namespace {
@@ -35,7 +36,7 @@ void VisitChain(const Bucket* bucket, Visit visit) {
 }
 
 void PrefetchChain(const Bucket* bucket) {
-  VisitChain(bucket, [](const void* item) { __builtin_prefetch(item); });
+  VisitChain(bucket, [](const void* item) { PrefetchLine(item); });
 }
 
 // Counts with the bits under `mask` reversed. The buckets visited so far are then the same set of

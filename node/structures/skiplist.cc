@@ -8,6 +8,7 @@
 
 #include "common/check.h"
 #include "common/memory.h"
+#include "common/prefetch.h"
 #include "common/random.h"
 
 namespace redoubt {
@@ -65,7 +66,7 @@ struct Skiplist::Chunk {
 
   void Prefetch() const {
     for (size_t offset = 0; offset < sizeof(Slots); offset += kCacheLine) {
-      __builtin_prefetch(reinterpret_cast<const char*>(slots) + offset);
+      PrefetchLine(reinterpret_cast<const char*>(slots) + offset);
     }
   }
 
@@ -318,7 +319,7 @@ void Skiplist::Visit(size_t first, size_t count, bool descending,
     const auto node_at = [&](size_t i) { return chunk->nodes()[descending ? slot - i : slot + i]; };
     Chunk* const following = descending ? chunk->previous : chunk->next();
     count -= run;
-    for (size_t i = 0; i < run; ++i) __builtin_prefetch(node_at(i));
+    for (size_t i = 0; i < run; ++i) PrefetchLine(node_at(i));
     if (count > 0) following->Prefetch();
     for (size_t i = 0; i < run; ++i) visit(*node_at(i));
     if (count == 0) return;

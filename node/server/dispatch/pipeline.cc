@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/log.h"
+#include "common/prefetch.h"
 #include "node/server/clients/clients.h"
 #include "node/server/dispatch/blocking.h"
 #include "node/server/dispatch/dispatcher.h"
@@ -111,8 +112,8 @@ void Pipeline::Prefetch(const Batch& batch) const {
         item.table != nullptr ? item.table->LikelyItem(item.hash) : nullptr);
     if (entry == nullptr) continue;
     // A small entry may well straddle two lines.
-    __builtin_prefetch(entry);
-    __builtin_prefetch(entry + 40);
+    PrefetchLine(entry);
+    PrefetchLine(entry + 40);
   }
 }
 
