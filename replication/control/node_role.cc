@@ -6,6 +6,7 @@ namespace redoubt::agent {
 namespace {
 
 constexpr Seconds kVolunteerPause{2};
+constexpr Seconds kExitsWithin{3};
 
 // Long enough to ride out a drop or a switchover, and short enough for clients to look elsewhere.
 Duration Patience(const v1::Group& group) {
@@ -62,6 +63,11 @@ void NodeRole::OnReport(const DataReport& report) {
   if (!report_ && report.intact) durable_.Inherit();
   report_ = report;
   reported_at_ = endpoint_.now();
+  // A reactor that is still at work has given up its shutdown, perhaps because it could not save.
+  if (released_at_ && endpoint_.Since(*released_at_) > kExitsWithin) {
+    leave_by_.reset();
+    released_at_.reset();
+  }
   if (serving() && report.data_epoch == group_.epoch()) {
     reign_->keeper.OnReport(report, reactor_is_current());
   }
@@ -122,7 +128,7 @@ void NodeRole::OnStepAside(const v1::StepAside& request) {
 
 void NodeRole::OnLeave(Duration timeout) {
   leave_by_ = endpoint_.now() + timeout;
-  left_ = false;
+  released_at_.reset();
 }
 
 void NodeRole::Step(const v1::Address* leader) {
@@ -184,13 +190,13 @@ void NodeRole::StepRelease() {
 }
 
 void NodeRole::StepLeave(const v1::Address* leader) {
-  if (!leave_by_ || left_) return;
+  if (!leave_by_ || released_at_) return;
   if (leader != nullptr && !endpoint_.Due(*leave_by_)) {
     if (serving() && reign_->handover.Volunteer(*leave_by_ - endpoint_.now())) return;
     // The winner may yet need its answer to the fence, or the end of its stream.
     if (IsFailingOver(group_) && served_epoch_ != 0 && served_epoch_ + 1 == group_.epoch()) return;
   }
-  left_ = true;
+  released_at_ = endpoint_.now();
   endpoint_.Emit(MayExit{});
 }
 

@@ -87,7 +87,7 @@ class NodeRole {
   uint64_t donor_ = 0;
 
   std::optional<MonoTime> leave_by_;
-  bool left_ = false;
+  std::optional<MonoTime> released_at_;  // When it was told that it may exit.
 };
 
 }  // namespace redoubt::agent

@@ -8,6 +8,7 @@ add_executable(redoubt-sim main.cc chaos.cc)
 target_link_libraries(redoubt-sim PRIVATE redoubt_sim)
 set_target_properties(redoubt-sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_test(NAME sim_seeds COMMAND redoubt-sim --seeds 1000)
+add_test(NAME sim_reckless COMMAND redoubt-sim --reckless --seeds 300)
 # Each stops at the first seed that breaks a promise.
 foreach(rule incarnations-count pending-after-promotion add-after-ack discard-after-drop
         fence-refuses-old-epochs only-fence-skips-wait unreachable-is-not-gone)

@@ -41,8 +41,11 @@ ClusterOptions RandomOptions(uint64_t seed, bool trace) {
 // since most bugs need a fault at just the wrong moment, the protocol's own steps set faults off.
 class Chaos {
  public:
-  Chaos(uint64_t seed, bool trace)
-      : options_(RandomOptions(seed, trace)), cluster_(options_), world_(cluster_.world()) {
+  Chaos(uint64_t seed, bool trace, bool reckless)
+      : reckless_(reckless),
+        options_(RandomOptions(seed, trace)),
+        cluster_(options_),
+        world_(cluster_.world()) {
     for (Host* host : world_.hosts()) {
       // Any two clocks are within 10% of each other.
       host->SetClockRate(Pick({0.955, 1.0, 1.045}));
@@ -59,6 +62,10 @@ class Chaos {
         if (world_.Chance(0.35)) faults_.push_back(fault);
       }
     }
+    if (reckless) {
+      cluster_.oracle().Excuse();
+      faults_.insert(faults_.end(), faults_.size(), &Chaos::Meddle);
+    }
   }
 
   Verdict Run() {
@@ -70,6 +77,10 @@ class Chaos {
     Storm();
     if (!cluster_.oracle().violation().empty()) return Judge({});
     Calm();
+    if (reckless_) {
+      world_.RunFor(Seconds(4));
+      return Judge({});
+    }
     // A freeze or a straggler may outlast the storm, and set off one more failover.
     for (int attempt = 0; attempt < 4; ++attempt) {
       if (!Recovers()) return Judge("progress: the group did not recover");
@@ -254,6 +265,20 @@ class Chaos {
     AnyOf(cluster_.sentinels()).Ask(command);
   }
 
+  void Meddle(SimNode& victim) {
+    std::array<v1::Command, 7> commands;
+    commands[0].mutable_failover()->set_force(true);
+    commands[1].mutable_forget()->set_who(FormatId(victim.id()));
+    commands[2].mutable_reset();
+    commands[3].mutable_refound();
+    commands[4].mutable_remove();
+    *commands[5].mutable_monitor()->mutable_address() = victim.address();
+    commands[6].mutable_set()->mutable_settings()->set_unclean_failover(true);
+    v1::Command& command = AnyOf(commands);
+    command.set_group(kGroup);
+    AnyOf(cluster_.sentinels()).Ask(command);
+  }
+
   static constexpr Fault kFaults[] = {
       &Chaos::KillNode,     &Chaos::KillNode,          &Chaos::WipeNode,   &Chaos::TerminateNode,
       &Chaos::FreezeNode,   &Chaos::OccupyReactor,     &Chaos::BreakLinks, &Chaos::FillDisk,
@@ -290,6 +315,7 @@ class Chaos {
             oracle.promotions(), oracle.kept()};
   }
 
+  const bool reckless_;
   const ClusterOptions options_;
   Cluster cluster_;
   World& world_;
@@ -303,7 +329,9 @@ class Chaos {
 
 }  // namespace
 
-Verdict RunSeed(uint64_t seed, bool trace) { return Chaos(seed, trace).Run(); }
+Verdict RunSeed(uint64_t seed, bool trace, bool reckless) {
+  return Chaos(seed, trace, reckless).Run();
+}
 
 }  // namespace sim
 }  // namespace redoubt

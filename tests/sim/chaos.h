@@ -16,7 +16,9 @@ struct Verdict {
   size_t kept_writes = 0;
 };
 
-Verdict RunSeed(uint64_t seed, bool trace);
+// `reckless` adds the operators' levers that give up the promises, pulled at random. All that such
+// a run can show is that no state machine crashes or spins.
+Verdict RunSeed(uint64_t seed, bool trace, bool reckless = false);
 
 // Until the next call. This works only because the simulator links its own Enforced.
 void SwitchOff(std::optional<SafetyRule> rule);

@@ -11,7 +11,7 @@ namespace redoubt::sim {
 namespace {
 
 constexpr std::string_view kUsage =
-    "usage: redoubt-sim [--first SEED] [--seeds COUNT] [--trace] [--without RULE]\n"
+    "usage: redoubt-sim [--first SEED] [--seeds COUNT] [--trace] [--reckless | --without RULE]\n"
     "Succeeds if no seed breaks a promise or, with --without, as soon as one does. Rules:\n";
 
 const std::map<std::string_view, SafetyRule> kRules = {
@@ -28,6 +28,7 @@ struct Options {
   uint64_t first = 1;
   uint64_t seeds = 1000;
   bool trace = false;
+  bool reckless = false;
   std::optional<SafetyRule> without;
 };
 
@@ -35,8 +36,8 @@ std::optional<Options> Parse(int argc, char** argv) {
   Options options;
   for (int i = 1; i < argc; ++i) {
     const std::string_view flag = argv[i];
-    if (flag == "--trace") {
-      options.trace = true;
+    if (flag == "--trace" || flag == "--reckless") {
+      (flag == "--trace" ? options.trace : options.reckless) = true;
       continue;
     }
     const std::string_view value = ++i < argc ? argv[i] : "";
@@ -56,7 +57,7 @@ int ExpectNoFailure(const Options& options) {
   Verdict total;
   uint64_t failures = 0;
   for (uint64_t seed = options.first; seed < options.first + options.seeds; ++seed) {
-    const Verdict verdict = RunSeed(seed, options.trace);
+    const Verdict verdict = RunSeed(seed, options.trace, options.reckless);
     total.faults += verdict.faults;
     total.promotions += verdict.promotions;
     total.kept_writes += verdict.kept_writes;

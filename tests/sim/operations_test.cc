@@ -122,6 +122,20 @@ TEST(Restarts, AMasterWithAFullDiskStepsAside) {
   EXPECT_NE(&story.AwaitHealthy(), &old_master);
 }
 
+TEST(Restarts, ANodeWhoseShutdownFailedCanLeadAgain) {
+  Story story({.nodes = 2, .persistence = Persistence::kSnapshots});
+  story.AwaitHealthy();
+  SimNode& replica = story.node('b');
+  replica.config.disk_failed = true;
+  replica.Terminate();
+  story.Wait(Seconds(1));
+  replica.config.disk_failed = false;
+  story.Wait(Seconds(5));
+  EXPECT_EQ(story.Ask(story.sentinel(1), FailOver()), "");
+  story.Wait(Millis(200));
+  EXPECT_EQ(&story.AwaitHealthy(), &replica);
+}
+
 TEST(Addresses, EveryIpAddressChangesAtOnce) {
   for (const Configs configs : {Configs::kRedoubt, Configs::kStock}) {
     Story story({.configs = configs, .persistence = Persistence::kSnapshots}, [&](Story& s) {
@@ -312,7 +326,7 @@ TEST(Groups, SentinelsWithEmptyConfigsAreEachToldWhatToMonitor) {
   });
   const v1::Command monitor = Monitor(kGroup, story.node('a'));
   for (SimSentinel& sentinel : story.sentinels()) EXPECT_EQ(story.Ask(sentinel, monitor), "");
-  EXPECT_THAT(story.Ask(story.sentinel(1), monitor), HasSubstr("Duplicated"));
+  EXPECT_THAT(story.Ask(story.sentinel(1), monitor), HasSubstr("Duplicate"));
   story.AwaitHealthy().Kill();
   EXPECT_LE(ToMillis(story.Outage(story.sentinel(3))), 650);
 }

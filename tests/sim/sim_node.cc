@@ -61,6 +61,7 @@ void SimNode::Terminate() {
 }
 
 void SimNode::Exit() {
+  if (config.disk_failed && config.persistence != Persistence::kNone) return;  // It cannot save.
   Snapshot();
   disk_.intact = config.persistence != Persistence::kNone;
   Kill();
