@@ -1,6 +1,9 @@
 #include "node/structures/hash_table.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
+#include <memory>
 #include <utility>
 
 #include "common/memory.h"
@@ -23,6 +26,13 @@ constexpr size_t kBucketsMovedPerErase = 4;
 Bucket* NewBuckets(size_t count) {
   void* memory = std::calloc(count, sizeof(Bucket));
   REDOUBT_CHECK(memory != nullptr);
+  // Lookups land anywhere in a table, so with small pages nearly each would miss the TLB.
+  constexpr size_t kHugePage = 2 << 20;
+  void* aligned = memory;
+  size_t bytes = count * sizeof(Bucket);
+  if (bytes > kHugePage && std::align(kHugePage, kHugePage, aligned, bytes) != nullptr) {
+    madvise(aligned, bytes / kHugePage * kHugePage, MADV_HUGEPAGE);
+  }
   return static_cast<Bucket*>(memory);
 }
 

@@ -98,7 +98,6 @@ inline Outcome Pipeline::ParseOne(Batch& batch, Client& client, std::string_view
   if (command != nullptr && command->first_key != 0 && command->first_key < std::ssize(args)) {
     table = &keyspace_.database(client.db).table().keys().table();
     hash = HashKey(args[command->first_key]);
-    table->PrefetchBucket(hash);
   }
   batch.items.push_back(
       {&client, command, input.substr(0, outcome.bytes), first_arg, args.size(), table, hash});
@@ -107,6 +106,10 @@ inline Outcome Pipeline::ParseOne(Batch& batch, Client& client, std::string_view
 
 void Pipeline::Prefetch(const Batch& batch) const {
   if (batch.items.size() < 2) return;
+  // A loop of its own: among other work, each prefetch would wait out its TLB miss alone.
+  for (const Batch::Item& item : batch.items) {
+    if (item.table != nullptr) item.table->PrefetchBucket(item.hash);
+  }
   for (const Batch::Item& item : batch.items) {
     const auto* entry = static_cast<const char*>(
         item.table != nullptr ? item.table->LikelyItem(item.hash) : nullptr);
