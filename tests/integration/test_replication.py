@@ -372,7 +372,7 @@ def test_a_failover_that_cannot_finish_gives_the_writes_back(fleet, ending):
 
 
 def test_shutdown_waits_for_a_lagging_replica(fleet):
-    master = fleet.node()
+    master = fleet.node(shutdown_timeout=1000)
     replica = fleet.replica_of(master)
     wait_until(lambda: "state=online" in master.info()["slave0"])
     replica.pause()
@@ -381,6 +381,7 @@ def test_shutdown_waits_for_a_lagging_replica(fleet):
     master.wait_for_log("Waiting for")
     replica.resume()
     assert master.wait() == 0
+    assert "have not caught up" not in master.log()
     assert replica("STRLEN", "big") == 30_000_000
 
 

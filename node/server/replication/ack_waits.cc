@@ -118,8 +118,11 @@ void AckWaits::EndAwaitAll() {
 }
 
 void AckWaits::EndTurn() {
-  // What follows a shutdown's wait must run between turns.
-  if (on_all_acknowledged_ && CountLagging() == 0) timeout_.After({}, [this] { EndAwaitAll(); });
+  // What follows a shutdown's wait must run between turns. The timer is set only once, since
+  // setting it in every turn would cancel it in every turn.
+  if (on_all_acknowledged_ && CountLagging() == 0) {
+    timeout_.After({}, std::exchange(on_all_acknowledged_, nullptr));
+  }
   std::erase_if(waiters_, [this](const auto& entry) {
     const auto& [client, command, goal] = entry.second;
     // It may have timed out, and be blocked by now in some other command.
