@@ -73,6 +73,10 @@ void AofAppender::Close() {
   broken_ = Ok();
 }
 
+void AofAppender::RestatePoint() {
+  if (is_open() && dataset_.Point() != point_) restate_point_ = true;
+}
+
 Status AofAppender::Write() {
   constexpr size_t kKeptCapacity = 4 << 20;
   if (!broken_.ok() || !has_unwritten()) return broken_;

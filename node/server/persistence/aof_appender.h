@@ -35,8 +35,9 @@ class AofAppender final : private EffectSink {
   void Close();
   bool is_open() const { return file_ != nullptr; }
 
-  // The next batch tells the replication id and the epoch, even if it has no commands.
-  void RestatePoint() { restate_point_ = is_open(); }
+  // If the point is not the one last written, the next batch tells all of it, even if that batch
+  // has no commands.
+  void RestatePoint();
   bool has_unwritten() const { return !unwritten_.empty() || restate_point_; }
   Status Write();
   // Sets disk space aside for the next few batches, so that a full disk shows before a write has
