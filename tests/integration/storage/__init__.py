@@ -1,0 +1,1 @@
+"""What the tests of RDB and AOF files share."""
