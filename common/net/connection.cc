@@ -2,6 +2,8 @@
 
 #include "common/log.h"
 #include "common/net/address.h"
+#include <sys/socket.h>
+
 #include "common/net/reactor.h"
 
 namespace redoubt {
@@ -22,6 +24,8 @@ void Connection::Close() {
   if (closed_) return;
   closed_ = true;
   reactor_->closed_.push_back(this);
+  // The descriptor may stay until a script ends, and the peer must not wait for that.
+  if (reactor_->nested_) shutdown(fd(), SHUT_RDWR);
 }
 
 void Connection::CloseWhenDrained() {

@@ -130,7 +130,7 @@ def test_a_node_without_a_role_serves_no_data_and_says_why(fleet):
     group = Group(fleet, nodes=1, sentinels=1)
     client = group.nodes[0].start().connect()
     for command in (("GET", "k"), ("SET", "k", "v"), ("PUBLISH", "news", "hello")):
-        assert client.error(*command).startswith("MASTERDOWN This node is waiting")
+        assert client.error(*command).startswith("LOADING This node is waiting")
     assert client.error("PSYNC", "?", -1).startswith("NOMASTERLINK")
     assert client("ROLE")[0] == b"slave"
     group.sentinels[0].start()

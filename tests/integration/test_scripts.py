@@ -202,7 +202,10 @@ def test_a_request_that_came_in_the_same_turn_is_answered(impatient):
 
 def test_clients_come_and_go_while_a_script_runs(fleet):
     node = fleet.node(busy_reply_threshold=20, maxclients=20)
+    early = node.connect()
+    early("PING")
     start_slow(node, "EVAL", ENDLESS, 0).close()
+    assert early("QUIT") == "OK" and early.read_until_closed() == b""
     for _ in range(50):
         with node.connect() as visitor:
             assert visitor("QUIT") == "OK" and visitor.read_until_closed() == b""

@@ -158,6 +158,8 @@ void Clients::Release() {
   // A command that is running nested turns has written only part of its reply.
   std::erase_if(with_output_, [this](Client* client) {
     if (client->executing) return false;
+    // A message may tell of a write that the running script has not yet given to the replicas.
+    if (client->subscribed && client->reveals_data && reactor_.nested()) return false;
     client->has_output = false;
     Connection& connection = *client->connection;
     const bool reveals_data = std::exchange(client->reveals_data, false);

@@ -15,8 +15,10 @@ constexpr ErrorText kReadOnlyReplica{"READONLY You can't write against a read on
 constexpr ErrorText kStaleReplica{
     "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."};
 constexpr ErrorText kNoReplicas{"NOREPLICAS Not enough good replicas to write."};
+// redis-py takes this code for a connection error and asks the sentinels again. Any other would
+// reach the application, and end a Celery worker.
 constexpr ErrorText kNoRole{
-    "MASTERDOWN This node is waiting for its sentinels to give it a role; see 'redoubtctl "
+    "LOADING This node is waiting for its sentinels to give it a role; see 'redoubtctl "
     "status'."};
 
 bool Writes(const Request& request) { return (request.flags & kWrite) != 0; }
