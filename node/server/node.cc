@@ -85,10 +85,12 @@ Status RunNode(Config& config) {
   KeyTransfer key_transfer(table, config);
   Replication replication(reactor, config, keyspace, info, debug, table, clients, dispatcher,
                           pipeline, blocking, shutdown, persistence.snapshots());
-  MemoryUse memory(reactor, config,
-                   {[&] { return replication.backlog_bytes(); },
-                    [&] { return persistence.aof_buffer_bytes(); }});
-  MemoryLimit memory_limit(reactor, keyspace, config, info, clients, dispatcher, memory);
+  MemoryUse memory(
+      reactor, config,
+      {[&] { return replication.backlog_bytes(); }, [&] { return replication.lag_bytes(); },
+       [&] { return persistence.aof_buffer_bytes(); }});
+  MemoryLimit memory_limit(reactor, keyspace, config, info, clients, dispatcher, memory,
+                           [&] { return replication.managed(); });
   MemoryReport memory_report(keyspace, config, info, table, clients, memory);
 
   Tracking tracking(reactor, keyspace, config, info, clients, dispatcher);

@@ -3,6 +3,7 @@
 import pytest
 
 from harness import ReplyError, pairs, wait_until
+from harness.group import Group
 
 MEGABYTE = 1 << 20
 VALUE = "x" * 10_000
@@ -132,3 +133,12 @@ def test_maxmemory_clients_closes_the_greedy_client_but_not_a_protected_one(flee
     assert greedy.read_until_closed() == b""
     assert protected("EXEC") == ["OK"]
     assert server.info("stats")["evicted_clients"] == 1
+
+
+def test_a_replica_that_may_be_promoted_never_evicts_on_its_own(fleet):
+    group = Group(fleet, nodes=2, sentinels=1, durability="sync").start()
+    master, (replica,) = group.master(), group.replicas()
+    master("SET", "paid", 1)
+    replica("CONFIG", "SET", "maxmemory", 1, "maxmemory-policy", "allkeys-lru",
+            "replica-ignore-maxmemory", "no")
+    assert replica("GET", "paid") == b"1"

@@ -28,12 +28,14 @@ Duration SliceFor(int64_t tenacity) {
 }  // namespace
 
 MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
-                         Clients& clients, Dispatcher& dispatcher, MemoryUse& use)
+                         Clients& clients, Dispatcher& dispatcher, MemoryUse& use,
+                         std::function<bool()> managed)
     : reactor_(reactor),
       keyspace_(keyspace),
       clients_(clients),
       dispatcher_(dispatcher),
       use_(use),
+      managed_(std::move(managed)),
       max_bytes_(config.Integer("maxmemory")),
       max_client_bytes_(config.Integer("maxmemory-clients")),
       samples_(config.Integer("maxmemory-samples")),
@@ -74,15 +76,17 @@ bool MemoryLimit::Exceeded() const {
   const auto limit = static_cast<uint64_t>(max_bytes_);
   if (limit == 0 || use_.used() <= limit) return false;
   return use_.used() > limit + use_.excused() &&
-         !(replica_ignores_ && keyspace_.held(Hold::kReplica));
+         (!keyspace_.held(Hold::kReplica) || ReplicaKeepsLimit());
 }
 
-// A replica that is told to keep its limit evicts on its own account, unlike it expires.
+// Never in a group: the replica may be promoted, and must then have all that it acknowledged.
+bool MemoryLimit::ReplicaKeepsLimit() const { return !replica_ignores_ && !managed_(); }
+
 bool MemoryLimit::MayEvict() const {
   for (const Hold hold : {Hold::kClientPause, Hold::kSwitchover, Hold::kLoading, Hold::kShutdown}) {
     if (keyspace_.held(hold)) return false;
   }
-  return keyspace_.removes_expired() || !replica_ignores_;
+  return keyspace_.removes_expired() || ReplicaKeepsLimit();
 }
 
 void MemoryLimit::MakeRoom() {

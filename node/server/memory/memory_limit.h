@@ -20,11 +20,13 @@ class MemoryUse;
 class MemoryLimit : private Guard {
  public:
   MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
-              Clients& clients, Dispatcher& dispatcher, MemoryUse& use);
+              Clients& clients, Dispatcher& dispatcher, MemoryUse& use,
+              std::function<bool()> managed);
 
  private:
   Status Admit(Request& request) override;
   bool Exceeded() const;
+  bool ReplicaKeepsLimit() const;
   bool MayEvict() const;
   void MakeRoom();
   void EvictClients();
@@ -35,6 +37,7 @@ class MemoryLimit : private Guard {
   Clients& clients_;
   Dispatcher& dispatcher_;
   MemoryUse& use_;
+  std::function<bool()> managed_;
   const int64_t& max_bytes_;
   const int64_t& max_client_bytes_;
   const int64_t& samples_;

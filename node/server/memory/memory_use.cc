@@ -7,18 +7,10 @@
 namespace redoubt {
 
 MemoryUse::MemoryUse(Reactor& reactor, Config& config, Streams streams)
-    : streams_(std::move(streams)),
-      backlog_size_(config.Integer("repl-backlog-size")),
-      at_startup_(used()),
-      timer_(reactor) {
+    : streams_(std::move(streams)), at_startup_(used()), timer_(reactor) {
   config.Follow("jemalloc-bg-thread",
                 [&on = config.Flag("jemalloc-bg-thread")] { SetBackgroundPurging(on); });
   timer_.Every(Millis(100), [this] { Refresh(); });
-}
-
-uint64_t MemoryUse::excused() const {
-  const uint64_t backlog = backlog_bytes();
-  return aof_buffer_bytes() + backlog - std::min<uint64_t>(backlog, backlog_size_);
 }
 
 AllocatorTotals MemoryUse::Refresh() {

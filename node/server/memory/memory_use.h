@@ -19,13 +19,14 @@ class MemoryUse {
   // `repl-backlog-size` must not count, or eviction would feed itself.
   struct Streams {
     std::function<uint64_t()> backlog_bytes;
+    std::function<uint64_t()> lag_bytes;
     std::function<uint64_t()> aof_buffer_bytes;
   };
 
   MemoryUse(Reactor& reactor, Config& config, Streams streams);
 
   uint64_t used() const { return meter_.used(); }
-  uint64_t excused() const;
+  uint64_t excused() const { return streams_.lag_bytes() + aof_buffer_bytes(); }
   uint64_t backlog_bytes() const { return streams_.backlog_bytes(); }
   uint64_t aof_buffer_bytes() const { return streams_.aof_buffer_bytes(); }
   uint64_t at_startup() const { return at_startup_; }
@@ -37,7 +38,6 @@ class MemoryUse {
  private:
   MemoryMeter meter_;
   Streams streams_;
-  const int64_t& backlog_size_;
   uint64_t at_startup_;
   uint64_t peak_ = 0;
   Timer timer_;

@@ -94,6 +94,8 @@ void Replication::BeforeRelease() {
 
 void Replication::AfterRelease() { parts_->membership.EndTurn(); }
 
+bool Replication::managed() const { return parts_->role.directives().managed(); }
+
 size_t Replication::backlog_bytes() const {
   return parts_->role.history().stream().backlog().memory_bytes();
 }

@@ -41,6 +41,8 @@ class Replication {
   // The backlog, and the part of it that only lagging replicas keep alive.
   size_t backlog_bytes() const;
   size_t lag_bytes() const;
+  // Whether the sentinels give this node its role.
+  bool managed() const;
 
  private:
   class Parts;
