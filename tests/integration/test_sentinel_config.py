@@ -99,7 +99,7 @@ def test_state_outlives_a_kill_and_is_private(fleet, monitor):
 def test_bad_state_file_is_refused_and_kept(fleet, monitor, spoil, complaint):
     sentinel = fleet.sentinel(monitor)
     state = sentinel.directory / f"sentinel-{sentinel.port}.state"
-    wait_until(lambda: b"mymaster" in state.read_bytes())
+    wait_until(lambda: sentinel("SENTINEL", "SET", "mymaster", "quorum", 1))
     sentinel.stop()
     spoiled = spoil(state.read_bytes())
     state.write_bytes(spoiled)
