@@ -195,8 +195,8 @@ def test_a_master_stuck_in_a_script_is_deposed_and_half_the_script_is_lost(fleet
     stuck("SET", "whole", 1)
     runner, bystander = stuck.connect(), stuck.connect()
     bystander("SUBSCRIBE", "news")
-    runner.send("EVAL", f"redis.call('SET', 'half', 1) redis.call('PUBLISH', 'news', 'half') {ENDLESS}",
-                0)
+    script = f"redis.call('SET', 'half', 1) redis.call('PUBLISH', 'news', 'half') {ENDLESS}"
+    runner.send("EVAL", script, 0)
     await_busy(stuck)
     master = group.master(other_than=stuck)
     assert master("SET", "after", 1) == "OK"
