@@ -4,6 +4,7 @@
 
 #include "node/persistence/aof_manifest.h"
 #include "node/persistence/aof_part_file.h"
+#include "node/persistence/intact_mark.h"
 #include "node/persistence/rdb_loader.h"
 
 namespace redoubt {
@@ -50,6 +51,7 @@ class AofCheck {
 
   Result<Finding> Read(const std::string& path);
   Finding ReadCommands(uint64_t offset);
+  Status RemoveIntactMark() const;
   Result<FileReport> Conclude(Finding finding);
   Status DropPartsAfter(size_t index, AofManifest manifest, const std::string& path);
   void Say(std::string line) { lines_.push_back(std::move(line)); }
@@ -112,6 +114,7 @@ Result<FileReport> AofCheck::Conclude(Finding finding) {
   } else if (!fix_) {
     Say("Run again with --fix to repair it; the original is kept.");
   } else {
+    REDOUBT_TRY(RemoveIntactMark());
     REDOUBT_TRY_ASSIGN(const std::string kept, file_->Repair(AofPartFile::Keep::kOriginal));
     Say("Repaired. The original is " + kept);
     finding = Finding::kSound;
@@ -119,7 +122,14 @@ Result<FileReport> AofCheck::Conclude(Finding finding) {
   return FileReport{finding == Finding::kSound, lines_};
 }
 
+// Or else the node would claim to hold the acknowledged writes that the repair drops.
+Status AofCheck::RemoveIntactMark() const {
+  const fs::path aof_directory = fs::path(file_->path()).remove_filename();
+  return IntactMark(aof_directory / "..").TakePrevious();
+}
+
 Status AofCheck::DropPartsAfter(size_t index, AofManifest manifest, const std::string& path) {
+  REDOUBT_TRY(RemoveIntactMark());
   const std::string kept = UnusedPath(path + ".original");
   REDOUBT_TRY(ReplaceFileDurably(kept, manifest.Format()));
   Say("They stay on the disk, and the original manifest is " + kept);

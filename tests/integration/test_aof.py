@@ -107,6 +107,7 @@ def test_the_aof_follows_a_change_of_directory(fleet):
     elsewhere.mkdir()
     node.connect().pipeline([("INCR", "n"), ("CONFIG", "SET", "dir", elsewhere), ("INCR", "n")])
     assert restart_with(node, "--dir", str(elsewhere))("GET", "n") == b"2"
+    assert not (node.directory / "redoubt.intact").exists()
 
 
 @pytest.mark.parametrize("preamble", [b"", rdb.file(9, rdb.key(0, b"a", b"\1x"))], ids=len)
@@ -171,6 +172,34 @@ def test_damage_in_the_middle_is_refused_and_the_named_command_repairs_it(fleet,
     assert path.with_name(path.name + ".original.1").read_bytes() == damaged
     assert redoubtctl("check-aof", path.parent).returncode == 0
     assert node.start()("LLEN", "list") == 2
+
+
+@pytest.mark.parametrize("noticed_by", ["node", "repair"])
+def test_a_damaged_aof_no_longer_counts_as_intact(fleet, noticed_by):
+    node = fleet.node(appendonly=True, appendfsync="always")
+    node("SET", "k", "value")
+    node.kill()
+    mark = node.directory / "redoubt.intact"
+    assert mark.exists()
+    edit(last_increment(node), lambda data: data.replace(b"value", b"valve"))
+    if noticed_by == "node":
+        refusal_to_start(node)
+    else:
+        assert redoubtctl("check-aof", "--fix", node.directory / "appendonlydir").returncode == 0
+    assert not mark.exists()
+
+
+def test_a_replica_exits_rather_than_leave_a_false_mark(fleet):
+    master = fleet.node()
+    replica, disk = on_unreliable_disk(fleet, "always")
+    replica("REPLICAOF", master.host, master.port)
+    wait_until(lambda: replica.info("replication")["master_link_status"] == "up")
+    await_children(replica)
+    wait_until((replica.directory / "redoubt.intact").exists)
+    disk.begin("fsync-fails")
+    master("SET", "k", "v")
+    assert replica.wait() == 1
+    assert "would claim to hold writes" in replica.log()
 
 
 def test_a_header_that_claims_the_rest_of_the_file_is_damage_and_not_a_torn_end(fleet):

@@ -40,6 +40,7 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       aof_(reactor, dataset_, child_, config, info,
            {.on_health_changed = [this] { RefreshHealth(); },
             .on_promise_broken = [this] { DropUnkeptPromises(); }}),
+      mark_(WorkingDirectory()),
       commands_(table, child_, saver_, aof_, loader_),
       flush_all_(table.FindByFullName("flushall")),
       ticker_(reactor) {
@@ -69,6 +70,7 @@ void Persistence::FollowDirectives(Config& config) {
   config.OnChange("dir", [this]() -> Status {
     if (recovering_) return kStillLoading;
     if (child_.running(Purpose::kSave)) child_.Kill();
+    left_directory_ = true;
     aof_.FollowDirectory();
     return Ok();
   });
@@ -83,9 +85,10 @@ Status Persistence::Recover() {
       LoadAtStartup({append_only_, saver_.path(), single_aof_path_, aof_.directory()}, dataset_,
                     loader_, [this] { return reactor_.RunOnce(); });
   if (stopped_) return Ok();
+  // Also if the load failed: whatever the operator does about that may lose data.
+  const Status taken = mark_.TakePrevious();
   REDOUBT_TRY(load.status());
-  // Until here the files were as the last process left them, and so its mark still held.
-  REDOUBT_TRY(mark_.TakePrevious());
+  REDOUBT_TRY(taken);
 
   if (load->from == From::kAof) aof_.NoteLoaded();
   if (load->from == From::kRdb || load->from == From::kNothing) {
@@ -157,11 +160,24 @@ void Persistence::RefreshHealth() {
 }
 
 void Persistence::RefreshMark() {
-  const bool always =
-      has_point_ && aof_.is_current() && aof_.refusal().ok() && aof_.syncs_every_write();
+  const bool always = has_point_ && !left_directory_ && aof_.is_current() && aof_.refusal().ok() &&
+                      aof_.syncs_every_write();
   if (always == mark_.always() || (always && !aof_.Sync())) [[likely]]
     return;
-  if (const Status set = mark_.SetAlways(always); !set.ok()) log::Warning("{}", set.message());
+  const Status set = mark_.SetAlways(always);
+  if (set.ok()) return;
+  if (always) return log::Warning("{}", set.message());
+  // A master that refuses writes acknowledges nothing more, so the mark stays true meanwhile.
+  if (!write_refusal_.ok() && !dataset_.keyspace().held(Hold::kReplica)) return;
+  log::Warning("Exiting, or the disk would claim to hold writes that it lacks: {}", set.message());
+  _exit(1);
+}
+
+std::optional<uint64_t> Persistence::SyncedOffset() {
+  const std::optional<uint64_t> synced = aof_.SyncedOffset();
+  // A replica asks this just before it acknowledges.
+  if (!recovering_ && !stopped_) RefreshMark();
+  return synced;
 }
 
 // The writes have happened in memory, so an error would be as untrue as an OK.
@@ -179,7 +195,7 @@ Status Persistence::SaveForShutdown(std::optional<bool> save) {
   const bool saves = save.value_or(saver_.has_save_points());
   if (saves) REDOUBT_TRY(saver_.SaveNow());
   const std::optional<ReplicationPoint> point = dataset_.Point();
-  if (!point || !(saves || aof_.enabled())) return Ok();
+  if (!point || left_directory_ || !(saves || aof_.enabled())) return Ok();
   // Without the mark the node only rejoins more slowly.
   if (const Status set = mark_.SetClean(*point); !set.ok()) log::Warning("{}", set.message());
   return Ok();

@@ -5,13 +5,13 @@
 
 #include "common/net/reactor.h"
 #include "common/worker.h"
+#include "node/persistence/intact_mark.h"
 #include "node/server/dispatch/dispatcher.h"
 #include "node/server/persistence/aof.h"
 #include "node/server/persistence/child_process.h"
 #include "node/server/persistence/dataset.h"
 #include "node/server/persistence/disk_loader.h"
 #include "node/server/persistence/incoming_load.h"
-#include "node/server/persistence/intact_mark.h"
 #include "node/server/persistence/persistence_commands.h"
 #include "node/server/persistence/rdb_saver.h"
 #include "node/server/persistence/snapshots.h"
@@ -54,7 +54,7 @@ class Persistence final : private Snapshots, private Guard {
   std::unique_ptr<IncomingSnapshot> StartLoad(bool keep_on_disk, std::function<void()> on_room,
                                               Loaded done) override;
   bool aof_enabled() const override { return recovering_ ? append_only_ : aof_.enabled(); }
-  std::optional<uint64_t> SyncedOffset() override { return aof_.SyncedOffset(); }
+  std::optional<uint64_t> SyncedOffset() override;
 
   Status Admit(Request& request) override;
 
@@ -86,6 +86,7 @@ class Persistence final : private Snapshots, private Guard {
   bool recovering_ = true;
   bool stopped_ = false;
   bool has_point_ = false;
+  bool left_directory_ = false;  // The mark would lie beside files that no longer grow.
   Status write_refusal_;
   Done snapshot_done_;  // Replication's, while its child runs.
   const Command* flush_all_;

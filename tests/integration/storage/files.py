@@ -27,7 +27,8 @@ def start_on_copy(*args, **directives):
 
 def data_files(server):
     return {path: path.read_bytes() for path in server.directory.rglob("*")
-            if path.is_file() and not IDENTITY(path.parent, [path.name])}
+            if path.is_file() and path.suffix != ".intact"
+            and not IDENTITY(path.parent, [path.name])}
 
 
 def restart_with(server, *options):

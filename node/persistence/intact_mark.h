@@ -17,14 +17,14 @@ namespace redoubt {
 // Thread: the reactor's.
 class IntactMark {
  public:
-  // In the present working directory, wherever the node goes later.
-  IntactMark();
+  explicit IntactMark(const std::string& directory) : path_(directory + "/redoubt.intact") {}
 
-  // At start-up, before anything is acknowledged.
+  // Reads and removes it: before anything is acknowledged, and before a repair drops data.
   Status TakePrevious();
   // Whether that mark vouches for the data that was loaded.
   bool Vouches(const ReplicationPoint& loaded, bool from_aof) const;
 
+  // True for as long as the file may say so.
   bool always() const { return always_; }
   Status SetAlways(bool always);
   Status SetClean(const ReplicationPoint& point);

@@ -1,17 +1,16 @@
-#include "node/server/persistence/intact_mark.h"
+#include "node/persistence/intact_mark.h"
 
 #include <unistd.h>
 
 #include <cerrno>
 
 #include "common/file.h"
-#include "node/server/persistence/temporary_files.h"
 
 namespace redoubt {
 namespace {
 
 constexpr std::string_view kAlways = "redoubt-intact 1 always\n";
-constexpr size_t kMaxBytes = 4096;
+constexpr size_t kMaxMarkBytes = 4096;
 
 std::string CleanText(const ReplicationPoint& point) {
   return fmt::format("redoubt-intact 1 clean {} {}\n", point.id, point.offset);
@@ -19,11 +18,9 @@ std::string CleanText(const ReplicationPoint& point) {
 
 }  // namespace
 
-IntactMark::IntactMark() : path_(WorkingDirectory() + "/redoubt.intact") {}
-
 Status IntactMark::TakePrevious() {
   if (!FileExists(path_)) return Ok();
-  if (const Result<std::string> text = ReadFile(path_, kMaxBytes); text.ok()) previous_ = *text;
+  if (const Result<std::string> text = ReadFile(path_, kMaxMarkBytes); text.ok()) previous_ = *text;
   return Remove();
 }
 
@@ -32,8 +29,9 @@ bool IntactMark::Vouches(const ReplicationPoint& loaded, bool from_aof) const {
 }
 
 Status IntactMark::SetAlways(bool always) {
+  if (!always) REDOUBT_TRY(Remove());
   always_ = always;
-  return always ? ReplaceFileDurably(path_, kAlways) : Remove();
+  return always ? ReplaceFileDurably(path_, kAlways) : Ok();
 }
 
 Status IntactMark::SetClean(const ReplicationPoint& point) {
