@@ -1,10 +1,16 @@
 #pragma once
 
+#include <fmt/format.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
 
 #include "common/check.h"
+
+// Debian's libfmt has this under GCC's name for it, and clang spells that name differently.
+template void fmt::detail::vformat_to<char>(fmt::detail::buffer<char>&, fmt::string_view,
+                                            fmt::format_args, fmt::detail::locale_ref);
 
 namespace redoubt {
 
