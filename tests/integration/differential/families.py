@@ -201,7 +201,8 @@ FAMILIES = {
         OBJECT (ENCODING|IDLETIME|FREQ) key
         RESTORE key (0|millis) payload [REPLACE] [IDLETIME count|FREQ count]
         RESTORE key atmillis payload ABSTTL [REPLACE]
-        ECHO value | PING [value] | NOSUCH [value...] | OBJECT NOSUCH | WAIT 0 0
+        ECHO value | PING [value] | NOSUCH [value...] | OBJECT NOSUCH
+        = WAIT 0 0 | DBSIZE
         DBSIZE | DBSIZE | DBSIZE | (FLUSHDB|FLUSHALL) [SYNC|ASYNC]
     """),
     "sort": Family(["list", "set", "zset"], f"""
