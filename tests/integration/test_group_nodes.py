@@ -6,7 +6,7 @@ import pytest
 
 from harness import wait_until
 from harness.group import Group
-from replication_support import cut_links, offset, syncs, wait_for_catch_up
+from replication_support import cut_links, link_is_up, offset, syncs, wait_for_catch_up
 
 # So long that a paused replica is neither dropped nor lets the lease run out during a test.
 PATIENT = 40_000
@@ -182,3 +182,22 @@ def test_a_taken_control_port_stops_only_a_member(fleet, in_group):
         assert node.wait() == 1
     else:
         assert node("SET", "k", "v") == "OK"
+
+
+def test_data_from_a_standalone_dump_outranks_an_empty_replica(fleet):
+    standalone = fleet.node()
+    standalone("MSET", *range(200))
+    standalone("SAVE")
+    group = Group(fleet, nodes=1, sentinels=1)
+    seeded, empty = group.nodes[0], group.add_node(start=False, replica_priority=1)
+    (standalone.directory / "dump.rdb").rename(seeded.directory / "dump.rdb")
+    seeded.argv += ["--rdb-key-save-delay", "1000000"]
+    for server in (seeded, empty, *group.sentinels):
+        server.start(wait=False)
+    seeded.wait_for_log("full sync of replica")
+    seeded.kill()
+    seeded.argv[-1] = "0"
+    seeded.start()
+    wait_until(lambda: link_is_up(seeded) or link_is_up(empty), "a new master")
+    assert [node("DBSIZE") for node in (seeded, empty)] == [100, 100]
+    assert "no effect" not in empty.log()

@@ -32,6 +32,7 @@ constexpr std::string_view kNames[] = {"repl-timeout",
 
 ReplicationDirectives::ReplicationDirectives(Config& config) : config_(config) {
   Read();
+  config.Words("replicaof");  // Counts as a use: a member may read it only after start-up.
   for (const std::string_view name : kNames) {
     config.OnChange(name, [this] {
       Read();

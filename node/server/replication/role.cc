@@ -103,6 +103,11 @@ void Role::SetPause(Pause reason, bool paused) {
 
 void Role::OnRecovered(const Recovery& recovery) {
   history_.Restore(recovery);
+  if (!recovery.point && directives_.managed() && keyspace_.KeyCount() > 0) {
+    // Members are ranked by offset, and data from outside any stream must outrank no data.
+    history_.stream().StartAt(ReplicationStream::NewId(), 1);
+    history_.stream().Deactivate();
+  }
   SetPause(Pause::kRecovery, false);
 }
 
