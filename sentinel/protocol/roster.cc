@@ -6,6 +6,21 @@ namespace redoubt::sentinel {
 namespace {
 
 constexpr int kLongestChain = 4;
+// A node whose sentinels have fallen silent calls on them within this.
+constexpr Millis kCallersWithin{900};
+
+// The configured master may have lost its directory along with the sentinels, while this node has
+// the group's data.
+const Contact* FindBoundElsewhere(const GroupWatch& watch) {
+  for (const auto& [id, contact] : watch.contacts()) {
+    if (!watch.IsFree(contact) && contact.status.belongs_to().empty()) return &contact;
+  }
+  return nullptr;
+}
+
+bool LooksNew(const Contact& contact) {
+  return contact.status.has_sentinels() && contact.status.position().data_epoch() == 0;
+}
 
 // Of two young ensembles, an unbound node goes to the one that called it first.
 bool IsFirstInLine(const SentinelEndpoint& endpoint, const Contact& contact) {
@@ -174,7 +189,7 @@ std::optional<v1::Group> Replace(const GroupWatch& watch) {
 }  // namespace
 
 std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatch& watch,
-                               bool force, std::string& waiting_for) {
+                               bool force, Duration watched, std::string& waiting_for) {
   const uint32_t voters = endpoint.state().committed().voters_size();
   if (const uint32_t quorum = watch.group().settings().quorum(); voters < quorum) {
     waiting_for =
@@ -190,10 +205,14 @@ std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatc
   const Contact* contact = watch.Find(id);
   const Lead* lead = watch.FindLead(head);
   std::optional<v1::Group> next;
-  if (contact != nullptr && !watch.IsFree(*contact)) {
+  const Contact* bound = force ? nullptr : FindBoundElsewhere(watch);
+  if (contact != nullptr && !watch.IsFree(*contact)) bound = contact;
+  if (bound != nullptr) {
     waiting_for = fmt::format(
         "{}, which is bound elsewhere; if its sentinels are gone for good, `redoubtctl refound`",
-        FormatAddress(head));
+        FormatAddress(bound->address));
+  } else if (contact != nullptr && LooksNew(*contact) && watched < kCallersWithin) {
+    waiting_for = "a moment, in case other nodes have its data";
   } else if (contact != nullptr && !contact->status.loading() &&
              IsFirstInLine(endpoint, *contact) &&
              (contact->ensemble == 0 || contact->status.role() == v1::NodeStatus::ROLE_MASTER)) {

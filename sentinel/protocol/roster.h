@@ -6,10 +6,10 @@
 
 namespace redoubt::sentinel {
 
-// For a group that is not adopted yet. If it must wait, `waiting_for` says why. `force` lets a
-// refounded ensemble go ahead without every member.
+// For a group that is not adopted yet. If it must wait, `waiting_for` says why. `force` goes ahead
+// without the nodes of an earlier ensemble. `watched`: how long this leader has had the group.
 std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatch& watch,
-                               bool force, std::string& waiting_for);
+                               bool force, Duration watched, std::string& waiting_for);
 
 // New members and stock replicas, replacements, and new addresses and priorities.
 std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupWatch& watch);

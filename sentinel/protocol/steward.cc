@@ -70,7 +70,7 @@ std::optional<v1::Group> Steward::Step() {
   if (group_.removed()) return std::nullopt;
   if (group_.epoch() == 0) {
     if (order_ && endpoint_.Due(order_->deadline)) order_.reset();
-    return Adopt(endpoint_, watch_, order_.has_value(), waiting_for_);
+    return Adopt(endpoint_, watch_, order_.has_value(), endpoint_.Since(began_at_), waiting_for_);
   }
 
   std::optional<v1::Group> next;

@@ -55,6 +55,7 @@ class Steward {
   GroupWatch& watch_;
   GroupNews& news_;
   const v1::Group& group_;
+  const MonoTime began_at_ = endpoint_.now();
   std::optional<FailoverRound> round_;
   std::optional<Order> order_;
   std::optional<v1::ChangeSet> change_;

@@ -295,6 +295,26 @@ TEST(Sentinels, ALostMajorityIsRefounded) {
   }
 }
 
+TEST(Sentinels, NewOnesDoNotServeAnEmptyMasterWhileReplicasHaveTheData) {
+  Story story({.sync = true});
+  story.AwaitHealthy();
+  const WriteId write = story.Store();
+  story.node('a').Wipe();
+  for (SimSentinel& sentinel : story.sentinels()) sentinel.Wipe();
+  story.Start();
+  story.Wait(Seconds(5));
+  EXPECT_EQ(story.Master(), nullptr);
+  EXPECT_THAT(story.View(story.sentinel(1)).waiting_for, HasSubstr("refound"));
+
+  v1::Command refound;
+  refound.mutable_refound();
+  EXPECT_EQ(story.Ask(story.sentinel(1), refound), "");
+  story.Wait(Seconds(5));
+  EXPECT_THAT(story.View(story.sentinel(1)).waiting_for, HasSubstr("--force"));
+  EXPECT_EQ(story.Ask(story.sentinel(1), FailOver("", true)), "");
+  EXPECT_TRUE(story.AwaitHealthy().Has(write));
+}
+
 TEST(Settings, AChangeHoldsEverywhereAndOutlivesRestartsUntilTheFileIsEdited) {
   Story story({});
   story.AwaitHealthy();
