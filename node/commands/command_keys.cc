@@ -12,6 +12,14 @@ using KeyVisitor = FunctionRef<void(size_t position, uint16_t flags)>;
 int64_t FindStart(const KeySpec& spec, Args args) {
   if (spec.keyword.empty()) return spec.index;
   const int64_t count = std::ssize(args);
+  // A group or a consumer may be named like the keyword.
+  if (EqualsIgnoreCase(spec.keyword, "streams")) {
+    for (int64_t i = 1; i < count - 1; ++i) {
+      if (EqualsIgnoreCase(args[i], spec.keyword)) return i + 1;
+      if (EqualsIgnoreCase(args[i], "group")) i += 2;
+    }
+    return 0;
+  }
   const int direction = spec.index > 0 ? 1 : -1;
   for (int64_t i = spec.index > 0 ? spec.index : count + spec.index; i > 0 && i < count - 1;
        i += direction) {

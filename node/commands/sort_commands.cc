@@ -26,7 +26,7 @@ struct SortOptions {
   std::vector<std::string_view> gets;
   std::optional<std::string_view> target;
 
-  Status Read(ArgParser& args, bool may_store, bool may_read_any_key) {
+  Status Read(ArgParser& args, bool may_store) {
     while (!args.AtEnd()) {
       const size_t words = args.remaining();
       if (args.Keyword("asc")) {
@@ -44,9 +44,7 @@ struct SortOptions {
         by = args.String();
         const bool constant = by->find('*') == std::string_view::npos;
         keep_order |= constant;
-        if (!constant && !may_read_any_key) return Denied("BY");
       } else if (words >= 2 && args.Keyword("get")) {
-        if (!may_read_any_key) return Denied("GET");
         gets.push_back(args.String());
       } else {
         break;
@@ -54,10 +52,6 @@ struct SortOptions {
     }
     if (gets.empty()) gets.push_back("#");
     return args.Finish();
-  }
-
-  static Status Denied(std::string_view option) {
-    return Error("ERR {} option of SORT denied due to insufficient ACL permissions.", option);
   }
 };
 
@@ -240,7 +234,7 @@ template <bool kMayStore>
 Status Sort(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   SortOptions options;
-  REDOUBT_TRY(options.Read(args, kMayStore, true));
+  REDOUBT_TRY(options.Read(args, kMayStore));
   REDOUBT_TRY_ASSIGN(const Elements elements, SortedElements(ctx, ctx.db().Read(key), options));
 
   PatternReader reader(ctx.db());

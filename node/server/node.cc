@@ -6,6 +6,8 @@
 #include "common/process.h"
 #include "common/version.h"
 #include "node/commands/families.h"
+#include "node/server/acl/access_control.h"
+#include "node/server/acl/acl_commands.h"
 #include "node/server/clients/authenticator.h"
 #include "node/server/clients/client_commands.h"
 #include "node/server/clients/client_description.h"
@@ -74,7 +76,7 @@ Status RunNode(Config& config) {
   Pipeline pipeline(reactor, keyspace, table, clients, dispatcher, blocking);
   Transactions transactions(keyspace, table, clients, dispatcher);
   PubSub pubsub(keyspace, config, info, table, clients);
-  Authenticator authenticator(config);
+  Authenticator authenticator;
   ConnectionCommands connection_commands(table, clients, authenticator);
   Gateway gateway(reactor, config, info, clients, authenticator);
   Housekeeping housekeeping(reactor, keyspace, config, info);
@@ -96,7 +98,10 @@ Status RunNode(Config& config) {
   Tracking tracking(reactor, keyspace, config, info, clients, dispatcher);
   ClientPause pause(reactor, keyspace, clients, dispatcher);
   const ClientDescriber describer(pubsub.subscriptions(), transactions, tracking);
-  ClientCommands client_commands(table, clients, blocking, pause, describer);
+  ClientCommands client_commands(table, clients, blocking, pause, describer, authenticator.users());
+  AccessControl access(config, info, table, clients, dispatcher, authenticator,
+                       pubsub.subscriptions(), describer);
+  AclCommands acl_commands(table, access);
   TrackingCommands tracking_commands(table, clients, tracking);
   ConfigCommands config_commands(config, info, table);
   CommandCatalog catalog(table);
@@ -119,8 +124,9 @@ Status RunNode(Config& config) {
   reactor.AddTurnStep([&] { replication.AfterRelease(); });
 
   REDOUBT_TRY(RenameCommands(config, table));
+  REDOUBT_TRY(access.Start());
   REDOUBT_TRY(gateway.Open());
-  REDOUBT_TRY(replication.Start(std::string(server_info.run_id())));
+  REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator));
   config.WarnAboutUnused();
   REDOUBT_TRY(persistence.Recover());
   log::Notice("Ready to accept connections on port {}, using {}", config.Integer("port"),

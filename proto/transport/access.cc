@@ -1,19 +1,22 @@
 #include "proto/transport/access.h"
 
-#include "common/text.h"
+#include "common/acl/categories.h"
+#include "common/acl/users.h"
 
 namespace redoubt {
 
-Status CheckAccess(const Caller& caller, std::string_view password, bool protected_mode) {
-  if (password.empty()) {
-    if (caller.local || !protected_mode) return Ok();
+Status CheckAccess(const Caller& caller, const AclUsers& users, bool protected_mode,
+                   std::string_view command) {
+  if (protected_mode && !caller.local && users.default_user().needs_no_password()) {
     return Error(
         "protected mode admits only loopback; set 'requirepass' there, or 'protected-mode no'");
   }
-  if (caller.login.password.empty()) return Error("a password is required");
-  const bool default_user = caller.login.user.empty() || caller.login.user == "default";
-  if (EqualsConstantTime(caller.login.password, password) && default_user) return Ok();
-  return Error("wrong user or password");
+  const auto& [name, password] = caller.login;
+  const AclUser* user = users.LogIn(name.empty() ? AclUsers::kDefaultName : name, password);
+  if (user == nullptr)
+    return Error("{}", password.empty() ? "a password is required" : "wrong user or password");
+  if (user->MayRun(command, AclCategories("@admin @slow @dangerous"))) return Ok();
+  return Error("the user {} may not run '{}'", user->name(), command);
 }
 
 }  // namespace redoubt

@@ -23,8 +23,11 @@ struct Caller {
   Login login;
 };
 
-// The rules of the data port: with a `password` the caller must know it, and without one protected
-// mode admits only loopback. The error is fit to send to the caller.
-Status CheckAccess(const Caller& caller, std::string_view password, bool protected_mode);
+class AclUsers;
+
+// The rules of the data port: whether the caller could connect there, log in, and run `command`,
+// which is one of @admin. The error is fit to send to the caller.
+Status CheckAccess(const Caller& caller, const AclUsers& users, bool protected_mode,
+                   std::string_view command);
 
 }  // namespace redoubt

@@ -12,7 +12,7 @@ namespace redoubt {
 namespace {
 
 // A sentinel that takes part in the ensemble can change any group.
-constexpr Permission kActAsSentinel{"sentinel|set", kAdmin};
+constexpr std::string_view kActAsSentinel = "sentinel|set";
 
 // By port, because the stock config gives all sentinels of a host the same `dir`.
 std::string StatePath(const SentinelOptions& options) {
@@ -67,17 +67,8 @@ void Driver::Submit(const v1::Command& command, Done done) {
   Feed(sentinel::Request{last_request_, command});
 }
 
-Status Driver::Admit(const Caller& caller, const Permission& permission) const {
-  if (options_.users.default_user().needs_no_password()) {
-    REDOUBT_TRY(CheckAccess(caller, "", options_.protected_mode));
-  }
-  const User* user = options_.users.LogIn(caller.login.user, caller.login.password);
-  if (user == nullptr) {
-    return Error(
-        "{}", caller.login.password.empty() ? "a password is required" : "wrong user or password");
-  }
-  if (user->May(permission)) return Ok();
-  return Error("the user {} may not run '{}'", user->name(), permission.command);
+Status Driver::Admit(const Caller& caller, std::string_view command) const {
+  return CheckAccess(caller, options_.users, options_.protected_mode, command);
 }
 
 // A node does not know the sentinels' password, so its group's will do. A node without a password

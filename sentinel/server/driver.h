@@ -44,8 +44,8 @@ class Driver {
   // `done` runs later, within three seconds.
   void Submit(const v1::Command& command, Done done);
 
-  // Whether a caller on the control port may do what takes `permission` over RESP.
-  Status Admit(const Caller& caller, const Permission& permission) const;
+  // Whether a caller on the control port may do what takes `command` over RESP.
+  Status Admit(const Caller& caller, std::string_view command) const;
 
   // Why the driver stopped the reactor, if it did.
   const Status& failure() const { return failure_; }

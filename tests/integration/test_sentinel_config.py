@@ -34,7 +34,7 @@ def refusal(sentinel):
     ("requirpass hunter2", "did you mean 'requirepass'"),
     ("sentinel auth-pass hunter2 mymaster", "no 'sentinel monitor' line names that group"),
     ("sentinel auth-pass hunter2", "expected 'sentinel auth-pass GROUP VALUE'"),
-    ("user bob on hunter2", "rule 2: it is not an ACL rule"),
+    ("user bob on hunter2", "rule 2: Syntax error"),
     ("sentinel durability mymaster maybe", "'async' or 'sync'"),
     ("sentinel monitor other 127.0.0.1 70000 2", "not a port"),
     ("sentinel monitor other 127.0.0.1 7000 0", "the quorum"),

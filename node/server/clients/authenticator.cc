@@ -1,17 +1,20 @@
 #include "node/server/clients/authenticator.h"
 
-#include "common/text.h"
-#include "node/server/config/config.h"
-
 namespace redoubt {
 
-Authenticator::Authenticator(Config& config) : password_(config.Text("requirepass")) {}
+void Authenticator::Greet(Client& client) const {
+  client.user = &users_.default_user();
+  client.authenticated = client.user->needs_no_password();
+}
 
 Status Authenticator::Authenticate(Client& client, std::string_view user,
                                    std::string_view password) const {
-  if (user != "default" || !(open() || EqualsConstantTime(password, password_))) {
+  const AclUser* known = users_.LogIn(user, password);
+  if (known == nullptr) {
+    if (on_refusal_) on_refusal_(client, user);
     return ErrorText{"WRONGPASS invalid username-password pair or user is disabled."};
   }
+  if (!client.replays()) client.user = known;
   client.authenticated = true;
   return Ok();
 }

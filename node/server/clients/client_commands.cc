@@ -1,5 +1,6 @@
 #include "node/server/clients/client_commands.h"
 
+#include "common/acl/users.h"
 #include "node/commands/command_table.h"
 #include "node/commands/help.h"
 #include "node/server/clients/client_description.h"
@@ -51,7 +52,7 @@ struct Filter {
   }
 };
 
-Result<Filter> ReadKillFilter(ArgParser& args, const Client& caller) {
+Result<Filter> ReadKillFilter(ArgParser& args, const Client& caller, const AclUsers& users) {
   Filter filter{.except = &caller};
   while (args.remaining() >= 2) {
     if (args.Keyword("id")) {
@@ -64,7 +65,7 @@ Result<Filter> ReadKillFilter(ArgParser& args, const Client& caller) {
       filter.local_address = args.String();
     } else if (args.Keyword("user")) {
       filter.user = args.String();
-      if (filter.user != "default") return Error("ERR No such user '{}'", *filter.user);
+      if (users.Find(*filter.user) == nullptr) return Error("ERR No such user '{}'", *filter.user);
     } else if (args.Keyword("skipme")) {
       REDOUBT_TRY_ASSIGN(const bool skip, ReadChoice(args, "yes", "no"));
       filter.except = skip ? &caller : nullptr;
@@ -173,8 +174,9 @@ constexpr CommandSpec kClientCommands[] = {
 }  // namespace
 
 ClientCommands::ClientCommands(CommandTable& table, Clients& clients, Blocking& blocking,
-                               ClientPause& pause, const ClientDescriber& describer)
-    : clients_(clients), blocking_(blocking), pause_(pause), describer_(describer) {
+                               ClientPause& pause, const ClientDescriber& describer,
+                               const AclUsers& users)
+    : clients_(clients), blocking_(blocking), pause_(pause), describer_(describer), users_(users) {
   table.Add({"connection", kClientCommands}, this);
 }
 
@@ -204,8 +206,9 @@ Status ClientCommands::List(CommandContext& ctx, ArgParser& args) {
 
 Status ClientCommands::Kill(CommandContext& ctx, ArgParser& args) {
   const bool by_address_alone = args.remaining() == 1;
-  REDOUBT_TRY_ASSIGN(const Filter filter, by_address_alone ? Filter{.address = args.String()}
-                                                           : ReadKillFilter(args, ctx.client()));
+  REDOUBT_TRY_ASSIGN(const Filter filter, by_address_alone
+                                              ? Filter{.address = args.String()}
+                                              : ReadKillFilter(args, ctx.client(), users_));
   int64_t killed = 0;
   for (const auto& [id, client] : clients_.all()) {
     if (!filter.Matches(*client)) continue;

@@ -4,6 +4,7 @@
 
 namespace redoubt {
 
+class AclUsers;
 class Blocking;
 class ClientDescriber;
 class ClientPause;
@@ -14,7 +15,7 @@ class CommandTable;
 class ClientCommands {
  public:
   ClientCommands(CommandTable& table, Clients& clients, Blocking& blocking, ClientPause& pause,
-                 const ClientDescriber& describer);
+                 const ClientDescriber& describer, const AclUsers& users);
 
   Status Info(CommandContext& ctx, ArgParser& args);
   Status List(CommandContext& ctx, ArgParser& args);
@@ -28,6 +29,7 @@ class ClientCommands {
   Blocking& blocking_;
   ClientPause& pause_;
   const ClientDescriber& describer_;
+  const AclUsers& users_;
 };
 
 }  // namespace redoubt

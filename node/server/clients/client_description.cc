@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/acl/user.h"
 #include "common/net/address.h"
 #include "common/resp/subscriptions.h"
 #include "node/commands/command_table.h"
@@ -51,7 +52,7 @@ std::string LocalAddressOf(const Client& client) {
 }
 
 std::string_view UserNameOf(const Client& client) {
-  return client.replays() ? "(superuser)" : "default";
+  return client.user != nullptr ? std::string_view(client.user->name()) : "(superuser)";
 }
 
 std::string ClientDescriber::Describe(Client& client) const {

@@ -243,7 +243,9 @@ Status Config::Commit(std::span<Pending> changes, const Pending*& failed) {
   swap_values();
   std::vector<const std::function<Status()>*> ran;
   for (const Pending& change : changes) {
-    if (change.setting->value.text == change.value.text) continue;
+    const Directive& directive = AllDirectives()[change.setting - settings_.get()];
+    if (change.setting->value.text == change.value.text && !directive.Has(Directive::kReapplied))
+      continue;
     for (const auto& handler : change.setting->handlers) {
       ran.push_back(&handler);
       const Status status = handler();

@@ -37,6 +37,7 @@ struct Directive {
     kSensitive = 1 << 1,  // Kept out of logs.
     kProtected = 1 << 2,  // CONFIG SET needs `enable-protected-configs`.
     kHidden = 1 << 3,     // CONFIG GET shows it only when asked by its full name.
+    kReapplied = 1 << 4,  // Setting it again has an effect, even with the same value.
   };
   // Checks the words of a new value and puts them in their one spelling. Text is a single word.
   using Normalizer = Status (*)(std::vector<std::string>& words, const DirectiveValue& current);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "common/acl/categories.h"
 #include "common/glob.h"
 #include "node/commands/command_syntax.h"
 #include "node/commands/command_table.h"

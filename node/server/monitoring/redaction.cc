@@ -18,6 +18,8 @@ std::vector<std::string_view> Redacted(const Command& command, Args args) {
     hide(1, SIZE_MAX);
   } else if (name == "acl|setuser") {
     hide(2, SIZE_MAX);
+  } else if (name == "acl|dryrun") {
+    hide(4, SIZE_MAX);
   } else if (name == "hello" || name == "migrate") {
     for (size_t i = 1; i < args.size(); ++i) {
       if (EqualsIgnoreCase(args[i], "auth")) hide(i + 1, name == "hello" ? 2 : 1);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/log.h"
+#include "node/server/clients/authenticator.h"
 #include "node/server/config/config.h"
 #include "proto/protocol.h"
 
@@ -43,7 +44,8 @@ Membership::Membership(Reactor& reactor, Config& config, Clients& clients, Role&
       gate_(clients, role, admission, lease_),
       report_timer_(reactor) {}
 
-Status Membership::Start(std::string run_id) {
+Status Membership::Start(std::string run_id, Authenticator& authenticator) {
+  const AclUsers& users = authenticator.users();
   const ReplicationSettings& settings = role_.directives().settings();
   ControlThread::Options options{
       .dir = config_.Text("dir"),
@@ -54,7 +56,7 @@ Status Membership::Start(std::string run_id) {
       .group = config_.Text("group"),
       .sentinels = config_.Words("sentinels"),
       .run_id = std::move(run_id),
-      .credentials = ReadCredentials(),
+      .credentials = ReadCredentials(users),
       .on_assignment = [this](const Assignment& assignment) { Receive(assignment); },
       .on_may_exit =
           [this] {
@@ -68,21 +70,22 @@ Status Membership::Start(std::string run_id) {
   REDOUBT_TRY_ASSIGN(control_, ControlThread::Start(reactor_, lease_, std::move(options)));
   CarryOut(control_ != nullptr ? control_->first_assignment() : Assignment{});
   if (control_ == nullptr) return Ok();
-  for (const std::string_view name :
-       {"requirepass", "protected-mode", "masteruser", "masterauth"}) {
-    config_.OnChange(name, [this] {
-      control_->SetCredentials(ReadCredentials());
-      return Ok();
-    });
-  }
+  const auto refresh = [this, &users] { control_->SetCredentials(ReadCredentials(users)); };
+  authenticator.OnUsersChanged(refresh);
+  for (const char* name : {"protected-mode", "masteruser", "masterauth"})
+    config_.Follow(name, refresh);
   return Ok();
 }
 
-ControlThread::Credentials Membership::ReadCredentials() const {
+ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) const {
   const std::string& own = config_.Text("requirepass");
   const std::string& masters = config_.Text("masterauth");
-  return {.admit = [own, guarded = config_.Flag("protected-mode")](
-                       const Caller& caller) { return CheckAccess(caller, own, guarded); },
+  const auto admit = [users, guarded = config_.Flag("protected-mode")](const Caller& caller) {
+    // Even a node's message carries the group's record, which can change our role.
+    if (CheckAccess(caller, users, guarded, "replicaof").ok()) return Ok();
+    return CheckAccess(caller, users, guarded, "slaveof");
+  };
+  return {.admit = admit,
           .to_nodes = {config_.Text("masteruser"), masters.empty() ? own : masters},
           .to_sentinels = {"", own}};
 }

@@ -15,12 +15,15 @@
 
 namespace redoubt {
 
+class AclUsers;
+class Authenticator;
+
 class Membership {
  public:
   Membership(Reactor& reactor, Config& config, Clients& clients, Role& role, Admission& admission);
 
   // Opens the control port, and gives the node its first role.
-  Status Start(std::string run_id);
+  Status Start(std::string run_id, Authenticator& authenticator);
   void OnRecovered(bool intact);
   void SetDiskFailed(bool failed);
   // Once a turn, after its replies were released.
@@ -40,7 +43,7 @@ class Membership {
   // Whatever differs from the last report's makes a new one urgent.
   using Fingerprint = std::array<uint64_t, 4>;
 
-  ControlThread::Credentials ReadCredentials() const;
+  ControlThread::Credentials ReadCredentials(const AclUsers& users) const;
   void Receive(const Assignment& assignment);
   void CarryOutWaiting();
   void CarryOut(const Assignment& assignment);

@@ -81,8 +81,8 @@ Replication::Replication(Reactor& reactor, Config& config, Keyspace& keyspace, I
 
 Replication::~Replication() = default;
 
-Status Replication::Start(std::string run_id) {
-  return parts_->membership.Start(std::move(run_id));
+Status Replication::Start(std::string run_id, Authenticator& authenticator) {
+  return parts_->membership.Start(std::move(run_id), authenticator);
 }
 
 void Replication::BeforeRelease() {

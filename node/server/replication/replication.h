@@ -11,6 +11,7 @@
 
 namespace redoubt {
 
+class Authenticator;
 class Blocking;
 class Clients;
 class CommandTable;
@@ -32,7 +33,7 @@ class Replication {
   ~Replication();
 
   // Before any data is loaded. It writes the state file and opens the control port.
-  Status Start(std::string run_id);
+  Status Start(std::string run_id, Authenticator& authenticator);
 
   // The turn's steps, on either side of Clients::Release.
   void BeforeRelease();

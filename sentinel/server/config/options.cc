@@ -70,7 +70,8 @@ Status SetAnnounceIp(Options& options, Words words) {
   return Ok();
 }
 
-Status AddUser(Options& options, Words words) { return options.users.Define(words); }
+// Rules may name commands that only a node has.
+Status AddUser(Options& options, Words words) { return options.users.Define(words, {}); }
 
 std::string InDir(const Options& options, const std::string& path) {
   return path.starts_with('/') ? path : options.dir + "/" + path;
@@ -78,14 +79,7 @@ std::string InDir(const Options& options, const std::string& path) {
 
 Status LoadAclFile(Options& options, Words words) {
   if (words[0].empty()) return Ok();
-  REDOUBT_TRY_ASSIGN(const auto lines, ReadConfigFile(InDir(options, words[0])));
-  for (const ConfigLine& line : lines) {
-    if (line.words[0] != "user" || line.words.size() < 2) {
-      return Error("{}: expected 'user NAME RULE...'", line.origin);
-    }
-    REDOUBT_TRY(AddUser(options, Words(line.words).subspan(1)).WithContext(line.origin));
-  }
-  return Ok();
+  return options.users.DefineFromFile(InDir(options, words[0]), {});
 }
 
 // To ignore these would leave the sentinel more open than its config says.
@@ -291,7 +285,11 @@ Result<SentinelOptions> ParseSentinelOptions(const ConfigSource& source) {
   for (const ConfigLine& line : lines) {
     REDOUBT_TRY(ApplyLine(options, line).WithContext(line.origin));
   }
-  if (!options.requirepass.empty()) options.users.RequirePassword(options.requirepass);
+  if (!options.requirepass.empty()) {
+    AclUser anybody = options.users.default_user();
+    REDOUBT_TRY(anybody.Apply(">" + options.requirepass, {}));
+    options.users.Put(std::move(anybody));
+  }
   if (options.control_port == 0) options.control_port = options.port + int{kControlPortOffset};
   return options;
 }

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
+#include "common/acl/users.h"
 #include "common/config_file.h"
 #include "sentinel/protocol/sentinel_machine.h"
-#include "sentinel/server/config/users.h"
 
 namespace redoubt {
 
@@ -40,7 +40,7 @@ struct SentinelOptions {
 
   bool protected_mode = false;  // As in Redis Sentinel, whose job is to be reached.
   std::string requirepass;
-  Users users;
+  AclUsers users;
 
   std::string announce_ip;
   int announce_port = 0;

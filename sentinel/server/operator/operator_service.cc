@@ -13,14 +13,14 @@ constexpr Duration kRequestTimeout = Seconds(5);
 // Few enough that they cannot crowd out the sentinels and nodes that share the port.
 constexpr size_t kMaxSessions = 256;
 
-constexpr Permission kLook{"sentinel|masters", kAdmin};
+constexpr std::string_view kLook = "sentinel|masters";
 
-Permission PermissionFor(const v1::Command& command) {
-  if (command.has_monitor()) return {"sentinel|monitor", kAdmin};
-  if (command.has_remove()) return {"sentinel|remove", kAdmin};
-  if (command.has_failover()) return {"sentinel|failover", kAdmin};
-  if (command.has_reset() || command.has_forget()) return {"sentinel|reset", kAdmin};
-  return {"sentinel|set", kAdmin};
+std::string_view PermissionFor(const v1::Command& command) {
+  if (command.has_monitor()) return "sentinel|monitor";
+  if (command.has_remove()) return "sentinel|remove";
+  if (command.has_failover()) return "sentinel|failover";
+  if (command.has_reset() || command.has_forget()) return "sentinel|reset";
+  return "sentinel|set";
 }
 
 bool Concerns(const v1::Event& event, const std::string& group) {
@@ -67,7 +67,7 @@ void OperatorService::Serve(std::string_view method,
   driver_.rpc().Serve(fmt::format("/redoubt.v1.Operator/{}", method), accept);
 }
 
-bool OperatorService::Authorize(uint64_t id, const Permission& permission) {
+bool OperatorService::Authorize(uint64_t id, std::string_view permission) {
   const Status admitted = driver_.Admit(sessions_.at(id).caller, permission);
   if (!admitted.ok()) Finish(id, {RpcStatus::kUnauthenticated, std::string(admitted.message())});
   return admitted.ok();

@@ -3,11 +3,11 @@
 #include <functional>
 #include <string>
 
+#include "common/acl/users.h"
 #include "common/clock.h"
 #include "common/net/connection.h"
 #include "common/resp/request_parser.h"
 #include "common/resp/writer.h"
-#include "sentinel/server/config/users.h"
 
 namespace redoubt::sentinel {
 
@@ -23,7 +23,7 @@ class Client final : public Connection {
 
   uint64_t id = 0;
   int protocol = 2;
-  const User* user = nullptr;  // Null until it has logged in.
+  const AclUser* user = nullptr;  // Null until it has logged in.
   std::string name;
   std::string library_name;
   std::string library_version;

@@ -12,6 +12,9 @@
 
 namespace redoubt::sentinel {
 
+// The categories of every SENTINEL subcommand.
+inline constexpr std::string_view kAdmin = "@admin @slow @dangerous";
+
 struct Command {
   enum Flag : uint8_t { kBeforeLogin = 1, kWhileSubscribed = 2 };
 

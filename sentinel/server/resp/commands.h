@@ -10,7 +10,7 @@ inline constexpr std::string_view kSlowConnection = "@slow @connection";
 inline constexpr ErrorText kNoSuchGroup{"ERR No such master with that name"};
 
 // HELLO, AUTH, PING, QUIT, CLIENT, and pub/sub.
-void AddConnectionCommands(FrontEnd& front, const Users& users);
+void AddConnectionCommands(FrontEnd& front, const AclUsers& users);
 
 // The SENTINEL subcommands that read the topology, and ROLE.
 void AddTopologyCommands(FrontEnd& front, const SentinelMachine& machine,

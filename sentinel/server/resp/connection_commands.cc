@@ -22,15 +22,16 @@ bool IsOneWord(std::string_view text) {
   return std::ranges::all_of(text, [](char c) { return c >= '!' && c <= '~'; });
 }
 
-Status LogIn(const Users& users, Client& client, std::string_view name, std::string_view password) {
-  const User* user = users.LogIn(name, password);
+Status LogIn(const AclUsers& users, Client& client, std::string_view name,
+             std::string_view password) {
+  const AclUser* user = users.LogIn(name, password);
   if (user == nullptr)
     return Error("WRONGPASS invalid username-password pair or user is disabled.");
   client.user = user;
   return Ok();
 }
 
-Status Auth(const Users& users, Client& client, Args args) {
+Status Auth(const AclUsers& users, Client& client, Args args) {
   if (args.size() > 2) return kSyntax;
   if (args.size() == 1 && users.default_user().needs_no_password()) {
     return Error(
@@ -65,7 +66,7 @@ void WriteGreeting(Client& client) {
   field("modules").Array(0);
 }
 
-Status Hello(const Users& users, Client& client, Args args) {
+Status Hello(const AclUsers& users, Client& client, Args args) {
   REDOUBT_TRY_ASSIGN(const int protocol, args.empty() ? client.protocol : ParseProtocol(args[0]));
   Args login;
   std::string_view name = client.name;
@@ -244,7 +245,7 @@ Status ClientKill(FrontEnd& front, Client& client, Args args) {
 
 }  // namespace
 
-void AddConnectionCommands(FrontEnd& front, const Users& users) {
+void AddConnectionCommands(FrontEnd& front, const AclUsers& users) {
   using enum Command::Flag;
   using enum Subscriptions::Kind;
   using std::bind_front;

@@ -1,5 +1,7 @@
 #include "sentinel/server/resp/front_end.h"
 
+#include "common/acl/categories.h"
+
 namespace redoubt::sentinel {
 namespace {
 
@@ -9,6 +11,20 @@ constexpr int64_t kMaxArgumentBytes = 64 << 10;
 constexpr size_t kMaxInputBytes = 4 << 20;
 constexpr size_t kMaxOutputBytes = 16 << 20;
 constexpr size_t kIdleBufferBytes = 16 << 10;
+
+Status CheckPermission(const AclUser& user, const Command& command, Args words) {
+  AclRequest request{.command = command.name,
+                     .categories = AclCategories(command.categories),
+                     .channels_are_patterns = command.name == "psubscribe"};
+  if (command.name == "subscribe" || command.name == "psubscribe")
+    request.channels = words.subspan(1);
+  const std::optional<AclDenial> denial = user.Check(request);
+  if (!denial) return Ok();
+  if (denial->reason == AclDenial::Reason::kChannel)
+    return Error("NOPERM No permissions to access a channel");
+  return Error("NOPERM User {} has no permissions to run the '{}' command", user.name(),
+               command.name);
+}
 
 }  // namespace
 
@@ -58,7 +74,7 @@ void FrontEnd::Accept(Fd socket) {
   };
   Client& client = reactor_.Add(std::move(socket), std::make_unique<Client>(on_input, on_closed));
   client.id = ++stats_.connections;
-  const User& anybody = options_.users.default_user();
+  const AclUser& anybody = options_.users.default_user();
   if (anybody.needs_no_password()) client.user = &anybody;
   clients_[client.id] = &client;
 }
@@ -95,10 +111,7 @@ Status FrontEnd::Execute(Client& client, Args words) {
   client.last_command = command->name;
   if ((command->flags & Command::kBeforeLogin) == 0) {
     if (client.user == nullptr) return Error("NOAUTH Authentication required.");
-    if (!client.user->May({command->name, command->categories})) {
-      return Error("NOPERM User {} has no permissions to run the '{}' command", client.user->name(),
-                   command->name);
-    }
+    REDOUBT_TRY(CheckPermission(*client.user, *command, words));
   }
   if (client.protocol == 2 && (command->flags & Command::kWhileSubscribed) == 0 &&
       subscriptions_.IsSubscribed(&client)) {

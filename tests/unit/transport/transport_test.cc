@@ -2,10 +2,17 @@
 
 #include <gtest/gtest.h>
 
+#include "common/acl/users.h"
 #include "common/random.h"
 
 namespace redoubt {
 namespace {
+
+Status CheckPassword(const Caller& caller, std::string_view password, bool protected_mode) {
+  AclUsers users;
+  users.SetDefaultPassword(password);
+  return CheckAccess(caller, users, protected_mode, "slaveof");
+}
 
 class TransportTest : public testing::Test {
  protected:
@@ -24,8 +31,9 @@ class TransportTest : public testing::Test {
     TransportOptions options{
         .bind = {bind},
         .port = port,
-        .admit = [&peer](const Caller& caller,
-                         const v1::Envelope&) { return CheckAccess(caller, peer.password, true); },
+        .admit = [&peer](
+                     const Caller& caller,
+                     const v1::Envelope&) { return CheckPassword(caller, peer.password, true); },
         .login =
             [&peer](const Send&) {
               return Login{"", peer.presents};
@@ -131,12 +139,12 @@ TEST_F(TransportTest, DoesNotShareItsPort) {
 }
 
 TEST(CheckAccess, ProtectedModeAdmitsOnlyLoopbackUnlessThereIsAPassword) {
-  EXPECT_TRUE(CheckAccess({.local = true}, "", true).ok());
-  EXPECT_FALSE(CheckAccess({.local = false}, "", true).ok());
-  EXPECT_TRUE(CheckAccess({.local = false}, "", false).ok());
-  EXPECT_TRUE(CheckAccess({.login = {"default", "p"}}, "p", true).ok());
-  EXPECT_FALSE(CheckAccess({.login = {"other", "p"}}, "p", true).ok());
-  EXPECT_FALSE(CheckAccess({.local = true}, "p", true).ok());
+  EXPECT_TRUE(CheckPassword({.local = true}, "", true).ok());
+  EXPECT_FALSE(CheckPassword({.local = false}, "", true).ok());
+  EXPECT_TRUE(CheckPassword({.local = false}, "", false).ok());
+  EXPECT_TRUE(CheckPassword({.login = {"default", "p"}}, "p", true).ok());
+  EXPECT_FALSE(CheckPassword({.login = {"other", "p"}}, "p", true).ok());
+  EXPECT_FALSE(CheckPassword({.local = true}, "p", true).ok());
 }
 
 }  // namespace

@@ -1,0 +1,175 @@
+#include "node/server/acl/access_control.h"
+
+#include <algorithm>
+
+#include "common/log.h"
+#include "common/resp/subscriptions.h"
+#include "node/server/clients/clients.h"
+#include "node/server/config/config.h"
+
+namespace redoubt {
+namespace {
+
+// Rules that were written for Redis may name these, whether or not this node has them.
+constexpr std::string_view kCommandsKnownToAcl[] = {"asking",   "cluster",   "lolwut",
+                                                    "module",   "pfdebug",   "pfselftest",
+                                                    "readonly", "readwrite", "restore-asking"};
+
+AclDialect::Name LookUpForAcl(const CommandTable& table, std::string_view name) {
+  using enum AclDialect::Name;
+  if (const Command* command = table.FindByFullName(name))
+    return command->subcommands.empty() ? kCommand : kContainer;
+  const bool known = std::ranges::count(kCommandsKnownToAcl, name.substr(0, name.find('|'))) != 0;
+  return known && !name.ends_with('|') ? kCommand : kUnknown;
+}
+
+// The client that asked for the change still gets its reply.
+void DismissClient(Client& client) {
+  if (client.executing) {
+    client.quitting = true;
+  } else if (client.connection != nullptr) {
+    client.connection->Close();
+  }
+}
+
+}  // namespace
+
+AccessControl::AccessControl(Config& config, InfoRegistry& info, const CommandTable& table,
+                             Clients& clients, Dispatcher& dispatcher, Authenticator& authenticator,
+                             const Subscriptions& subscriptions, const ClientDescriber& describer)
+    : config_(config),
+      table_(table),
+      clients_(clients),
+      dispatcher_(dispatcher),
+      authenticator_(authenticator),
+      subscriptions_(subscriptions),
+      path_(config.Text("aclfile")),
+      password_(config.Text("requirepass")),
+      channels_at_first_(config.Text("acl-pubsub-default")),
+      log_(config, info, describer) {
+  authenticator.on_refusal_ = [this](Client& client, std::string_view user) {
+    const std::string_view asked = client.last_command ? client.last_command->spec.name : "";
+    log_.Record(client, AclLog::Reason::kAuth, asked == "exec" ? "multi" : "toplevel",
+                asked == "hello" ? "HELLO" : "AUTH", user);
+  };
+  clients.OnClose([this](Client& client) {
+    if (orphans_.erase(&client) != 0 && orphans_.empty()) SwitchGuard();
+  });
+  config.OnChange("requirepass", [this] {
+    authenticator_.users_.SetDefaultPassword(password_);
+    Changed();
+    return Ok();
+  });
+}
+
+Status AccessControl::Start() {
+  const std::vector<ConfigLine>& lines = config_.Lines("user");
+  if (has_file() && !lines.empty())
+    return Error("{}: define users either by 'user' lines or in the 'aclfile', not both",
+                 lines[0].origin);
+  AclUsers defined = BeforeAnyRule();
+  for (const ConfigLine& line : lines) {
+    REDOUBT_TRY(
+        defined.Define(std::span(line.words).subspan(1), Dialect()).WithContext(line.origin));
+  }
+  if (has_file()) REDOUBT_TRY(defined.DefineFromFile(path_, Dialect()).WithContext("aclfile"));
+  Replace(defined);
+  if (!password_.empty() && authenticator_.open())
+    log::Warning("'requirepass' has no effect, as the rules of the user 'default' say 'nopass'");
+  return Ok();
+}
+
+AclDialect AccessControl::Dialect() const {
+  return {[this](std::string_view name) { return LookUpForAcl(table_, name); },
+          channels_at_first_ == "allchannels"};
+}
+
+AclUsers AccessControl::BeforeAnyRule() const {
+  AclUsers plain;
+  plain.SetDefaultPassword(password_);
+  return plain;
+}
+
+void AccessControl::Put(AclUser user) {
+  authenticator_.users_.Put(std::move(user));
+  Changed();
+}
+
+bool AccessControl::Remove(std::string_view name) {
+  const AclUser* user = users().Find(name);
+  if (user == nullptr) return false;
+  Erase(*user);
+  Changed();
+  return true;
+}
+
+Status AccessControl::LoadFile() {
+  AclUsers defined = BeforeAnyRule();
+  REDOUBT_TRY(defined.DefineFromFile(path_, Dialect()));
+  Replace(defined);
+  return Ok();
+}
+
+Status AccessControl::SaveFile() const {
+  std::string text;
+  for (const auto& [name, user] : users().all()) text.append(user.Describe()).append("\n");
+  return ReplaceFileDurably(path_, text);
+}
+
+void AccessControl::Replace(const AclUsers& next) {
+  for (auto entry = users().all().begin(); entry != users().all().end();) {
+    const AclUser& user = (entry++)->second;
+    if (next.Find(user.name()) == nullptr) Erase(user);
+  }
+  for (const auto& [name, user] : next.all()) authenticator_.users_.Put(user);
+  Changed();
+}
+
+void AccessControl::Erase(const AclUser& user) {
+  for (const auto& [id, client] : clients_.all()) {
+    if (client->user != &user) continue;
+    client->user = &nobody_;
+    orphans_.insert(client);
+    DismissClient(*client);
+  }
+  authenticator_.users_.Remove(user.name());
+}
+
+void AccessControl::Changed() {
+  for (const auto& [id, client] : clients_.all()) {
+    if (client->subscribed && !MayKeepSubscriptions(*client)) DismissClient(*client);
+  }
+  SwitchGuard();
+  if (!has_file()) OfferToRewrite();
+  for (const auto& hook : authenticator_.change_hooks_) hook();
+}
+
+bool AccessControl::MayKeepSubscriptions(Client& client) const {
+  using enum Subscriptions::Kind;
+  if (client.user == nullptr || client.user->unrestricted()) return true;
+  for (const Subscriptions::Kind kind : {kChannel, kPattern, kShardChannel}) {
+    for (const std::string_view name : subscriptions_.NamesOf(&client, kind)) {
+      if (!client.user->MayUseChannel(name, kind == kPattern)) return false;
+    }
+  }
+  return true;
+}
+
+void AccessControl::SwitchGuard() {
+  const auto unrestricted = [](const auto& entry) { return entry.second.unrestricted(); };
+  const bool idle = orphans_.empty() && std::ranges::all_of(users().all(), unrestricted);
+  dispatcher_.SetGuard(Guard::Stage::kAcl, idle ? nullptr : &guard_);
+}
+
+void AccessControl::OfferToRewrite() {
+  // A needless line for the default user would override a later edit of `requirepass`.
+  const std::string implied = BeforeAnyRule().default_user().Describe();
+  std::vector<ConfigLine> lines;
+  for (const auto& [name, user] : users().all()) {
+    if (const std::string line = user.Describe(); line != implied)
+      lines.push_back({SplitAclWords(line)});
+  }
+  config_.ReplaceLines("user", std::move(lines));
+}
+
+}  // namespace redoubt

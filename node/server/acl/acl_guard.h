@@ -1,0 +1,37 @@
+// Holds each request against the permissions of its client's user. Thread: the reactor's.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/acl/user.h"
+#include "node/server/dispatch/dispatcher.h"
+
+namespace redoubt {
+
+class AclLog;
+
+class AclGuard final : public Guard {
+ public:
+  struct Verdict {
+    AclDenial::Reason reason;
+    // The command, key or channel, or SORT's option.
+    std::string_view object;
+
+    // For ACL DRYRUN: unlike a client's error, it names the key or the channel.
+    std::string Explain(const AclUser& user) const;
+  };
+
+  explicit AclGuard(AclLog& log) : log_(log) {}
+
+  Status Admit(Request& request) override;
+  // Nothing if it is allowed.
+  std::optional<Verdict> Judge(const AclUser& user, const Command& command, Args args);
+
+ private:
+  AclLog& log_;
+  std::vector<AclRequest::Key> keys_;  // Reused, so that judging allocates nothing.
+};
+
+}  // namespace redoubt
