@@ -4,6 +4,7 @@
 #include <string>
 
 #include "common/clock.h"
+#include "common/tls/context.h"
 
 namespace redoubt {
 
@@ -25,6 +26,7 @@ struct ReplicationSettings {
   Duration soft_limit_time{};
 
   // Towards the master.
+  SharedTls tls;
   std::string user;
   std::string password;
   // The password is only our guess, so the master may well not want one.

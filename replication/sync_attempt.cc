@@ -43,6 +43,7 @@ Status SyncAttempt::Start(Fd socket) {
   socket_ = std::move(socket);
   SetKeepAlive(socket_.get(), settings_.keepalive_seconds);
   watch_ = std::make_unique<FdWatch>(reactor_, socket_.get());
+  if (settings_.tls != nullptr) filter_ = settings_.tls->Connect();
   AwaitInput();
   return Introduce();
 }
@@ -82,11 +83,23 @@ Status SyncAttempt::AskForStream() {
   return Write(encoded.view());
 }
 
-// A handshake is far smaller than a socket's buffer.
 Status SyncAttempt::Write(std::string_view bytes) {
-  const ssize_t sent = send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+  unsent_.Append(bytes);
+  return SendUnsent();
+}
+
+// A handshake is far smaller than a socket's buffer.
+Status SyncAttempt::SendUnsent() {
+  if (filter_ != nullptr) {
+    REDOUBT_TRY_ASSIGN(const size_t taken, filter_->Encode(unsent_.view()));
+    unsent_.Consume(taken);
+  }
+  ByteBuffer& bytes = filter_ != nullptr ? filter_->outgoing() : unsent_;
+  if (bytes.empty()) return Ok();
+  const ssize_t sent = send(socket_.get(), bytes.view().data(), bytes.size(), MSG_NOSIGNAL);
   if (sent < 0) return ErrnoError("send");
-  return static_cast<size_t>(sent) == bytes.size() ? Ok() : Error("it does not read our requests");
+  bytes.Consume(sent);
+  return bytes.empty() ? Ok() : Error("it does not read our requests");
 }
 
 void SyncAttempt::AwaitInput() {
@@ -97,15 +110,23 @@ void SyncAttempt::AwaitInput() {
   });
 }
 
-Status SyncAttempt::Read() {
-  char* const space = input_.Reserve(kReadBytes);
+Status SyncAttempt::Receive() {
+  ByteBuffer& arrived = filter_ != nullptr ? undecoded_ : input_;
+  char* const space = arrived.Reserve(kReadBytes);
   const ssize_t bytes = recv(socket_.get(), space, kReadBytes, 0);
   if (bytes < 0) return errno == EAGAIN || errno == EINTR ? Ok() : ErrnoError("recv");
   if (bytes == 0) return Error("it closed the connection");
-  input_.Commit(space + bytes);
+  arrived.Commit(space + bytes);
   reactor_.traffic().bytes_in += bytes;
   heard_at_ = MonoClock::now();
+  if (filter_ == nullptr) return Ok();
+  REDOUBT_TRY(filter_->Decode(undecoded_.view(), input_));
+  undecoded_.Clear();
+  return phase_ == Phase::kIntroducing ? SendUnsent() : Ok();
+}
 
+Status SyncAttempt::Read() {
+  REDOUBT_TRY(Receive());
   while (phase_ < Phase::kReceiving && !synced_) {
     const size_t length = input_.view().substr(0, kMaxLineBytes).find('\n');
     if (length == std::string_view::npos) {
@@ -199,7 +220,8 @@ void SyncAttempt::Conclude(const Status& status) {
   watch_.reset();
   const Done done = std::move(done_);
   if (!status.ok()) return done(status);
-  done(Synced{std::move(socket_), std::string(input_.view()), framing_.has_value(), id_});
+  done(Synced{std::move(socket_), std::string(input_.view()), framing_.has_value(), id_,
+              std::move(filter_)});
 }
 
 }  // namespace redoubt

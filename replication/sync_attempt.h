@@ -42,6 +42,7 @@ class SyncAttempt {
     std::string early_input;  // The start of the stream.
     bool full = false;
     std::string id;  // Under which the stream goes on.
+    std::unique_ptr<StreamFilter> filter;
   };
   using Done = std::function<void(Result<Synced>)>;
 
@@ -69,6 +70,8 @@ class SyncAttempt {
   Status Introduce();
   Status AskForStream();
   Status Write(std::string_view bytes);
+  Status SendUnsent();
+  Status Receive();
   void AwaitInput();
   Status Read();
   Status OnLine(std::string_view line);
@@ -89,6 +92,9 @@ class SyncAttempt {
   Phase phase_ = Phase::kIntroducing;
   Fd socket_;
   std::unique_ptr<FdWatch> watch_;
+  std::unique_ptr<StreamFilter> filter_;
+  ByteBuffer unsent_;  // Requests wait here for the filter's handshake.
+  ByteBuffer undecoded_;
   ByteBuffer input_;
   MonoTime heard_at_;
   std::deque<Expected> expected_;

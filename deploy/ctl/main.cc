@@ -27,6 +27,7 @@ Exit status:
 struct GlobalOptions {
   std::string sentinels = "127.0.0.1:26379";
   Login login;
+  TlsOptions tls;
   int timeout_seconds = 10;
   bool json = false;
 };
@@ -40,6 +41,17 @@ void Declare(CLI::App& app, GlobalOptions& options) {
       ->envname("REDOUBT_PASSWORD");
   app.add_option("--user", options.login.user, "The user, if not 'default'")
       ->envname("REDOUBT_USER");
+  CLI::Option* tls =
+      app.add_flag("--tls", options.tls.replication, "For sentinels with 'tls-replication yes'")
+          ->envname("REDOUBT_TLS");
+  const auto add_path = [&](const char* flag, const char* variable, std::string& path,
+                            const char* help) {
+    app.add_option(flag, path, help)->type_name("PATH")->envname(variable)->needs(tls);
+  };
+  add_path("--cacert", "REDOUBT_CACERT", options.tls.ca_file, "As tls-ca-cert-file");
+  add_path("--cacertdir", "REDOUBT_CACERTDIR", options.tls.ca_directory, "As tls-ca-cert-dir");
+  add_path("--cert", "REDOUBT_CERT", options.tls.server.cert_file, "As tls-cert-file");
+  add_path("--key", "REDOUBT_KEY", options.tls.server.key_file, "As tls-key-file");
   app.add_option("--timeout", options.timeout_seconds, "How long to wait (default 10)")
       ->type_name("SECONDS")
       ->check(CLI::Range(2, 86400).description(""));
@@ -87,7 +99,11 @@ Outcome Run(Subcommand& subcommand, const GlobalOptions& options, Terminal& term
     }
     sentinels.push_back(*address);
   }
-  SentinelClient client(std::move(sentinels), options.login, Seconds(options.timeout_seconds));
+  const Result<SharedTls> tls =
+      options.tls.wanted() ? TlsContext::Create(options.tls) : Result<SharedTls>(nullptr);
+  if (!tls.ok()) return {ExitCode::kUsage, fmt::format("{}; see --help", tls.status().message())};
+  SentinelClient client(std::move(sentinels), options.login, *tls,
+                        Seconds(options.timeout_seconds));
   Context context{client, terminal, options.json};
   return subcommand.Run(context);
 }

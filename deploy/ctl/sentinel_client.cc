@@ -33,8 +33,12 @@ struct SentinelClient::Call {
   bool sent = false;
 };
 
-SentinelClient::SentinelClient(std::vector<v1::Address> sentinels, Login login, Duration timeout)
-    : sentinels_(std::move(sentinels)), login_(std::move(login)), timeout_(timeout) {}
+SentinelClient::SentinelClient(std::vector<v1::Address> sentinels, Login login, SharedTls tls,
+                               Duration timeout)
+    : sentinels_(std::move(sentinels)),
+      login_(std::move(login)),
+      tls_(std::move(tls)),
+      timeout_(timeout) {}
 
 Outcome SentinelClient::GetTopology(v1::TopologyReport& report) {
   Call call{"GetTopology", "",
@@ -77,7 +81,8 @@ Outcome SentinelClient::CallAny(Call& call) const {
       return {ExitCode::kUnreachable, causes + "the command may or may not have taken effect"};
     }
   }
-  return {ExitCode::kUnreachable, causes + "--sentinel names another"};
+  return {ExitCode::kUnreachable,
+          causes + "--sentinel names another, and --tls must match its tls-replication"};
 }
 
 Outcome SentinelClient::CallOne(const v1::Address& sentinel, Call& call) const {
@@ -85,6 +90,8 @@ Outcome SentinelClient::CallOne(const v1::Address& sentinel, Call& call) const {
   if (!created.ok()) return {ExitCode::kFailed, std::string(created.status().message())};
   Reactor& reactor = **created;
   Rpc rpc(reactor);
+  if (const Status secured = tls_ != nullptr ? rpc.UseTls(*tls_) : Ok(); !secured.ok())
+    return {ExitCode::kFailed, std::string(secured.message())};
   std::unique_ptr<RpcCall> stream;
   Timer silence(reactor);
   RpcStatus result;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/clock.h"
+#include "common/tls/context.h"
 #include "deploy/ctl/outcome.h"
 #include "proto/operator.pb.h"
 #include "proto/transport/access.h"
@@ -15,7 +16,7 @@ namespace redoubt::ctl {
 class SentinelClient {
  public:
   // `timeout` is for connecting, and for each message.
-  SentinelClient(std::vector<v1::Address> sentinels, Login login, Duration timeout);
+  SentinelClient(std::vector<v1::Address> sentinels, Login login, SharedTls tls, Duration timeout);
 
   Duration timeout() const { return timeout_; }
 
@@ -34,6 +35,7 @@ class SentinelClient {
 
   std::vector<v1::Address> sentinels_;
   Login login_;
+  SharedTls tls_;
   Duration timeout_;
 };
 

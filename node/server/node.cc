@@ -15,6 +15,7 @@
 #include "node/server/clients/clients.h"
 #include "node/server/clients/connection_commands.h"
 #include "node/server/clients/gateway.h"
+#include "node/server/clients/tls_settings.h"
 #include "node/server/config/config.h"
 #include "node/server/config/config_commands.h"
 #include "node/server/debug/debug_command.h"
@@ -78,7 +79,8 @@ Status RunNode(Config& config) {
   PubSub pubsub(keyspace, config, info, table, clients);
   Authenticator authenticator;
   ConnectionCommands connection_commands(table, clients, authenticator);
-  Gateway gateway(reactor, config, info, clients, authenticator);
+  TlsSettings tls(config);
+  Gateway gateway(reactor, config, info, clients, authenticator, tls);
   Housekeeping housekeeping(reactor, keyspace, config, info);
   Shutdown shutdown(reactor, config, table, clients, blocking);
   Persistence persistence(reactor, keyspace, config, info, table, clients, dispatcher, pipeline,
@@ -125,11 +127,13 @@ Status RunNode(Config& config) {
 
   REDOUBT_TRY(RenameCommands(config, table));
   REDOUBT_TRY(access.Start());
+  REDOUBT_TRY(tls.Start());
   REDOUBT_TRY(gateway.Open());
-  REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator));
+  REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator, tls));
   config.WarnAboutUnused();
   REDOUBT_TRY(persistence.Recover());
-  log::Notice("Ready to accept connections on port {}, using {}", config.Integer("port"),
+  log::Notice("Ready to accept connections on port {}, using {}",
+              config.Integer(config.Integer("port") != 0 ? "port" : "tls-port"),
               reactor.backend_name());
   NotifySupervisor("READY=1");
   reactor.Run();

@@ -1,6 +1,7 @@
-// The one file that includes gRPC. TLS would begin at ServerCredentials and ChannelCredentials.
+// The one file that includes gRPC.
 #include "proto/transport/rpc.h"
 
+#include <fcntl.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/async_generic_service.h>
@@ -9,6 +10,8 @@
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server_builder.h>
 #include <pthread.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <deque>
 #include <map>
@@ -17,6 +20,7 @@
 
 #include "common/log.h"
 #include "common/net/listener.h"
+#include "common/tls/context.h"
 
 namespace redoubt {
 namespace {
@@ -190,17 +194,82 @@ class RpcCall::State : public std::enable_shared_from_this<State> {
 
 namespace {
 
+// gRPC renews certificates only from files. Ours may be encrypted, or get other names, so it is
+// shown files in memory.
+class PemFile {
+ public:
+  Status Replace(std::string_view text) {
+    Fd next(memfd_create("pem", MFD_CLOEXEC));
+    if (!next.valid()) return ErrnoError("memfd_create");
+    REDOUBT_TRY(WriteAll(next.get(), text));
+    if (!file_.valid()) {
+      file_ = std::move(next);
+    } else if (dup3(next.get(), file_.get(), O_CLOEXEC) < 0) {
+      return ErrnoError("dup3");
+    }
+    return OpenFile(path(), O_RDONLY).status();
+  }
+
+  std::string path() const { return fmt::format("/proc/self/fd/{}", file_.get()); }
+
+ private:
+  Fd file_;
+};
+
+// Those of both ends: plain text, until UseTls.
+class RpcCredentials {
+ public:
+  Status UseTls(const TlsContext::Pem& pem) {
+    REDOUBT_TRY(authorities_.Replace(pem.authorities));
+    REDOUBT_TRY(server_identity_.Replace(pem.server_identity));
+    REDOUBT_TRY(client_identity_.Replace(pem.client_identity));
+    if (std::exchange(encrypted_, true)) return Ok();
+
+    grpc::experimental::TlsServerCredentialsOptions serving(Watch(server_identity_));
+    serving.watch_root_certs();
+    serving.watch_identity_key_cert_pairs();
+    serving.set_cert_request_type(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+    server = grpc::experimental::TlsServerCredentials(serving);
+
+    grpc::experimental::TlsChannelCredentialsOptions calling;
+    calling.set_certificate_provider(Watch(client_identity_));
+    calling.watch_root_certs();
+    calling.watch_identity_key_cert_pairs();
+    // The chain is verified, but as on the data port no host name is.
+    calling.set_verify_server_certs(true);
+    calling.set_certificate_verifier(
+        std::make_shared<grpc::experimental::NoOpCertificateVerifier>());
+    calling.set_check_call_host(false);
+    client = grpc::experimental::TlsCredentials(calling);
+    return server != nullptr && client != nullptr ? Ok() : Error("gRPC refuses the TLS settings");
+  }
+
+  std::shared_ptr<grpc::ServerCredentials> server = grpc::InsecureServerCredentials();
+  std::shared_ptr<grpc::ChannelCredentials> client = grpc::InsecureChannelCredentials();
+
+ private:
+  std::shared_ptr<grpc::experimental::CertificateProviderInterface> Watch(
+      const PemFile& identity) const {
+    return std::make_shared<grpc::experimental::FileWatcherCertificateProvider>(
+        identity.path(), identity.path(), authorities_.path(), /*refresh_interval_sec=*/1);
+  }
+
+  PemFile authorities_;
+  PemFile server_identity_;
+  PemFile client_identity_;
+  bool encrypted_ = false;
+};
+
 class OutgoingCall final : public RpcCall::State {
  public:
   void Start(const SocketAddress& server, std::string_view method, const Login& login,
-             grpc::CompletionQueue& queue) {
+             const RpcCredentials& credentials, grpc::CompletionQueue& queue) {
     grpc::ChannelArguments arguments;
     for (const auto& [name, value] : kConnectionOptions) arguments.SetInt(name, value);
     for (const auto& [name, value] : kClientOptions) arguments.SetInt(name, value);
     const std::string target =
         (server.family() == AF_INET6 ? "ipv6:" : "ipv4:") + server.ToString();
-    grpc::GenericStub stub(
-        grpc::CreateCustomChannel(target, grpc::InsecureChannelCredentials(), arguments));
+    grpc::GenericStub stub(grpc::CreateCustomChannel(target, credentials.client, arguments));
     if (!login.user.empty()) context_.AddMetadata(kUserKey, login.user);
     if (!login.password.empty()) context_.AddMetadata(kPasswordKey, login.password);
     stream_ = stub.PrepareCall(&context_, std::string(method), &queue);
@@ -303,6 +372,8 @@ class Rpc::Runtime {
     server_.reset();
   }
 
+  Status UseTls(const TlsContext& tls) { return credentials_.UseTls(tls.pem()); }
+
   // We accept for gRPC, whose own listener would take "0.0.0.0" to mean IPv6 too.
   Status Listen(const std::vector<std::string>& bind, int port) {
     REDOUBT_TRY_ASSIGN(
@@ -316,7 +387,7 @@ class Rpc::Runtime {
     builder_.RegisterAsyncGenericService(&service_);
     acceptor_ = builder_.experimental().AddExternalConnectionAcceptor(
         grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
-        grpc::InsecureServerCredentials());
+        credentials_.server);
     server_ = builder_.BuildAndStart();
     if (server_ == nullptr) return Error("cannot start the gRPC server on port {}", port);
     AwaitCall();
@@ -331,7 +402,7 @@ class Rpc::Runtime {
   std::unique_ptr<RpcCall> Call(const SocketAddress& server, std::string_view method,
                                 const Login& login) {
     auto state = std::make_shared<OutgoingCall>();
-    state->Start(server, method, login, *queue_);
+    state->Start(server, method, login, credentials_, *queue_);
     StartPolling();
     return std::make_unique<RpcCall>(std::move(state));
   }
@@ -375,6 +446,7 @@ class Rpc::Runtime {
   std::shared_ptr<Mailbox> mailbox_;
   std::shared_ptr<void> census_ = std::make_shared<char>();  // Every incoming call holds a copy.
   std::map<std::string, Handler> handlers_;
+  RpcCredentials credentials_;
   grpc::ServerBuilder builder_;
   grpc::AsyncGenericService service_;
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
@@ -399,6 +471,7 @@ Rpc::Rpc(Reactor& reactor) {
 }
 Rpc::~Rpc() = default;
 
+Status Rpc::UseTls(const TlsContext& tls) { return runtime_->UseTls(tls); }
 Status Rpc::Listen(const std::vector<std::string>& bind, int port) {
   return runtime_->Listen(bind, port);
 }

@@ -16,6 +16,8 @@
 
 namespace redoubt {
 
+class TlsContext;
+
 struct RpcStatus {
   // gRPC's own numbers; a peer may send others.
   enum Code {
@@ -69,6 +71,9 @@ class Rpc {
   explicit Rpc(Reactor& reactor);
   ~Rpc();
 
+  // Before Listen and Call: both ends of every call then have to show a certificate. Used again,
+  // it renews the certificates within a few seconds.
+  Status UseTls(const TlsContext& tls);
   // At most once. `bind` is as for Listener::OpenTcp.
   Status Listen(const std::vector<std::string>& bind, int port);
   // `method` is as on the wire: "/redoubt.v1.Control/Exchange".

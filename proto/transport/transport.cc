@@ -40,7 +40,10 @@ class Transport::Streams {
     sweep_.Every(kSweepInterval, [this] { Sweep(); });
   }
 
-  Status Listen() { return rpc_.Listen(options_.bind, options_.port); }
+  Status Listen() {
+    if (options_.tls != nullptr) REDOUBT_TRY(rpc_.UseTls(*options_.tls));
+    return rpc_.Listen(options_.bind, options_.port);
+  }
   Rpc& rpc() { return rpc_; }
 
   void Send(const redoubt::Send& send) {

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "common/net/reactor.h"
+#include "common/tls/context.h"
 #include "proto/protocol.h"
 #include "proto/transport/access.h"
 
@@ -31,6 +32,7 @@ struct SendFailure {
 struct TransportOptions {
   std::vector<std::string> bind;  // The words of the `bind` directive.
   int port = 0;                   // The control port.
+  SharedTls tls;                  // See Rpc::UseTls.
 
   // Asked about a stream's first envelope, and again if the sender's kind or group changes. Like a
   // client, a stream that was admitted outlives a change of password. See CheckAccess.

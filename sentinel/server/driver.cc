@@ -16,16 +16,17 @@ constexpr std::string_view kActAsSentinel = "sentinel|set";
 
 // By port, because the stock config gives all sentinels of a host the same `dir`.
 std::string StatePath(const SentinelOptions& options) {
-  return fmt::format("sentinel-{}.state", options.port);
+  return fmt::format("sentinel-{}.state", options.port_in_group());
 }
 
 // Two sentinels with one state file would share an id, and vote twice.
 Result<Fd> LockState(const SentinelOptions& options) {
-  Result<Fd> lock = OpenFile(fmt::format("sentinel-{}.lock", options.port), O_RDWR | O_CREAT);
+  Result<Fd> lock =
+      OpenFile(fmt::format("sentinel-{}.lock", options.port_in_group()), O_RDWR | O_CREAT);
   REDOUBT_TRY(lock.status().WithContext("'dir' must be writable, for the sentinel's state"));
   if (flock(lock->get(), LOCK_EX | LOCK_NB) != 0) {
-    return Error("another sentinel on port {} is using {} in {}", options.port, StatePath(options),
-                 options.dir);
+    return Error("another sentinel on port {} is using {} in {}", options.port_in_group(),
+                 StatePath(options), options.dir);
   }
   return lock;
 }
@@ -42,6 +43,7 @@ Result<std::unique_ptr<Driver>> Driver::Open(Reactor& reactor, const SentinelOpt
   TransportOptions transport{
       .bind = options.bind,
       .port = options.control_port,
+      .tls = options.tls_between_servers(),
       .admit = std::bind_front(&Driver::AdmitSender, driver),
       .login = std::bind_front(&Driver::LoginFor, driver),
       .on_envelope = [driver](const v1::Envelope& envelope) { driver->Feed(envelope); },
@@ -59,7 +61,8 @@ Driver::Driver(Reactor& reactor, const SentinelOptions& options, const v1::Senti
     : reactor_(reactor),
       options_(options),
       machine_(MonoClock::now(), ProtocolConfig(options), stored),
-      prober_(reactor, [this](const sentinel::Probed& probed) { Feed(probed); }),
+      prober_(reactor, options.tls_between_servers(),
+              [this](const sentinel::Probed& probed) { Feed(probed); }),
       tick_(reactor) {}
 
 void Driver::Submit(const v1::Command& command, Done done) {

@@ -38,6 +38,9 @@ void FitClientsToDescriptors(SentinelOptions& options) {
 Status PrepareProcess(SentinelOptions& options) {
   if (chdir(options.dir.c_str()) != 0) return ErrnoError("cannot enter the 'dir' " + options.dir);
   REDOUBT_TRY(log::OpenFile(options.logfile));
+  if (options.tls.wanted()) {
+    REDOUBT_TRY_ASSIGN(options.tls_context, TlsContext::Create(options.tls));
+  }
   if (options.daemonize) REDOUBT_TRY(Daemonize());
   ReportCrashes();
   for (const std::string& warning : options.warnings) log::Warning("{}", warning);
@@ -67,7 +70,7 @@ Status Serve(SentinelOptions& options) {
 
   const PidFile pid_file(options.pidfile);
   log::Notice("Redoubt sentinel {} with id {} is ready on port {} (control port {})",
-              RedoubtVersion(), FormatId(machine.topology().id), options.port,
+              RedoubtVersion(), FormatId(machine.topology().id), options.port_in_group(),
               options.control_port);
   NotifySupervisor("READY=1");
   reactor->Run();

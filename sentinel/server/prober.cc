@@ -88,6 +88,7 @@ class Prober::Target {
     reader_ = &prober_.reactor_.Add(
         *std::move(socket),
         std::make_unique<ReplyReader>([this](const RespValue* reply) { OnReply(reply); }));
+    if (prober_.tls_ != nullptr) reader_->SetFilter(prober_.tls_->Connect());
     Write(waiting_, /*log_in=*/!login_.password.empty());
   }
 
@@ -135,8 +136,8 @@ class Prober::Target {
   MonoTime last_used_;
 };
 
-Prober::Prober(Reactor& reactor, OnResult on_result)
-    : reactor_(reactor), on_result_(std::move(on_result)), sweep_(reactor) {
+Prober::Prober(Reactor& reactor, SharedTls tls, OnResult on_result)
+    : reactor_(reactor), tls_(std::move(tls)), on_result_(std::move(on_result)), sweep_(reactor) {
   sweep_.Every(kIdleTimeout, [this] {
     std::erase_if(targets_, [now = MonoClock::now()](const auto& entry) {
       return now - entry.second->last_used() > kIdleTimeout;

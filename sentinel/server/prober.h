@@ -6,6 +6,7 @@
 #include <string>
 
 #include "common/net/reactor.h"
+#include "common/tls/context.h"
 #include "proto/transport/access.h"
 #include "sentinel/protocol/effects.h"
 
@@ -18,7 +19,7 @@ class Prober {
  public:
   using OnResult = std::function<void(const sentinel::Probed&)>;
 
-  Prober(Reactor& reactor, OnResult on_result);
+  Prober(Reactor& reactor, SharedTls tls, OnResult on_result);
   ~Prober();
 
   void Probe(const sentinel::Probe& probe, const Login& login);
@@ -27,6 +28,7 @@ class Prober {
   class Target;
 
   Reactor& reactor_;
+  SharedTls tls_;
   OnResult on_result_;
   std::map<std::pair<std::string, std::string>, std::unique_ptr<Target>> targets_;
   Timer sweep_;

@@ -41,7 +41,7 @@ def refusal(sentinel):
     ("sentinel monitor mymaster 127.0.0.1 7000 2", "monitored twice"),
     ("sentinel peers nowhere", "HOST:PORT"),
     ("sentinel notification-script mymaster missing.sh", "cannot run missing.sh"),
-    ("tls-port 26380", "TLS is not supported"),
+    ("tls-replicaton yes", "did you mean 'tls-replication'"),
 ])
 def test_bad_line_is_named_with_its_cause(fleet, monitor, line, complaint):
     said = refusal(fleet.sentinel(f"{monitor}# A comment.\n{line}\n", start=False))

@@ -4,6 +4,7 @@
 #include "common/process.h"
 #include "node/server/clients/authenticator.h"
 #include "node/server/clients/clients.h"
+#include "node/server/clients/tls_settings.h"
 #include "node/server/config/config.h"
 #include "node/server/info/info_registry.h"
 
@@ -23,11 +24,12 @@ constexpr std::string_view kProtectedMode =
 }  // namespace
 
 Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
-                 const Authenticator& authenticator)
+                 const Authenticator& authenticator, const TlsSettings& tls)
     : reactor_(reactor),
       config_(config),
       clients_(clients),
       authenticator_(authenticator),
+      tls_(tls),
       max_clients_(config.Integer("maxclients")),
       keepalive_seconds_(config.Integer("tcp-keepalive")),
       protected_mode_(config.Flag("protected-mode")) {
@@ -39,16 +41,6 @@ Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& 
 }
 
 Status Gateway::Open() {
-  // To ignore these would send in plain text what the config says to encrypt.
-  const auto refuse_tls = [this] {
-    const bool wanted = config_.Integer("tls-port") != 0 || config_.Flag("tls-replication") ||
-                        config_.Flag("tls-cluster");
-    return wanted ? Error("TLS is not supported: unset tls-port, tls-replication and tls-cluster")
-                  : Ok();
-  };
-  REDOUBT_TRY(refuse_tls());
-  for (const char* name : {"tls-port", "tls-replication", "tls-cluster"})
-    config_.OnChange(name, refuse_tls);
   if (const Status fits = FitDescriptorLimit(); !fits.ok()) {
     const int64_t most = RaiseDescriptorLimit(0) - kOtherDescriptors;
     if (most < 1) return Error("the limit on open files is too low; raise 'ulimit -n'");
@@ -57,27 +49,33 @@ Status Gateway::Open() {
         most);
     REDOUBT_TRY(config_.Set("maxclients", std::to_string(most)));
   }
-  REDOUBT_TRY(OpenTcp());
+  for (const bool encrypted : {false, true}) {
+    const auto open = [this, encrypted] { return OpenTcp(encrypted); };
+    REDOUBT_TRY(open());
+    config_.OnChange(encrypted ? "tls-port" : "port", open);
+    config_.OnChange("bind", open);
+  }
   if (const std::string& path = config_.Text("unixsocket"); !path.empty()) {
     REDOUBT_TRY_ASSIGN(unix_, Listener::OpenUnix(reactor_, path, config_.Integer("unixsocketperm"),
-                                                 config_.Integer("tcp-backlog"),
-                                                 [this](Fd socket) { Admit(std::move(socket)); }));
+                                                 config_.Integer("tcp-backlog"), [this](Fd socket) {
+                                                   Admit(std::move(socket), false);
+                                                 }));
   }
-  if (tcp_.empty() && unix_ == nullptr)
+  if (tcp_.empty() && encrypted_tcp_.empty() && unix_ == nullptr)
     return Error("there is nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
   config_.OnChange("maxclients", [this] { return FitDescriptorLimit(); });
-  config_.OnChange("port", [this] { return OpenTcp(); });
-  config_.OnChange("bind", [this] { return OpenTcp(); });
   return Ok();
 }
 
-Status Gateway::OpenTcp() {
-  tcp_.clear();
-  const auto port = static_cast<int>(config_.Integer("port"));
+Status Gateway::OpenTcp(bool encrypted) {
+  Listener::List& listeners = encrypted ? encrypted_tcp_ : tcp_;
+  listeners.clear();
+  const auto port = static_cast<int>(config_.Integer(encrypted ? "tls-port" : "port"));
   const std::vector<std::string>& bind = config_.Words("bind");
   if (port == 0) return Ok();
-  REDOUBT_TRY_ASSIGN(tcp_, Listener::OpenTcp(reactor_, bind, port, config_.Integer("tcp-backlog"),
-                                             [this](Fd socket) { Admit(std::move(socket)); }));
+  const auto admit = [this, encrypted](Fd socket) { Admit(std::move(socket), encrypted); };
+  REDOUBT_TRY_ASSIGN(
+      listeners, Listener::OpenTcp(reactor_, bind, port, config_.Integer("tcp-backlog"), admit));
   return Ok();
 }
 
@@ -89,7 +87,7 @@ Status Gateway::FitDescriptorLimit() {
       most);
 }
 
-void Gateway::Admit(Fd socket) {
+void Gateway::Admit(Fd socket, bool encrypted) {
   std::string_view refusal;
   if (std::ssize(clients_.all()) >= max_clients_) {
     refusal = kTooManyClients;
@@ -99,12 +97,14 @@ void Gateway::Admit(Fd socket) {
   }
   if (!refusal.empty()) {
     ++rejected_;
-    send(socket.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL);
+    if (!encrypted) send(socket.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL);
     return;
   }
   ++accepted_;
   SetKeepAlive(socket.get(), static_cast<int>(keepalive_seconds_));
-  authenticator_.Greet(clients_.Accept(std::move(socket)));
+  Client& client = clients_.Accept(std::move(socket));
+  if (encrypted) client.connection->SetFilter(tls_.context()->Accept());
+  authenticator_.Greet(client);
 }
 
 }  // namespace redoubt

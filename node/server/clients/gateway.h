@@ -11,28 +11,31 @@ class Authenticator;
 class Clients;
 class Config;
 class InfoRegistry;
+class TlsSettings;
 
 // Listens on the configured addresses, and turns away whom `maxclients` or protected mode forbid.
 class Gateway {
  public:
   Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
-          const Authenticator& authenticator);
+          const Authenticator& authenticator, const TlsSettings& tls);
 
   Status Open();
 
  private:
-  Status OpenTcp();
+  Status OpenTcp(bool encrypted);
   Status FitDescriptorLimit();
-  void Admit(Fd socket);
+  void Admit(Fd socket, bool encrypted);
 
   Reactor& reactor_;
   Config& config_;
   Clients& clients_;
   const Authenticator& authenticator_;
+  const TlsSettings& tls_;
   const int64_t& max_clients_;
   const int64_t& keepalive_seconds_;
   const bool& protected_mode_;
   Listener::List tcp_;
+  Listener::List encrypted_tcp_;
   std::unique_ptr<Listener> unix_;
   uint64_t accepted_ = 0;
   uint64_t rejected_ = 0;

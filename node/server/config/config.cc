@@ -7,6 +7,7 @@
 
 #include "common/log.h"
 #include "common/text.h"
+#include "common/tls/options.h"
 #include "node/server/config/directives.h"
 
 namespace redoubt {
@@ -125,7 +126,9 @@ Status Config::EnterDirectory() {
 // Without room above `port` there is no control port, which only a node in a group needs.
 void Config::FollowPort() {
   if (IsConfigured("control-port")) return;
-  const int64_t port = Peek(Known("port")).integer;
+  const TlsOptions tls{.port = static_cast<int>(Peek(Known("tls-port")).integer),
+                       .replication = Peek(Known("tls-replication")).flag};
+  const int64_t port = tls.PortInGroup(static_cast<int>(Peek(Known("port")).integer));
   const int64_t control =
       port == 0 || port + kControlPortOffset > 65535 ? 0 : port + kControlPortOffset;
   SettingOf(Known("control-port")).value = {.text = std::to_string(control), .integer = control};

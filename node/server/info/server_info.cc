@@ -142,7 +142,7 @@ void ServerInfo::WriteServer(InfoWriter& out) const {
   out.Field("process_id", getpid());
   out.Field("process_supervised", std::getenv("NOTIFY_SOCKET") != nullptr ? "systemd" : "no");
   out.Field("run_id", run_id_);
-  out.Field("tcp_port", config_.Integer("port"));
+  out.Field("tcp_port", config_.Integer(config_.Integer("port") != 0 ? "port" : "tls-port"));
   out.Field("server_time_usec", WallMicros());
   out.Field("uptime_in_seconds", uptime);
   out.Field("uptime_in_days", uptime / (24 * 3600));

@@ -11,6 +11,7 @@
 #include "node/server/replication/state_path.h"
 #include "proto/parsing.h"
 #include "proto/state_file.h"
+#include "proto/transport/rpc.h"
 #include "proto/transport/transport.h"
 #include "replication/control/node_agent.h"
 
@@ -70,7 +71,14 @@ class ControlThread::Driver {
     ScheduleTick();
   }
 
-  void SetCredentials(Credentials credentials) { options_.credentials = std::move(credentials); }
+  void SetCredentials(Credentials credentials) {
+    if (credentials.tls != options_.credentials.tls) {
+      const Status renewed = transport_->rpc().UseTls(*credentials.tls);
+      if (!renewed.ok())
+        log::Warning("The control port keeps its old certificates: {}", renewed.message());
+    }
+    options_.credentials = std::move(credentials);
+  }
 
  private:
   void Run(std::promise<Status>& opened) {
@@ -86,7 +94,8 @@ class ControlThread::Driver {
     REDOUBT_TRY_ASSIGN(reactor_, Reactor::Create("epoll"));
     tick_.emplace(*reactor_);
     save_retry_.emplace(*reactor_);
-    TransportOptions transport{.bind = options_.bind, .port = options_.control_port};
+    TransportOptions transport{
+        .bind = options_.bind, .port = options_.control_port, .tls = options_.credentials.tls};
     transport.admit = [this](const Caller& caller, const v1::Envelope&) {
       return options_.credentials.admit(caller);
     };
@@ -199,7 +208,9 @@ Result<std::unique_ptr<ControlThread>> ControlThread::Start(Reactor& reactor, Sh
 
   if (options.port == 0 || options.control_port == 0) {
     if (!in_group) return nullptr;
-    return Error("a node of a group needs both 'port' and 'control-port'");
+    return Error(
+        "a node of a group needs a 'control-port', and a 'port' or else 'tls-port' with "
+        "'tls-replication yes'");
   }
   std::unique_ptr<ControlThread> control(new ControlThread);
   control->driver_ = std::make_unique<Driver>(reactor, lease, std::move(options),

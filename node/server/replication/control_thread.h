@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "common/net/reactor.h"
+#include "common/tls/context.h"
 #include "proto/transport/access.h"
 #include "replication/control/assignment.h"
 
@@ -31,6 +32,7 @@ class ControlThread {
     std::function<Status(const Caller&)> admit;
     Login to_nodes;
     Login to_sentinels;
+    SharedTls tls;
   };
 
   struct Options {

@@ -26,6 +26,7 @@ constexpr std::string_view kNames[] = {"repl-timeout",
                                        "replica-announce-ip",
                                        "replica-announce-port",
                                        "port",
+                                       "tls-port",
                                        "tcp-keepalive"};
 
 }  // namespace
@@ -68,9 +69,14 @@ void ReplicationDirectives::Read() {
   settings_.user = config_.Text("masteruser");
   settings_.announced_host = config_.Text("replica-announce-ip");
   const int64_t announced_port = config_.Integer("replica-announce-port");
-  settings_.announced_port =
-      static_cast<int>(announced_port != 0 ? announced_port : config_.Integer("port"));
+  settings_.announced_port = static_cast<int>(announced_port != 0 ? announced_port : port());
   settings_.keepalive_seconds = static_cast<int>(config_.Integer("tcp-keepalive"));
+}
+
+int ReplicationDirectives::port() const {
+  const TlsOptions tls{.port = static_cast<int>(config_.Integer("tls-port")),
+                       .replication = config_.Flag("tls-replication")};
+  return tls.PortInGroup(static_cast<int>(config_.Integer("port")));
 }
 
 std::optional<HostPort> ReplicationDirectives::master() const {

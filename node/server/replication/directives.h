@@ -18,6 +18,9 @@ class ReplicationDirectives {
   // A group's member has other defaults, since any member may become the master of the others.
   void SetManaged(bool managed);
   bool managed() const { return managed_; }
+  void SetTls(SharedTls tls) { settings_.tls = std::move(tls); }
+  // The one at which other servers reach this node.
+  int port() const;
 
   // `replicaof`, which CONFIG GET and CONFIG REWRITE expect to be current.
   std::optional<HostPort> master() const;

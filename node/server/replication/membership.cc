@@ -4,6 +4,7 @@
 
 #include "common/log.h"
 #include "node/server/clients/authenticator.h"
+#include "node/server/clients/tls_settings.h"
 #include "node/server/config/config.h"
 #include "proto/protocol.h"
 
@@ -44,13 +45,16 @@ Membership::Membership(Reactor& reactor, Config& config, Clients& clients, Role&
       gate_(clients, role, admission, lease_),
       report_timer_(reactor) {}
 
-Status Membership::Start(std::string run_id, Authenticator& authenticator) {
+Status Membership::Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls) {
   const AclUsers& users = authenticator.users();
+  const auto take_tls = [this, &tls] { role_.directives().SetTls(tls.between_servers()); };
+  take_tls();
+  tls.OnChange(take_tls);
   const ReplicationSettings& settings = role_.directives().settings();
   ControlThread::Options options{
       .dir = config_.Text("dir"),
       .bind = config_.Words("bind"),
-      .port = static_cast<int>(config_.Integer("port")),
+      .port = role_.directives().port(),
       .control_port = static_cast<int>(config_.Integer("control-port")),
       .announced = {settings.announced_host, static_cast<uint32_t>(settings.announced_port)},
       .group = config_.Text("group"),
@@ -72,7 +76,8 @@ Status Membership::Start(std::string run_id, Authenticator& authenticator) {
   if (control_ == nullptr) return Ok();
   const auto refresh = [this, &users] { control_->SetCredentials(ReadCredentials(users)); };
   authenticator.OnUsersChanged(refresh);
-  for (const char* name : {"protected-mode", "masteruser", "masterauth"})
+  tls.OnChange(refresh);
+  for (const char* name : {"port", "protected-mode", "masteruser", "masterauth"})
     config_.Follow(name, refresh);
   return Ok();
 }
@@ -80,14 +85,18 @@ Status Membership::Start(std::string run_id, Authenticator& authenticator) {
 ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) const {
   const std::string& own = config_.Text("requirepass");
   const std::string& masters = config_.Text("masterauth");
-  const auto admit = [users, guarded = config_.Flag("protected-mode")](const Caller& caller) {
+  const SharedTls& tls = role_.directives().settings().tls;
+  const auto admit = [users, closed = tls == nullptr && config_.Integer("port") == 0,
+                      guarded = config_.Flag("protected-mode")](const Caller& caller) {
+    if (closed) return Error("this node takes no more calls in plain text");
     // Even a node's message carries the group's record, which can change our role.
     if (CheckAccess(caller, users, guarded, "replicaof").ok()) return Ok();
     return CheckAccess(caller, users, guarded, "slaveof");
   };
   return {.admit = admit,
           .to_nodes = {config_.Text("masteruser"), masters.empty() ? own : masters},
-          .to_sentinels = {"", own}};
+          .to_sentinels = {"", own},
+          .tls = tls};
 }
 
 void Membership::OnRecovered(bool intact) {

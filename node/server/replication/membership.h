@@ -17,13 +17,14 @@ namespace redoubt {
 
 class AclUsers;
 class Authenticator;
+class TlsSettings;
 
 class Membership {
  public:
   Membership(Reactor& reactor, Config& config, Clients& clients, Role& role, Admission& admission);
 
   // Opens the control port, and gives the node its first role.
-  Status Start(std::string run_id, Authenticator& authenticator);
+  Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
   void OnRecovered(bool intact);
   void SetDiskFailed(bool failed);
   // Once a turn, after its replies were released.

@@ -81,8 +81,8 @@ Replication::Replication(Reactor& reactor, Config& config, Keyspace& keyspace, I
 
 Replication::~Replication() = default;
 
-Status Replication::Start(std::string run_id, Authenticator& authenticator) {
-  return parts_->membership.Start(std::move(run_id), authenticator);
+Status Replication::Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls) {
+  return parts_->membership.Start(std::move(run_id), authenticator, tls);
 }
 
 void Replication::BeforeRelease() {

@@ -24,6 +24,7 @@ class Pipeline;
 class Reactor;
 class Shutdown;
 class Snapshots;
+class TlsSettings;
 
 class Replication {
  public:
@@ -33,7 +34,7 @@ class Replication {
   ~Replication();
 
   // Before any data is loaded. It writes the state file and opens the control port.
-  Status Start(std::string run_id, Authenticator& authenticator);
+  Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
 
   // The turn's steps, on either side of Clients::Release.
   void BeforeRelease();

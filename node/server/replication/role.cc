@@ -156,6 +156,7 @@ void Role::OnSynced(SyncAttempt::Synced synced) {
                                             history_, on_replay_error_, failed_commands_};
   link_ = &reactor_.Add(std::move(synced.socket),
                         std::make_unique<MasterLink>(environment, synced.early_input, on_lost));
+  link_->SetFilter(std::move(synced.filter));
 }
 
 void Role::EndTurn() {

@@ -82,10 +82,7 @@ Status LoadAclFile(Options& options, Words words) {
   return options.users.DefineFromFile(InDir(options, words[0]), {});
 }
 
-// To ignore these would leave the sentinel more open than its config says.
-Status RefuseTls(Options& /*options*/, Words words) {
-  return words[0] == "0" || ParseYesNo(words[0]) == false ? Ok() : Error("TLS is not supported");
-}
+// To ignore it would leave the sentinel more open than its config says.
 Status RefuseRename(Options& /*options*/, Words /*words*/) {
   return Error("a sentinel's commands cannot be renamed; restrict them with a 'user' line");
 }
@@ -164,15 +161,13 @@ constexpr Directive kDirectives[] = {
     {"loglevel", "LEVEL", 1, 1, ApplyLogLevel},
     {"maxclients", "COUNT", 1, 1, SetInteger<&Options::max_clients, 1>},
     {"pidfile", "PATH", 1, 1, SetText<&Options::pidfile>},
-    {"port", "PORT", 1, 1, SetInteger<&Options::port, 1, UINT16_MAX>},
+    {"port", "PORT", 1, 1, SetInteger<&Options::port, 0, UINT16_MAX>},
     {"protected-mode", "yes|no", 1, 1, SetFlag<&Options::protected_mode>},
     {"rename-command", "COMMAND NAME", 2, 2, RefuseRename},
     {"requirepass", "PASSWORD", 1, 1, SetText<&Options::requirepass>},
     {"tcp-backlog", "COUNT", 1, 1, SetInteger<&Options::tcp_backlog, 0>},
     {"tcp-keepalive", "SECONDS", 1, 1, SetInteger<&Options::tcp_keepalive_seconds, 0>},
     {"timeout", "SECONDS", 1, 1, SetInteger<&Options::idle_timeout_seconds, 0>},
-    {"tls-port", "PORT", 1, 1, RefuseTls},
-    {"tls-replication", "yes|no", 1, 1, RefuseTls},
     {"unixsocket", "PATH", 1, 1, SetText<&Options::unix_socket>},
     {"unixsocketperm", "MODE", 1, 1, SetUnixSocketMode},
     {"user", "NAME RULE...", 1, kAny, AddUser},
@@ -213,7 +208,7 @@ constexpr std::string_view kUnneeded[] = {
     "masterauth", "masteruser", "maxmemory", "maxmemory-", "notify-keyspace-events",
     "oom-score-adj", "proc-title-template", "proto-max-bulk-len", "rdbchecksum", "rdbcompression",
     "repl-", "replica-", "save", "set-max-", "set-proc-title", "slave-", "slowlog-",
-    "stop-writes-on-bgsave-error", "supervised", "syslog-", "tls-", "zset-max-"};
+    "stop-writes-on-bgsave-error", "supervised", "syslog-", "zset-max-"};
 
 constexpr std::string_view kSentinelPrefix = "sentinel ";
 
@@ -256,6 +251,9 @@ Status ApplyLine(Options& options, const ConfigLine& line) {
     }
     return row->apply(options, words).WithContext(name);
   }
+  if (name.starts_with("tls-")) {
+    return words.size() == 1 ? options.tls.Set(name, words[0]) : Error("expected '{} VALUE'", name);
+  }
   if (!IsUnneeded(name)) return UnknownDirective(name);
   options.warnings.push_back(
       fmt::format("{}: '{}' is not needed by Redoubt, and is ignored", line.origin, name));
@@ -290,7 +288,10 @@ Result<SentinelOptions> ParseSentinelOptions(const ConfigSource& source) {
     REDOUBT_TRY(anybody.Apply(">" + options.requirepass, {}));
     options.users.Put(std::move(anybody));
   }
-  if (options.control_port == 0) options.control_port = options.port + int{kControlPortOffset};
+  if (options.port_in_group() == 0)
+    return Error("a sentinel needs a 'port', or else 'tls-port' with 'tls-replication yes'");
+  if (options.control_port == 0)
+    options.control_port = options.port_in_group() + int{kControlPortOffset};
   return options;
 }
 
@@ -301,13 +302,14 @@ Status ChangeOption(SentinelOptions& options, std::string_view name, std::string
 }
 
 SentinelConfig ProtocolConfig(const SentinelOptions& options) {
-  const bool mapped = options.announce_port != 0 && options.announce_port != options.port;
+  const bool mapped =
+      options.announce_port != 0 && options.announce_port != options.port_in_group();
   int control_port = options.announce_control_port;
   if (control_port == 0 && !mapped) control_port = options.control_port;
   SentinelConfig config{
       .address = MakeAddress(
           options.announce_ip.empty() ? OnlyBoundAddress(options.bind) : options.announce_ip,
-          mapped ? options.announce_port : options.port, control_port),
+          mapped ? options.announce_port : options.port_in_group(), control_port),
       .peers = options.peers,
       .monitors = options.monitors};
   SecureRandomBytes(&config.seed, sizeof config.seed);

@@ -7,6 +7,7 @@
 
 #include "common/acl/users.h"
 #include "common/config_file.h"
+#include "common/tls/context.h"
 #include "sentinel/protocol/sentinel_machine.h"
 
 namespace redoubt {
@@ -41,6 +42,8 @@ struct SentinelOptions {
   bool protected_mode = false;  // As in Redis Sentinel, whose job is to be reached.
   std::string requirepass;
   AclUsers users;
+  TlsOptions tls;
+  SharedTls tls_context;  // Loaded once `dir` has been entered, if `tls` wants it.
 
   std::string announce_ip;
   int announce_port = 0;
@@ -55,6 +58,8 @@ struct SentinelOptions {
   std::string sentinel_user;
   std::string sentinel_pass;
 
+  int port_in_group() const { return tls.PortInGroup(port); }
+  SharedTls tls_between_servers() const { return tls.replication ? tls_context : nullptr; }
   const GroupHooks* HooksOf(std::string_view group) const;
 };
 

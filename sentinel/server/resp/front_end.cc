@@ -34,11 +34,17 @@ FrontEnd::FrontEnd(Reactor& reactor, const SentinelOptions& options, const Annou
 }
 
 Status FrontEnd::Listen() {
-  const auto accept = [this](Fd socket) { Accept(std::move(socket)); };
-  REDOUBT_TRY_ASSIGN(listeners_, Listener::OpenTcp(reactor_, options_.bind, options_.port,
-                                                   options_.tcp_backlog, accept));
+  for (const bool encrypted : {false, true}) {
+    const int port = encrypted ? options_.tls.port : options_.port;
+    if (port == 0) continue;
+    const auto accept = [this, encrypted](Fd socket) { Accept(std::move(socket), encrypted); };
+    REDOUBT_TRY_ASSIGN(auto opened, Listener::OpenTcp(reactor_, options_.bind, port,
+                                                      options_.tcp_backlog, accept));
+    for (auto& listener : opened) listeners_.push_back(std::move(listener));
+  }
   if (listeners_.empty()) return Error("none of the addresses in 'bind' exists on this host");
   if (options_.unix_socket.empty()) return Ok();
+  const auto accept = [this](Fd socket) { Accept(std::move(socket), false); };
   REDOUBT_TRY_ASSIGN(listeners_.emplace_back(),
                      Listener::OpenUnix(reactor_, options_.unix_socket, options_.unix_socket_mode,
                                         options_.tcp_backlog, accept));
@@ -57,9 +63,10 @@ Status FrontEnd::Welcome(int socket) const {
   return Ok();
 }
 
-void FrontEnd::Accept(Fd socket) {
+void FrontEnd::Accept(Fd socket, bool encrypted) {
   if (const Status welcome = Welcome(socket.get()); !welcome.ok()) {
     ++stats_.rejected_connections;
+    if (encrypted) return;
     (void)WriteAll(socket.get(), fmt::format("-{}\r\n", welcome.message()));  // A courtesy.
     return;
   }
@@ -73,6 +80,7 @@ void FrontEnd::Accept(Fd socket) {
     clients_.erase(client.id);
   };
   Client& client = reactor_.Add(std::move(socket), std::make_unique<Client>(on_input, on_closed));
+  if (encrypted) client.SetFilter(options_.tls_context->Accept());
   client.id = ++stats_.connections;
   const AclUser& anybody = options_.users.default_user();
   if (anybody.needs_no_password()) client.user = &anybody;

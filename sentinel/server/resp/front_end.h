@@ -42,7 +42,7 @@ class FrontEnd final : public SentinelObserver {
   void OnPublish(const Publish& event) override;
 
  private:
-  void Accept(Fd socket);
+  void Accept(Fd socket, bool encrypted);
   Status Welcome(int socket) const;
   void Serve(Client& client);
   Status Execute(Client& client, Args words);

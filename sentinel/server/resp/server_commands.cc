@@ -49,7 +49,7 @@ class Info {
     text += Field("multiplexing_api", parts_.reactor.backend_name());
     text += Field("process_id", getpid());
     text += Field("run_id", FormatLongId(parts_.machine.topology().id));
-    text += Field("tcp_port", parts_.options.port);
+    text += Field("tcp_port", parts_.options.port_in_group());
     text += Field("control_port", parts_.options.control_port);
     text += Field("server_time_usec", WallMicros());
     text += Field("uptime_in_seconds", ToSeconds(uptime));

@@ -113,6 +113,7 @@ class Server(Process):
         self.port = port
         self.control_port = port + CONTROL_PORT_OFFSET
         self.password = password
+        self.tls = None  # An ssl.SSLContext, if `port` wants one.
         self._connections = weakref.WeakSet()
 
     def __repr__(self):
@@ -130,12 +131,13 @@ class Server(Process):
 
     def _answers(self):
         assert self.running(), f"{self} ended at start:\n{self.log()[-2000:]}"
-        with Connection((self.host, self.port)) as connection:
+        with Connection((self.host, self.port), tls=self.tls) as connection:
             return not str(connection.reply("PING")).startswith("LOADING")
 
     def connect(self, protocol=2, **options):
         """Logs in, unless given password=None."""
         options.setdefault("password", self.password)
+        options.setdefault("tls", self.tls)
         connection = Connection((self.host, self.port), protocol, **options)
         self._connections.add(connection)
         return connection

@@ -85,8 +85,10 @@ def encode(*args):
 class Connection:
     """`address` is a port on loopback, (host, port), the path of a Unix socket, or a socket."""
 
-    def __init__(self, address, protocol=2, password=None, timeout=DEADLINE):
+    def __init__(self, address, protocol=2, password=None, timeout=DEADLINE, tls=None):
         self.socket = self._connect(address, timeout)
+        if tls is not None:
+            self.socket = tls.wrap_socket(self.socket)
         self._input = self.socket.makefile("rb")
         try:
             if password is not None:

@@ -1,0 +1,209 @@
+"""TLS for clients, for replication and on the control ports."""
+
+import os
+import shutil
+import socket
+import ssl
+import subprocess
+
+import pytest
+
+from harness import DEADLINE, Connection, redoubt_binary, wait_until
+from harness.group import Group
+
+
+class Authority:
+    """A certificate authority, and one certificate of it that names no host of ours."""
+
+    def __init__(self, directory):
+        self.ca, self.cert, self.key = (directory / name for name in ("ca.crt", "a.crt", "a.key"))
+        self.locked_key = directory / "locked.key"
+        new = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
+        for command in (f"{new} -subj /CN={directory.name} -keyout ca.key -out ca.crt",
+                        f"{new} -subj /CN=member -keyout a.key -out a.crt -CA ca.crt -CAkey ca.key "
+                        "-addext basicConstraints=critical,CA:FALSE",
+                        "pkey -in a.key -out locked.key -aes128 -passout pass:hunter2"):
+            subprocess.run(["openssl", *command.split()], cwd=directory, check=True,
+                           capture_output=True)
+        self.directives = {"tls_cert_file": self.cert, "tls_key_file": self.key,
+                           "tls_ca_cert_file": self.ca}
+
+    def client(self, identity=True):
+        """Trusts this authority. `identity` is another, or False for no certificate."""
+        context = ssl.create_default_context(cafile=self.ca)
+        context.check_hostname = False
+        if identity:
+            owner = self if identity is True else identity
+            context.load_cert_chain(owner.cert, owner.key)
+        return context
+
+    def secure(self, server, *options):
+        """Makes a server that has not started speak only TLS, on the port that it has."""
+        server.argv += ["--port", "0", "--tls-port", str(server.port), "--tls-replication", "yes"]
+        for name, path in self.directives.items():
+            server.argv += ["--" + name.replace("_", "-"), str(path)]
+        server.argv += map(str, options)
+        server.tls = self.client()
+        return server
+
+
+@pytest.fixture(scope="module")
+def ours(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("ours"))
+
+
+@pytest.fixture(scope="module")
+def foreign(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("foreign"))
+
+
+def answers(port, tls):
+    try:
+        with Connection(port, tls=tls) as connection:
+            return connection("PING") == "PONG"
+    except (ssl.SSLError, ConnectionError):
+        return False
+
+
+@pytest.mark.parametrize("backend", ["auto", "epoll"])
+def test_large_and_pipelined_traffic_arrives_whole(fleet, ours, backend):
+    node = ours.secure(fleet.node(start=False, io_backend=backend)).start()
+    client, value = node.connect(), os.urandom(5 << 20)
+    client("SET", "big", value)
+    assert client.pipeline([("INCR", "n")] * 3000) == list(range(1, 3001))
+    assert client.pipeline([("GET", "big")] * 4 + [("QUIT",)]) == [value] * 4 + ["OK"]
+    assert client.read_until_closed() == b""
+
+
+@pytest.mark.parametrize("mode, anonymous, stranger", [
+    ("yes", False, False), ("optional", True, False), ("no", True, True)])
+def test_clients_need_the_certificate_that_is_asked_for(fleet, ours, foreign, mode, anonymous,
+                                                        stranger):
+    port = fleet.free_port()
+    node = fleet.node(tls_port=port, tls_auth_clients=mode, **ours.directives)
+    assert answers(port, ours.client(False)) == anonymous
+    assert answers(port, ours.client(foreign)) == stranger
+    with socket.create_connection((node.host, port), DEADLINE) as plain:
+        plain.sendall(b"SET plain text\r\n")
+        assert b"OK" not in Connection(plain).read_until_closed()
+    assert answers(port, ours.client()) and node("DBSIZE") == 0
+
+
+def test_settings_change_while_running(fleet, ours, foreign):
+    node, port = fleet.node(), fleet.free_port()
+    admin = node.connect()
+    assert "tls-cert-file" in admin.error("CONFIG", "SET", "tls-port", port)
+    both = fleet.directory / "both.pem"
+    both.write_text(ours.cert.read_text() + ours.key.read_text())
+    admin("CONFIG", "SET", "tls-port", port, "tls-cert-file", both, "tls-key-file", both,
+          "tls-auth-clients", "no", "tls-protocols", "TLSv1.2")
+    with Connection(port, tls=ours.client()) as early:
+        assert early.socket.version() == "TLSv1.2"
+        assert "tls-key-file" in admin.error("CONFIG", "SET", "tls-key-file", foreign.key)
+        assert "restart" in admin.error("CONFIG", "SET", "tls-replication", "yes")
+        assert answers(port, ours.client())
+        both.write_text(foreign.cert.read_text() + foreign.key.read_text())
+        admin("CONFIG", "SET", "tls-cert-file", both)
+        assert answers(port, foreign.client()) and not answers(port, ours.client())
+        assert early("PING") == "PONG"
+
+
+@pytest.mark.parametrize("kind", ["node", "sentinel"])
+@pytest.mark.parametrize("directive, value, complaint", [
+    ("tls-cert-file", "missing.crt", "No such file"),
+    ("tls-key-file", "", "needs both"),
+    ("tls-ca-cert-file", "", "need tls-ca-cert-file"),
+    ("tls-protocols", "SSLv3", "takes only"),
+    ("tls-ciphers", "nonsense", "tls-ciphers"),
+    ("tls-cluster", "yes", "MIGRATE"),
+])
+def test_bad_settings_stop_the_start(fleet, ours, kind, directive, value, complaint):
+    server = getattr(fleet, kind)(config="bind 127.0.0.1\n", start=False)
+    ours.secure(server, f"--{directive}", value).start(wait=False)
+    assert server.wait() == 1 and complaint in server.log()
+
+
+@pytest.mark.parametrize("master_kind, replica_kind, diskless", [
+    ("node", "node", True), ("node", "node", False), ("node", "peer", True),
+    ("peer", "node", True)])
+def test_replication(fleet, ours, master_kind, replica_kind, diskless):
+    master = ours.secure(getattr(fleet, master_kind)(start=False, repl_diskless_sync=diskless))
+    value = os.urandom(3 << 20)
+    master.start()("SET", "before", value)
+    replica = getattr(fleet, replica_kind)(start=False, replicaof=(master.host, master.port))
+    ours.secure(replica).start()
+    wait_until(lambda: replica("GET", "before") == value)
+    master("SET", "after", value)
+    wait_until(lambda: replica("GET", "after") == value)
+    assert f"port={replica.port}," in master.info("replication")["slave0"]
+    master("CLIENT", "KILL", "TYPE", "replica")
+    master("SET", "last", 1)
+    wait_until(lambda: replica("GET", "last") == b"1")
+    assert master.info("stats")["sync_full"] == 1
+
+
+def test_a_replica_does_not_follow_a_master_of_another_authority(fleet, ours, foreign):
+    master = foreign.secure(fleet.node(start=False), "--tls-auth-clients", "no").start()
+    replica = ours.secure(fleet.node(start=False, replicaof=(master.host, master.port))).start()
+    replica.wait_for_log("certificate verify failed")
+    assert master.info("replication")["connected_slaves"] == 0
+
+
+def secure_group(fleet, authority, *options, **settings):
+    group = Group(fleet, **settings)
+    for server in group.nodes + group.sentinels:
+        authority.secure(server, *options)
+    return group.start()
+
+
+def test_a_group_fails_over_with_no_plain_port(fleet, ours, foreign):
+    hashed = fleet.directory / "authorities"
+    hashed.mkdir()
+    shutil.copy(ours.ca, hashed)
+    subprocess.run(["openssl", "rehash", hashed], check=True)
+    group = secure_group(fleet, ours, "--tls-key-file", ours.locked_key, "--tls-key-file-pass",
+                         "hunter2", "--tls-ca-cert-file", "", "--tls-ca-cert-dir", hashed,
+                         durability="sync", down_after=1500)
+    old = group.master()
+    old("SET", "k", "v")
+    old.kill()
+    assert wait_until(lambda: group.master(other_than=old)("GET", "k")) == b"v"
+    assert not answers(group.sentinels[0].port, ours.client(False))
+
+    def status(trusted, identity):
+        return group.ctl("--tls", "--cacert", trusted.ca, "--cert", identity.cert, "--key",
+                         identity.key, "status")
+    assert group.name in status(ours, ours).stdout
+    assert status(ours, foreign).returncode == status(foreign, ours).returncode == 5
+    assert group.ctl("status").returncode == 5
+    assert group.ctl("--cacert", ours.ca, "status").returncode == 2
+    assert not any("hunter2" in server.log() for server in group.nodes + group.sentinels)
+
+
+def test_a_held_reply_stays_held(fleet, ours):
+    group = secure_group(fleet, ours, nodes=2, sentinels=1, durability="sync", down_after=20000)
+    client, (replica,) = group.master().connect(), group.replicas()
+    replica.pause()
+    client.send("SET", "k", "v")
+    wait_until(lambda: "cmdstat_set" in group.master().info("commandstats"))
+    client.socket.settimeout(0.3)
+    with pytest.raises(TimeoutError):
+        client.socket.recv(1)
+    client.socket.settimeout(DEADLINE)
+    replica.resume()
+    assert client.read() == "OK"
+
+
+def test_a_control_port_takes_up_new_certificates(fleet, ours, foreign):
+    node = ours.secure(fleet.node(start=False)).start()
+
+    def reaches(authority):
+        result = subprocess.run(
+            [redoubt_binary("redoubtctl"), "-s", node.address, "--tls", "--cacert", authority.ca,
+             "--cert", authority.cert, "--key", authority.key, "status"], capture_output=True)
+        return b"that is a node" in result.stderr
+    assert reaches(ours) and not reaches(foreign)
+    node("CONFIG", "SET", "tls-cert-file", foreign.cert, "tls-key-file", foreign.key,
+         "tls-ca-cert-file", foreign.ca)
+    wait_until(lambda: reaches(foreign), interval=0.3)
+    assert not reaches(ours)
