@@ -10,17 +10,17 @@ namespace redoubt {
 namespace {
 
 using Tree = RadixTree<uint64_t>;
-using RadixTreeModel = std::map<StreamId, uint64_t>;
+using OrderedIds = std::map<StreamId, uint64_t>;
 
-void ExpectSame(const Tree::Item* item, const RadixTreeModel& model,
-                RadixTreeModel::const_iterator expected) {
+void ExpectSame(const Tree::Item* item, const OrderedIds& model,
+                OrderedIds::const_iterator expected) {
   ASSERT_EQ(item == nullptr, expected == model.end());
   if (item == nullptr) return;
   ASSERT_EQ(item->id(), expected->first);
   ASSERT_EQ(item->value, expected->second);
 }
 
-void CheckSeeks(const Tree& tree, const RadixTreeModel& model, StreamId id) {
+void CheckSeeks(const Tree& tree, const OrderedIds& model, StreamId id) {
   ASSERT_EQ(tree.size(), model.size());
   ExpectSame(tree.Find(id), model, model.find(id));
   ExpectSame(tree.Ceiling(id), model, model.lower_bound(id));
@@ -28,7 +28,7 @@ void CheckSeeks(const Tree& tree, const RadixTreeModel& model, StreamId id) {
   ExpectSame(tree.Floor(id), model, above == model.begin() ? model.end() : std::prev(above));
 }
 
-void CheckOrder(const Tree& tree, const RadixTreeModel& model) {
+void CheckOrder(const Tree& tree, const OrderedIds& model) {
   const Tree::Item* item = tree.first();
   for (auto it = model.begin(); it != model.end(); ++it, item = item->next()) {
     ASSERT_NO_FATAL_FAILURE(ExpectSame(item, model, it));
@@ -46,7 +46,7 @@ TEST_P(RadixTreeModel, AgreesWithAnOrderedMap) {
     return StreamId{random.Next() & GetParam().ms, random.Next() & GetParam().seq};
   };
   Tree tree;
-  RadixTreeModel model;
+  OrderedIds model;
   for (uint64_t step = 0; step < 8000; ++step) {
     const StreamId id = any_id();
     const bool growing = step / 1000 % 3 == 0;
