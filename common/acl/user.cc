@@ -73,7 +73,8 @@ Status AclUser::Apply(std::string_view rule, const AclDialect& dialect) {
 }
 
 Status AclUser::ApplyPasswordRule(char sign, std::string_view text) {
-  std::string digest = sign == '>' || sign == '<' ? DigestOfPassword(text) : std::string(text);
+  const std::string digest =
+      sign == '>' || sign == '<' ? DigestOfPassword(text) : std::string(text);
   if (digest.size() != kDigestDigits ||
       digest.find_first_not_of(kDigestAlphabet) != std::string::npos) {
     return ErrorText{
@@ -84,7 +85,7 @@ Status AclUser::ApplyPasswordRule(char sign, std::string_view text) {
     if (std::erase(digests_, digest) != 0) return Ok();
     return ErrorText{"The password you are trying to remove from the user does not exist"};
   }
-  if (std::ranges::count(digests_, digest) == 0) digests_.push_back(std::move(digest));
+  if (std::ranges::count(digests_, digest) == 0) digests_.push_back(digest);
   no_password_ = false;
   return Ok();
 }

@@ -131,6 +131,7 @@ Status RunNode(Config& config) {
   REDOUBT_TRY(gateway.Open());
   REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator, tls));
   config.WarnAboutUnused();
+  memory.MarkStartup();
   REDOUBT_TRY(persistence.Recover());
   log::Notice("Ready to accept connections on port {}, using {}",
               config.Integer(config.Integer("port") != 0 ? "port" : "tls-port"),

@@ -23,15 +23,19 @@ GroupNews::GroupNews(SentinelEndpoint& endpoint, const GroupWatch& watch)
 void GroupNews::Step(bool leading) {
   if (group_.removed()) return;
   AnnounceMasterHealth();
-  AnnounceEpoch();
+  AnnounceEpoch(leading);
   SwitchMaster(leading);
   AnnounceReplicas();
 }
 
-void GroupNews::AnnounceEpoch() {
+void GroupNews::AnnounceEpoch(bool leading) {
   if (std::exchange(epoch_, group_.epoch()) == group_.epoch() || epoch_ == 0) return;
   winner_known_at_.reset();
   endpoint_.Announce("+new-epoch", std::to_string(epoch_), watch_.name(), true);
+  // Only now, so that they follow +odown even if the other sentinels' votes made the quorum.
+  if (!leading || !IsFailingOver(group_)) return;
+  Announce("+try-failover");
+  Announce("+elected-leader");
 }
 
 void GroupNews::SwitchMaster(bool leading) {

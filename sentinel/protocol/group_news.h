@@ -32,7 +32,7 @@ class GroupNews {
     bool listed = true;
   };
 
-  void AnnounceEpoch();
+  void AnnounceEpoch(bool leading);
   void SwitchMaster(bool leading);
   bool MasterIsReady();
   void AnnounceMasterHealth();

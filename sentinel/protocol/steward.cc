@@ -195,8 +195,6 @@ void Steward::RepointStockReplicas() {
 
 v1::Group Steward::Depose(std::string_view reason, bool planned) {
   endpoint_.Log(log::Level::kWarning, "Failing over {}: {}", group_.name(), reason);
-  news_.Announce("+try-failover");
-  news_.Announce("+elected-leader");
   v1::Group next = group_;
   next.set_epoch(group_.epoch() + 1);
   next.clear_master();

@@ -49,7 +49,7 @@ def test_each_command_causes_its_events_and_no_others(fleet):
 
 def test_a_redis_replica_ends_up_with_the_same_members(fleet):
     master = fleet.node()
-    replica = fleet.peer("redis7", replicaof=(master.host, master.port))
+    replica = fleet.peer("redis", replicaof=(master.host, master.port))
     shuffled = random.Random(1).sample(range(500), 500)
     undefined = [
         ["ZADD", "d", *(word for i, score in enumerate(shuffled) for word in (score, i))],

@@ -54,7 +54,7 @@ def test_each_command_causes_its_events_and_no_others(fleet):
     check_events(fleet, STORY)
 
 
-@pytest.mark.parametrize("kind", ["redoubt", "redis7", "valkey"])
+@pytest.mark.parametrize("kind", ["redoubt", "redis", "valkey"])
 def test_a_replica_with_other_node_sizes_has_the_same_entries_and_groups(fleet, kind):
     master = fleet.node(stream_node_max_entries=3)
     replica = (fleet.replica_of(master) if kind == "redoubt"

@@ -7,7 +7,7 @@
 namespace redoubt {
 
 MemoryUse::MemoryUse(Reactor& reactor, Config& config, Streams streams)
-    : streams_(std::move(streams)), at_startup_(used()), timer_(reactor) {
+    : streams_(std::move(streams)), timer_(reactor) {
   config.Follow("jemalloc-bg-thread",
                 [&on = config.Flag("jemalloc-bg-thread")] { SetBackgroundPurging(on); });
   timer_.Every(Millis(100), [this] { Refresh(); });

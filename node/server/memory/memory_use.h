@@ -34,11 +34,13 @@ class MemoryUse {
   uint64_t peak() const { return peak_; }
 
   AllocatorTotals Refresh();
+  // Call when everything is set up and no data is loaded yet.
+  void MarkStartup() { at_startup_ = Refresh().allocated; }
 
  private:
   MemoryMeter meter_;
   Streams streams_;
-  uint64_t at_startup_;
+  uint64_t at_startup_ = 0;
   uint64_t peak_ = 0;
   Timer timer_;
 };
