@@ -1,8 +1,8 @@
 #include "common/net/connection.h"
 
+#include <sys/socket.h>
 #include "common/log.h"
 #include "common/net/address.h"
-#include <sys/socket.h>
 
 #include "common/net/reactor.h"
 
