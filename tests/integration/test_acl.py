@@ -211,7 +211,7 @@ def test_a_group_runs_on_users_and_its_control_ports_honour_them(fleet):
     path.write_text("user default on >app ~* +@all -replicaof -slaveof\n"
                     "user copier on >c +psync +replconf +ping +replicaof\n"
                     "user watcher on >w +slaveof +ping +info\n")
-    group = Group(fleet, aclfile=path, masteruser="copier", masterauth="c", lines=(
+    group = Group(fleet, stock=True, aclfile=path, masteruser="copier", masterauth="c", lines=(
         "sentinel auth-user {name} watcher\nsentinel auth-pass {name} w\n"
         "user default on >app &+* +@all -sentinel|set\nuser peer on >s +@all\n"
         "sentinel sentinel-user peer\nsentinel sentinel-pass s\n"))
