@@ -2,7 +2,9 @@
 """How cost and memory grow with the data, and how long a mass expiry stalls a client."""
 
 import argparse
+import re
 import statistics
+import subprocess
 import time
 
 import rig
@@ -47,6 +49,29 @@ def growth():
             rig.print_row(name, complexity, f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}×")
 
 
+def instructions_per_command(fill, pattern, count):
+    """Callgrind's count, which unlike time does not depend on what fits in the caches."""
+    with rig.Fleet() as fleet:
+        profile = fleet.directory / "profile"
+        server = rig.start(fleet, "epoll", prefix=(
+            "valgrind", "--tool=callgrind", "--instr-atstart=no", "--collect-atstart=no",
+            "--toggle-collect=redoubt::Dispatcher::Execute*", f"--callgrind-out-file={profile}"))
+        rig.fill(server, fill, count)
+        subprocess.run(["callgrind_control", "--instr=on", str(server.pid)], check=True,
+                       capture_output=True)
+        requests = rig.load(server, pattern, count, 1, 16)["requests"]
+        server.stop()
+        return int(re.search(r"^totals: (\d+)", profile.read_text(), re.M)[1]) / requests
+
+
+def instructions():
+    rig.print_header("Command", "Instructions at 100,000", "Instructions at 1,000,000", "Growth")
+    for name, _, fill, pattern in GROWTH[:2]:
+        small, large = (instructions_per_command(fill, pattern, count)
+                        for count in (100_000, MILLION))
+        rig.print_row(name, f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}×")
+
+
 def resident_bytes_per_item(name, fill):
     with rig.Fleet() as fleet:
         server = rig.start(fleet, name)
@@ -86,7 +111,7 @@ def expiry():
 
 
 def main():
-    parts = {"growth": growth, "memory": memory, "expiry": expiry}
+    parts = {"growth": growth, "instructions": instructions, "memory": memory, "expiry": expiry}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="?", choices=parts)
     only = parser.parse_args().only
