@@ -26,8 +26,9 @@ Status AddElement(std::string_view element, const EncodingLimits& limits, ListVa
 }
 
 Status AddNode(Result<Listpack> pack, const EncodingLimits& limits, ListValue& list) {
-  if (pack.ok()) list.AppendNode(*std::move(pack), limits);
-  return pack.status();
+  REDOUBT_TRY(pack.status());
+  list.AppendNode(*std::move(pack), limits);
+  return Ok();
 }
 
 Status ReadListPart(Type type, RdbInput& in, const EncodingLimits& limits, ListValue& list) {

@@ -180,8 +180,9 @@ class SentinelMachine::Parts {
     if (!next && synced_ != Generation()) return false;
     if (!next && (scope.all || scope.group != nullptr)) next = groups_.Govern(scope.group);
     if (!next && scope.all) next = membership_.NextVoters();
-    if (next) consensus_.Propose(*std::move(next));
-    return next.has_value();
+    if (!next) return false;
+    consensus_.Propose(*std::move(next));
+    return true;
   }
 
   uint64_t Generation() const { return consensus_.generation() + local_.generation(); }

@@ -311,8 +311,8 @@ class Chaos {
 
   Verdict Judge(std::string stuck) {
     const Oracle& oracle = cluster_.oracle();
-    return {oracle.violation().empty() ? std::move(stuck) : oracle.violation(), strikes_,
-            oracle.promotions(), oracle.kept()};
+    return {oracle.violation().empty() ? stuck : oracle.violation(), strikes_, oracle.promotions(),
+            oracle.kept()};
   }
 
   const bool reckless_;

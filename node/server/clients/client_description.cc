@@ -29,7 +29,7 @@ std::string DescribeBuffers(const Client& client) {
       "qbuf={} qbuf-free={} argv-mem=0 multi-mem={} rbs={} rbp={} obl=0 oll={:d} omem={} "
       "tot-mem={} events={}",
       input, input_room - std::min(input, input_room), queued, output.capacity(), output.size(),
-      output.size() > 0, output.size(), MemoryOf(client), output.size() > 0 ? "rw" : "r");
+      !output.empty(), output.size(), MemoryOf(client), output.empty() ? "r" : "rw");
 }
 
 }  // namespace
