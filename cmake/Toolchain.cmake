@@ -33,5 +33,10 @@ if(REDOUBT_SANITIZE)
   add_link_options(-fsanitize=${REDOUBT_SANITIZE})
 endif()
 
+# Asio has fences, which ThreadSanitizer does not model and GCC therefore warns of.
+if(REDOUBT_SANITIZE STREQUAL thread)
+  add_compile_options(-Wno-tsan)
+endif()
+
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
