@@ -31,7 +31,6 @@ def test_redis_py_writes_on_after_the_master_is_killed(fleet, stock):
     client = group.client()
     client.mset({f"key:{i}": i for i in range(1000)})
     assert client.wait(2, 0) == 2
-    leader = group.leader()
     events = {sentinel: Events(sentinel) for sentinel in group.sentinels}
 
     old.kill()
@@ -44,7 +43,10 @@ def test_redis_py_writes_on_after_the_master_is_killed(fleet, stock):
         assert switch == f"mymaster 127.0.0.1 {old.port} 127.0.0.1 {new.port}"
         heard.wait_for("+slave", f"@ mymaster 127.0.0.1 {new.port}")
         assert_in_order(heard, "+new-epoch", "+switch-master", "+slave")
-    assert_in_order(events[leader], "+sdown", "+odown", "+try-failover", "+selected-slave",
+    # On a slow machine the sentinels may elect another leader at any time, so go by who acted.
+    acting = [heard for heard in events.values() if "+selected-slave" in dict(heard.seen)]
+    assert acting, [heard.seen for heard in events.values()]
+    assert_in_order(acting[0], "+sdown", "+odown", "+try-failover", "+selected-slave",
                     "+promoted-slave", "+switch-master")
 
     survivor, = (node for node in group.nodes if node not in (old, new))
