@@ -21,7 +21,8 @@ def rewrite(server):
 
 def counted_to(fleet, count, flavor="redoubt", **directives):
     """A node, not yet started, on the AOF of a server that pushed 0, 1, ... in a turn each."""
-    writer = start(fleet, flavor, appendonly=True)
+    # Under everysec, Redis puts a write off while an fsync runs, and the kill would lose it.
+    writer = start(fleet, flavor, appendonly=True, appendfsync="no")
     with writer.connect() as client:
         for n in range(count):
             client("RPUSH", "list", f"item-{n}")
@@ -30,7 +31,10 @@ def counted_to(fleet, count, flavor="redoubt", **directives):
 
 
 def edit(path, change):
-    path.write_bytes(change(path.read_bytes()))
+    before = path.read_bytes()
+    after = change(before)
+    assert after != before, f"nothing to edit in {before!r}"
+    path.write_bytes(after)
 
 
 @pytest.mark.parametrize("writer, reader, base", [
