@@ -4,11 +4,13 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "common/clock.h"
+#include "replication/control/slot_assignment.h"
 
 namespace redoubt {
 
@@ -89,6 +91,10 @@ struct Assignment {
   // A switchover: writes wait, and nothing is appended to the stream. Reads go on.
   bool writes_paused = false;
 
+  // With `cluster-enabled`. While it is null the node serves no slot, and deletes nothing.
+  std::shared_ptr<const SlotMap> slot_map;
+  std::optional<MoveOrder> move;
+
   bool operator==(const Assignment&) const = default;
 };
 
@@ -127,6 +133,8 @@ struct DataReport {
 
   uint32_t priority = 100;  // `replica-priority`.
   bool disk_failed = false;
+
+  std::optional<SlotReport> slots;  // In every report of a node with `cluster-enabled`.
 };
 
 }  // namespace redoubt
