@@ -39,6 +39,8 @@ struct SlotMap {
     uint32_t port = 0;
     uint32_t control_port = 0;
     bool in_sync = false;
+
+    bool operator==(const Node&) const = default;
   };
 
   struct Shard {
