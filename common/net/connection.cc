@@ -1,10 +1,11 @@
 #include "common/net/connection.h"
 
 #include <sys/socket.h>
+
 #include "common/log.h"
 #include "common/net/address.h"
-
 #include "common/net/reactor.h"
+#include "common/net/socket_backend.h"
 
 namespace redoubt {
 
@@ -25,12 +26,13 @@ void Connection::Close() {
   closed_ = true;
   reactor_->closed_.push_back(this);
   // The descriptor may stay until a script ends, and the peer must not wait for that.
-  if (reactor_->nested_) shutdown(fd(), SHUT_RDWR);
+  if (reactor_->nested_) reactor_->backend_->HangUp(*this);
 }
 
 void Connection::CloseWhenDrained() {
   draining_ = true;
-  if ((output_.empty() && !has_unsent()) || (filter_ && !filter_->established())) Close();
+  if (filter_ && !filter_->established()) return Close();
+  if (output_.empty() && !has_unsent()) reactor_->backend_->CloseAfterSending(*this);
 }
 
 void Connection::TrimBuffers(size_t keep) {
@@ -39,7 +41,7 @@ void Connection::TrimBuffers(size_t keep) {
   if (filter_) filter_->outgoing().Trim(keep);
 }
 
-void Connection::Receive(std::string_view borrowed) {
+void Connection::Receive(std::string_view borrowed, std::string_view notes) {
   if (closing()) return;
   if (filter_) [[unlikely]]
     return ReceiveFiltered(borrowed);
@@ -47,6 +49,7 @@ void Connection::Receive(std::string_view borrowed) {
     if (!borrowed_) reactor_->borrowers_.push_back(this);
     borrowed_ = true;
     input_ = borrowed;
+    notes_ = notes;
   } else {
     OwnInput();
     own_input_.Append(borrowed);
@@ -99,6 +102,7 @@ void Connection::SendLastWords() {
 void Connection::OwnInput() {
   if (!borrowed_) return;
   borrowed_ = false;
+  notes_ = {};
   own_input_.Append(input_);
   input_ = own_input_.view();
 }

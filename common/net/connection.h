@@ -35,6 +35,8 @@ class Connection {
     input_.remove_prefix(bytes);
     if (!borrowed_) own_input_.Consume(bytes);
   }
+  // What an I/O thread's annotator made of the input, if that came in one piece in this turn.
+  std::string_view& notes() { return notes_; }
   size_t input_capacity() const { return own_input_.capacity(); }
 
   // Nothing written here leaves before it is flushed.
@@ -61,16 +63,21 @@ class Connection {
  protected:
   // New bytes are in input(). At most once a turn, before the turn's steps.
   virtual void OnInput() = 0;
+  // The peer will send no more. After the turn's steps, so that it still gets its replies.
+  virtual void OnInputEnded() { CloseWhenDrained(); }
   // Everything flushed so far has been sent; a bulk sender writes its next piece.
   virtual void OnDrained() {}
   // By either side or by an error. The object is destroyed right after.
   virtual void OnClosed() {}
 
+  // Only on the way to destruction.
+  Fd TakeSocket() { return std::move(fd_); }
+
  private:
   friend class Reactor;
   friend class SocketBackend;
 
-  void Receive(std::string_view borrowed);
+  void Receive(std::string_view borrowed, std::string_view notes);
   void OwnInput();
   void MarkReady();
   void QueueSend();
@@ -95,6 +102,7 @@ class Connection {
   uint64_t sent_ = 0;
   uint64_t flushed_ = 0;
   std::unique_ptr<StreamFilter> filter_;
+  std::string_view notes_;
   bool borrowed_ = false;
   bool ready_ = false;
   bool send_queued_ = false;

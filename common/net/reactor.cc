@@ -7,10 +7,34 @@
 #include "common/net/socket_backend.h"
 
 namespace redoubt {
+namespace {
+
+void DropUnless(const Status& added, Connection& connection) {
+  if (added.ok()) return;
+  log::Warning("Dropping a connection: {}", added.message());
+  connection.Close();
+}
+
+}  // namespace
 
 std::string_view Reactor::backend_name() const { return backend_->name(); }
 
+Status Reactor::StartIoThreads(int count, const Annotator& annotate) {
+  return count > 0 ? AddIoThreads(*this, backend_, count, annotate) : Ok();
+}
+
 void Reactor::Adopt(Fd socket, std::unique_ptr<Connection> connection) {
+  Connection& added = Register(std::move(socket), std::move(connection));
+  DropUnless(backend_->Add(added), added);
+}
+
+void Reactor::AddDelegated(Fd socket, std::unique_ptr<Connection> connection,
+                           std::unique_ptr<StreamFilter> filter) {
+  Connection& added = Register(std::move(socket), std::move(connection));
+  DropUnless(backend_->AddDelegated(added, std::move(filter)), added);
+}
+
+Connection& Reactor::Register(Fd socket, std::unique_ptr<Connection> connection) {
   constexpr uint32_t kGenerationMask = (1U << 30) - 1;
   const auto index = static_cast<size_t>(socket.get());
   Connection& added = *connection;
@@ -20,10 +44,7 @@ void Reactor::Adopt(Fd socket, std::unique_ptr<Connection> connection) {
   added.generation_ = ++generation_ & kGenerationMask;
   if (connections_.size() <= index) connections_.resize(index + 1);
   connections_[index] = std::move(connection);
-  if (const Status status = backend_->Add(added); !status.ok()) {
-    log::Warning("Dropping a connection: {}", status.message());
-    added.Close();
-  }
+  return added;
 }
 
 bool Reactor::Turn() {
@@ -39,10 +60,10 @@ bool Reactor::Turn() {
 
   for (const Task& step : steps_) step();
 
-  // A peer that closed only its own half still gets its replies.
   std::erase_if(ended_, [this](Connection* connection) {
-    if (MayDestroy(*connection)) connection->CloseWhenDrained();
-    return connection->closing();
+    if (!MayDestroy(*connection)) return connection->closing();
+    connection->OnInputEnded();
+    return true;
   });
   for (Connection* connection : borrowers_) connection->OwnInput();
   borrowers_.clear();
@@ -69,7 +90,7 @@ void Reactor::Send() {
   for (Connection* connection : sending_) {
     if (connection->closed_ || connection->has_unsent()) continue;
     if (connection->draining_ && connection->output_.empty()) {
-      connection->Close();
+      backend_->CloseAfterSending(*connection);
     } else {
       connection->OnDrained();
     }
@@ -101,8 +122,9 @@ void Reactor::DestroyClosed() {
       continue;
     }
     if (connection->filter_) connection->SendLastWords();
+    std::unique_ptr<Connection>& place = connections_[connection->fd()];
     backend_->Remove(*connection);
-    connections_[connection->fd()].reset();
+    place.reset();
   }
   turn_requested_ = true;
 }

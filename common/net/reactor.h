@@ -24,12 +24,17 @@ class SocketBackend;
 class Reactor {
  public:
   using Task = std::function<void()>;
+  // Looks at input on an I/O thread; see Connection::notes. Each thread has its own copy.
+  using Annotator = std::function<void(std::string_view input, ByteBuffer& notes)>;
 
   struct Traffic {
     uint64_t bytes_in = 0;
     uint64_t bytes_out = 0;
     uint64_t reads = 0;
     uint64_t writes = 0;
+    // Those of them that I/O threads did.
+    uint64_t threaded_reads = 0;
+    uint64_t threaded_writes = 0;
   };
 
   // `backend` is "uring", "epoll", or "auto" for io_uring where the system allows it.
@@ -39,6 +44,9 @@ class Reactor {
 
   std::string_view backend_name() const;
   Traffic& traffic() { return traffic_; }
+
+  // At most once. The threads serve what is added by AddDelegated from then on.
+  Status StartIoThreads(int count, const Annotator& annotate);
 
   // Until Stop.
   void Run();
@@ -71,6 +79,10 @@ class Reactor {
     Adopt(std::move(socket), std::move(connection));
     return added;
   }
+  // The same, but its reading, writing and `filter`, which may be null, are left to an I/O thread
+  // if there is one.
+  void AddDelegated(Fd socket, std::unique_ptr<Connection> connection,
+                    std::unique_ptr<StreamFilter> filter);
   // Closes every connection now, with OnClosed. Not from inside a turn.
   void CloseAll();
 
@@ -83,6 +95,7 @@ class Reactor {
 
   Reactor();
   void Adopt(Fd socket, std::unique_ptr<Connection> connection);
+  Connection& Register(Fd socket, std::unique_ptr<Connection> connection);
   // True if it found work, so that there is probably more.
   bool Turn();
   void Send();

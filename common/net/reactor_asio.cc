@@ -52,6 +52,9 @@ struct Reactor::Asio {
 Reactor::Reactor() : asio_(std::make_unique<Asio>()) {}
 
 Reactor::~Reactor() {
+  for (const auto& connection : connections_) {
+    if (connection != nullptr) backend_->Remove(*connection);
+  }
   if (asio_->backend.is_open()) asio_->backend.release();
 }
 

@@ -1,10 +1,17 @@
 #include "common/net/socket_backend.h"
 
+#include <sys/socket.h>
+
 #include <cerrno>
 
-#include "common/net/reactor.h"
-
 namespace redoubt {
+
+Status SocketBackend::AddDelegated(Connection& connection, std::unique_ptr<StreamFilter> filter) {
+  connection.SetFilter(std::move(filter));
+  return Add(connection);
+}
+
+void SocketBackend::HangUp(Connection& connection) { shutdown(connection.fd(), SHUT_RDWR); }
 
 Connection* SocketBackend::FromToken(uint64_t token) const {
   Connection* connection = reactor_.connections_[static_cast<uint32_t>(token)].get();
@@ -12,10 +19,10 @@ Connection* SocketBackend::FromToken(uint64_t token) const {
   return live ? connection : nullptr;
 }
 
-void SocketBackend::Received(Connection& connection, std::string_view bytes) {
+void SocketBackend::Received(Connection& connection, std::string_view bytes, std::string_view notes) {
   reactor_.traffic_.bytes_in += bytes.size();
   ++reactor_.traffic_.reads;
-  connection.Receive(bytes);
+  connection.Receive(bytes, notes);
 }
 
 void SocketBackend::InputEnded(Connection& connection) {
@@ -47,7 +54,5 @@ void SocketBackend::Writable(Connection& connection) {
   connection.send_blocked_ = false;
   connection.QueueSend();
 }
-
-void SocketBackend::RequestTurn() { reactor_.RequestTurn(); }
 
 }  // namespace redoubt

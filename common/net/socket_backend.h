@@ -6,7 +6,7 @@
 #include <span>
 #include <string_view>
 
-#include "common/net/connection.h"
+#include "common/net/reactor.h"
 #include "common/result.h"
 
 namespace redoubt {
@@ -21,6 +21,12 @@ class SocketBackend {
   virtual int descriptor() const = 0;
 
   virtual Status Add(Connection& connection) = 0;
+  // The same, for a connection that an I/O thread may serve.
+  virtual Status AddDelegated(Connection& connection, std::unique_ptr<StreamFilter> filter);
+  // Send has taken all of its output; closes it once the socket has that too.
+  virtual void CloseAfterSending(Connection& connection) { connection.Close(); }
+  // Lets the peer see the end before the descriptor is closed.
+  virtual void HangUp(Connection& connection);
   // Before the descriptor is closed.
   virtual void Remove(Connection& connection) = 0;
 
@@ -39,13 +45,15 @@ class SocketBackend {
   Connection* FromToken(uint64_t token) const;
 
   static std::string_view Sendable(const Connection& connection) { return connection.sendable(); }
-  void Received(Connection& connection, std::string_view bytes);
+  static Fd TakeSocket(Connection& connection) { return connection.TakeSocket(); }
+  void Received(Connection& connection, std::string_view bytes, std::string_view notes = {});
   static void InputEnded(Connection& connection);
   // `result` is a byte count or minus errno. True if the socket is full: call Writable when it
   // has room again.
   bool Sent(Connection& connection, int64_t result, size_t tried);
   static void Writable(Connection& connection);
-  void RequestTurn();
+  void RequestTurn() { reactor_.RequestTurn(); }
+  Reactor::Traffic& traffic() { return reactor_.traffic(); }
 
  private:
   Reactor& reactor_;
@@ -53,5 +61,8 @@ class SocketBackend {
 
 Result<std::unique_ptr<SocketBackend>> MakeUringBackend(Reactor& reactor);
 Result<std::unique_ptr<SocketBackend>> MakeEpollBackend(Reactor& reactor);
+// Replaces `backend` with one that stands in front of it.
+Status AddIoThreads(Reactor& reactor, std::unique_ptr<SocketBackend>& backend, int count,
+                    const Reactor::Annotator& annotate);
 
 }  // namespace redoubt

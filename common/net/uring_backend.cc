@@ -9,6 +9,7 @@
 #include <sys/socket.h>
 
 #include <cerrno>
+#include <deque>
 #include <vector>
 
 #include "common/net/socket_backend.h"
@@ -18,6 +19,8 @@ namespace {
 
 constexpr unsigned kSubmissionEntries = 1024;
 constexpr unsigned kCompletionEntries = 8192;
+// The buffers go round in turn, so all that are in use become resident. More join when they run out.
+constexpr unsigned kFirstBufferCount = 16;
 constexpr unsigned kBufferCount = 512;
 // Not a power of two, or the buffers' first lines would all share a few cache sets.
 constexpr size_t kBufferBytes = (32 << 10) + 192;
@@ -61,7 +64,7 @@ class UringBackend : public SocketBackend {
     io_uring_buf_reg pool{.ring_addr = reinterpret_cast<uintptr_t>(pool_),
                           .ring_entries = kBufferCount};
     REDOUBT_TRY(FromResult(io_uring_register_buf_ring(&ring_, &pool, 0), "io_uring_register"));
-    for (unsigned id = 0; id < kBufferCount; ++id) lent_.push_back(id);
+    UseBuffers(kFirstBufferCount);
     ReclaimBuffers();
     return Ok();
   }
@@ -76,7 +79,7 @@ class UringBackend : public SocketBackend {
   }
 
   // Ends the requests in flight, whose references would otherwise keep the socket open.
-  void Remove(Connection& connection) override { shutdown(connection.fd(), SHUT_RDWR); }
+  void Remove(Connection& connection) override { HangUp(connection); }
 
   void Poll() override {
     Arm();
@@ -87,6 +90,7 @@ class UringBackend : public SocketBackend {
   }
 
   void ReclaimBuffers() override {
+    if (std::exchange(starved_, false)) UseBuffers(std::min(buffers_in_use_ * 2, kBufferCount));
     auto* ring = static_cast<io_uring_buf_ring*>(pool_);
     int count = 0;
     for (const uint16_t id : lent_)
@@ -117,6 +121,10 @@ class UringBackend : public SocketBackend {
     return static_cast<char*>(pool_) + kPoolRingBytes + id * kBufferBytes;
   }
 
+  void UseBuffers(unsigned count) {
+    while (buffers_in_use_ < count) lent_.push_back(buffers_in_use_++);
+  }
+
   bool HasWork() const {
     return (__atomic_load_n(ring_.sq.kflags, __ATOMIC_RELAXED) &
             (IORING_SQ_TASKRUN | IORING_SQ_CQ_OVERFLOW)) != 0;
@@ -132,8 +140,11 @@ class UringBackend : public SocketBackend {
     io_uring_sqe_set_data64(entry, operation << kOperationShift | token);
   }
 
+  // No more at a time than there are buffers: the rest would only run out of them again.
   void Arm() {
-    for (const uint64_t token : to_arm_) {
+    for (size_t room = buffers_in_use_ - lent_.size(); room > 0 && !to_arm_.empty(); --room) {
+      const uint64_t token = to_arm_.front();
+      to_arm_.pop_front();
       const Connection* connection = FromToken(token);
       if (connection == nullptr) continue;
       io_uring_sqe* entry = NextEntry();
@@ -142,7 +153,7 @@ class UringBackend : public SocketBackend {
       entry->buf_group = 0;
       Label(entry, kReceive, token);
     }
-    to_arm_.clear();
+    if (!to_arm_.empty()) RequestTurn();
   }
 
   void Reap() {
@@ -171,7 +182,9 @@ class UringBackend : public SocketBackend {
     if (connection == nullptr) return;
     if (completion.res > 0) {
       Received(*connection, {Buffer(id), static_cast<size_t>(completion.res)});
-    } else if (completion.res != -ENOBUFS) {
+    } else if (completion.res == -ENOBUFS) {
+      starved_ = true;
+    } else {
       return InputEnded(*connection);
     }
     if ((completion.flags & IORING_CQE_F_MORE) == 0) {
@@ -190,8 +203,10 @@ class UringBackend : public SocketBackend {
   io_uring ring_{};
   void* pool_ = MAP_FAILED;  // The ring of free buffers, then the buffers.
   std::vector<uint16_t> lent_;
-  std::vector<uint64_t> to_arm_;
+  std::deque<uint64_t> to_arm_;
   size_t sends_in_flight_ = 0;
+  unsigned buffers_in_use_ = 0;
+  bool starved_ = false;
 };
 
 }  // namespace

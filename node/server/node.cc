@@ -23,6 +23,7 @@
 #include "node/server/dispatch/blocking.h"
 #include "node/server/dispatch/dispatcher.h"
 #include "node/server/dispatch/pipeline.h"
+#include "node/server/dispatch/request_notes.h"
 #include "node/server/dispatch/transactions.h"
 #include "node/server/housekeeping.h"
 #include "node/server/info/command_catalog.h"
@@ -63,6 +64,8 @@ Status RunNode(Config& config) {
   REDOUBT_TRY_ASSIGN(const std::unique_ptr<Reactor> owned_reactor,
                      Reactor::Create(config.Text("io-backend")));
   Reactor& reactor = *owned_reactor;
+  // As in Redis, the number includes the reactor.
+  REDOUBT_TRY(reactor.StartIoThreads(static_cast<int>(config.Integer("io-threads")) - 1, RequestAnnotator()));
   // Never destroyed: freeing millions of keys one by one would only delay the exit.
   static Keyspace& keyspace = *new Keyspace(static_cast<int>(config.Integer("databases")));
   InfoRegistry info;

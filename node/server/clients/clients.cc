@@ -71,8 +71,10 @@ void Clients::ReadOutputLimits(const std::vector<std::string>& words) {
   }
 }
 
-Client& Clients::Accept(Fd socket) {
-  Client& client = reactor_.Add(std::move(socket), std::make_unique<Socket>(*this)).client;
+Client& Clients::Accept(Fd socket, std::unique_ptr<StreamFilter> filter) {
+  auto connection = std::make_unique<Socket>(*this);
+  Client& client = connection->client;
+  reactor_.AddDelegated(std::move(socket), std::move(connection), std::move(filter));
   Register(client);
   return client;
 }

@@ -102,9 +102,8 @@ void Gateway::Admit(Fd socket, bool encrypted) {
   }
   ++accepted_;
   SetKeepAlive(socket.get(), static_cast<int>(keepalive_seconds_));
-  Client& client = clients_.Accept(std::move(socket));
-  if (encrypted) client.connection->SetFilter(tls_.context()->Accept());
-  authenticator_.Greet(client);
+  authenticator_.Greet(
+      clients_.Accept(std::move(socket), encrypted ? tls_.context()->Accept() : nullptr));
 }
 
 }  // namespace redoubt

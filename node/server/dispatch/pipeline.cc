@@ -7,6 +7,7 @@
 #include "node/server/clients/clients.h"
 #include "node/server/dispatch/blocking.h"
 #include "node/server/dispatch/dispatcher.h"
+#include "node/server/dispatch/request_notes.h"
 
 namespace redoubt {
 namespace {
@@ -86,22 +87,40 @@ Pipeline::Pipeline(Reactor& reactor, Keyspace& keyspace, const CommandTable& tab
 
 Pipeline::~Pipeline() = default;
 
-inline Outcome Pipeline::ParseOne(Batch& batch, Client& client, std::string_view input,
-                                  const RequestLimits& limits) {
-  const size_t first_arg = batch.parsed.views.size();
-  const Outcome outcome = client.parser.Parse(input, limits, batch.parsed);
-  if (outcome.kind != Outcome::kComplete) return outcome;
+inline void Pipeline::Enqueue(Batch& batch, Client& client, std::string_view bytes,
+                              size_t first_arg, const uint64_t* hash_of_first) {
   const Args args = Args(batch.parsed.views).subspan(first_arg);
   Command* command = args.empty() ? nullptr : table_.Resolve(args);
   const HashTable* table = nullptr;
   uint64_t hash = 0;
   if (command != nullptr && command->first_key != 0 && command->first_key < std::ssize(args)) {
     table = &keyspace_.database(client.db).table().keys().table();
-    hash = HashKey(args[command->first_key]);
+    hash = hash_of_first != nullptr && command->first_key == 1 ? *hash_of_first
+                                                               : HashKey(args[command->first_key]);
   }
-  batch.items.push_back(
-      {&client, command, input.substr(0, outcome.bytes), first_arg, args.size(), table, hash});
+  batch.items.push_back({&client, command, bytes, first_arg, args.size(), table, hash});
+}
+
+inline Outcome Pipeline::ParseOne(Batch& batch, Client& client, std::string_view input,
+                                  const RequestLimits& limits) {
+  const size_t first_arg = batch.parsed.views.size();
+  const Outcome outcome = client.parser.Parse(input, limits, batch.parsed);
+  if (outcome.kind == Outcome::kComplete)
+    Enqueue(batch, client, input.substr(0, outcome.bytes), first_arg, nullptr);
   return outcome;
+}
+
+inline Outcome Pipeline::TakeOne(Batch& batch, Client& client, std::string_view input,
+                                 int64_t max_bulk_bytes) {
+  if (std::string_view& notes = client.connection->notes(); !notes.empty() && client.authenticated) {
+    const size_t first_arg = batch.parsed.views.size();
+    if (const auto note = TakeRequestNote(notes, input, batch.parsed.views)) {
+      Enqueue(batch, client, input.substr(0, note->bytes), first_arg, &note->hash);
+      return {Outcome::kComplete, note->bytes};
+    }
+  }
+  return ParseOne(batch, client, input,
+                  {.max_bulk_bytes = max_bulk_bytes, .authenticated = client.authenticated});
 }
 
 void Pipeline::Prefetch(const Batch& batch) const {
@@ -138,8 +157,7 @@ void Pipeline::Gather(Batch& batch, Client& client) {
   for (size_t ahead = 0; MayRun(client);) {
     const std::string_view input = client.connection->input().substr(ahead);
     if (input.empty()) return;
-    const Outcome outcome = ParseOne(
-        batch, client, input, {.max_bulk_bytes = max_bulk, .authenticated = client.authenticated});
+    const Outcome outcome = TakeOne(batch, client, input, max_bulk);
     if (outcome.kind == Outcome::kError && ahead == 0) return RefuseMalformed(client);
     if (outcome.kind == Outcome::kIncomplete) {
       // The parser's note of its progress holds only if this request is the next that it sees.

@@ -52,8 +52,13 @@ class Pipeline {
   class Borrowed;
 
   void Gather(Batch& batch, Client& client);
+  // From an I/O thread's note, or else by ParseOne.
+  RequestParser::Outcome TakeOne(Batch& batch, Client& client, std::string_view input,
+                                 int64_t max_bulk_bytes);
   RequestParser::Outcome ParseOne(Batch& batch, Client& client, std::string_view input,
                                   const RequestLimits& limits);
+  void Enqueue(Batch& batch, Client& client, std::string_view bytes, size_t first_arg,
+               const uint64_t* hash_of_first);
   void Prefetch(const Batch& batch) const;
   void Execute(Batch& batch);
   void RefuseMalformed(Client& client);

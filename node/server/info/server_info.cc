@@ -151,7 +151,7 @@ void ServerInfo::WriteServer(InfoWriter& out) const {
   out.Field("lru_clock", WallMillis() / 1000 % (1 << 24));
   out.Field("executable", ExecutablePath());
   out.Field("config_file", config_.path());
-  out.Field("io_threads_active", 0);
+  out.Field("io_threads_active", config_.Integer("io-threads") > 1 ? 1 : 0);
 }
 
 void ServerInfo::WriteClients(InfoWriter& out) const {
@@ -188,6 +188,8 @@ void ServerInfo::WriteStats(InfoWriter& out) const {
   out.Field("total_error_replies", dispatcher_.stats().errors);
   out.Field("total_reads_processed", now.traffic.reads);
   out.Field("total_writes_processed", now.traffic.writes);
+  out.Field("io_threaded_reads_processed", now.traffic.threaded_reads);
+  out.Field("io_threaded_writes_processed", now.traffic.threaded_writes);
 }
 
 void AddKeyspaceInfo(InfoRegistry& info, const Keyspace& keyspace, const Expirer& expirer) {

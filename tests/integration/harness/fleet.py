@@ -1,5 +1,6 @@
 """The processes of one test or benchmark, with their ports and directories."""
 
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -40,6 +41,8 @@ class Fleet:
 
     def node(self, *args, **options):
         """Starts a redoubt-node; see `server` for the options."""
+        if threads := os.environ.get("REDOUBT_IO_THREADS"):
+            options.setdefault("io_threads", threads)
         return self.server("node", redoubt_binary("redoubt-node"), *args, **options)
 
     def peer(self, flavor="redis", *args, **options):

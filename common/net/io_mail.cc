@@ -1,0 +1,64 @@
+#include "common/net/io_mail.h"
+
+#include "common/net/reactor.h"
+
+namespace redoubt {
+namespace {
+
+constexpr size_t kSpareBatches = 4;
+constexpr size_t kSpareBatchBytes = 1 << 20;
+
+}  // namespace
+
+void IoMailbox::Put(IoBatch& batch, Reactor& reader) {
+  std::unique_lock lock(mutex_);
+  waiting_bytes_ += batch.bytes.size();
+  waiting_.push_back(std::exchange(batch, {}));
+  if (!spare_.empty()) {
+    batch = std::move(spare_.back());
+    spare_.pop_back();
+  }
+  const bool announced = has_mail_.exchange(true);
+  lock.unlock();
+  if (!announced) reader.Post([] {});
+}
+
+void IoMailbox::AwaitRoom(size_t bytes) {
+  std::unique_lock lock(mutex_);
+  taken_.wait(lock, [&] { return waiting_bytes_ <= bytes || !may_wait_; });
+}
+
+void IoMailbox::StopWaiting() {
+  const std::lock_guard lock(mutex_);
+  may_wait_ = false;
+  taken_.notify_one();
+}
+
+void IoMailbox::Take(std::vector<IoBatch>& batches) {
+  if (!has_mail_) return;
+  const std::lock_guard lock(mutex_);
+  for (IoBatch& batch : waiting_) batches.push_back(std::move(batch));
+  waiting_.clear();
+  waiting_bytes_ = 0;
+  has_mail_ = false;
+  taken_.notify_one();
+}
+
+void IoMailbox::Recycle(std::vector<IoBatch>& batches) {
+  if (batches.empty()) return;
+  for (IoBatch& batch : batches) {
+    batch.adoptions.clear();
+    batch.messages.clear();
+    for (ByteBuffer* buffer : {&batch.bytes, &batch.notes}) {
+      buffer->Clear();
+      buffer->Trim(kSpareBatchBytes);
+    }
+  }
+  const std::lock_guard lock(mutex_);
+  for (IoBatch& batch : batches) {
+    if (spare_.size() < kSpareBatches) spare_.push_back(std::move(batch));
+  }
+  batches.clear();
+}
+
+}  // namespace redoubt
