@@ -19,7 +19,8 @@ Connection* SocketBackend::FromToken(uint64_t token) const {
   return live ? connection : nullptr;
 }
 
-void SocketBackend::Received(Connection& connection, std::string_view bytes, std::string_view notes) {
+void SocketBackend::Received(Connection& connection, std::string_view bytes,
+                             std::string_view notes) {
   reactor_.traffic_.bytes_in += bytes.size();
   ++reactor_.traffic_.reads;
   connection.Receive(bytes, notes);

@@ -64,7 +64,8 @@ class ThreadedBackend : public SocketBackend {
   void Send(std::span<Connection* const> connections) override {
     for (Connection* connection : connections) {
       Route& route = RouteOf(*connection);
-      route.thread != nullptr ? HandOver(*connection, route) : sending_locally_.push_back(connection);
+      route.thread != nullptr ? HandOver(*connection, route)
+                              : sending_locally_.push_back(connection);
     }
     for (const auto& thread : threads_) thread->SendOrders();
     local_->Send(sending_locally_);

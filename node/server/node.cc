@@ -65,7 +65,8 @@ Status RunNode(Config& config) {
                      Reactor::Create(config.Text("io-backend")));
   Reactor& reactor = *owned_reactor;
   // As in Redis, the number includes the reactor.
-  REDOUBT_TRY(reactor.StartIoThreads(static_cast<int>(config.Integer("io-threads")) - 1, RequestAnnotator()));
+  REDOUBT_TRY(reactor.StartIoThreads(static_cast<int>(config.Integer("io-threads")) - 1,
+                                     RequestAnnotator()));
   // Never destroyed: freeing millions of keys one by one would only delay the exit.
   static Keyspace& keyspace = *new Keyspace(static_cast<int>(config.Integer("databases")));
   InfoRegistry info;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <memory>
 #include <utility>
+#include <vector>
 
 #include "common/memory.h"
 #include "common/prefetch.h"
@@ -15,10 +16,11 @@ namespace {
 using Bucket = HashTable::Bucket;
 constexpr size_t kLastSlot = HashTable::kSlots - 1;
 
-// Items per bucket. At the upper bound a quarter of the buckets have overflowed.
-constexpr size_t kMaxLoad = 6;
+// Items per bucket. At the upper bound, one item in five is in an overflow bucket.
+constexpr size_t kMaxLoad = HashTable::kSlots;
 constexpr size_t kLoadAfterShrinking = 4;
 constexpr size_t kMaxBuckets = size_t{1} << 31;
+constexpr size_t kBucketsMovedPerInsert = 2;
 // Enough that a shrink ends before the table can be half as full again.
 constexpr size_t kBucketsMovedPerErase = 4;
 
@@ -58,28 +60,68 @@ uint64_t NextCursor(uint64_t cursor, uint64_t mask) {
 
 }  // namespace
 
-void HashTable::Place(Bucket* bucket, void* item, uint8_t tag) {
+// A table's overflow buckets go when it does, in a few blocks. Allocated one by one, those of the
+// next table would take their places and keep most of the pages from being given back.
+class HashTable::OverflowPool {
+ public:
+  explicit OverflowPool(size_t table_buckets)
+      : block_buckets_(std::max<size_t>(table_buckets / 64, 1)), used_of_last_(block_buckets_) {}
+  OverflowPool(const OverflowPool&) = delete;
+  OverflowPool& operator=(const OverflowPool&) = delete;
+  ~OverflowPool() { std::ranges::for_each(blocks_, Free); }
+
+  Bucket* Take() {
+    if (free_ != nullptr) return std::exchange(free_, static_cast<Bucket*>(free_->slots[0]));
+    if (used_of_last_ == block_buckets_) {
+      blocks_.push_back(NewBuckets(block_buckets_));
+      used_of_last_ = 0;
+    }
+    return blocks_.back() + used_of_last_++;
+  }
+  // It holds no item and is not chained.
+  void Return(Bucket* bucket) { bucket->slots[0] = std::exchange(free_, bucket); }
+  size_t bucket_count() const { return blocks_.size() * block_buckets_; }
+
+ private:
+  const size_t block_buckets_;
+  size_t used_of_last_;
+  std::vector<Bucket*> blocks_;
+  Bucket* free_ = nullptr;
+};
+
+HashTable::HashTable(HashOf hash_of) : hash_of_(hash_of) {}
+HashTable::HashTable(HashTable&& other) noexcept : hash_of_(other.hash_of_) { Swap(other); }
+HashTable::~HashTable() { Clear(); }
+
+HashTable::OverflowPool& HashTable::PoolFor(uint64_t hash) {
+  const bool old = IsInOld(hash);
+  std::unique_ptr<OverflowPool>& pool = old ? old_overflow_ : overflow_;
+  if (pool == nullptr) pool = std::make_unique<OverflowPool>(size_t{old ? old_mask_ : mask_} + 1);
+  return *pool;
+}
+
+void HashTable::Place(void* item, uint64_t hash) {
+  Bucket* bucket = Home(hash);
   while (bucket->chained) bucket = bucket->next();
   if (bucket->Match(0) == 0) {
-    Bucket* overflow = NewBuckets(1);
-    ++overflow_buckets_;
+    Bucket* overflow = PoolFor(hash).Take();
     overflow->tags[0] = std::exchange(bucket->tags[kLastSlot], 0);
     overflow->slots[0] = std::exchange(bucket->slots[kLastSlot], overflow);
     bucket->chained = true;
     bucket = overflow;
   }
   const size_t slot = std::countr_zero(bucket->Match(0)) / 8;
-  bucket->tags[slot] = tag;
+  bucket->tags[slot] = TagOf(hash);
   bucket->slots[slot] = item;
 }
 
 void HashTable::Insert(void* item, uint64_t hash) {
   if (resizing()) {
-    Rehash(1);
+    Rehash(kBucketsMovedPerInsert);
   } else if (size_ >= bucket_count() * kMaxLoad) {
     StartResize(bucket_count() * 2);
   }
-  Place(Home(hash), item, TagOf(hash));
+  Place(item, hash);
   ++size_;
 }
 
@@ -101,7 +143,10 @@ void HashTable::Erase(void** slot, uint64_t hash) {
     tag = std::exchange(last->tags[filler], 0);
     *slot = last->slots[filler];
   }
-  if (parent != nullptr && used() == 0) FreeOverflow(parent);
+  if (parent != nullptr && used() == 0) {
+    parent->chained = false;
+    PoolFor(hash).Return(last);
+  }
 
   if (--size_ == 0) {
     Clear();
@@ -112,15 +157,9 @@ void HashTable::Erase(void** slot, uint64_t hash) {
   }
 }
 
-void HashTable::FreeOverflow(Bucket* head) {
-  for (Bucket* bucket = head->next(); bucket != nullptr; --overflow_buckets_) {
-    Free(std::exchange(bucket, bucket->next()));
-  }
-  head->chained = false;
-}
-
 void HashTable::Clear() {
-  for (size_t i = 0; overflow_buckets_ > 0; ++i) FreeOverflow(Chain(i));
+  overflow_.reset();
+  old_overflow_.reset();
   Free(std::exchange(table_, nullptr));
   Free(std::exchange(old_, nullptr));
   mask_ = old_mask_ = moved_ = 0;
@@ -137,20 +176,20 @@ void HashTable::StartResize(size_t buckets) {
   if (buckets == bucket_count()) return;
   old_ = std::exchange(table_, NewBuckets(buckets));
   old_mask_ = std::exchange(mask_, buckets - 1);
+  old_overflow_ = std::move(overflow_);
   moved_ = 0;
 }
 
 bool HashTable::Rehash(size_t buckets) {
   for (; resizing() && buckets > 0; --buckets) {
     if (moved_ < old_mask_) PrefetchChain(&old_[moved_ + 1]);
-    Bucket& head = old_[moved_];
-    VisitChain(&head, [this](void* item) {
-      const uint64_t hash = hash_of_(item);
-      Place(&table_[hash & mask_], item, TagOf(hash));
-    });
-    FreeOverflow(&head);
-    head.tags = {};
-    if (moved_++ == old_mask_) Free(std::exchange(old_, nullptr));
+    Bucket& head = old_[moved_++];
+    VisitChain(&head, [this](void* item) { Place(item, hash_of_(item)); });
+    head = {};
+    if (moved_ > old_mask_) {
+      Free(std::exchange(old_, nullptr));
+      old_overflow_.reset();
+    }
   }
   return resizing();
 }
@@ -214,7 +253,10 @@ void* HashTable::RandomItem(Random& random) const {
 }
 
 size_t HashTable::MemoryUsage() const {
-  return (bucket_count() + (resizing() ? old_mask_ + 1 : 0) + overflow_buckets_) * sizeof(Bucket);
+  size_t buckets = bucket_count() + (resizing() ? old_mask_ + 1 : 0);
+  for (const OverflowPool* pool : {overflow_.get(), old_overflow_.get()})
+    buckets += pool != nullptr ? pool->bucket_count() : 0;
+  return buckets * sizeof(Bucket);
 }
 
 void HashTable::Swap(HashTable& other) noexcept {
@@ -223,7 +265,8 @@ void HashTable::Swap(HashTable& other) noexcept {
   std::swap(mask_, other.mask_);
   std::swap(old_mask_, other.old_mask_);
   std::swap(moved_, other.moved_);
-  std::swap(overflow_buckets_, other.overflow_buckets_);
+  std::swap(overflow_, other.overflow_);
+  std::swap(old_overflow_, other.old_overflow_);
   std::swap(size_, other.size_);
 }
 

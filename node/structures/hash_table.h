@@ -14,6 +14,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <memory>
 
 #include "common/function_ref.h"
 #include "common/random.h"
@@ -49,13 +50,13 @@ class HashTable {
     size_t slot = 0;
   };
 
-  explicit HashTable(HashOf hash_of) : hash_of_(hash_of) {}
-  HashTable(HashTable&& other) noexcept : hash_of_(other.hash_of_) { Swap(other); }
+  explicit HashTable(HashOf hash_of);
+  HashTable(HashTable&& other) noexcept;
   HashTable& operator=(HashTable&& other) noexcept {
     Swap(other);
     return *this;
   }
-  ~HashTable() { Clear(); }
+  ~HashTable();
 
   size_t size() const { return size_; }
   bool resizing() const { return old_ != nullptr; }
@@ -97,12 +98,15 @@ class HashTable {
   size_t MemoryUsage() const;
 
  private:
+  class OverflowPool;
+
   static uint8_t TagOf(uint64_t hash) {
     const auto tag = static_cast<uint8_t>(hash >> 56);
     return tag != 0 ? tag : 1;
   }
+  bool IsInOld(uint64_t hash) const { return old_ != nullptr && (hash & old_mask_) >= moved_; }
   Bucket* Home(uint64_t hash) const {
-    if (old_ != nullptr && (hash & old_mask_) >= moved_) [[unlikely]]
+    if (IsInOld(hash)) [[unlikely]]
       return &old_[hash & old_mask_];
     return table_ + (hash & mask_);
   }
@@ -112,8 +116,8 @@ class HashTable {
     return index <= mask_ ? &table_[index] : &old_[index - mask_ - 1 + moved_];
   }
 
-  void Place(Bucket* bucket, void* item, uint8_t tag);
-  void FreeOverflow(Bucket* head);
+  OverflowPool& PoolFor(uint64_t hash);
+  void Place(void* item, uint64_t hash);
   void StartResize(size_t buckets);
   void Swap(HashTable& other) noexcept;
 
@@ -122,9 +126,11 @@ class HashTable {
   uint32_t mask_ = 0;
   uint32_t old_mask_ = 0;
   uint32_t moved_ = 0;
-  uint32_t overflow_buckets_ = 0;
   size_t size_ = 0;
   HashOf hash_of_;
+  // Each table's own; null until it needs one.
+  std::unique_ptr<OverflowPool> overflow_;
+  std::unique_ptr<OverflowPool> old_overflow_;
 };
 
 }  // namespace redoubt

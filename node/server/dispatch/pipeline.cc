@@ -112,7 +112,8 @@ inline Outcome Pipeline::ParseOne(Batch& batch, Client& client, std::string_view
 
 inline Outcome Pipeline::TakeOne(Batch& batch, Client& client, std::string_view input,
                                  int64_t max_bulk_bytes) {
-  if (std::string_view& notes = client.connection->notes(); !notes.empty() && client.authenticated) {
+  if (std::string_view& notes = client.connection->notes();
+      !notes.empty() && client.authenticated) {
     const size_t first_arg = batch.parsed.views.size();
     if (const auto note = TakeRequestNote(notes, input, batch.parsed.views)) {
       Enqueue(batch, client, input.substr(0, note->bytes), first_arg, &note->hash);

@@ -1,7 +1,7 @@
 // Parsing on an I/O thread. The thread keeps no state for a connection: it parses what has just
-// arrived as if a request began there, and notes what it finds. A note says "the request that starts
-// this far before the input's end has these arguments", which is true even where the guess was
-// wrong, since the reactor then never stands at that place and parses for itself.
+// arrived as if a request began there, and notes what it finds. A note says "the request that
+// starts this far before the input's end has these arguments", which is true even where the guess
+// was wrong, since the reactor then never stands at that place and parses for itself.
 #pragma once
 
 #include <cstdint>
