@@ -6,8 +6,6 @@ The file "go-on" tells a client to finish, and an enqueuer to send its last hund
 """
 
 import re
-import shutil
-import subprocess
 import sys
 import urllib.request
 from pathlib import Path
@@ -15,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from harness import DEADLINE, wait_until
+from harness.binaries import go_binary
 from harness.group import Group
 from test_scripts import ENDLESS, SPIN, await_busy
 
@@ -66,18 +65,9 @@ def finish(program):
     assert program.wait(PATIENCE) == 0
 
 
-def go_client(fleet):
-    go = shutil.which("go") or shutil.which("/usr/local/go/bin/go")
-    if go is None:
-        pytest.skip("go-redis needs Go")
-    binary = fleet.directory / "go-redis"
-    subprocess.run([go, "build", "-o", binary], cwd=PROGRAMS / "go_redis", check=True)
-    return [binary]
-
-
 CLIENTS = {
     "redis-py": lambda _: [sys.executable, PROGRAMS / "redis_py_client.py"],
-    "go-redis": go_client,
+    "go-redis": lambda fleet: [go_binary(PROGRAMS / "go_redis", fleet.directory)],
     "ruby": lambda _: ["ruby", PROGRAMS / "ruby_client.rb"],
     "predis": lambda _: ["php", "-d", "error_reporting=E_ERROR", PROGRAMS / "predis_client.php"],
 }

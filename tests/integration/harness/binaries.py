@@ -1,6 +1,7 @@
 """Where the programs are: ours in $REDOUBT_BIN, Redis and Valkey in $REDOUBT_PEERS."""
 
 import os
+import subprocess
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -23,4 +24,11 @@ def peer_binary(name):
     path = peers / "bin" / name
     if not path.exists():
         raise PeerMissing(f"{path} is missing; run tests/install-peers or set REDOUBT_PEERS")
+    return path
+
+
+def go_binary(module, directory):
+    """Builds the Go program in the folder `module`, and puts it in `directory`."""
+    path = directory / module.name
+    subprocess.run(["go", "build", "-buildvcs=false", "-o", path], cwd=module, check=True)
     return path
