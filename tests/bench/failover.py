@@ -5,18 +5,25 @@ Three hosts (network namespaces) each run a node and a sentinel, with down-after
 One client writes about a thousand times a second and keeps its connection until that fails, or
 until a reply takes 100 ms. The outage is its longest wait between two acknowledged writes. Lost are
 the acknowledged writes that the master lacks once the group has settled.
+
+Most of a case is waiting, so several run at once, each in a network of its own. They take turns at
+starting their servers and at the first seconds of their fault, which are the ones that are timed.
 """
 
 import argparse
+import contextlib
+import multiprocessing
 import statistics
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime
 from typing import NamedTuple
 
 from rig import Fleet, print_header, print_row, wait_until
 
 from harness.group import Group
-from harness.hosts import Network, enter_private_network
+from harness.hosts import Network, enter_fresh_network, enter_private_network
 from harness.writer import Writer
 
 SYSTEMS = {
@@ -26,6 +33,8 @@ SYSTEMS = {
     "valkey": ("Valkey", {"flavor": "valkey"}),
 }
 FAULT_SECONDS = 5
+TURN_SECONDS = 2
+TURN = multiprocessing.Lock()
 SCRIPT = """local function now() local t = redis.call('TIME') return t[1] + t[2] / 1e6 end
             local start = now() while now() < start + 3 do end"""
 
@@ -38,14 +47,15 @@ class Scene(NamedTuple):
     sentinel: object  # On that host.
 
 
+# A fault returns a function if there is something to repair after FAULT_SECONDS.
+
 def killed(scene):
     scene.master.kill()
 
 
 def frozen(scene):
     scene.master.pause()
-    time.sleep(FAULT_SECONDS)
-    scene.master.resume()
+    return scene.master.resume
 
 
 def host_killed(scene):
@@ -53,10 +63,18 @@ def host_killed(scene):
     scene.sentinel.kill()
 
 
+def drop(scene, routes):
+    rules = contextlib.ExitStack()
+    rules.enter_context(scene.network.dropping(routes))
+    return rules.close
+
+
 def cut_off(scene):
-    scene.network.cut_off(scene.host)
-    time.sleep(FAULT_SECONDS)
-    scene.network.heal()
+    return drop(scene, scene.network.routes_of(scene.host))
+
+
+def deaf(scene):
+    return drop(scene, [(other, scene.host) for other in scene.network.hosts])
 
 
 def restarted(scene):
@@ -68,14 +86,11 @@ def restarted(scene):
 
 def switchover(scene):
     wait_until(lambda: scene.sentinel("SENTINEL", "FAILOVER", scene.group.name))
-    scene.group.master(other_than=scene.master)
 
 
 def script(scene):
-    try:
+    with contextlib.suppress(ConnectionError):  # It was deposed meanwhile.
         scene.master("EVAL", SCRIPT, 0)
-    except ConnectionError:
-        pass  # It was deposed meanwhile.
 
 
 FAULTS = {
@@ -83,10 +98,15 @@ FAULTS = {
     "frozen": ("master frozen for 5 s", frozen),
     "host-killed": ("its host killed, sentinel and all", host_killed),
     "cut-off": ("its host cut off for 5 s", cut_off),
+    "deaf": ("its host receives nothing for 5 s", deaf),
     "restarted": ("master restarted empty", restarted),
     "switchover": ("switchover", switchover),
     "script": ("3 s script", script),
 }
+
+
+def sleep_until(moment):
+    time.sleep(max(0, moment - time.monotonic()))
 
 
 def settle(group, writer):
@@ -98,33 +118,51 @@ def settle(group, writer):
         return (master.running() and writer.acknowledged[-1][2] is master
                 and all(role.get("master_host") == master.host
                         and role["master_link_status"] == "up" for role in roles))
-    time.sleep(2)  # For a failover that has not shown yet.
+    time.sleep(1)  # For a failover that has not shown yet.
     wait_until(settled, "the group to settle", timeout=120, interval=0.2)
     writer.wait_for_writes()
 
 
-def measure(fault, options):
+def measure(fault, system, logs):
     """Returns the outage in seconds, the lost writes, and whether the master changed."""
-    with Fleet() as fleet, Network(fleet) as network:
-        # The peers' default of three minutes would make one split vote look like a disaster.
-        group = Group(fleet, down_after=500, hosts=network.hosts,
-                      lines="sentinel failover-timeout {name} 5000\n", **options).start()
-        master = group.master()
-        place = group.nodes.index(master)
+    with Fleet() as fleet, contextlib.ExitStack() as stack:
+        with TURN:
+            network = stack.enter_context(Network(fleet))
+            # The peers' default of three minutes would make one split vote look like a disaster.
+            group = Group(fleet, down_after=500, hosts=network.hosts,
+                          lines="sentinel failover-timeout {name} 5000\n", **SYSTEMS[system][1])
+            for server in group.nodes + group.sentinels:
+                server.start()
+        group.wait_healthy()
         with Writer(group, timeout=0.1) as writer:
             time.sleep(1)
-            began = time.monotonic()
-            fault(Scene(group, network, master, network.hosts[place], group.sentinels[place]))
+            with TURN:
+                master = group.wait_healthy().master()
+                place = group.nodes.index(master)
+                began, stamp = time.monotonic(), datetime.now()
+                repair = FAULTS[fault][1](
+                    Scene(group, network, master, network.hosts[place], group.sentinels[place]))
+                sleep_until(began + TURN_SECONDS)
+            if repair:
+                sleep_until(began + FAULT_SECONDS)
+                repair()
             settle(group, writer)
-        return writer.longest_gap(since=began), len(writer.lost()), group.master() is not master
+        outage = writer.longest_gap(since=began)
+        if logs:
+            (fleet.directory / "fault.log").write_text(f"{stamp} {fault}: {master}\n")
+            fleet.keep_files(f"{fault}-{system}-{outage * 1000:.0f}ms-", logs)
+        return outage, len(writer.lost()), group.master() is not master
 
 
-def cell(fault, options, runs):
-    outages, losses, moves = zip(*(measure(fault, options) for _ in range(runs)))
+def cell(runs):
+    outages, losses, moves = zip(*(run.result() for run in runs))
     text = f"{statistics.median(outages) * 1000:.0f} ms"
-    if runs > 1:
+    if len(runs) > 1:
         text += f" (max {max(outages) * 1000:.0f})"
-    return f"{text}, {max(losses)} lost" + ("" if any(moves) else ", no failover")
+    text += f", {max(losses)} lost"
+    if not all(moves):
+        text += ", no failover" + (f" in {moves.count(False)}" if any(moves) else "")
+    return text
 
 
 def main():
@@ -133,12 +171,18 @@ def main():
     parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=list(SYSTEMS))
     parser.add_argument("--runs", type=int, default=1,
                         help="for each cell, which shows the median outage and the worst loss")
+    parser.add_argument("--jobs", type=int, default=4, help="cases at once")
+    parser.add_argument("--logs", metavar="DIR", help="keep each case's logs there")
     args = parser.parse_args()
     if not enter_private_network():
         sys.exit("This needs network namespaces (unshare), iproute2 and nftables.")
     print_header("Fault", *(SYSTEMS[name][0] for name in args.systems))
-    for title, fault in (FAULTS[name] for name in args.faults):
-        print_row(title, *(cell(fault, SYSTEMS[name][1], args.runs) for name in args.systems))
+    with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("fork"),
+                             enter_fresh_network) as pool:
+        rows = {fault: [[pool.submit(measure, fault, system, args.logs) for _ in range(args.runs)]
+                        for system in args.systems] for fault in args.faults}
+        for fault, cells in rows.items():
+            print_row(FAULTS[fault][0], *map(cell, cells))
 
 
 if __name__ == "__main__":

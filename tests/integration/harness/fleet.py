@@ -93,6 +93,13 @@ class Fleet:
     def problems(self):
         return [problem for process in self.processes for problem in process.problems()]
 
+    def keep_files(self, prefix, parent=None):
+        """Copies the logs, and whatever lies beside them, to a new folder that outlives it."""
+        kept = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
+        for path in filter(Path.is_file, self.directory.iterdir()):
+            shutil.copy(path, kept)
+        return kept
+
     def close(self):
         for process in reversed(self.processes):
             process.kill()
