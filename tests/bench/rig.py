@@ -27,9 +27,9 @@ def start(fleet, name, **directives):
     return fleet.node(io_backend=name, **directives)
 
 
-def load(server, pattern, keys, seconds, pipeline, connections=CONNECTIONS):
+def load(server, pattern, keys, seconds, pipeline, connections=CONNECTIONS, prefix=ON_LOAD_CORE):
     """Runs redoubt-load; workload.h describes the pattern. Adds "rate" to its report."""
-    argv = [*ON_LOAD_CORE, redoubt_binary("redoubt-load"), server.port, pattern, connections,
+    argv = [*prefix, redoubt_binary("redoubt-load"), server.port, pattern, connections,
             pipeline, keys, seconds]
     report = json.loads(subprocess.check_output([str(word) for word in argv]))
     return {**report, "rate": report["requests"] / report["seconds"]}
