@@ -3,8 +3,8 @@
 
 Three hosts (network namespaces) each run a node and a sentinel, with down-after-milliseconds 500.
 One client writes about a thousand times a second and keeps its connection until that fails, or
-until a reply takes 100 ms. The outage is its longest wait between two acknowledged writes. Lost are
-the acknowledged writes that the master lacks once the group has settled.
+until a reply takes 100 ms. Lost are the acknowledged writes that the master lacks once the group
+has settled. The outage is the longest time between two acknowledged writes that it has.
 
 Most of a case is waiting, so several run at once, each in a network of its own. They take turns at
 starting their servers and at the first seconds of their fault, which are the ones that are timed.
@@ -90,7 +90,8 @@ def switchover(scene):
 
 def script(scene):
     with contextlib.suppress(ConnectionError):  # It was deposed meanwhile.
-        scene.master("EVAL", SCRIPT, 0)
+        reply = scene.master.connect().reply("EVAL", SCRIPT, 0)
+        assert reply is None or "Script killed" in str(reply), reply  # By a peer's sentinel.
 
 
 FAULTS = {
@@ -147,11 +148,13 @@ def measure(fault, system, logs):
                 sleep_until(began + FAULT_SECONDS)
                 repair()
             settle(group, writer)
+        lost = set(writer.lost())
+        writer.acknowledged = [write for write in writer.acknowledged if write not in lost]
         outage = writer.longest_gap(since=began)
         if logs:
             (fleet.directory / "fault.log").write_text(f"{stamp} {fault}: {master}\n")
             fleet.keep_files(f"{fault}-{system}-{outage * 1000:.0f}ms-", logs)
-        return outage, len(writer.lost()), group.master() is not master
+        return outage, len(lost), group.master() is not master
 
 
 def cell(runs):
