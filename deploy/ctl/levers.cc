@@ -4,36 +4,17 @@
 
 #include "common/config_file.h"
 #include "common/text.h"
+#include "deploy/ctl/group_choice.h"
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/sentinel_client.h"
 #include "deploy/ctl/terminal.h"
 #include "proto/parsing.h"
+#include "proto/report_words.h"
 
 namespace redoubt::ctl {
 namespace {
 
 using Report = v1::TopologyReport;
-
-const Report::Group* FindGroup(const Report& report, const std::string& name) {
-  const auto found = std::ranges::find(report.groups(), name, &Report::Group::name);
-  return found == report.groups().end() ? nullptr : &*found;
-}
-
-// The group called `name`, or without a name the only one.
-Outcome ChooseGroup(Context& context, const std::string& name, Report::Group& chosen) {
-  Report report;
-  if (Outcome asked = context.sentinel.GetTopology(report); !asked.ok()) return asked;
-  const bool only = name.empty() && report.groups_size() == 1;
-  if (const Report::Group* group = only ? &report.groups(0) : FindGroup(report, name)) {
-    chosen = *group;
-    return {};
-  }
-  if (report.groups().empty()) return {ExitCode::kFailed, "no group is monitored"};
-  std::string names;
-  for (const Report::Group& group : report.groups()) names += " " + group.name();
-  if (name.empty()) return {ExitCode::kUsage, "name one of the groups:" + names};
-  return {ExitCode::kFailed, fmt::format("there is no group {}, only:{}", Quote(name), names)};
-}
 
 Outcome ExecuteAndSay(Context& context, const v1::Command& command, const std::string& done) {
   Outcome outcome = context.sentinel.Execute(command);
@@ -57,7 +38,7 @@ class Failover final : public Subcommand {
 
   Outcome Run(Context& context) override {
     Report::Group before;
-    if (Outcome chosen = ChooseGroup(context, group_, before); !chosen.ok()) return chosen;
+    if (Outcome chosen = ChooseGroup(context.sentinel, group_, before); !chosen.ok()) return chosen;
     v1::Command command;
     command.set_group(before.name());
     command.mutable_failover()->set_target(target_);
@@ -87,7 +68,7 @@ class Failover final : public Subcommand {
       if (const Report::Group* group = FindGroup(report, before.name())) latest = *group;
       // A forced failover finishes the one that was stuck, in the same epoch.
       serving = (latest.epoch() > before.epoch() || before.state() == "failing-over") &&
-                (latest.state() == "ok" || latest.state() == "degraded");
+                HasWorkingMaster(latest);
       return !serving && MonoClock::now() < deadline;
     });
     if (!watched.ok() || serving) return watched;
@@ -131,7 +112,7 @@ class Set final : public Subcommand {
       names += (i == 0 ? "" : ", ") + name;
     }
     Report::Group group;
-    if (Outcome chosen = ChooseGroup(context, group_, group); !chosen.ok()) return chosen;
+    if (Outcome chosen = ChooseGroup(context.sentinel, group_, group); !chosen.ok()) return chosen;
     command.set_group(group.name());
     return ExecuteAndSay(context, command, fmt::format("{}: set {}", group.name(), names));
   }

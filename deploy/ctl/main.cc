@@ -4,6 +4,7 @@
 #include "common/config_file.h"
 #include "common/version.h"
 #include "deploy/ctl/json.h"
+#include "deploy/ctl/node_client.h"
 #include "deploy/ctl/sentinel_client.h"
 #include "deploy/ctl/subcommand.h"
 #include "deploy/ctl/terminal.h"
@@ -27,6 +28,7 @@ Exit status:
 struct GlobalOptions {
   std::string sentinels = "127.0.0.1:26379";
   Login login;
+  Login node_login;
   TlsOptions tls;
   int timeout_seconds = 10;
   bool json = false;
@@ -41,8 +43,13 @@ void Declare(CLI::App& app, GlobalOptions& options) {
       ->envname("REDOUBT_PASSWORD");
   app.add_option("--user", options.login.user, "The user, if not 'default'")
       ->envname("REDOUBT_USER");
+  app.add_option("--node-password", options.node_login.password,
+                 "The nodes' password, if it is not the sentinels'")
+      ->envname("REDOUBT_NODE_PASSWORD");
+  app.add_option("--node-user", options.node_login.user, "The user on the nodes")
+      ->envname("REDOUBT_NODE_USER");
   CLI::Option* tls =
-      app.add_flag("--tls", options.tls.replication, "For sentinels with 'tls-replication yes'")
+      app.add_flag("--tls", options.tls.replication, "For servers with 'tls-replication yes'")
           ->envname("REDOUBT_TLS");
   const auto add_path = [&](const char* flag, const char* variable, std::string& path,
                             const char* help) {
@@ -102,9 +109,11 @@ Outcome Run(Subcommand& subcommand, const GlobalOptions& options, Terminal& term
   const Result<SharedTls> tls =
       options.tls.wanted() ? TlsContext::Create(options.tls) : Result<SharedTls>(nullptr);
   if (!tls.ok()) return {ExitCode::kUsage, fmt::format("{}; see --help", tls.status().message())};
-  SentinelClient client(std::move(sentinels), options.login, *tls,
-                        Seconds(options.timeout_seconds));
-  Context context{client, terminal, options.json};
+  const Seconds timeout(options.timeout_seconds);
+  SentinelClient client(std::move(sentinels), options.login, *tls, timeout);
+  const bool guessed = options.node_login == Login{};
+  const Nodes nodes(guessed ? options.login : options.node_login, guessed, *tls, timeout);
+  Context context{client, nodes, terminal, options.json};
   return subcommand.Run(context);
 }
 

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "proto/report_words.h"
+
 namespace redoubt::ctl {
 namespace {
 
@@ -13,31 +15,18 @@ Row Heading(std::initializer_list<const char*> titles) {
   return row;
 }
 
-std::string Size(uint64_t bytes) {
-  if (bytes < 1024) return fmt::format("{} B", bytes);
-  const double kilobytes = static_cast<double>(bytes) / 1024;
-  if (kilobytes < 1024) return fmt::format("{:.1f} KB", kilobytes);
-  return fmt::format("{:.1f} MB", kilobytes / 1024);
-}
-
-Cell NodeState(const Report::Node& node, bool master) {
-  if (node.down()) {
-    return {fmt::format("down for {:.1f} s", static_cast<double>(node.last_reply_ms()) / 1000),
-            Style::kBad};
-  }
-  if (!master && !node.link_up()) return {"no link", Style::kWarning};
-  if (node.stock()) return {"stock Redis"};
-  if (node.id().empty()) return {"no answer yet", Style::kWarning};
-  if (master) return {"up", Style::kGood};
-  return node.in_sync() ? Cell{"in sync", Style::kGood} : Cell{"catching up", Style::kWarning};
+Style StyleOf(Tone tone) {
+  constexpr Style kStyles[] = {Style::kGood, Style::kPlain, Style::kWarning, Style::kBad};
+  return kStyles[static_cast<int>(tone)];
 }
 
 Row NodeRow(const Report::Node& node, bool master) {
+  const Condition condition = NodeCondition(node, master);
   return {master ? Cell{"master", Style::kBold} : Cell{"replica"},
           {node.address()},
-          NodeState(node, master),
+          {condition.text, StyleOf(condition.tone)},
           {std::to_string(node.offset())},
-          {master ? "" : Size(node.lag_bytes())},
+          {master ? "" : FormatSize(node.lag_bytes())},
           {std::to_string(node.priority())},
           {node.id(), Style::kDim}};
 }
@@ -52,9 +41,7 @@ std::string Problems(const Strings& problems, const Terminal& terminal) {
 }
 
 std::string GroupText(const Report::Group& group, const Terminal& terminal) {
-  const Style style = group.state() == "ok"     ? Style::kGood
-                      : group.state() == "down" ? Style::kBad
-                                                : Style::kWarning;
+  const Style style = StyleOf(GroupTone(group));
   std::string text = fmt::format(
       "{}: {}  (epoch {}, {}, quorum {}, down after {} ms)\n",
       terminal.Paint(group.name(), Style::kBold), terminal.Paint(group.state(), style),
@@ -66,13 +53,7 @@ std::string GroupText(const Report::Group& group, const Terminal& terminal) {
   if (!group.waiting_for().empty()) {
     text += fmt::format("  {}\n", terminal.Paint("waiting: " + group.waiting_for(), Style::kBad));
   }
-  std::vector<std::string> problems(group.problems().begin(), group.problems().end());
-  if (!group.can_fail_over()) {
-    problems.push_back(
-        fmt::format("too few usable sentinels ({}) for a failover", group.usable_sentinels()));
-  }
-  if (group.replicas().empty() && group.epoch() != 0) problems.emplace_back("it has no replica");
-  return text + Problems(problems, terminal) + "\n";
+  return text + Problems(GroupProblems(group), terminal) + "\n";
 }
 
 std::string SentinelsText(const Report& report, const Terminal& terminal) {

@@ -10,6 +10,7 @@
 
 namespace redoubt::ctl {
 
+class Nodes;
 class SentinelClient;
 class Terminal;
 
@@ -29,6 +30,7 @@ struct Usage {
 
 struct Context {
   SentinelClient& sentinel;  // It connects only when asked something.
+  const Nodes& nodes;
   Terminal& terminal;
   bool json = false;
 };

@@ -1,9 +1,7 @@
 #include "sentinel/server/server_info.h"
 
-#include <algorithm>
-#include <map>
-
 #include "common/numbers.h"
+#include "common/resp/info_fields.h"
 #include "proto/parsing.h"
 
 namespace redoubt {
@@ -11,25 +9,10 @@ namespace {
 
 constexpr size_t kMaxReplicas = 256;
 
-using Fields = std::map<std::string_view, std::string_view>;
-
-Fields SplitFields(std::string_view text, char between, char within) {
-  Fields fields;
-  while (!text.empty()) {
-    std::string_view item = text.substr(0, text.find(between));
-    text.remove_prefix(std::min(text.size(), item.size() + 1));
-    if (item.ends_with('\r')) item.remove_suffix(1);
-    if (const size_t split = item.find(within); split != std::string_view::npos) {
-      fields.emplace(item.substr(0, split), item.substr(split + 1));
-    }
-  }
-  return fields;
-}
-
 }  // namespace
 
 sentinel::ServerInfo ParseServerInfo(std::string_view text) {
-  Fields fields = SplitFields(text, '\n', ':');
+  InfoFields fields = SplitInfo(text);
   sentinel::ServerInfo info;
   info.is_redoubt = fields.contains("redoubt_version");
   if (IsPlainName(fields["run_id"])) info.run_id = fields["run_id"];
@@ -43,7 +26,7 @@ sentinel::ServerInfo ParseServerInfo(std::string_view text) {
   for (size_t i = 0; i < kMaxReplicas; ++i) {
     const auto line = fields.find(fmt::format("slave{}", i));
     if (line == fields.end()) break;
-    Fields replica = SplitFields(line->second, ',', '=');
+    InfoFields replica = SplitInfoValue(line->second);
     if (const auto address = ParseAddress(replica["ip"], replica["port"]); address.ok()) {
       info.replicas.push_back(*address);
     }

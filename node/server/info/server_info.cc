@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <climits>
 
+#include "common/machine.h"
 #include "common/random.h"
 #include "common/version.h"
 #include "node/commands/command_table.h"
@@ -136,6 +137,7 @@ void ServerInfo::WriteServer(InfoWriter& out) const {
   out.Field("redis_build_id", fmt::format("redoubt-{}", RedoubtVersion()));
   out.Field("redis_mode", "standalone");
   out.Field("os", fmt::format("{} {} {}", system.sysname, system.release, system.machine));
+  out.Field("redoubt_machine", MachineId());
   out.Field("arch_bits", sizeof(void*) * CHAR_BIT);
   out.Field("multiplexing_api", reactor_.backend_name());
   out.Field("gcc_version", fmt::format("{}.{}.{}", __GNUC__, __GNUC_MINOR__, __GNUC_PATCHLEVEL__));

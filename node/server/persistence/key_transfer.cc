@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include "common/resp/blocking_link.h"
 #include "node/commands/command_table.h"
 #include "node/persistence/dump_payload.h"
 #include "node/server/config/config.h"
-#include "node/server/persistence/blocking_link.h"
 
 namespace redoubt {
 namespace {
@@ -127,18 +127,28 @@ Status TargetError(const RespValue& reply) {
   return Error("ERR Target instance replied with error: {}", reply.text);
 }
 
+Status SendTo(BlockingLink& link, const ByteBuffer& requests) {
+  if (link.Send(requests.view()).ok()) return Ok();
+  return ErrorText{"IOERR error or timeout writing to target instance"};
+}
+
+Result<RespValue> ReceiveFrom(BlockingLink& link) {
+  if (Result<RespValue> reply = link.Receive(); reply.ok()) return reply;
+  return ErrorText{"IOERR error or timeout reading to target instance"};
+}
+
 // Waits for each answer, so that no key goes to a database other than the one meant.
 Result<BlockingLink> OpenTarget(const Migration& plan) {
-  REDOUBT_TRY_ASSIGN(BlockingLink link,
-                     BlockingLink::Connect(plan.host, static_cast<int>(plan.port), plan.timeout));
+  auto link = BlockingLink::Connect(plan.host, static_cast<int>(plan.port), plan.timeout);
+  if (!link.ok()) return ErrorText{"IOERR error or timeout connecting to the client"};
   const auto call = [&](std::string_view name, Args words) -> Status {
     ByteBuffer request;
     RespWriter out(request);
     out.Array(1 + words.size());
     out.Bulk(name);
     for (const std::string_view word : words) out.Bulk(word);
-    REDOUBT_TRY(link.Send(request.view()));
-    REDOUBT_TRY_ASSIGN(const RespValue reply, link.Receive());
+    REDOUBT_TRY(SendTo(*link, request));
+    REDOUBT_TRY_ASSIGN(const RespValue reply, ReceiveFrom(*link));
     return TargetError(reply);
   };
   if (!plan.credentials.empty()) REDOUBT_TRY(call("AUTH", plan.credentials));
@@ -171,9 +181,9 @@ Status SendKeys(CommandContext& ctx, const Migration& plan, Args keys, bool comp
     ByteBuffer requests;
     for (const std::string_view key : batch)
       WriteRestore(*ctx.db().Peek(key), ctx.now(), plan.replace, compress, RespWriter(requests));
-    REDOUBT_TRY(link.Send(requests.view()));
+    REDOUBT_TRY(SendTo(link, requests));
     for (const std::string_view key : batch) {
-      REDOUBT_TRY_ASSIGN(const RespValue reply, link.Receive());
+      REDOUBT_TRY_ASSIGN(const RespValue reply, ReceiveFrom(link));
       const Status refusal = TargetError(reply);
       if (refusal.ok()) stored.push_back(key);
       if (first_refusal.ok()) first_refusal = refusal;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/machine.h"
 #include "proto/protocol.h"
 #include "sentinel/server/health.h"
 
@@ -47,6 +48,7 @@ void Describe(const Topology& topology, const GroupView& group, Report::Group& o
 void Describe(const SentinelView& sentinel, Report::Sentinel& out) {
   out.set_id(IdOrEmpty(sentinel.id));
   out.set_address(FormatAddress(sentinel.address));
+  out.set_control_port(sentinel.address.control_port());
   out.set_self(sentinel.self);
   out.set_voter(sentinel.voter);
   out.set_leader(sentinel.leader);
@@ -58,6 +60,7 @@ void Describe(const SentinelView& sentinel, Report::Sentinel& out) {
 Report MakeReport(const Topology& topology) {
   Report report;
   report.set_ensemble(IdOrEmpty(topology.ensemble));
+  report.set_machine(MachineId());
   report.set_term(topology.term);
   report.mutable_problems()->Add(topology.problems.begin(), topology.problems.end());
   bool healthy = topology.problems.empty() && topology.leader != 0;
