@@ -6,6 +6,7 @@ namespace redoubt::sentinel {
 namespace {
 
 constexpr Seconds kLingerFor{3};
+constexpr Millis kVoterAnswersWithin{150};  // Three heartbeats.
 constexpr size_t kMaxContacts = 4 * kMaxMembers;
 
 }  // namespace
@@ -274,6 +275,19 @@ uint32_t GroupWatch::DownVotes() const {
     });
   }
   return votes;
+}
+
+// Both limits are below the half of `down-after` for which a master bears a replica's silence.
+bool GroupWatch::MasterIsInTouch() const {
+  const auto& voters = endpoint_.state().stored().voters();
+  const int heard = std::count_if(voters.begin(), voters.end(), [&](const v1::Voter& voter) {
+    const Peer* peer = peers_.Find(voter.id());
+    return voter.id() == endpoint_.id() ||
+           (peer != nullptr && endpoint_.Since(peer->heard_at) <= kVoterAnswersWithin);
+  });
+  const Contact* master = Find(group().master().id());
+  return 2 * heard > voters.size() && master != nullptr &&
+         endpoint_.Since(master->answered_at) <= PingInterval() * 3 / 2;
 }
 
 const Contact* GroupWatch::Find(uint64_t id) const {

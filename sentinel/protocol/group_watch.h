@@ -91,6 +91,8 @@ class GroupWatch {
   bool VotesDown() const;
   uint32_t DownVotes() const;
   bool ObjectivelyDown() const { return DownVotes() >= group().settings().quorum(); }
+  // For the leader: the master has just answered it, and so has a majority of the voters.
+  bool MasterIsInTouch() const;
 
   bool refused() const;
   void AddProblems(std::vector<std::string>& problems) const;

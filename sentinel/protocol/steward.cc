@@ -167,6 +167,9 @@ std::optional<v1::Group> Steward::ApplyChangeSet() {
       *next.add_in_sync() = process;
     }
   }
+  // To a master whose host has gone deaf, all replicas look dead. It would never learn that they
+  // were dropped, and none could replace it. One that is well asks again.
+  if (next.in_sync_size() == 1 && !watch_.MasterIsInTouch()) return std::nullopt;
   return next;
 }
 

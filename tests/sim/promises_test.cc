@@ -102,6 +102,23 @@ TEST_P(Promise, AMasterThatStillReachesItsReplicasIsOutwaited) {
   EXPECT_NE(story.Write(old_master), Outcome::kAcknowledged);
 }
 
+TEST_P(Promise, ADeafMasterCannotDropItsSuccessors) {
+  for (const bool with_leader : {false, true}) {
+    Story story(Options());
+    SimNode& old_master = Settle(story);
+    SimSentinel& guide = story.Follower();
+    std::vector<const Host*> deaf{&old_master};
+    if (with_leader) deaf.push_back(story.Leader());
+    for (const Host* from : story.world().hosts()) {
+      if (std::ranges::count(deaf, from) != 0) continue;
+      for (const Host* to : deaf) story.world().Cut(*from, *to, Plane::kBoth);
+    }
+    ASSERT_TRUE(story.world().RunUntil(
+        [&] { return story.Master() != nullptr && story.Master() != &old_master; }, Millis(1500)))
+        << story.View(guide).waiting_for << (with_leader ? ", with the leader deaf too" : "");
+  }
+}
+
 TEST_P(Promise, ASwitchoverLosesNothingAndPausesBriefly) {
   Story story(Options());
   Settle(story);
