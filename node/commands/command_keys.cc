@@ -1,5 +1,6 @@
 // Finds a request's keys from its command's key specifications.
 #include "common/numbers.h"
+#include "common/slots.h"
 #include "common/text.h"
 #include "node/commands/command_table.h"
 
@@ -114,6 +115,17 @@ bool ForEachKey(const Command& command, Args args, KeyVisitor visit) {
     }
   }
   return true;
+}
+
+std::optional<uint16_t> FirstSlotOf(const Command& command, Args args) {
+  // MIGRATE's place for a key may be empty.
+  const auto fixed = static_cast<size_t>(command.first_key);
+  if (fixed != 0 && fixed < args.size() && !args[fixed].empty()) return SlotOf(args[fixed]);
+  std::optional<uint16_t> slot;
+  ForEachKey(command, args, [&](size_t position, uint16_t) {
+    if (!slot) slot = SlotOf(args[position]);
+  });
+  return slot;
 }
 
 }  // namespace redoubt

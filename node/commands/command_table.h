@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -86,5 +87,7 @@ class CommandTable {
 // Visits the position of each key in `args`, with its key:: flags. False if `args` is malformed.
 bool ForEachKey(const Command& command, Args args,
                 FunctionRef<void(size_t position, uint16_t flags)> visit);
+// The hash slot of the first key, if there is one.
+std::optional<uint16_t> FirstSlotOf(const Command& command, Args args);
 
 }  // namespace redoubt

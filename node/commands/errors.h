@@ -21,4 +21,8 @@ inline Status WrongArity(std::string_view command) {
   return Error("ERR wrong number of arguments for '{}' command", command);
 }
 
+inline Status NotInCluster(std::string_view command) {
+  return Error("ERR {} is not allowed in cluster mode", command);
+}
+
 }  // namespace redoubt::errors

@@ -80,6 +80,7 @@ Status Rename(CommandContext& ctx, ArgParser& args) {
 }
 
 Status Move(CommandContext& ctx, ArgParser& args) {
+  if (ctx.keyspace().sharded()) return errors::NotInCluster("MOVE");
   const std::string_view key = args.String();
   REDOUBT_TRY_ASSIGN(Database * target, ReadDatabase(ctx, args));
   if (target == &ctx.db()) return kSameObject;
@@ -125,6 +126,7 @@ Status Keys(CommandContext& ctx, ArgParser& args) {
   size_t count = 0;
   for (const Entry* entry : ctx.db().table().keys()) {
     if (ctx.db().IsExpired(*entry) || !GlobMatch(pattern, entry->key())) continue;
+    if (ctx.keyspace().Hides(entry->key())) continue;
     ctx.reply().Bulk(entry->key());
     ++count;
   }
@@ -141,8 +143,8 @@ Status ScanKeys(CommandContext& ctx, ArgParser& args) {
     return ctx.db().table().keys().Scan(cursor, [&](const Entry* entry) {
       const bool gone = ctx.db().IsExpired(*entry);
       if (gone) expired.emplace_back(entry->key());
-      const bool wanted =
-          !gone && (!scan.type() || EqualsIgnoreCase(*scan.type(), TypeName(entry->type())));
+      const bool wanted = !gone && !ctx.keyspace().Hides(entry->key()) &&
+                          (!scan.type() || EqualsIgnoreCase(*scan.type(), TypeName(entry->type())));
       wanted ? scan.Offer(entry->key()) : scan.Skip();
     });
   });
@@ -151,11 +153,24 @@ Status ScanKeys(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
+// Null if the database shows no key.
+Entry* DrawVisible(CommandContext& ctx) {
+  const Dict<Entry>& keys = ctx.db().table().keys();
+  for (int draws = 0; draws < 1000; ++draws) {
+    Entry* entry = keys.RandomItem(ThreadRandom());
+    if (entry == nullptr || !ctx.keyspace().Hides(entry->key())) return entry;
+  }
+  if (ctx.db().VisibleSize() == 0) return nullptr;
+  auto next = keys.begin();
+  while (ctx.keyspace().Hides((*next)->key())) ++next;
+  return *next;
+}
+
 Status RandomKey(CommandContext& ctx, ArgParser&) {
   // A replica cannot remove expired keys, and may have no others.
   int tries_left = 100;
   Database& db = ctx.db();
-  while (Entry* entry = db.table().keys().RandomItem(ThreadRandom())) {
+  while (Entry* entry = DrawVisible(ctx)) {
     if (!db.IsExpired(*entry) || (!ctx.keyspace().removes_expired() && --tries_left == 0)) {
       ctx.reply().Bulk(entry->key());
       return Ok();
@@ -167,7 +182,7 @@ Status RandomKey(CommandContext& ctx, ArgParser&) {
 }
 
 Status DbSize(CommandContext& ctx, ArgParser&) {
-  ctx.reply().Integer(ctx.db().table().size());
+  ctx.reply().Integer(ctx.db().VisibleSize());
   return Ok();
 }
 
@@ -188,6 +203,7 @@ Status FlushAll(CommandContext& ctx, ArgParser& args) {
 }
 
 Status SwapDb(CommandContext& ctx, ArgParser& args) {
+  if (ctx.keyspace().sharded()) return errors::NotInCluster("SWAPDB");
   const Result<Database*> first = ReadDatabase(ctx, args, {"ERR invalid first DB index"});
   REDOUBT_TRY_ASSIGN(Database * second, ReadDatabase(ctx, args, {"ERR invalid second DB index"}));
   REDOUBT_TRY(first.status());

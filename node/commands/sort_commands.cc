@@ -55,6 +55,22 @@ struct SortOptions {
   }
 };
 
+// In a cluster, a pattern may name only keys in the slot of the one that is sorted.
+Status CheckSlots(const SortOptions& options, uint16_t slot) {
+  const auto check = [slot](std::string_view option, std::string_view pattern) {
+    const std::string_view fixed = pattern.substr(0, pattern.find('*'));
+    const bool one_slot = fixed.size() == pattern.size() || HashTag(fixed).size() < fixed.size();
+    if (pattern == "#" || (one_slot && SlotOf(fixed) == slot)) return Ok();
+    return Error(
+        "ERR {} option of SORT denied in Cluster mode when keys formed by the pattern may be in "
+        "different slots.",
+        option);
+  };
+  if (options.by && !options.keep_order) REDOUBT_TRY(check("BY", *options.by));
+  for (const std::string_view pattern : options.gets) REDOUBT_TRY(check("GET", pattern));
+  return Ok();
+}
+
 // Finds what a BY or GET pattern names for an element: "#", "key:*" or "key:*->field".
 class PatternReader {
  public:
@@ -235,6 +251,8 @@ Status Sort(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   SortOptions options;
   REDOUBT_TRY(options.Read(args, kMayStore));
+  if (ctx.keyspace().sharded() && !ctx.keyspace().caller().replaying)
+    REDOUBT_TRY(CheckSlots(options, SlotOf(key)));
   REDOUBT_TRY_ASSIGN(const Elements elements, SortedElements(ctx, ctx.db().Read(key), options));
 
   PatternReader reader(ctx.db());

@@ -7,7 +7,11 @@
 namespace redoubt {
 
 bool Database::IsExpired(const Entry& entry) const {
-  return entry.has_expiry() && keyspace_.HasPassed(entry.expiry());
+  return entry.has_expiry() && keyspace_.HasPassed(entry.expiry()) && !keyspace_.Hides(entry.key());
+}
+
+size_t Database::VisibleSize() const {
+  return table_.size() - (keyspace_.sharded() ? table_.SizeOf(keyspace_.hidden_slots()) : 0);
 }
 
 inline Entry* Database::Find(std::string_view key, bool for_write) {
@@ -119,6 +123,7 @@ void Database::Drop(Entry& entry, Event kind, std::string_view event, bool lazil
 }
 
 KeyTable Database::ReplaceTable(KeyTable table) {
+  if (keyspace_.sharded()) table.CountSlots();
   std::swap(table, table_);
   keyspace_.gate().CountChanges(table.size());
   keyspace_.gate().TableReplaced(index_, table, table_);

@@ -29,6 +29,8 @@ class Database {
   int index() const { return index_; }
   // Includes keys that have expired and are not yet removed.
   const KeyTable& table() const { return table_; }
+  // Leaves out those that the keyspace hides.
+  size_t VisibleSize() const;
   bool IsExpired(const Entry& entry) const;
 
   // Null if the key is missing. Read counts a hit or a miss, and a use of the key. Inspect counts

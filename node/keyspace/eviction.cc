@@ -6,6 +6,8 @@ namespace redoubt {
 namespace {
 
 constexpr size_t kPoolSize = 16;
+// Reached only where nearly all keys are hidden.
+constexpr int kMaxDraws = 256;
 
 }  // namespace
 
@@ -53,9 +55,13 @@ Database* Eviction::DrawDatabase() {
 
 bool Eviction::EvictOne(size_t samples) {
   if (policy_.order == EvictionPolicy::Order::kNone) return false;
-  while (Database* drawn = DrawDatabase()) {
+  for (int draws = 0; draws < kMaxDraws; ++draws) {
+    Database* const drawn = DrawDatabase();
+    if (drawn == nullptr) break;
     if (policy_.order == EvictionPolicy::Order::kRandom) {
-      drawn->Evict(*Evictable(*drawn).RandomItem(ThreadRandom()));
+      Entry& entry = *Evictable(*drawn).RandomItem(ThreadRandom());
+      if (keyspace_.Hides(entry.key())) continue;
+      drawn->Evict(entry);
       return true;
     }
     Sample(*drawn, samples);
@@ -64,7 +70,7 @@ bool Eviction::EvictOne(size_t samples) {
       Database& db = keyspace_.database(best.db);
       Entry* entry = Evictable(db).Find(best.key);
       // It may have been deleted or used since it was sampled.
-      if (entry == nullptr || Score(*entry) < best.score) continue;
+      if (entry == nullptr || Score(*entry) < best.score || keyspace_.Hides(best.key)) continue;
       pool_.pop_back();
       db.Evict(*entry);
       return true;
@@ -79,7 +85,7 @@ void Eviction::Sample(const Database& db, size_t samples) {
   for (size_t seen = 0; seen < std::min(samples, keys.size());) {
     cursor = keys.Scan(cursor, [&](const Entry* entry) {
       ++seen;
-      Consider(db.index(), *entry);
+      if (!keyspace_.Hides(entry->key())) Consider(db.index(), *entry);
     });
   }
 }

@@ -7,6 +7,7 @@ KeyTable::~KeyTable() {
 }
 
 Entry& KeyTable::Insert(EntryPtr entry, uint64_t hash) {
+  if (!slot_sizes_.empty()) ++slot_sizes_[SlotOf(entry->key())];
   keys_.Insert(entry.get(), hash);
   if (entry->has_expiry()) expiring_.Insert(entry.get(), hash);
   return *entry.release();
@@ -25,6 +26,7 @@ EntryPtr KeyTable::Replace(Entry& old, EntryPtr entry, uint64_t hash) {
 }
 
 EntryPtr KeyTable::Remove(Entry& entry, uint64_t hash) {
+  if (!slot_sizes_.empty()) --slot_sizes_[SlotOf(entry.key())];
   if (entry.has_expiry()) expiring_.Erase(entry.key(), hash);
   return EntryPtr(keys_.Erase(entry.key(), hash));
 }
@@ -32,6 +34,18 @@ EntryPtr KeyTable::Remove(Entry& entry, uint64_t hash) {
 void KeyTable::Reserve(size_t keys, size_t expiring) {
   keys_.Reserve(keys);
   expiring_.Reserve(expiring);
+}
+
+void KeyTable::CountSlots() {
+  if (!slot_sizes_.empty()) return;
+  slot_sizes_.resize(kSlotCount);
+  for (const Entry* entry : keys_) ++slot_sizes_[SlotOf(entry->key())];
+}
+
+size_t KeyTable::SizeOf(const SlotSet& slots) const {
+  size_t total = 0;
+  for (size_t slot = 0; slot < kSlotCount; ++slot) total += slots[slot] ? slot_sizes_[slot] : 0;
+  return total;
 }
 
 }  // namespace redoubt

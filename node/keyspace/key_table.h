@@ -1,5 +1,8 @@
 #pragma once
 
+#include <vector>
+
+#include "common/slots.h"
 #include "node/keyspace/entry.h"
 #include "node/structures/dict.h"
 
@@ -30,9 +33,15 @@ class KeyTable {
   // True if more is left.
   bool Rehash(size_t buckets) { return keys_.Rehash(buckets) || expiring_.Rehash(buckets); }
 
+  // From now on the table knows how many keys each hash slot has, which the two below need.
+  void CountSlots();
+  size_t SizeOf(uint16_t slot) const { return slot_sizes_[slot]; }
+  size_t SizeOf(const SlotSet& slots) const;
+
  private:
   Dict<Entry> keys_;
   Dict<Entry> expiring_;
+  std::vector<uint32_t> slot_sizes_;
 };
 
 }  // namespace redoubt

@@ -14,6 +14,12 @@ size_t Keyspace::KeyCount() const {
   return count;
 }
 
+void Keyspace::Shard() {
+  REDOUBT_CHECK(databases_.size() == 1 && KeyCount() == 0);
+  hidden_slots_ = std::make_unique<SlotSet>();
+  database(0).ReplaceTable({});
+}
+
 void Keyspace::SetHold(Hold reason, bool held) {
   const auto bit = static_cast<uint8_t>(reason);
   holds_ = held ? holds_ | bit : holds_ & ~bit;

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -51,6 +52,13 @@ class Keyspace {
   Database& database(int index) { return databases_[index]; }
   size_t KeyCount() const;
 
+  // In a cluster. Keys of the slots that other shards own are there only while they are imported or
+  // until they are swept away. They are not listed, counted, announced, expired or evicted.
+  void Shard();
+  bool sharded() const { return hidden_slots_ != nullptr; }
+  SlotSet& hidden_slots() const { return *hidden_slots_; }
+  bool Hides(std::string_view key) const { return sharded() && hidden_slots()[SlotOf(key)]; }
+
   WriteGate& gate() { return gate_; }
   LazyFreer& freer() { return freer_; }
   AccessClock& access() { return access_; }
@@ -96,6 +104,7 @@ class Keyspace {
   uint64_t hinted_hash_ = 0;
   Caller caller_;
   uint8_t holds_ = 0;
+  std::unique_ptr<SlotSet> hidden_slots_;
   Stats stats_;
   AccessClock access_;
   std::vector<Database> databases_;

@@ -1,5 +1,7 @@
 #include "node/persistence/command_writer.h"
 
+#include <set>
+
 #include "common/resp/writer.h"
 #include "node/keyspace/hash_value.h"
 #include "node/keyspace/keyspace.h"
@@ -7,6 +9,7 @@
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
 #include "node/keyspace/stream_value.h"
+#include "node/persistence/dump_payload.h"
 #include "node/persistence/rdb_writer.h"
 
 namespace redoubt {
@@ -22,13 +25,17 @@ class CommandWriter {
   }
   // False once the sink has failed.
   bool Write(const Entry& entry);
+  // A small value goes whole and exactly, with its age or frequency; a large one in pieces.
+  bool WriteInPieces(const Entry& entry, const SnapshotSource& source);
   Status Flush();
 
  private:
   static constexpr size_t kFlushBytes = 256 << 10;
   static constexpr size_t kItemsPerCommand = 64;
+  static constexpr size_t kPieceBytes = 128 << 10;
 
   void Spill();
+  void WriteRestore(const Entry& entry, const AccessClock& clock);
   void WriteValue(const Value& value);
   // One of a collection's items. It starts another `command` when the last one is full.
   void Item(std::string_view command, std::initializer_list<std::string_view> words);
@@ -50,6 +57,34 @@ bool CommandWriter::Write(const Entry& entry) {
   entry.is_string() ? Command({"SET", key_, entry.text(number)}) : WriteValue(entry.value());
   if (entry.has_expiry()) Command({"PEXPIREAT", key_, FormatInteger(entry.expiry(), number)});
   return status_.ok();
+}
+
+bool CommandWriter::WriteInPieces(const Entry& entry, const SnapshotSource& source) {
+  if ((!entry.is_string() || source.with_access) && entry.MemoryUsage(0) <= kPieceBytes) {
+    WriteRestore(entry, source.keyspace.access());
+    return status_.ok();
+  }
+  if (!entry.is_string()) return Write(entry);
+  NumberBuffer digits;
+  NumberBuffer time;
+  const std::string_view text = entry.text(digits);
+  const std::string_view first = text.substr(0, kPieceBytes);
+  entry.has_expiry()
+      ? Command({"SET", entry.key(), first, "PXAT", FormatInteger(entry.expiry(), time)})
+      : Command({"SET", entry.key(), first});
+  for (size_t at = first.size(); at < text.size(); at += kPieceBytes)
+    Command({"APPEND", entry.key(), text.substr(at, kPieceBytes)});
+  return status_.ok();
+}
+
+void CommandWriter::WriteRestore(const Entry& entry, const AccessClock& clock) {
+  NumberBuffer time;
+  NumberBuffer use;
+  Command({"RESTORE", entry.key(), FormatInteger(entry.has_expiry() ? entry.expiry() : 0, time),
+           DumpValue(entry, /*compress=*/false), "ABSTTL",
+           clock.count_frequency ? "FREQ" : "IDLETIME",
+           FormatInteger(clock.count_frequency ? clock.Frequency(entry) : clock.IdleSeconds(entry),
+                         use)});
 }
 
 Status CommandWriter::Flush() {
@@ -98,9 +133,24 @@ void CommandWriter::Item(std::string_view command, std::initializer_list<std::st
 }
 
 void CommandWriter::WriteStream(const StreamValue& stream) {
+  std::set<StreamId> pending;
+  for (const auto& [name, group] : stream.groups()) {
+    for (const auto* item = group.pending().first(); item != nullptr; item = item->next())
+      pending.insert(item->id());
+  }
   // Adding an entry and trimming it away is the way to an empty stream.
-  if (stream.size() == 0) Command({"XADD", key_, "MAXLEN", "0", "0-1", "", ""});
+  if (stream.size() == 0 && pending.empty()) Command({"XADD", key_, "MAXLEN", "0", "0-1", "", ""});
+  // XCLAIM takes only entries that exist, so each that is pending and gone gets a stand-in.
+  std::optional<StreamId> first;
+  std::vector<StreamId> stand_ins;
+  const auto add_stand_ins = [&](std::set<StreamId>::iterator end) {
+    for (; pending.begin() != end; pending.erase(pending.begin()))
+      Command({"XADD", key_, stand_ins.emplace_back(*pending.begin()).ToString(), "", ""});
+  };
   stream.Visit({}, StreamId::Max(), /*descending=*/false, [&](const StreamEntry& entry) {
+    if (!first) first = entry.id();
+    pending.erase(entry.id());
+    add_stand_ins(pending.upper_bound(entry.id()));
     Spill();
     out_.Array(3 + 2 * entry.field_count());
     out_.Bulk("XADD");
@@ -112,11 +162,17 @@ void CommandWriter::WriteStream(const StreamValue& stream) {
     });
     return true;
   });
+  add_stand_ins(pending.end());
   const StreamHistory& history = stream.history();
   Command({"XSETID", key_, history.last_id.ToString(), "ENTRIESADDED",
            std::to_string(history.entries_added), "MAXDELETEDID",
            history.max_deleted_id.ToString()});
   for (const auto& [name, group] : stream.groups()) WriteGroup(name, group);
+  // Those before the first entry may have been trimmed, which XINFO does not count as deleted.
+  for (const StreamId id : stand_ins) {
+    if (first && id > *first) Command({"XDEL", key_, id.ToString()});
+  }
+  if (!stand_ins.empty()) Command({"XTRIM", key_, "MAXLEN", std::to_string(stream.size())});
 }
 
 void CommandWriter::WriteGroup(std::string_view name, const ConsumerGroup& group) {
@@ -142,6 +198,15 @@ Status WriteAsCommands(const SnapshotSource& source, ByteSink& sink) {
     writer.Command({"SELECT", std::to_string(db.index())});
     WriteEntries(source, db.table(), [&](const Entry& entry) { return writer.Write(entry); });
   }
+  return writer.Flush();
+}
+
+Status WriteSlotsAsCommands(const SnapshotSource& source, SlotRange slots, ByteSink& sink) {
+  CommandWriter writer(sink);
+  for (const std::string& library : source.functions) writer.Command({"FUNCTION", "LOAD", library});
+  WriteEntries(source, source.keyspace.databases()[0].table(), [&](const Entry& entry) {
+    return !slots.Contains(SlotOf(entry.key())) || writer.WriteInPieces(entry, source);
+  });
   return writer.Flush();
 }
 

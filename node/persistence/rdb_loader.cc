@@ -189,6 +189,7 @@ void RdbLoader::SelectDatabase(uint64_t index) {
   InsertWaiting();
   db_ = index;
   if (db_ >= loaded_.tables.size() && !options_.check_only) loaded_.tables.resize(db_ + 1);
+  if (options_.count_slots) table().CountSlots();
 }
 
 void RdbLoader::StampAccess(Entry& entry, const Attributes& attributes) const {

@@ -20,6 +20,8 @@ struct LoadProgress {
 // Copies, so that a load needs nothing of the reactor's.
 struct RdbLoadOptions {
   size_t database_count = 16;
+  // For a sharded keyspace, which would otherwise have to count them on the reactor.
+  bool count_slots = false;
   EncodingLimits limits;
   AccessClock access;
   // Keys that expired before this are left out, unless the file has a replication point: a stream

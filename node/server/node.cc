@@ -16,6 +16,8 @@
 #include "node/server/clients/connection_commands.h"
 #include "node/server/clients/gateway.h"
 #include "node/server/clients/tls_settings.h"
+#include "node/server/cluster/cluster.h"
+#include "node/server/cluster/cluster_commands.h"
 #include "node/server/config/config.h"
 #include "node/server/config/config_commands.h"
 #include "node/server/debug/debug_command.h"
@@ -67,6 +69,8 @@ Status RunNode(Config& config) {
   // As in Redis, the number includes the reactor.
   REDOUBT_TRY(reactor.StartIoThreads(static_cast<int>(config.Integer("io-threads")) - 1,
                                      RequestAnnotator()));
+  const bool sharded = config.Flag("cluster-enabled");
+  if (sharded) REDOUBT_TRY(config.Set("databases", "1"));
   // Never destroyed: freeing millions of keys one by one would only delay the exit.
   static Keyspace& keyspace = *new Keyspace(static_cast<int>(config.Integer("databases")));
   InfoRegistry info;
@@ -117,6 +121,16 @@ Status RunNode(Config& config) {
   Monitors monitors(table, clients, dispatcher);
   Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);
   persistence.SetFunctionStore(scripting);
+  std::optional<Cluster> cluster;
+  if (sharded) {
+    cluster.emplace(reactor, config, keyspace, debug, table, clients, dispatcher, pipeline,
+                    blocking, pubsub, persistence.snapshots(), replication);
+    cluster->OnSlotsLost([&](Cluster::KeyFilter is_lost) {
+      transactions.SpoilAll(is_lost);
+      tracking.InvalidateAll();
+    });
+  }
+  AddClusterCommands(table, sharded ? &*cluster : nullptr);
   AddCommandStatistics(info, config, table, dispatcher);
   AddKeyspaceInfo(info, keyspace, housekeeping.expirer());
 
@@ -125,6 +139,7 @@ Status RunNode(Config& config) {
   reactor.AddTurnStep([&] { tracking.Broadcast(); });
   reactor.AddTurnStep([&] { keyspace.gate().effects().Flush(); });
   reactor.AddTurnStep([&] { persistence.EndTurn(); });
+  if (sharded) reactor.AddTurnStep([&] { cluster->EndTurn(); });
   reactor.AddTurnStep([&] { replication.BeforeRelease(); });
   reactor.AddTurnStep([&] { clients.Release(); });
   reactor.AddTurnStep([&] { replication.AfterRelease(); });

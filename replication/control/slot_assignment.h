@@ -15,17 +15,9 @@
 #include <string>
 #include <vector>
 
+#include "common/slots.h"
+
 namespace redoubt {
-
-inline constexpr uint32_t kSlotCount = 16384;
-
-struct SlotRange {
-  uint16_t first = 0;
-  uint16_t last = 0;  // Inclusive.
-
-  bool Contains(uint16_t slot) const { return first <= slot && slot <= last; }
-  bool operator==(const SlotRange&) const = default;
-};
 
 // Keys outside the node's own slots are invisible. A kMaster that has a map deletes those that it
 // is not importing, through its stream; nobody else does. The agent sees to it that a master's map

@@ -12,6 +12,7 @@ from harness import Fleet, peer_binary
 from harness.binaries import ROOT
 
 ADDED_IN_7_2 = {"waitaof", "client|no-touch", "client|setinfo", "cluster|myshardid"}
+BETWEEN_NODES = {"cluster|import", "cluster|relay"}
 PARTS = ("arity", "flags", "first key", "last key", "key step", "categories", "tips", "key specs")
 
 
@@ -41,6 +42,8 @@ def test_each_command_is_described_as_in_redis(node, peers):
     tables = [table_of(peer) for peer in peers]
     wrong = []
     for name, parts in table_of(node).items():
+        if name in BETWEEN_NODES:
+            continue
         for part, ours in parts.items():
             theirs = [table[name][part] for table in tables if name in table]
             # Where 7.0 stands alone, 7.2 may be on either side.

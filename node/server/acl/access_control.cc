@@ -11,9 +11,8 @@ namespace redoubt {
 namespace {
 
 // Rules that were written for Redis may name these, whether or not this node has them.
-constexpr std::string_view kCommandsKnownToAcl[] = {"asking",   "cluster",   "lolwut",
-                                                    "module",   "pfdebug",   "pfselftest",
-                                                    "readonly", "readwrite", "restore-asking"};
+constexpr std::string_view kCommandsKnownToAcl[] = {"cluster", "lolwut",     "module",
+                                                    "pfdebug", "pfselftest", "restore-asking"};
 
 AclDialect::Name LookUpForAcl(const CommandTable& table, std::string_view name) {
   using enum AclDialect::Name;

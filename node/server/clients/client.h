@@ -78,6 +78,8 @@ struct Client {
   bool monitoring = false;
   bool no_touch = false;
   bool no_evict = false;
+  // READONLY, in a cluster.
+  bool reads_replica = false;
   // Runs no more commands, and closes once its replies are out.
   bool quitting = false;
   // One of its commands is running.

@@ -93,6 +93,7 @@ std::string ClientDescriber::FlagsOf(const Client& client) const {
       {'B', tracking != nullptr && tracking->broadcast},
       {'d', transactions_.IsSpoiled(client)},
       {'c', client.quitting},
+      {'r', client.reads_replica},
       {'U', IsOnUnixSocket(client)},
       {'e', client.no_evict},
       {'T', client.no_touch},

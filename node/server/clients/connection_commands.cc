@@ -33,6 +33,8 @@ Status Quit(CommandContext& ctx, ArgParser&) {
 }
 
 Status Select(CommandContext& ctx, ArgParser& args) {
+  if (ctx.keyspace().sharded() && ParseInteger(args.Peek()).value_or(0) != 0)
+    return errors::NotInCluster("SELECT");
   REDOUBT_TRY_ASSIGN(const Database* db, ReadDatabase(ctx, args));
   ctx.client().db = db->index();
   ctx.reply().Ok();
@@ -52,7 +54,7 @@ void DescribeServer(CommandContext& ctx) {
   text("version", kRedisVersion);
   number("proto", reply.protocol());
   number("id", static_cast<int64_t>(ctx.client().id));
-  text("mode", "standalone");
+  text("mode", ctx.keyspace().sharded() ? "cluster" : "standalone");
   text("role", ctx.keyspace().held(Hold::kReplica) ? "replica" : "master");
   reply.Bulk("modules");
   reply.Array(0);
@@ -149,7 +151,7 @@ Status ConnectionCommands::Reset(CommandContext& ctx, ArgParser&) {
   clients_.Reset(client);
   client.db = 0;
   client.name.clear();
-  client.no_touch = client.no_evict = false;
+  client.no_touch = client.no_evict = client.reads_replica = false;
   client.reply_mode = Client::ReplyMode::kOn;
   client.reply.set_protocol(2);
   authenticator_.Greet(client);

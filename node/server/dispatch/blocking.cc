@@ -140,11 +140,25 @@ void Blocking::Serve(int db, const std::string& key) {
     const Wait& wait = waits_[&client];
     const bool worth_trying =
         wait.wake_on_removal || (entry != nullptr && entry->type() == wait.type);
-    if (!worth_trying || client.connection->closing()) continue;
-    Dispatcher::Block again;
-    dispatcher_.Retry(client, *wait.command, wait.request.args(), again);
-    if (!again) Finish(client);
+    if (worth_trying) Retry(client);
   }
+}
+
+void Blocking::Retry(Client& client) {
+  if (client.connection->closing()) return;
+  const Wait& wait = waits_[&client];
+  Dispatcher::Block again;
+  dispatcher_.Retry(client, *wait.command, wait.request.args(), again);
+  if (!again) Finish(client);
+}
+
+void Blocking::RetryAll(FunctionRef<bool(std::string_view key)> wanted) {
+  std::vector<Client*> concerned;
+  for (const auto& [client, wait] : waits_) {
+    const auto is_wanted = [wanted](const auto& place) { return wanted(place.first->first); };
+    if (std::any_of(wait.places.begin(), wait.places.end(), is_wanted)) concerned.push_back(client);
+  }
+  for (Client* client : concerned) Retry(*client);
 }
 
 void Blocking::SetTimer() {

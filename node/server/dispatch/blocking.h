@@ -41,6 +41,8 @@ class Blocking : private ChangeListener {
   bool TimeOut(Client& client);
   bool Fail(Client& client, std::string_view error);
   void FailAll(std::string_view error);
+  // Those who wait for these keys meet the guards again. Between commands only.
+  void RetryAll(FunctionRef<bool(std::string_view key)> wanted);
 
   // Runs the commands whose keys have changed. Between commands only.
   void ServeReady() {
@@ -72,6 +74,7 @@ class Blocking : private ChangeListener {
   void OnTableReplaced(int db, const KeyTable& before, const KeyTable& after) override;
   void ServeEachReady();
   void Serve(int db, const std::string& key);
+  void Retry(Client& client);
   void Forget(Client& client);
   void SetTimer();
   void OnTimer();

@@ -160,6 +160,10 @@ void Dispatcher::Refuse(Client& client, Command* command, const Status& cause) {
     return ReplyError(client, cause.message());
   }
   if (on_discard_) on_discard_(client);
+  // A cluster client has to see these as they are.
+  for (const std::string_view code : {"MOVED ", "CROSSSLOT ", "TRYAGAIN ", "CLUSTERDOWN "}) {
+    if (cause.message().starts_with(code)) return ReplyError(client, cause.message());
+  }
   const std::string_view reason =
       cause.message().substr(cause.message().starts_with("ERR ") ? 4 : 0);
   ReplyError(client, fmt::format("EXECABORT Transaction discarded because of: {}", reason));

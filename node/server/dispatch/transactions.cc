@@ -103,6 +103,12 @@ bool Transactions::IsSpoiled(const Client& client) const {
   return watcher != watchers_.end() && watcher->second.spoiled;
 }
 
+void Transactions::SpoilAll(FunctionRef<bool(std::string_view key)> wanted) {
+  for (auto& [client, watcher] : watchers_) {
+    for (const Watcher::Key& key : watcher.keys) watcher.spoiled |= wanted(key.place->first);
+  }
+}
+
 bool Transactions::WatchesHold(const Client& client) {
   const auto watcher = watchers_.find(&client);
   if (watcher == watchers_.end()) return true;

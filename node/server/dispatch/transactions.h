@@ -22,6 +22,8 @@ class Transactions : private ChangeListener {
 
   // Whether a key that the client watches has changed.
   bool IsSpoiled(const Client& client) const;
+  // For keys that may from now on change where this node does not see it.
+  void SpoilAll(FunctionRef<bool(std::string_view key)> wanted);
 
   Status Exec(CommandContext& ctx, ArgParser& args);
   Status Discard(CommandContext& ctx, ArgParser& args);

@@ -105,7 +105,9 @@ ServerInfo::ServerInfo(Reactor& reactor, Config& config, InfoRegistry& info, Com
   info.Add("clients", [this](InfoWriter& out) { WriteClients(out); });
   info.Add("stats", [this](InfoWriter& out) { WriteStats(out); });
   info.Add("cpu", WriteCpu);
-  info.Add("cluster", [](InfoWriter& out) { out.Field("cluster_enabled", false); });
+  info.Add("cluster", [this](InfoWriter& out) {
+    out.Field("cluster_enabled", config_.Flag("cluster-enabled"));
+  });
   info.OnResetStats([this] {
     dispatcher_.stats() = {};
     reactor_.traffic() = {};
@@ -135,7 +137,7 @@ void ServerInfo::WriteServer(InfoWriter& out) const {
   out.Field("redis_git_sha1", "00000000");
   out.Field("redis_git_dirty", 0);
   out.Field("redis_build_id", fmt::format("redoubt-{}", RedoubtVersion()));
-  out.Field("redis_mode", "standalone");
+  out.Field("redis_mode", config_.Flag("cluster-enabled") ? "cluster" : "standalone");
   out.Field("os", fmt::format("{} {} {}", system.sysname, system.release, system.machine));
   out.Field("redoubt_machine", MachineId());
   out.Field("arch_bits", sizeof(void*) * CHAR_BIT);
@@ -197,10 +199,11 @@ void ServerInfo::WriteStats(InfoWriter& out) const {
 void AddKeyspaceInfo(InfoRegistry& info, const Keyspace& keyspace, const Expirer& expirer) {
   info.Add("keyspace", [&](InfoWriter& out) {
     for (const Database& db : keyspace.databases()) {
-      const size_t expiring = db.table().expiring().size();
-      if (db.table().size() == 0) continue;
+      const size_t keys = db.VisibleSize();
+      const size_t expiring = std::min(keys, db.table().expiring().size());
+      if (keys == 0) continue;
       out.Field(fmt::format("db{}", db.index()),
-                fmt::format("keys={},expires={},avg_ttl={}", db.table().size(), expiring,
+                fmt::format("keys={},expires={},avg_ttl={}", keys, expiring,
                             expiring == 0 ? 0 : expirer.AverageTtlMillis(db.index())));
     }
   });

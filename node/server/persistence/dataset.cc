@@ -61,6 +61,7 @@ Result<SnapshotSource> Dataset::Capture() const {
 
 RdbLoadOptions Dataset::LoadOptions() const {
   return {.database_count = keyspace_.databases().size(),
+          .count_slots = keyspace_.sharded(),
           .limits = keyspace_.limits(),
           .access = keyspace_.access(),
           .key_delay = Micros(load_delay_micros_)};

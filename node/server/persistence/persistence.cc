@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "common/log.h"
+#include "node/persistence/command_writer.h"
 #include "node/persistence/rdb_writer.h"
 #include "node/server/clients/clients.h"
 #include "node/server/config/config.h"
@@ -226,7 +227,8 @@ Status Persistence::StartTransfer(Destination destination, Done done) {
       source.keys_written = &keys_written;
       DescriptorSink sink(destination.fd.get());
       REDOUBT_TRY(sink.Write(destination.prefix));
-      REDOUBT_TRY(WriteRdb(source, sink));
+      REDOUBT_TRY(destination.slots ? WriteSlotsAsCommands(source, *destination.slots, sink)
+                                    : WriteRdb(source, sink));
       return sink.Write(destination.suffix);
     };
     return child_.Start(Purpose::kTransfer, destination.fd.get(), job, std::move(ended));

@@ -12,6 +12,7 @@
 
 #include "common/file.h"
 #include "common/result.h"
+#include "common/slots.h"
 #include "node/persistence/replication_point.h"
 
 namespace redoubt {
@@ -73,6 +74,8 @@ class Snapshots {
     Fd fd;
     std::string prefix;
     std::string suffix;
+    // In the place of the RDB, the commands that rebuild these slots.
+    std::optional<SlotRange> slots;
   };
 
   virtual ~Snapshots() = default;

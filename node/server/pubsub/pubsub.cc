@@ -28,7 +28,12 @@ Status PubSub::Unsubscribe(CommandContext& ctx, ArgParser& args) {
 template <PubSub::Kind kKind>
 Status PubSub::Publish(CommandContext& ctx, ArgParser& args) {
   const std::string_view channel = args.String();
-  ctx.reply().Integer(Send(kKind, channel, args.String()));
+  const std::string_view message = args.String();
+  const bool comes_back =
+      kKind == Kind::kChannel && relay_ && !ctx.client().replays() && relay_(channel, message);
+  const auto only_count = [](void*, std::string_view) {};
+  ctx.reply().Integer(comes_back ? subscriptions_.Publish(kKind, channel, message, only_count)
+                                 : Send(kKind, channel, message));
   // For the subscribers on replicas.
   ctx.ReplicateAs(ctx.args());
   return Ok();
@@ -138,6 +143,21 @@ size_t PubSub::Send(Kind kind, std::string_view channel, std::string_view messag
                                 });
 }
 
+void PubSub::CloseShardChannels(FunctionRef<bool(std::string_view channel)> wanted) {
+  std::vector<std::pair<std::string, Client*>> ended;
+  for (const auto& [channel, subscribers] : subscriptions_.topics(kShardChannel)) {
+    if (!wanted(channel)) continue;
+    for (void* subscriber : subscribers)
+      ended.emplace_back(channel, static_cast<Client*>(subscriber));
+  }
+  for (const auto& [channel, client] : ended) {
+    const std::string_view name = channel;
+    subscriptions_.Unsubscribe(client, kShardChannel, {&name, 1}, client->reply);
+    client->subscribed = subscriptions_.IsSubscribed(client);
+    clients_.Wrote(*client);
+  }
+}
+
 void PubSub::SetEventClasses(std::string_view letters) {
   // In the order of Event's bits. "A" stands for all but the last two.
   constexpr std::string_view kClassLetters = "g$lshzxetmn";
@@ -153,7 +173,7 @@ void PubSub::SetEventClasses(std::string_view letters) {
   keyspace_.gate().SetEventHandler(
       by_key || by_event ? classes : 0,
       [=, this](int db, std::string_view key, std::string_view event) {
-        if (subscriptions_.subscriber_count() == 0) return;
+        if (subscriptions_.subscriber_count() == 0 || keyspace_.Hides(key)) return;
         const auto publish = [&](std::string_view space, std::string_view name,
                                  std::string_view message) {
           channel_.clear();

@@ -3,6 +3,7 @@
 // Thread: the reactor's.
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "common/resp/subscriptions.h"
@@ -25,6 +26,15 @@ class PubSub {
   // Its subscribers are Clients.
   const Subscriptions& subscriptions() const { return subscriptions_; }
 
+  // In a cluster: takes each PUBLISH of a client to the other shards. It returns true if the
+  // message will also come back here, in the master's stream.
+  using Relay = std::function<bool(std::string_view channel, std::string_view message)>;
+  void SetRelay(Relay relay) { relay_ = std::move(relay); }
+  // To this node's subscribers. Returns how many got it.
+  size_t Send(Kind kind, std::string_view channel, std::string_view message);
+  // Tells their subscribers that these shard channels are served here no more.
+  void CloseShardChannels(FunctionRef<bool(std::string_view channel)> wanted);
+
   template <Kind kKind>
   Status Subscribe(CommandContext& ctx, ArgParser& args);
   template <Kind kKind>
@@ -38,12 +48,12 @@ class PubSub {
   Status NumPat(CommandContext& ctx, ArgParser& args);
 
  private:
-  size_t Send(Kind kind, std::string_view channel, std::string_view message);
   void SetEventClasses(std::string_view letters);
 
   Keyspace& keyspace_;
   Clients& clients_;
   Subscriptions subscriptions_;
+  Relay relay_;
   // Reused for each notification's channel.
   std::string channel_;
 };

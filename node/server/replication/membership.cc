@@ -157,6 +157,7 @@ void Membership::CarryOut(const Assignment& assignment) {
   }
   role_.SetPause(Role::Pause::kSwitchover,
                  assignment.duty == Duty::kMaster && assignment.writes_paused);
+  if (slots_ != nullptr) slots_->CarryOut(assignment);
 }
 
 void Membership::Demote() {
@@ -202,8 +203,12 @@ Membership::Fingerprint Membership::TakeFingerprint() const {
     links = links * 31 + link->connection().fd();
     offsets += *link->acknowledged();
   }
-  const uint64_t flags = (role_.link() != nullptr ? 1 : 0) | (disk_failed_ ? 2 : 0);
-  if (!assignment_.writes_paused && !assignment_.catching_up) return {links, flags};
+  const auto stage = slots_ != nullptr ? slots_->move_stage() : MoveReport::Stage{};
+  const uint64_t flags = (role_.link() != nullptr ? 1 : 0) | (disk_failed_ ? 2 : 0) |
+                         static_cast<uint64_t>(stage) << 2;
+  if (!assignment_.writes_paused && !assignment_.catching_up &&
+      stage != MoveReport::Stage::kImported)
+    return {links, flags};
   return {links, flags, offsets, gate_.holds_replies() ? 1U : 0U};
 }
 
@@ -228,6 +233,7 @@ void Membership::Report() {
     if (link->connection().closing() || link->traits().snapshot_only) continue;
     report.links.push_back({link->process(), link->traits().address, link->acknowledged()});
   }
+  if (slots_ != nullptr) report.slots = slots_->Report();
   reported_ = TakeFingerprint();
   control_->Report(std::move(report));
 }

@@ -19,10 +19,22 @@ class AclUsers;
 class Authenticator;
 class TlsSettings;
 
+// What a node with `cluster-enabled` adds to its part in a group. See slot_assignment.h.
+class SlotKeeper {
+ public:
+  virtual ~SlotKeeper() = default;
+  // Between turns, when the node has taken on the assignment's duty.
+  virtual void CarryOut(const Assignment& assignment) = 0;
+  virtual SlotReport Report() const = 0;
+  virtual MoveReport::Stage move_stage() const = 0;
+};
+
 class Membership {
  public:
   Membership(Reactor& reactor, Config& config, Clients& clients, Role& role, Admission& admission);
 
+  // Before Start.
+  void SetSlotKeeper(SlotKeeper& keeper) { slots_ = &keeper; }
   // Opens the control port, and gives the node its first role.
   Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
   void OnRecovered(bool intact);
@@ -35,6 +47,8 @@ class Membership {
   bool managed() const { return assignment_.duty != Assignment::Duty::kUnmanaged; }
   const Assignment& assignment() const { return assignment_; }
   bool holds_replies() const { return gate_.holds_replies(); }
+  // As a master: whether every counted replica has the stream up to `offset`.
+  bool IsReplicated(ReplOffset offset) const { return gate_.Acknowledged() >= offset; }
   // Whether a member that says this may have a link.
   Status Check(const LinkClaim& claim) const;
   // Whether it may be sent a snapshot, which makes it discard its data.
@@ -60,6 +74,7 @@ class Membership {
   SharedLease lease_;
   ReplyGate gate_;
   Assignment assignment_;
+  SlotKeeper* slots_ = nullptr;
   // They wait while the data is loading or a script runs.
   std::vector<Assignment> waiting_;
   bool recovered_ = false;

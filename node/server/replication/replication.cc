@@ -96,6 +96,10 @@ void Replication::AfterRelease() { parts_->membership.EndTurn(); }
 
 bool Replication::managed() const { return parts_->role.directives().managed(); }
 
+Role& Replication::role() { return parts_->role; }
+
+Membership& Replication::membership() { return parts_->membership; }
+
 size_t Replication::backlog_bytes() const {
   return parts_->role.history().stream().backlog().memory_bytes();
 }

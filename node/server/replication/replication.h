@@ -20,8 +20,10 @@ class DebugRegistry;
 class Dispatcher;
 class InfoRegistry;
 class Keyspace;
+class Membership;
 class Pipeline;
 class Reactor;
+class Role;
 class Shutdown;
 class Snapshots;
 class TlsSettings;
@@ -45,6 +47,9 @@ class Replication {
   size_t lag_bytes() const;
   // Whether the sentinels give this node its role.
   bool managed() const;
+  // For the cluster, which builds on both.
+  Role& role();
+  Membership& membership();
 
  private:
   class Parts;

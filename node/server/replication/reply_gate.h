@@ -28,13 +28,13 @@ class ReplyGate : private ReleasePolicy {
   void Abandon();
 
   bool holds_replies() const { return !barrier_.empty(); }
+  // By every counted replica; nothing if one of them has yet to acknowledge anything.
+  std::optional<ReplOffset> Acknowledged() const;
 
  private:
   void BeginRelease() override;
   void Release(Client& client, bool reveals_data) override;
 
-  // By every counted replica; nothing if one of them has yet to acknowledge anything.
-  std::optional<ReplOffset> Acknowledged() const;
   void ReleaseUpTo(ReplOffset offset);
   void CloseHeldClients();
   void LosePatience(MonoTime now);

@@ -57,12 +57,15 @@ Status ScriptRunner::Run(CommandContext& ctx, const Program& program, Args keys,
   const bool no_writes = program.flags.has(ScriptFlags::kNoWrites);
   if (read_only_command && program.flags.declared && !no_writes)
     return ErrorText{"ERR Can not execute a script with write flag using *_ro command."};
+  if (keyspace_.sharded() && program.flags.has(ScriptFlags::kNoCluster))
+    return ErrorText{"ERR Can not run script on cluster, 'no-cluster' flag is set."};
 
   client_.caller = &caller;
   client_.id = caller.id;
   client_.db = caller.db;
   client_.kind = caller.replays() ? caller.kind : Client::Kind::kNormal;
   Running running{ctx, program, read_only_command || no_writes};
+  if (keyspace_.sharded() && !keys.empty()) running.slot = SlotOf(keys[0]);
   running_ = &running;
   Interpreter::Outcome outcome = program.code.owner()->Run(program, keys, args, *this, ctx.reply());
   running_ = nullptr;
@@ -94,8 +97,18 @@ Status ScriptRunner::AdmitCall(Command* command, Args args) {
   if (running_->wrote || running_->program.flags.declared) flags &= ~kDenyOom;
   Request request{*client_.caller, *command, args, flags, Request::Origin::kScript};
   if (const Status admitted = dispatcher_.Admit(request); !admitted.ok()) return Reworded(admitted);
+  if (keyspace_.sharded()) REDOUBT_TRY(CheckSlot(*command, args));
   running_->wrote |= (flags & kWrite) != 0;
   return Ok();
+}
+
+Status ScriptRunner::CheckSlot(const Command& command, Args args) {
+  const ScriptFlags flags = running_->program.flags;
+  if (!flags.declared || flags.has(ScriptFlags::kAllowCrossSlotKeys)) return Ok();
+  const std::optional<uint16_t> slot = FirstSlotOf(command, args);
+  if (!running_->slot) running_->slot = slot;
+  if (!slot || slot == running_->slot) return Ok();
+  return ErrorText{"ERR Script attempted to access keys that do not hash to the same slot"};
 }
 
 std::string_view ScriptRunner::Call(Args args, CallOptions options) {

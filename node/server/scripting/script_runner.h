@@ -26,6 +26,8 @@ class ScriptRunner : private ScriptHost, private Guard {
     std::optional<MonoTime> started;
     // Set once the node is busy.
     std::optional<MonoTime> next_turn;
+    // In a cluster: the one slot that a script with a shebang may use.
+    std::optional<uint16_t> slot;
     bool wrote = false;
     bool killed = false;
   };
@@ -49,6 +51,7 @@ class ScriptRunner : private ScriptHost, private Guard {
   Status Admit(Request& request) override;
 
   Status AdmitCall(Command* command, Args args);
+  Status CheckSlot(const Command& command, Args args);
   void SetReplicating(bool replicating);
   void BecomeBusy();
   Status Abandon();

@@ -95,7 +95,9 @@ void Tracking::OnKeyChanged(int, std::string_view key) {
   }
 }
 
-void Tracking::OnTableReplaced(int, const KeyTable&, const KeyTable&) {
+void Tracking::OnTableReplaced(int, const KeyTable&, const KeyTable&) { InvalidateAll(); }
+
+void Tracking::InvalidateAll() {
   if (std::exchange(flush_announced_, true)) return;
   keys_.Clear();
   for (auto& [id, tracker] : trackers_) Send(tracker, {});

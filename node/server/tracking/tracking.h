@@ -43,6 +43,8 @@ class Tracking : private CommandObserver, private ChangeListener {
   void ChooseCaching(const Client& client) {
     trackers_.at(client.id).options.caching_chosen = true;
   }
+  // Tells every tracking client to drop its whole cache.
+  void InvalidateAll();
 
   // The turn's step, before replies are released: one message for each prefix with changed keys.
   void Broadcast() {

@@ -1,0 +1,118 @@
+#include "node/server/cluster/cluster.h"
+
+#include "common/log.h"
+#include "node/server/cluster/slot_export.h"
+#include "node/server/cluster/slot_import.h"
+#include "node/server/config/config.h"
+#include "node/server/debug/debug_registry.h"
+#include "node/server/dispatch/blocking.h"
+#include "node/server/pubsub/pubsub.h"
+#include "node/server/replication/replication.h"
+
+namespace redoubt {
+
+Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
+                 const CommandTable& table, Clients& clients, Dispatcher& dispatcher,
+                 Pipeline& pipeline, Blocking& blocking, PubSub& pubsub, Snapshots& snapshots,
+                 Replication& replication)
+    : pubsub_(pubsub),
+      guard_(reactor, clients, dispatcher, replication.role(),
+             replication.membership().assignment()),
+      sweeper_(reactor, keyspace),
+      relay_(reactor, pubsub, replication.role(), replication.membership()),
+      search_(reactor, keyspace, clients, blocking),
+      env_{reactor,   keyspace,           table,
+           clients,   pipeline,           blocking,
+           snapshots, replication.role(), replication.membership(),
+           guard_,    sweeper_,           config.Text("appendfsync"),
+           stall_} {
+  keyspace.Shard();
+  replication.membership().SetSlotKeeper(*this);
+  debug.Add("stall-import", "<COPIED|PAUSED|NO>",
+            "Let no move of slots to this node get beyond that point.",
+            [this](CommandContext& ctx, ArgParser& args) -> Status {
+              using enum SlotMove::Stall;
+              const auto stall = args.Keyword("copied")   ? kAfterSnapshot
+                                 : args.Keyword("paused") ? kInPause
+                                                          : kNowhere;
+              if (stall == kNowhere && !args.Keyword("no")) return errors::kSyntax;
+              stall_ = stall;
+              ctx.reply().Ok();
+              return Ok();
+            });
+}
+
+void Cluster::EndTurn() {
+  if (env_.reactor.nested()) return;
+  if (move_ != nullptr) move_->EndTurn();
+  relay_.EndTurn();
+}
+
+void Cluster::CarryOut(const Assignment& assignment) {
+  const bool is_master = assignment.duty == Assignment::Duty::kMaster;
+  FollowOrder(is_master ? assignment.move : std::nullopt);
+  FollowMap(assignment.slot_map.get());
+  relay_.Refresh();
+  sweeper_.Sweep(is_master ? StraySlots() : SlotSet());
+}
+
+void Cluster::FollowOrder(const std::optional<MoveOrder>& order) {
+  if (move_ != nullptr && (!order || order->id != move_->order().id)) {
+    move_.reset();
+    guard_.Open();
+  }
+  if (move_ != nullptr || !order) return;
+  if (order->side == MoveOrder::Side::kSource) {
+    move_ = std::make_unique<SlotExport>(env_, *order);
+  } else {
+    move_ = std::make_unique<SlotImport>(env_, *order);
+  }
+}
+
+void Cluster::FollowMap(const SlotMap* map) {
+  SlotSet served;
+  if (map != nullptr && map->own_shard != SlotMap::kNoShard) {
+    for (const SlotRange range : map->shards[map->own_shard].ranges) served |= ToSet(range);
+  }
+  env_.keyspace.hidden_slots() = map != nullptr ? ~served : SlotSet();
+  if (served == served_) return;
+  log::Notice("This node's shard now has {} slots", served.count());
+  const SlotSet lost = std::exchange(served_, served) & ~served;
+  if (lost.none()) return;
+  const auto is_lost = [&lost](std::string_view key) { return lost[SlotOf(key)]; };
+  env_.blocking.RetryAll(is_lost);
+  pubsub_.CloseShardChannels(is_lost);
+  on_lost_(is_lost);
+}
+
+SlotImport* Cluster::FindImport(uint64_t id) const {
+  const bool found = move_ != nullptr && move_->order().id == id &&
+                     move_->order().side == MoveOrder::Side::kTarget;
+  return found ? static_cast<SlotImport*>(move_.get()) : nullptr;
+}
+
+SlotSet Cluster::StraySlots() const {
+  const SlotSet& hidden = env_.keyspace.hidden_slots();
+  const SlotImport* import = move_ != nullptr ? FindImport(move_->order().id) : nullptr;
+  return import != nullptr && import->begun() ? hidden & ~ToSet(import->order().slots) : hidden;
+}
+
+SlotReport Cluster::Report() const {
+  const Database& db = env_.keyspace.database(0);
+  return {.keys = db.VisibleSize(),
+          .stray_keys = db.table().SizeOf(StraySlots()),
+          .move = move_ != nullptr ? move_->report() : MoveReport{}};
+}
+
+MoveReport::Stage Cluster::move_stage() const {
+  return move_ != nullptr ? move_->report().stage : MoveReport::Stage{};
+}
+
+Topology Cluster::topology() const {
+  const ReplicationSettings& settings = env_.role.directives().settings();
+  return {env_.membership.assignment(),
+          {settings.announced_host, static_cast<uint32_t>(settings.announced_port)},
+          env_.role.history().stream().offset()};
+}
+
+}  // namespace redoubt

@@ -1,0 +1,67 @@
+// What `cluster-enabled` adds to a node, wired together: it carries out the sentinels' slot map and
+// their orders to move slots. See replication/control/slot_assignment.h for the contract.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "node/server/cluster/publish_relay.h"
+#include "node/server/cluster/slot_guard.h"
+#include "node/server/cluster/slot_move.h"
+#include "node/server/cluster/slot_search.h"
+#include "node/server/cluster/stray_sweeper.h"
+#include "node/server/cluster/topology.h"
+#include "node/server/replication/membership.h"
+
+namespace redoubt {
+
+class DebugRegistry;
+class Replication;
+class SlotImport;
+
+class Cluster : private SlotKeeper {
+ public:
+  using KeyFilter = FunctionRef<bool(std::string_view key)>;
+
+  Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
+          const CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
+          Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Replication& replication);
+
+  // For whoever else keeps something by key, when slots have gone to another shard.
+  void OnSlotsLost(std::function<void(KeyFilter is_lost)> hook) { on_lost_ = std::move(hook); }
+  // The turn's step, after its effects have reached the AOF and before its replies are released.
+  void EndTurn();
+
+  // For the commands.
+  Topology topology() const;
+  PubSub& pubsub() const { return pubsub_; }
+  const PublishRelay& relay() const { return relay_; }
+  SlotSearch& search() { return search_; }
+  // Null unless this node is the target of that move.
+  SlotImport* FindImport(uint64_t id) const;
+
+ private:
+  void CarryOut(const Assignment& assignment) override;
+  SlotReport Report() const override;
+  MoveReport::Stage move_stage() const override;
+
+  void FollowMap(const SlotMap* map);
+  void FollowOrder(const std::optional<MoveOrder>& order);
+  // Those that are neither this shard's nor being filled by a move.
+  SlotSet StraySlots() const;
+
+  PubSub& pubsub_;
+  SlotGuard guard_;
+  StraySweeper sweeper_;
+  PublishRelay relay_;
+  SlotSearch search_;
+  SlotMove::Stall stall_ = SlotMove::Stall::kNowhere;
+  const SlotMove::Environment env_;
+  SlotSet served_;
+  std::unique_ptr<SlotMove> move_;
+  std::function<void(KeyFilter)> on_lost_;
+};
+
+}  // namespace redoubt

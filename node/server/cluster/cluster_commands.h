@@ -1,0 +1,11 @@
+#pragma once
+
+namespace redoubt {
+
+class Cluster;
+class CommandTable;
+
+// CLUSTER, READONLY, READWRITE and ASKING. Without a cluster, each says that it is disabled.
+void AddClusterCommands(CommandTable& table, Cluster* cluster);
+
+}  // namespace redoubt

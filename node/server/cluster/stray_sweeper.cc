@@ -1,0 +1,49 @@
+#include "node/server/cluster/stray_sweeper.h"
+
+namespace redoubt {
+namespace {
+
+// Replicas learn of a new owner a little later, and until then answer READONLY clients.
+constexpr Millis kSweepDelay{250};
+// Clients keep about two thirds of the time.
+constexpr Micros kSweepSlice{500};
+constexpr Micros kSweepPause{1000};
+constexpr Millis kSweepRetry{50};
+constexpr int kBucketsPerDeletion = 32;
+
+}  // namespace
+
+void StraySweeper::Sweep(const SlotSet& slots) {
+  const SlotSet added = slots & ~std::exchange(slots_, slots);
+  if (added.any()) timer_.After(kSweepDelay, [this] { RunSlice(); });
+}
+
+void StraySweeper::RunSlice() {
+  const KeyTable& table = keyspace_.database(0).table();
+  if (table.SizeOf(slots_) == 0) return;
+  const bool may_delete = keyspace_.removes_expired();
+  timer_.After(may_delete ? kSweepPause : kSweepRetry, [this] { RunSlice(); });
+  if (!may_delete) return;
+  for (const MonoTime end = MonoClock::now() + kSweepSlice; MonoClock::now() < end;) {
+    for (int buckets = 0; buckets < kBucketsPerDeletion; ++buckets) {
+      cursor_ = table.keys().Scan(cursor_, [this](Entry* entry) {
+        if (slots_[SlotOf(entry->key())]) found_.push_back(entry);
+      });
+      // Beyond this, the same entries could be found again.
+      if (cursor_ == 0) break;
+    }
+    if (!found_.empty()) DeleteFound();
+  }
+}
+
+void StraySweeper::DeleteFound() {
+  std::vector<std::string_view> command{"UNLINK"};
+  for (const Entry* entry : found_) command.push_back(entry->key());
+  keyspace_.gate().effects().Append(0, command);
+  keyspace_.gate().CountChanges(found_.size());
+  for (Entry* entry : found_)
+    keyspace_.freer().Free(keyspace_.database(0).Extract(*entry), /*lazily=*/true);
+  found_.clear();
+}
+
+}  // namespace redoubt

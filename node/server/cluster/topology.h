@@ -1,0 +1,42 @@
+// The slot map in the forms in which cluster clients ask for it.
+#pragma once
+
+#include <string>
+
+#include "common/resp/writer.h"
+#include "common/result.h"
+#include "replication/control/assignment.h"
+
+namespace redoubt {
+
+class Topology {
+ public:
+  // `address` is this node's, for as long as no shard lists it.
+  Topology(const Assignment& assignment, const HostPort& address, uint64_t offset);
+
+  // Each is the CLUSTER subcommand of its name.
+  void Slots(RespWriter& reply) const;
+  void Shards(RespWriter& reply) const;
+  std::string Nodes() const;
+  std::string Info() const;
+  std::string MyId() const;
+  std::string MyShardId() const;
+  Status Replicas(std::string_view id, RespWriter& reply) const;
+  Status CountFailureReports(std::string_view id, RespWriter& reply) const;
+
+ private:
+  using Node = SlotMap::Node;
+  using Shard = SlotMap::Shard;
+
+  bool IsUp(const Shard& shard, const Node& node) const;
+  std::string Line(const Shard& shard, const Node& node) const;
+  Result<const Shard*> ShardOf(std::string_view id) const;
+
+  const uint64_t self_;
+  const uint64_t offset_;
+  const uint64_t generation_;
+  std::vector<Shard> shards_;  // This node is in one of them.
+  size_t own_shard_;
+};
+
+}  // namespace redoubt
