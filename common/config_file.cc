@@ -133,9 +133,12 @@ class Gatherer {
 };
 
 // A directive's first value may itself begin with "--", as a password might. Only those that can
-// stand without a value are exempt.
+// stand without a value are exempt. A sentinel's passwords come later in their lines.
 bool AwaitsValue(const ConfigLine& line) {
-  return line.words.size() == 1 && line.words[0] != "save" && line.words[0] != "sentinel";
+  const std::vector<std::string>& words = line.words;
+  if (words[0] != "sentinel") return words.size() == 1 && words[0] != "save";
+  return (words.size() == 2 && EqualsIgnoreCase(words[1], "sentinel-pass")) ||
+         (words.size() == 3 && EqualsIgnoreCase(words[1], "auth-pass"));
 }
 
 Result<std::vector<ConfigLine>> ParseOptions(std::span<const char* const> arguments) {

@@ -11,6 +11,7 @@
 #include <array>
 #include <csignal>
 #include <cstddef>
+#include <cstring>
 
 #include "common/file.h"
 #include "common/log.h"
@@ -32,6 +33,20 @@ void OnFatalSignal(int signal) {
 
 Status Daemonize() {
   return daemon(/*nochdir=*/1, /*noclose=*/0) == 0 ? Ok() : ErrnoError("cannot daemonize");
+}
+
+void HidePasswordArguments(int argc, char** argv) {
+  const auto leads_to_password = [](std::string_view argument) {
+    const std::string name = ToLower(argument.substr(0, argument.find(' ')));
+    // A whole line of the sentinel's may be one argument.
+    if (name == "--sentinel") return name.size() < argument.size();
+    return name == "--user" || name.ends_with("pass") || name.ends_with("auth");
+  };
+  char** const end = argv + argc;
+  for (char** argument = std::find_if(argv + 1, end, leads_to_password); argument != end;
+       ++argument) {
+    std::memset(*argument, 0, std::strlen(*argument));
+  }
 }
 
 bool SetLogLevel(std::string_view level) {

@@ -12,6 +12,10 @@ namespace redoubt {
 // Continues in a detached child; the caller's process exits.
 Status Daemonize();
 
+// Blanks the arguments from the first directive that takes a password on, as any user could see
+// them with `ps`. They must have been read.
+void HidePasswordArguments(int argc, char** argv);
+
 // `level` is a value of `loglevel`. False if it is none.
 bool SetLogLevel(std::string_view level);
 

@@ -22,6 +22,7 @@ Examples:
 
 Status Start(int argc, char** argv) {
   REDOUBT_TRY_ASSIGN(const std::unique_ptr<Config> config, Config::Load(argc, argv));
+  HidePasswordArguments(argc, argv);
   REDOUBT_TRY(log::OpenFile(config->Text("logfile")));
   const auto set_level = [&level = config->Text("loglevel")] {
     SetLogLevel(level);

@@ -81,6 +81,7 @@ Status Serve(SentinelOptions& options) {
 
 Status Run(int argc, char** argv) {
   REDOUBT_TRY_ASSIGN(const ConfigSource source, ReadConfigArguments(argc, argv));
+  HidePasswordArguments(argc, argv);
   REDOUBT_TRY_ASSIGN(SentinelOptions options, ParseSentinelOptions(source));
   REDOUBT_TRY(PrepareProcess(options));
   Status served = Serve(options);

@@ -2,10 +2,11 @@
 
 import os
 import stat
+from pathlib import Path
 
 import pytest
 
-from harness import pairs
+from harness import pairs, wait_until
 
 AWKWARD_PASSWORD = "a\"b'c #%d\\"
 QUOTED_PASSWORD = r'"a\"b' + r"""'c #%d\\" """.strip()
@@ -74,6 +75,18 @@ def test_later_lines_includes_and_arguments_override_in_that_order(fleet):
     node.start()
     names = ["hz", "timeout", "save", "replica-priority", "masterauth"]
     assert [setting(node, name) for name in names] == ["12", "300", "1 2 3 4", "7", "--odd"]
+
+
+def test_passwords_in_arguments_work_and_leave_the_process_list(fleet):
+    password = "--hunter2"
+    node = fleet.node(requirepass=password)
+    sentinel = fleet.sentinel("", "--sentinel", "monitor", "g", node.host, node.port, 1,
+                              "--sentinel", "auth-pass", "g", password, "--requirepass", password,
+                              "--sentinel", "sentinel-pass", password, password=password)
+    wait_until(lambda: pairs(sentinel("SENTINEL", "MASTER", "g"))[b"runid"])
+    for server in node, sentinel:
+        arguments = Path(f"/proc/{server.pid}/cmdline").read_text()
+        assert f"--port\0{server.port}" in arguments and "hunter2" not in arguments
 
 
 def test_save_on_the_command_line_replaces_the_files(fleet):
