@@ -121,10 +121,13 @@ class Group:
     def running_sentinels(self):
         return [sentinel for sentinel in self.sentinels if sentinel.running()]
 
+    def server_at(self, host, port):
+        return next((server for server in self.nodes + self.sentinels
+                     if (server.host, server.port) == (host, port)), None)
+
     def master_named_by(self, sentinel):
         host, port = sentinel("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.name)
-        named = (host.decode(), int(port))
-        return next((node for node in self.nodes if (node.host, node.port) == named), None)
+        return self.server_at(host.decode(), int(port))
 
     def master(self, other_than=None, sentinels=None):
         """Waits until the running sentinels, or those given, name the same node."""
@@ -162,8 +165,13 @@ class Group:
         working += [each for each in others if each["flags"] == "sentinel"]
         running = [each for each in self.nodes + self.sentinels if each.running()]
         return (master in working and voters >= len(self.running_sentinels())
-                and {int(each["port"]) for each in working}
-                == {each.port for each in running if each is not sentinel})
+                and set(map(self._identify, working)) == set(running) - {sentinel})
+
+    def _identify(self, entry):
+        """A server that announces a host name is told by its port."""
+        port = int(entry["port"])
+        return self.server_at(entry["ip"], port) or next(
+            (each for each in self.nodes + self.sentinels if each.port == port), None)
 
     def client(self, **options):
         """redis-py's client, which finds the master through the sentinels."""

@@ -74,3 +74,13 @@ class Writer:
                 number = next(self._numbers)
                 connection("SADD", KEY, number)
                 self.acknowledged.append((number, time.monotonic(), node))
+
+
+def fail_over(group, fault):
+    """Does that to the master under load, checks that nothing is lost, and returns the new one."""
+    old = group.master()
+    with Writer(group) as writer:
+        fault(old)
+        writer.wait_for_writes(on=group.master(other_than=old))
+    assert writer.lost() == []
+    return group.master()
