@@ -89,6 +89,7 @@ struct Client {
   // In Clients' lists.
   bool runnable = false;
   bool has_output = false;
+  bool resting = false;
 
   // The output position up to which the release policy has ever held replies back.
   uint64_t held_up_to = 0;

@@ -83,12 +83,14 @@ void Clients::Register(Client& client) {
   client.id = next_id_++;
   client.created = client.last_active = WallMillis();
   by_id_.emplace_hint(by_id_.end(), client.id, &client);
+  awake_.insert(&client);
 }
 
 void Clients::Unregister(Client& client) {
   Reset(client);
   for (const Hook& hook : close_hooks_) hook(client);
   by_id_.erase(client.id);
+  awake_.erase(&client);
   if (client.runnable) std::erase(runnable_, &client);
   if (client.has_output) std::erase(with_output_, &client);
   if (client.waiting == Client::Waiting::kPostponed) std::erase(postponed_, &client);
@@ -103,7 +105,15 @@ void Clients::Reset(Client& client) {
   for (const Hook& hook : reset_hooks_) hook(client);
 }
 
+inline void Clients::Wake(Client& client) {
+  if (!client.resting) [[likely]]
+    return;
+  client.resting = false;
+  awake_.insert(&client);
+}
+
 void Clients::OnInput(Client& client) {
+  Wake(client);
   const size_t bytes =
       client.connection->input().size() + (client.transaction ? client.transaction->bytes : 0);
   if (bytes > static_cast<size_t>(max_input_bytes_)) [[unlikely]] {
@@ -163,6 +173,7 @@ void Clients::Release() {
     // A message may tell of a write that the running script has not yet given to the replicas.
     if (client->subscribed && client->reveals_data && reactor_.nested()) return false;
     client->has_output = false;
+    Wake(*client);
     Connection& connection = *client->connection;
     const bool reveals_data = std::exchange(client->reveals_data, false);
     if (connection.closed() || client->replays()) return true;
@@ -214,6 +225,11 @@ void Clients::Sweep() {
                                                                         : kBufferKeptWhileActive);
     if (client.kind != Client::Kind::kNormal) continue;
     EnforceOutputLimit(client, client.connection->output().size());
+    if (!client.resting && client.connection->output().capacity() == 0 &&
+        client.connection->input_capacity() == 0 && client.transaction == nullptr) {
+      client.resting = true;
+      awake_.erase(&client);
+    }
     const bool may_idle =
         client.subscribed || client.monitoring || client.waiting != Client::Waiting::kNo;
     if (idle_timeout_seconds_ > 0 && !may_idle && idle_millis > idle_timeout_seconds_ * 1000) {

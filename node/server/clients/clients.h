@@ -8,6 +8,7 @@
 #include <array>
 #include <functional>
 #include <map>
+#include <unordered_set>
 #include <vector>
 
 #include "common/net/reactor.h"
@@ -51,6 +52,10 @@ class Clients {
   // By id. A client that was closed in this turn is still there.
   const std::map<uint64_t, Client*>& all() const { return by_id_; }
   Client* Find(uint64_t id) const;
+  // All but the resting: normal clients that have been idle for a while and hold no buffer. What
+  // runs often looks only at these, so that it costs nothing for idle clients.
+  const std::unordered_set<Client*>& awake() const { return awake_; }
+  size_t resting_count() const { return by_id_.size() - awake_.size(); }
 
   void OnClose(Hook hook) { close_hooks_.push_back(std::move(hook)); }
   // RESET, and also just before the OnClose hooks.
@@ -91,6 +96,7 @@ class Clients {
   class Socket;
 
   void OnInput(Client& client);
+  void Wake(Client& client);
   void ReadOutputLimits(const std::vector<std::string>& words);
   void Sweep();
 
@@ -103,6 +109,7 @@ class Clients {
   std::vector<Client*> with_output_;
   std::vector<Client*> postponed_;
   std::map<uint64_t, Client*> by_id_;
+  std::unordered_set<Client*> awake_;
   std::vector<Hook> close_hooks_;
   std::vector<Hook> reset_hooks_;
   uint64_t next_id_ = 1;

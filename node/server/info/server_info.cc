@@ -159,10 +159,10 @@ void ServerInfo::WriteServer(InfoWriter& out) const {
 }
 
 void ServerInfo::WriteClients(InfoWriter& out) const {
-  size_t connected = 0;
+  size_t connected = clients_.resting_count();
   size_t max_input = 0;
   size_t max_output = 0;
-  for (const auto& [id, client] : clients_.all()) {
+  for (const Client* client : clients_.awake()) {
     const Connection* connection = client->connection;
     if (connection == nullptr || connection->closed()) continue;
     connected += client->kind != Client::Kind::kReplica;

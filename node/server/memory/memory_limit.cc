@@ -131,9 +131,10 @@ void MemoryLimit::EvictClients() {
       max_client_bytes_ > 0 ? max_client_bytes_ : max_bytes_ / 100 * -max_client_bytes_;
   if (configured == 0) return;
   const uint64_t limit = std::max(configured, kSmallestClientLimit);
+  // Resting clients hold no buffer, so they do not count.
   uint64_t total = 0;
   std::vector<std::pair<uint64_t, Client*>> by_size;
-  for (const auto& [id, client] : clients_.all()) {
+  for (Client* client : clients_.awake()) {
     if (client->kind != Client::Kind::kNormal || client->connection == nullptr ||
         client->connection->closed())
       continue;

@@ -98,7 +98,8 @@ MemoryReport::MemoryReport(Keyspace& keyspace, Config& config, InfoRegistry& inf
 MemoryReport::Reading MemoryReport::Read() const {
   Reading now{.allocator = use_.Refresh(), .resident = ResidentBytes()};
   now.used = now.allocator.allocated;
-  for (const auto& [id, client] : clients_.all()) {
+  now.normal_clients = clients_.resting_count() * sizeof(Client);
+  for (const Client* client : clients_.awake()) {
     (client->kind == Client::Kind::kReplica ? now.replica_clients : now.normal_clients) +=
         MemoryOf(*client);
   }
