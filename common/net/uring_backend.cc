@@ -21,7 +21,7 @@ constexpr unsigned kSubmissionEntries = 1024;
 constexpr unsigned kCompletionEntries = 8192;
 // The buffers go round in turn, so all that are in use become resident. More join when they run
 // out.
-constexpr unsigned kFirstBufferCount = 16;
+constexpr unsigned kFirstBufferCount = 4;
 constexpr unsigned kBufferCount = 512;
 // Not a power of two, or the buffers' first lines would all share a few cache sets.
 constexpr size_t kBufferBytes = (32 << 10) + 192;

@@ -1,5 +1,6 @@
 """What the benchmarks share: servers on one core, load on the other, and tables of ratios."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -14,6 +15,9 @@ __all__ = ["Fleet", "wait_until"]
 
 PEERS = ("redis", "valkey")
 CONNECTIONS = 50
+MILLION = 1_000_000
+STRINGS = "SET key:{next} val:{any}"
+GET, SET = "GET key:{key}", "SET key:{key} val:{any}"
 _CORES = sorted(os.sched_getaffinity(0))
 ON_SERVER_CORE = ("taskset", "-c", str(_CORES[0]))
 ON_LOAD_CORE = ("taskset", "-c", str(_CORES[-1]))
@@ -27,18 +31,60 @@ def start(fleet, name, **directives):
     return fleet.node(io_backend=name, **directives)
 
 
-def load(server, pattern, keys, seconds, pipeline, connections=CONNECTIONS, prefix=ON_LOAD_CORE):
-    """Runs redoubt-load; workload.h describes the pattern. Adds "rate" to its report."""
+def load(server, pattern, keys, seconds, pipeline, connections=CONNECTIONS, prefix=ON_LOAD_CORE,
+         **options):
+    """Runs redoubt-load; load.cc has the options. Adds "rate" to its report."""
     argv = [*prefix, redoubt_binary("redoubt-load"), server.port, pattern, connections,
             pipeline, keys, seconds]
+    argv += [word for name, value in options.items() if value for word in (f"--{name}", value)]
     report = json.loads(subprocess.check_output([str(word) for word in argv]))
     return {**report, "rate": report["requests"] / report["seconds"]}
 
 
-def fill(server, pattern, count):
+def fill(server, pattern, count, **options):
     """Sends a pattern with {next} `count` times, in order."""
-    report = load(server, pattern, count, seconds=600, pipeline=1000, connections=1)
+    report = load(server, pattern, count, seconds=600, pipeline=1000, connections=1, **options)
     assert report["requests"] == count, f"{server} took only {report['requests']} of {count}"
+
+
+def move_threads_to_load_core(server, name):
+    for task in Path(f"/proc/{server.pid}/task").iterdir():
+        if (task / "comm").read_text().strip() == name:
+            os.sched_setaffinity(int(task.name), {_CORES[-1]})
+
+
+def resident_bytes(server):
+    """Without what the allocator keeps of freed memory for a few seconds."""
+    server("MEMORY", "PURGE")
+    status = Path(f"/proc/{server.pid}/smaps_rollup").read_text()
+    return int(status.split("Anonymous:")[1].split()[0]) * 1024
+
+
+def run_parts(description, *parts):
+    """Runs the functions that the command line names, or all."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("only", nargs="?", choices=[part.__name__ for part in parts])
+    only = parser.parse_args().only
+    for part in parts:
+        if only in (None, part.__name__):
+            part()
+            print()
+
+
+def title(name):
+    return name.title() if name in PEERS else f"Redoubt, {name}"
+
+
+def ratios(rates):
+    """Of {name: rate}: those that are not a peer's, over the better peer's."""
+    best_peer = max(rates[peer] for peer in PEERS)
+    return {name: rate / best_peer for name, rate in rates.items() if name not in PEERS}
+
+
+def rate_cells(rates):
+    ours = ratios(rates)
+    return [f"{rate / 1000:,.0f}k" + (f" (**{ours[name]:.2f}×**)" if name in ours else "")
+            for name, rate in rates.items()]
 
 
 def print_row(*cells):

@@ -1,16 +1,15 @@
 #!/usr/bin/python3
 """How cost and memory grow with the data, and how long a mass expiry stalls a client."""
 
-import argparse
 import re
 import statistics
 import subprocess
 import time
 
 import rig
+from rig import MILLION
 
 SERVERS = (*rig.PEERS, "uring")
-MILLION = 1_000_000
 SCORES = "ZADD board {any} mem:{next}"
 JOBS = "LPUSH jobs job:{next}"
 
@@ -24,10 +23,11 @@ GROWTH = [
     ("XADD", "O(1)", "XADD log * field val:{next}", "XADD log MAXLEN ~ COUNT * field val:{any}"),
 ]
 ITEMS = [
-    ("String key", "SET key:{next} val:{any}"),
-    ("String key with a TTL", "SET key:{next} val:{any} EX 86400"),
-    ("Hash field, ten to a key", "HSET map:{tens} fld:{unit} val:{next}"),
-    ("Sorted-set member", SCORES),
+    ("String key", rig.STRINGS, MILLION),
+    ("String key with a TTL", rig.STRINGS + " EX 86400", MILLION),
+    ("Hash field, ten to a key", "HSET map:{tens} fld:{unit} val:{next}", MILLION),
+    ("Sorted-set member", SCORES, MILLION),
+    ("String key, of ten million", rig.STRINGS, 10 * MILLION),
 ]
 
 
@@ -72,25 +72,20 @@ def instructions():
         rig.print_row(name, f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}×")
 
 
-def resident_bytes_per_item(name, fill):
+def resident_bytes_per_item(name, fill, count):
     with rig.Fleet() as fleet:
         server = rig.start(fleet, name)
-
-        def resident():
-            server("MEMORY", "PURGE")
-            return server.info("memory")["used_memory_rss"]
-
-        # Socket buffers are not the data's cost.
-        rig.fill(server, "ECHO {next}", MILLION)
-        before = resident()
-        rig.fill(server, fill, MILLION)
-        return (resident() - before) / MILLION
+        before = rig.resident_bytes(server)
+        rig.fill(server, fill, count)
+        # Every server finishes rehashing on a timer.
+        time.sleep(1)
+        return (rig.resident_bytes(server) - before) / count
 
 
 def memory():
     rig.print_header("Resident bytes per item", "Redis", "Valkey", "Redoubt")
-    for item, fill in ITEMS:
-        rig.print_row(item, *(f"{resident_bytes_per_item(name, fill):.0f}" for name in SERVERS))
+    for item, *how in ITEMS:
+        rig.print_row(item, *(f"{resident_bytes_per_item(name, *how):.1f}" for name in SERVERS))
 
 
 def expiry():
@@ -111,13 +106,7 @@ def expiry():
 
 
 def main():
-    parts = {"growth": growth, "instructions": instructions, "memory": memory, "expiry": expiry}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("only", nargs="?", choices=parts)
-    only = parser.parse_args().only
-    for part in [parts[only]] if only else parts.values():
-        part()
-        print()
+    rig.run_parts(__doc__, growth, instructions, memory, expiry)
 
 
 if __name__ == "__main__":

@@ -12,9 +12,10 @@ import statistics
 from typing import NamedTuple
 
 import rig
+from chart import draw_ratios
+from harness.tls import Authority
+from rig import GET, MILLION, SET, STRINGS
 
-MILLION = 1_000_000
-STRINGS = "SET key:{next} val:{any}"
 SCRIPT = "return redis.call('GET', KEYS[1])"
 
 
@@ -26,14 +27,21 @@ class Case(NamedTuple):
     keys: int = MILLION
     setup: str = ""
     connections: int = rig.CONNECTIONS
+    subscribers: int = 0
 
 
-GET, SET = "GET key:{key}", "SET key:{key} val:{any}"
 SCORES = "ZADD board {any} mem:{next}"
 CASES = [
     *(Case(pattern[:3], pattern, depth) for depth in (1, 16, 64) for pattern in (GET, SET)),
     Case("EVALSHA", f"EVALSHA {hashlib.sha1(SCRIPT.encode()).hexdigest()} 1 key:{{key}}"),
+    Case("PUBLISH to 100", "PUBLISH news val:{any}", 1, subscribers=100),
+    Case("PUBLISH to 100", "PUBLISH news val:{any}", subscribers=100),
     Case("GET, 15,000 connections", GET, 1, connections=15_000),
+    Case("SET, 15,000 connections", SET, 1, connections=15_000),
+    *(Case(f"{pattern[:3]} over TLS", pattern, depth, setup="tls")
+      for depth in (1, 16) for pattern in (GET, SET)),
+    Case("GET, ten million keys", GET, keys=10 * MILLION),
+    Case("SET, ten million keys", SET, keys=10 * MILLION),
     Case("SET with a replica", SET, setup="replica"),
     Case("SET with AOF everysec", SET, setup="aof"),
     Case("INCR", "INCR num:{key}", fill="INCR num:{next}"),
@@ -50,16 +58,18 @@ CASES = [
 ]
 
 
-def prepare(fleet, name, case):
+def prepare(fleet, name, case, authority):
     server = rig.start(fleet, name, maxclients=16_000, appendonly=case.setup == "aof",
-                       auto_aof_rewrite_percentage=0)
+                       auto_aof_rewrite_percentage=0, tcp_backlog=4096, start=False)
+    server.certificates = authority and authority.ca.parent
+    (authority.secure(server) if authority else server).start()
     if case.setup == "replica":
         replica = rig.start(fleet, name, prefix=rig.ON_LOAD_CORE,
                             replicaof=(server.host, server.port))
         # A replica that falls behind must not be dropped, or its master would look faster.
         server("CONFIG", "SET", "client-output-buffer-limit", "replica 0 0 0")
         rig.wait_until(lambda: replica.info()["master_link_status"] == "up", "the replica")
-    rig.fill(server, case.fill, case.keys)
+    rig.fill(server, case.fill, case.keys, tls=server.certificates)
     return server
 
 
@@ -69,8 +79,11 @@ def measure(servers, case, options):
         for name, server in servers.items():
             if case.pattern.startswith("EVALSHA"):
                 server("SCRIPT", "LOAD", SCRIPT)
-            rates[name].append(rig.load(server, case.pattern, case.keys, options.seconds,
-                                        case.pipeline, case.connections)["rate"])
+            rates[name].append(rig.load(
+                server, case.pattern, case.keys, options.seconds, case.pipeline, case.connections,
+                subscribers=case.subscribers, tls=server.certificates)["rate"])
+            rig.wait_until(lambda: server.info("clients")["connected_clients"] == 1,
+                           "the load's connections to close")
             if case.setup == "replica":
                 with server.connect() as connection:
                     assert connection.pipeline([("SET", "mark", 1), ("WAIT", 1, 0)])[1] == 1
@@ -83,25 +96,27 @@ def main():
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--backends", nargs="+", default=["uring", "epoll"])
+    parser.add_argument("--chart", metavar="FILE", help="also draw the ratios, as SVG")
     options = parser.parse_args()
 
     groups = {}
     for case in CASES:
         if re.search(options.only, f"{case.name} {case.pipeline}"):
-            groups.setdefault((case.fill, case.setup), []).append(case)
-    rig.print_header("Work", "Pipeline", "Redis", "Valkey",
-                     *(f"Redoubt, {backend}" for backend in options.backends))
+            groups.setdefault((case.fill, case.keys, case.setup), []).append(case)
+    names = (*rig.PEERS, *options.backends)
+    rig.print_header("Work", "Pipeline", *map(rig.title, names))
+    ratios = {}
     for cases in groups.values():
         with rig.Fleet() as fleet:
-            servers = {name: prepare(fleet, name, cases[0])
-                       for name in (*rig.PEERS, *options.backends)}
+            authority = Authority(fleet.directory) if cases[0].setup == "tls" else None
+            servers = {name: prepare(fleet, name, cases[0], authority) for name in names}
             for case in cases:
                 rates = measure(servers, case, options)
-                best_peer = max(rates[peer] for peer in rig.PEERS)
-                rig.print_row(case.name, case.pipeline,
-                              *(f"{rates[peer] / 1000:,.0f}k" for peer in rig.PEERS),
-                              *(f"{rates[name] / 1000:,.0f}k (**{rates[name] / best_peer:.2f}×**)"
-                                for name in options.backends))
+                rig.print_row(case.name, case.pipeline, *rig.rate_cells(rates))
+                label = case.name + (f", pipeline {case.pipeline}" if case.pipeline > 1 else "")
+                ratios[label] = rig.ratios(rates)
+    if options.chart:
+        draw_ratios(options.chart, ratios)
 
 
 if __name__ == "__main__":

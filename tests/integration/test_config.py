@@ -115,7 +115,7 @@ def test_the_control_port_follows_the_port(node):
 
 
 def test_directives_and_defaults_are_those_of_redis(fleet):
-    ours = pairs(fleet.node()("CONFIG", "GET", "*"))
+    ours = pairs(fleet.node(io_threads=None)("CONFIG", "GET", "*"))
     theirs = pairs(fleet.peer("redis7")("CONFIG", "GET", "*"))
     del theirs[b"aof-disable-auto-gc"]  # Hidden since 7.2.
     assert set(ours) == set(theirs) | SINCE_7_0 | OURS

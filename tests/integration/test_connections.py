@@ -1,4 +1,4 @@
-"""Sockets and the protocol, on both back ends."""
+"""Sockets and the protocol, on both back ends, with and without I/O threads."""
 
 import socket
 import subprocess
@@ -8,9 +8,11 @@ import pytest
 from harness import Connection, ReplyError, encode, peer_binary, wait_until
 
 
-@pytest.fixture(params=["auto", "epoll"])
+@pytest.fixture(params=[("auto", 1), ("epoll", 1), ("auto", 3), ("epoll", 3)],
+                ids=lambda param: "%s-%d" % param)
 def start(request, fleet):
-    return lambda **directives: fleet.node(io_backend=request.param, **directives)
+    backend, threads = request.param
+    return lambda **directives: fleet.node(io_backend=backend, io_threads=threads, **directives)
 
 
 def raw_socket(server):
@@ -191,3 +193,19 @@ def test_redis_cli_and_redis_benchmark_work_unchanged(start):
     benchmark = run("redis-benchmark", "-n", "200", "-P", "4", "--csv")
     assert benchmark.stderr == ""
     assert '"MSET (10 keys)"' in benchmark.stdout
+
+
+def test_idle_clients_give_their_buffers_back_and_still_count(fleet):
+    server = fleet.node()
+    operator = server.connect()
+    clients = [server.connect() for _ in range(20)]
+    for client in clients:
+        client("ECHO", "x" * 100_000)
+    clients[0]("SUBSCRIBE", "news")
+    wait_until(lambda: operator.info("memory")["mem_clients_normal"] < 50_000, "buffers to go")
+    assert operator.info("clients")["connected_clients"] == 21
+    operator("PUBLISH", "news", "x" * 100_000)
+    assert operator.info("memory")["mem_clients_normal"] > 100_000
+    for client in clients:
+        client.close()
+    wait_until(lambda: operator.info("clients")["connected_clients"] == 1, "the clients to go")
