@@ -14,6 +14,10 @@ enum class SafetyRule {
   kFenceRefusesOldEpochs,  // A fenced node grants the old master nothing.
   kOnlyFenceSkipsWait,     // Only the old master's answer to the fence voids the promises.
   kUnreachableIsNotGone,   // An unclean failover waits for every member.
+  kFailoverUndoesMove,     // A move ends with the epoch of either master.
+  kImportReachesReplicas,  // Slots change owner only once the target's replicas have their keys.
+  kMapAsNewAsPromotion,    // A master serves no slot by a map from before its promotion.
+  kOnlyRecordEndsPause,    // A source never resumes paused slots by a timer of its own.
 };
 
 bool Enforced(SafetyRule rule);

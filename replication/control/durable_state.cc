@@ -53,6 +53,12 @@ void DurableState::RememberSentinel(const v1::Address& address) {
   Change(false);
 }
 
+uint64_t DurableState::StoreMap(const v1::ShardMap& map) {
+  *state_.mutable_map() = map;
+  Change(false);
+  return emitted_ + 1;
+}
+
 void DurableState::AllowPromises(Duration duration) {
   const uint64_t wanted = ToMillis(duration);
   const uint64_t needed = std::max(wanted, PromisedMillis());

@@ -21,6 +21,9 @@ class DurableState {
   // An ensemble of 0 unbinds.
   void Bind(uint64_t ensemble, const v1::Group& group);
   void RememberSentinel(const v1::Address& address);
+  // Nothing else waits for it. It is on disk once IsSaved says so of the result.
+  uint64_t StoreMap(const v1::ShardMap& map);
+  bool IsSaved(uint64_t save) const { return saved_ >= save; }
 
   // Makes room for promises of up to `duration`, and for those that are still running.
   void AllowPromises(Duration duration);

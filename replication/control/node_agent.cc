@@ -20,7 +20,8 @@ class NodeAgent::Machine {
         durable_(endpoint_, stored),
         initial_state_(durable_.state()),
         sentinels_(endpoint_),
-        role_(endpoint_, durable_, !config_.sentinels.empty()) {}
+        maps_(endpoint_, durable_),
+        role_(endpoint_, durable_, maps_, !config_.sentinels.empty()) {}
 
   template <typename Event>
   agent::Effects Handle(MonoTime now, const Event& event) {
@@ -29,6 +30,7 @@ class NodeAgent::Machine {
     Take(event);
     role_.Step(sentinels_.leader());
     Announce();
+    AnnounceMove();
     return endpoint_.TakeEffects();
   }
 
@@ -65,6 +67,11 @@ class NodeAgent::Machine {
         return role_.OnLeaseGrant(envelope);
       case v1::Envelope::kLeaseRefusal:
         return Consider(envelope, envelope.lease_refusal().group(), {});
+      case v1::Envelope::kShardMap:
+        return maps_.Learn(envelope.shard_map());
+      case v1::Envelope::kMapRequest:
+        *endpoint_.ToSentinel(envelope.from(), group_name()).mutable_shard_map() = maps_.latest();
+        return;
       default:
         return;
     }
@@ -140,6 +147,15 @@ class NodeAgent::Machine {
     }
   }
 
+  // Clients may be waiting for the end of the move, so this does not wait for a ping.
+  void AnnounceMove() {
+    const v1::ShardStatus::Progress progress = role_.move_progress();
+    const std::pair stage(progress.move(), progress.stage());
+    if (sentinels_.leader() != nullptr && std::exchange(announced_stage_, stage) != stage) {
+      SendStatus(*sentinels_.leader(), group_name());
+    }
+  }
+
   v1::NodeStatus& SendStatus(const v1::Address& to, const std::string& group) {
     v1::NodeStatus& status = *endpoint_.ToSentinel(to, group).mutable_status();
     status.set_serial(++status_serial_);
@@ -154,10 +170,12 @@ class NodeAgent::Machine {
   agent::DurableState durable_;
   const v1::NodeState initial_state_;
   agent::SentinelDirectory sentinels_;
+  agent::MapKeeper maps_;
   agent::NodeRole role_;
   uint64_t last_ensemble_ = 0;
   uint64_t status_serial_ = 0;
   v1::NodeStatus::Role announced_role_ = v1::NodeStatus::ROLE_WAITING;
+  std::pair<uint64_t, v1::ShardStatus::Stage> announced_stage_{};
   MonoTime search_at_ = kLongAgo;
 };
 

@@ -21,9 +21,11 @@ void Follow(Assignment& wanted, const v1::Process& source, const v1::Address& ad
 
 }  // namespace
 
-NodeRole::NodeRole(AgentEndpoint& endpoint, DurableState& durable, bool waits_for_role)
+NodeRole::NodeRole(AgentEndpoint& endpoint, DurableState& durable, MapKeeper& maps,
+                   bool waits_for_role)
     : endpoint_(endpoint),
       durable_(durable),
+      maps_(maps),
       group_(durable.state().group()),
       unmanaged_(!waits_for_role && !bound()),
       reported_at_(endpoint.now()) {
@@ -62,6 +64,7 @@ void NodeRole::Learn(uint64_t ensemble, const v1::Group& group) {
 void NodeRole::OnReport(const DataReport& report) {
   if (!report_ && report.intact) durable_.Inherit();
   report_ = report;
+  maps_.OnReport(assignment_, report);
   reported_at_ = endpoint_.now();
   // A reactor that is still at work has given up its shutdown, perhaps because it could not save.
   if (released_at_ && endpoint_.Since(*released_at_) > kExitsWithin) {
@@ -132,6 +135,8 @@ void NodeRole::OnLeave(Duration timeout) {
 }
 
 void NodeRole::Step(const v1::Address* leader) {
+  leader_heard_ = leader != nullptr;
+  maps_.Step();
   StepRelease();
   StepCatchUp();
   if (reign_) StepReign(leader);
@@ -165,7 +170,7 @@ void NodeRole::StepReign(const v1::Address* leader) {
 
 bool NodeRole::MayBeginServing() {
   const bool adopted = assignment_.duty == Duty::kUnmanaged && !group_.has_failover();
-  return report_ && durable_.durable() && (adopted || reactor_has_stopped()) &&
+  return report_ && !misconfigured() && durable_.durable() && (adopted || reactor_has_stopped()) &&
          endpoint_.Due(durable_.promised_until());
 }
 
@@ -215,6 +220,12 @@ void NodeRole::AnswerFence() {
 }
 
 Assignment NodeRole::Wanted() const {
+  Assignment wanted = WantedDuty();
+  maps_.Complete(wanted, reign_ ? reign_->map_generation : 0, leader_heard_);
+  return wanted;
+}
+
+Assignment NodeRole::WantedDuty() const {
   Assignment wanted{.self = {endpoint_.id(), endpoint_.incarnation()}};
   // Until its binding is on disk and its role is ready, an unmanaged node carries on as it is.
   const bool in_transit = !durable_.durable() || (reign_ && !reign_->serving);
@@ -300,6 +311,13 @@ v1::NodeStatus::Role NodeRole::reported_role() const {
                                             : v1::NodeStatus::ROLE_WAITING;
 }
 
+v1::ShardStatus::Progress NodeRole::move_progress() const {
+  if (!assignment_.move || !report_->slots) return {};
+  v1::ShardStatus status;
+  maps_.Describe(assignment_, *report_, status);
+  return status.progress();
+}
+
 void NodeRole::Describe(v1::NodeStatus& status) const {
   status.set_epoch(group_.epoch());
   status.set_version(group_.version());
@@ -311,6 +329,7 @@ void NodeRole::Describe(v1::NodeStatus& status) const {
   status.set_priority(report_->priority);
   status.set_unfit(unfit());
   status.set_link_up(report_->link_up);
+  if (report_->slots) maps_.Describe(assignment_, *report_, *status.mutable_shard());
   if (!bound() && report_->following) {
     *status.mutable_following() = MakeAddress(report_->following->host, report_->following->port);
   }

@@ -7,13 +7,14 @@
 #include "replication/control/durable_state.h"
 #include "replication/control/handover.h"
 #include "replication/control/in_sync_keeper.h"
+#include "replication/control/map_keeper.h"
 
 namespace redoubt::agent {
 
 class NodeRole {
  public:
   // `waits_for_role`: it serves nothing even while it is unbound.
-  NodeRole(AgentEndpoint& endpoint, DurableState& durable, bool waits_for_role);
+  NodeRole(AgentEndpoint& endpoint, DurableState& durable, MapKeeper& maps, bool waits_for_role);
 
   // `group` was committed by `ensemble`, which the caller has found entitled to this node.
   void Learn(uint64_t ensemble, const v1::Group& group);
@@ -35,6 +36,8 @@ class NodeRole {
   // Fills in what it knows of the data and of its role.
   void Describe(v1::NodeStatus& status) const;
   v1::NodeStatus::Role reported_role() const;
+  // Of the move that it takes part in; empty if there is none.
+  v1::ShardStatus::Progress move_progress() const;
 
  private:
   using Duty = Assignment::Duty;
@@ -42,10 +45,13 @@ class NodeRole {
   // What exists only while the record names this process as master.
   struct Reign {
     Reign(AgentEndpoint& endpoint, const v1::Group& group)
-        : keeper(endpoint, group), handover(endpoint, group, keeper) {}
+        : keeper(endpoint, group),
+          handover(endpoint, group, keeper),
+          map_generation(group.map_generation()) {}
 
     InSyncKeeper keeper;
     Handover handover;
+    uint64_t map_generation;  // It serves no slot by an older map.
     bool serving = false;
   };
 
@@ -53,7 +59,9 @@ class NodeRole {
   bool serving() const { return reign_ && reign_->serving; }
   bool reactor_is_current() const { return report_ && report_->serial == assignment_.serial; }
   bool reactor_has_stopped() const;
-  bool unfit() const { return leave_by_ || (report_ && report_->disk_failed); }
+  // Without `cluster-enabled` it would serve every slot.
+  bool misconfigured() const { return group_.shard() && report_ && !report_->slots; }
+  bool unfit() const { return leave_by_ || (report_ && report_->disk_failed) || misconfigured(); }
   Duration BusyFor() const;
   void FillPosition(v1::Position& position) const;
 
@@ -65,12 +73,15 @@ class NodeRole {
   void AnswerFence();
 
   Assignment Wanted() const;
+  Assignment WantedDuty() const;
   void Assign(Assignment wanted);
   void SetLease(MonoTime until);
 
   AgentEndpoint& endpoint_;
   DurableState& durable_;
+  MapKeeper& maps_;
   v1::Group group_;
+  bool leader_heard_ = false;
   bool confirmed_ = false;
   bool unmanaged_;  // What it is while unbound; otherwise it is stopped.
   Assignment assignment_;

@@ -105,6 +105,11 @@ Status CommandDesk::Apply(const v1::Command& command, std::optional<v1::Record>&
     case v1::Command::kFailover:
       if (group == nullptr || !group->steward) return kNoSuchMaster;
       return group->steward->FailOver(command.failover());
+    case v1::Command::kCreateCluster:
+    case v1::Command::kReshard:
+    case v1::Command::kCancelReshard:
+      next = consensus_.committed();
+      return sharding_.Apply(command, *next);
     default:
       return Error("ERR The sentinels' leader does not know that command");
   }

@@ -6,7 +6,7 @@
 #include <deque>
 #include <functional>
 
-#include "sentinel/protocol/groups.h"
+#include "sentinel/protocol/sharding.h"
 
 namespace redoubt::sentinel {
 
@@ -15,8 +15,12 @@ class CommandDesk {
   using Done = std::function<void(std::string error)>;
 
   CommandDesk(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus,
-              Groups& groups)
-      : endpoint_(endpoint), peers_(peers), consensus_(consensus), groups_(groups) {}
+              Groups& groups, const Sharding& sharding)
+      : endpoint_(endpoint),
+        peers_(peers),
+        consensus_(consensus),
+        groups_(groups),
+        sharding_(sharding) {}
 
   // `done` is called from a later call to this object, with an empty error on success.
   void Submit(v1::Command command, Done done);
@@ -56,6 +60,7 @@ class CommandDesk {
   const Peers& peers_;
   const Consensus& consensus_;
   Groups& groups_;
+  const Sharding& sharding_;
   uint64_t last_serial_ = 0;
   std::map<uint64_t, Submitted> submitted_;
   std::deque<Job> jobs_;  // Finished ones stay for a while, to recognize repeats.

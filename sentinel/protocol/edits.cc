@@ -10,6 +10,11 @@ constexpr int kMaxRemoved = 32;
 
 void Touch(v1::Group& group) { group.set_version(group.version() + 1); }
 
+int CountRemoved(const Monitors& monitors) {
+  return static_cast<int>(std::ranges::count_if(
+      monitors, [](const v1::Monitor& each) { return each.group().removed(); }));
+}
+
 Status Add(const std::string& name, const v1::Command::Add& add, Monitors& monitors) {
   REDOUBT_TRY(ValidateMonitor(name, add.address()));
   REDOUBT_TRY(ValidateSettings(add.settings()));
@@ -20,7 +25,7 @@ Status Add(const std::string& name, const v1::Command::Add& add, Monitors& monit
                       (master != nullptr && SameAddress(*master, add.address()));
     return same ? Ok() : kDuplicatedMaster;
   }
-  if (existing == nullptr && monitors.size() >= kMaxGroups) {
+  if (monitors.size() - CountRemoved(monitors) >= kMaxGroups) {
     return Error("ERR An ensemble monitors at most {} masters", kMaxGroups);
   }
   v1::Monitor monitor = NewMonitor(name, add.address(), add.settings());
@@ -38,11 +43,10 @@ void Remove(v1::Monitor& monitor, Monitors& monitors) {
   const bool had_nodes = monitor.group().members_size() != 0 || monitor.past_epoch() != 0;
   monitor.mutable_group()->set_removed(true);
   Touch(*monitor.mutable_group());
-  int removed = std::count_if(monitors.begin(), monitors.end(),
-                              [](const v1::Monitor& each) { return each.group().removed(); });
+  int removed = CountRemoved(monitors);
   EraseIf(&monitors, [&](const v1::Monitor& each) {
     if (each.name() == name) return !had_nodes;
-    return each.group().removed() && removed-- > kMaxRemoved;
+    return each.group().removed() && !each.group().shard() && removed-- > kMaxRemoved;
   });
 }
 
@@ -118,6 +122,9 @@ Status EditMonitors(const v1::Command& command, Monitors& monitors) {
   v1::Monitor* monitor = FindMonitor(&monitors, command.group());
   if (monitor == nullptr || monitor->group().removed()) return kNoSuchMaster;
   if (command.has_set()) return Set(command.set(), *monitor);
+  if (monitor->group().shard()) {
+    return Error("ERR That group is a shard; `redoubtctl cluster remove-shard` comes first");
+  }
   Remove(*monitor, monitors);
   return Ok();
 }

@@ -66,9 +66,11 @@ void GroupWatch::OnStatus(const v1::Envelope& envelope) {
 
 void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
   const v1::NodeStatus& status = envelope.status();
-  if (contact.status.role() != status.role() || contact.status.link_up() != status.link_up()) {
-    endpoint_.MarkChanged();
-  }
+  const auto essence = [](const v1::NodeStatus& each) {
+    return std::tuple(each.role(), each.link_up(), each.shard().applied_generation(),
+                      each.shard().stray_keys() != 0);
+  };
+  if (essence(contact.status) != essence(status)) endpoint_.MarkChanged();
   contact.incarnation = envelope.from_incarnation();
   contact.ensemble = envelope.ensemble();
   contact.announced = envelope.from_announced();
@@ -312,6 +314,21 @@ bool GroupWatch::IsUp(uint64_t member) const {
   return contact != nullptr && !contact->down && FindMember(group(), member) != nullptr;
 }
 
+const Contact* GroupWatch::ServingMaster() const {
+  if (!IsUp(group().master().id())) return nullptr;
+  const Contact* contact = Find(group().master().id());
+  const bool serves = contact->incarnation == group().master().incarnation() &&
+                      contact->status.role() == v1::NodeStatus::ROLE_MASTER &&
+                      contact->status.epoch() == group().epoch();
+  return serves ? contact : nullptr;
+}
+
+bool GroupWatch::LacksClusterMode(uint64_t member) const {
+  const Contact* contact = Find(member);
+  return IsUp(member) && contact->incarnation != 0 && !contact->status.loading() &&
+         !contact->status.has_shard();
+}
+
 bool GroupWatch::IsCurrent(const Contact& contact) const {
   return contact.pinged_version == group().version() && IsRecent(contact.answered_at);
 }
@@ -329,6 +346,11 @@ void GroupWatch::AddProblems(std::vector<std::string>& problems) const {
                                    FormatAddress(refused_by_), name()));
   }
   for (const auto& [id, contact] : contacts_) {
+    if (group().shard() && LacksClusterMode(id)) {
+      problems.push_back(
+          fmt::format("the node at {} is in a shard, and needs `cluster-enabled yes`",
+                      FormatAddress(contact.address)));
+    }
     if (contact.twin_at - contact.twin_since > Seconds(2) &&
         endpoint_.Since(contact.twin_at) < Seconds(1)) {
       problems.push_back(

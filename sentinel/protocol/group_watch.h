@@ -85,6 +85,11 @@ class GroupWatch {
   // Unbound, or bound to this group of this ensemble.
   bool IsFree(const Contact& contact) const;
 
+  // The master in the record, if it is up and has said that it serves. Otherwise null.
+  const Contact* ServingMaster() const;
+  // It is known to run without `cluster-enabled`.
+  bool LacksClusterMode(uint64_t member) const;
+
   // Of the master in the record or, before adoption, of whoever is at the configured address.
   bool master_down() const { return master_down_; }
   // A master that refuses this sentinel's credentials is silent to it, but is clearly alive.

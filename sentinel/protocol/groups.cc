@@ -1,5 +1,7 @@
 #include "sentinel/protocol/groups.h"
 
+#include <set>
+
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {
@@ -13,23 +15,26 @@ void Groups::Sync(const std::vector<v1::Monitor>& local) {
     for (auto& [name, group] : groups_) group->steward.reset();
   }
 
+  established_ = IsEstablished(consensus_.committed());
+  for (auto& [name, group] : groups_) group->position.reset();
   const auto& recorded = consensus_.committed().monitors();
-  for (const v1::Monitor& monitor : recorded) Sync(monitor, true);
+  for (int i = 0; i < recorded.size(); ++i) Sync(recorded[i], i);
+  std::set<std::string_view> unrecorded;
   for (const v1::Monitor& monitor : local) {
-    if (FindMonitor(recorded, monitor.name()) == nullptr) Sync(monitor, false);
+    const WatchedGroup* group = Find(monitor.name(), true);
+    if (group != nullptr && group->position) continue;
+    Sync(monitor, std::nullopt);
+    unrecorded.insert(monitor.name());
   }
   std::erase_if(groups_, [&](const auto& entry) {
-    const auto named = [&](const v1::Monitor& each) { return each.name() == entry.first; };
-    if (FindMonitor(recorded, entry.first) || std::any_of(local.begin(), local.end(), named)) {
-      return false;
-    }
+    if (entry.second->position || unrecorded.contains(entry.first)) return false;
     if (entry.second->visible) entry.second->news.Announce("-monitor");
     return true;
   });
   endpoint_.MarkChanged();
 }
 
-void Groups::Sync(const v1::Monitor& monitor, bool recorded) {
+void Groups::Sync(const v1::Monitor& monitor, std::optional<int> position) {
   std::unique_ptr<WatchedGroup>& group = groups_[monitor.name()];
   if (group == nullptr || (!group->visible && !monitor.group().removed())) {
     std::vector<v1::Address> hints;
@@ -50,7 +55,8 @@ void Groups::Sync(const v1::Monitor& monitor, bool recorded) {
     group->news.Announce(visible ? "+monitor" : "-monitor",
                          visible ? fmt::format(" quorum {}", quorum) : "");
   }
-  if (recorded && consensus_.leading() && !group->steward) {
+  group->position = position;
+  if (position && consensus_.leading() && !group->steward) {
     group->steward.emplace(endpoint_, group->watch, group->news);
     group->watch.PingNow();
   }
@@ -70,7 +76,7 @@ WatchedGroup* Groups::Guess(const v1::Address& node) const {
 }
 
 void Groups::Watch(WatchedGroup* only) {
-  const bool introductions = consensus_.leader() == 0 || !IsEstablished(consensus_.committed());
+  const bool introductions = consensus_.leader() == 0 || !established_;
   const auto watch = [&](WatchedGroup& group) {
     group.watch.Step(consensus_.leading(), introductions);
     group.news.Step(consensus_.leading());
@@ -90,15 +96,17 @@ std::optional<v1::Record> Groups::Govern(WatchedGroup* only) {
 }
 
 void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
-  if (!group.steward) return;
+  if (!group.steward || !group.position) return;
   const v1::Group& known = group.watch.group();
   std::optional<v1::Group> changed = group.steward->Step();
-  // If a node has shown it a later version than the record's, it no longer leads.
-  if (changed && FindMonitor(consensus_.committed().monitors(), known.name())->group().version() ==
-                     known.version()) {
-    changed->set_version(known.version() + 1);
+  // If a node has shown it a later version than the record's, then either it no longer leads, and
+  // nothing that it proposes is committed, or the record was restored from old files.
+  const v1::Group& recorded = consensus_.committed().monitors(*group.position).group();
+  if (changed || known.version() != recorded.version()) {
     if (!next) next = consensus_.committed();
-    *FindMonitor(next->mutable_monitors(), known.name())->mutable_group() = *std::move(changed);
+    v1::Group& proposed = *next->mutable_monitors(*group.position)->mutable_group();
+    proposed = changed ? *std::move(changed) : known;
+    proposed.set_version(known.version() + 1);
   }
   if (group.waiting_for == group.steward->waiting_for()) return;
   const bool begins = std::exchange(group.waiting_for, group.steward->waiting_for()).empty();

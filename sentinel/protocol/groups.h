@@ -19,6 +19,7 @@ struct WatchedGroup {
   GroupWatch watch;
   GroupNews news;
   std::optional<Steward> steward;  // While this sentinel leads and the record has the group.
+  std::optional<int> position;     // Among the committed record's monitors.
   bool visible = false;            // Not removed.
   std::string waiting_for;         // As last logged by the leader.
 };
@@ -34,6 +35,8 @@ class Groups {
 
   // Null for a removed group too, unless `even_removed`.
   WatchedGroup* Find(std::string_view name, bool even_removed = false) const;
+  // Of a group that is in the committed record, as every shard is.
+  const GroupWatch& Watching(std::string_view name) const { return Find(name, true)->watch; }
   // For a node that has not said which group it is in.
   WatchedGroup* Guess(const v1::Address& node) const;
 
@@ -58,7 +61,7 @@ class Groups {
   std::vector<GroupView> Views() const;
 
  private:
-  void Sync(const v1::Monitor& monitor, bool recorded);
+  void Sync(const v1::Monitor& monitor, std::optional<int> position);
   void Govern(WatchedGroup& group, std::optional<v1::Record>& next);
   std::string WaitingFor(const WatchedGroup& group) const;
 
@@ -69,6 +72,7 @@ class Groups {
   std::map<std::string, std::unique_ptr<WatchedGroup>, std::less<>> groups_;
   uint64_t ensemble_ = 0;
   uint64_t term_led_ = 0;
+  bool established_ = false;
 };
 
 }  // namespace redoubt::sentinel

@@ -1,5 +1,7 @@
 #include "sentinel/protocol/local_monitors.h"
 
+#include <set>
+
 #include "sentinel/protocol/edits.h"
 #include "sentinel/protocol/record.h"
 
@@ -36,11 +38,12 @@ v1::Command AddCommand(const v1::Monitor& monitor) {
 
 std::vector<v1::Monitor> LocalMonitors::Pending() const {
   std::vector<v1::Monitor> pending(state_.requested().begin(), state_.requested().end());
+  if (settled_) return pending;
+  std::set<std::string_view> known;
+  for (const v1::Monitor& monitor : state_.configured()) known.insert(monitor.name());
+  for (const v1::Monitor& monitor : state_.requested()) known.insert(monitor.name());
   for (const MonitorConfig& config : configured_) {
-    if (!FindMonitor(state_.configured(), config.name) &&
-        !FindMonitor(state_.requested(), config.name)) {
-      pending.push_back(ToMonitor(config));
-    }
+    if (!known.contains(config.name)) pending.push_back(ToMonitor(config));
   }
   return pending;
 }
@@ -84,15 +87,14 @@ void LocalMonitors::Step() {
   if (busy_ || consensus_.leader() == 0 || consensus_.committed().version() == 0) return;
   if (!state_.requested().empty()) return TellOfRequested(state_.requested(0));
   if (settled_) return;
-  for (const MonitorConfig& config : configured_) {
-    if (TellOf(config)) return;
-  }
+  const uint64_t before = generation_;
+  settled_ = std::ranges::none_of(configured_, [&](const auto& config) { return TellOf(config); });
   // A group that was taken out of the file and is later put back counts as new.
-  if (EraseIf(state_.mutable_configured(),
-              [&](const v1::Monitor& each) { return !IsConfigured(each.name()); })) {
-    endpoint_.Persist();
-  }
-  settled_ = true;
+  const bool erased = settled_ && EraseIf(state_.mutable_configured(), [&](const auto& each) {
+                        return !IsConfigured(each.name());
+                      });
+  // Once for all of them: the state of a thousand groups is too big to write a thousand times.
+  if (erased || generation_ != before) endpoint_.Persist();
 }
 
 // True if the ensemble had to be asked.
@@ -100,10 +102,6 @@ bool LocalMonitors::TellOf(const MonitorConfig& config) {
   const v1::Monitor wanted = ToMonitor(config);
   const v1::Monitor* noted = FindMonitor(state_.configured(), config.name);
   const v1::Monitor* recorded = FindMonitor(consensus_.committed().monitors(), config.name);
-  const auto note = [this, &config] {
-    Note(config);
-    endpoint_.Persist();
-  };
   if (noted == nullptr && recorded != nullptr && !recorded->group().removed()) {
     const v1::Settings ignored =
         Difference(recorded->group().settings(), wanted.group().settings());
@@ -113,7 +111,7 @@ bool LocalMonitors::TellOf(const MonitorConfig& config) {
                     "SENTINEL SET changes them",
                     config.name);
     }
-    note();
+    Note(config);
     return false;
   }
   v1::Command command = AddCommand(wanted);
@@ -123,7 +121,10 @@ bool LocalMonitors::TellOf(const MonitorConfig& config) {
     if (!SameAddress(noted->address(), config.address)) *set.mutable_address() = config.address;
     if (!set.has_address() && set.settings().ByteSizeLong() == 0) return false;
   }
-  Submit(std::move(command), note);
+  Submit(std::move(command), [this, &config] {
+    Note(config);
+    endpoint_.Persist();
+  });
   return true;
 }
 

@@ -8,7 +8,7 @@
 
 namespace redoubt::sentinel {
 
-inline constexpr int kMaxGroups = 512;
+inline constexpr int kMaxGroups = 1024;
 inline constexpr int kMaxMembers = 32;
 inline constexpr int kMaxVoters = 15;
 

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "sentinel/protocol/cluster_edits.h"
 #include "sentinel/protocol/edits.h"
 #include "sentinel/protocol/local_monitors.h"
 #include "sentinel/protocol/membership.h"
@@ -31,9 +32,11 @@ class SentinelMachine::Parts {
         consensus_(endpoint_, peers_),
         membership_(endpoint_, peers_, consensus_),
         groups_(endpoint_, peers_, consensus_, config_.monitors),
-        desk_(endpoint_, peers_, consensus_, groups_),
+        sharding_(endpoint_, peers_, consensus_, groups_),
+        desk_(endpoint_, peers_, consensus_, groups_, sharding_),
         local_(endpoint_, consensus_, desk_, config_.monitors) {
     endpoint_.Persist();
+    for (const MonitorConfig& each : config_.monitors) credentials_[each.name] = each.credentials;
     for (const v1::Voter& voter : consensus_.committed().voters()) voters_.insert(voter.id());
     Sync();
   }
@@ -60,7 +63,8 @@ class SentinelMachine::Parts {
                       .leader = consensus_.leader(),
                       .voters = static_cast<uint32_t>(consensus_.stored().voters_size()),
                       .groups = groups_.Views(),
-                      .problems = Problems()};
+                      .problems = Problems(),
+                      .cluster = sharding_.View()};
     peers_.Describe(consensus_.leader(), topology);
     return topology;
   }
@@ -72,8 +76,8 @@ class SentinelMachine::Parts {
 
   v1::Credentials CredentialsFor(std::string_view name) const {
     v1::Credentials credentials;
-    for (const MonitorConfig& config : config_.monitors) {
-      if (config.name == name) credentials = config.credentials;
+    if (const auto found = credentials_.find(name); found != credentials_.end()) {
+      credentials = found->second;
     }
     if (const WatchedGroup* group = groups_.Find(name, true)) {
       credentials.MergeFrom(group->watch.monitor().credentials());
@@ -113,6 +117,7 @@ class SentinelMachine::Parts {
     } else if (group->steward && envelope.ensemble() == endpoint_.ensemble()) {
       group->steward->OnEnvelope(envelope);
     }
+    if (envelope.ensemble() == endpoint_.ensemble()) sharding_.OnEnvelope(group->watch, envelope);
     return {.group = group};
   }
 
@@ -160,7 +165,7 @@ class SentinelMachine::Parts {
   void Settle(Scope scope) {
     if (scope.all) endpoint_.ForgetWakeUps();
     consensus_.Step();
-    if (scope.all || endpoint_.ensemble() == 0) StepMembership();
+    if (scope.all) StepMembership();
     if (scope.all) MakeWayIfBlind();
     do {
       if (Sync()) scope = kEverything;
@@ -179,8 +184,10 @@ class SentinelMachine::Parts {
     if (scope.all) next = desk_.Govern();
     if (!next && synced_ != Generation()) return false;
     if (!next && (scope.all || scope.group != nullptr)) next = groups_.Govern(scope.group);
+    if (!next && (scope.all || scope.group != nullptr)) next = sharding_.Govern();
     if (!next && scope.all) next = membership_.NextVoters();
     if (!next) return false;
+    ReconcileCluster(consensus_.committed(), *next);
     consensus_.Propose(*std::move(next));
     return true;
   }
@@ -191,6 +198,7 @@ class SentinelMachine::Parts {
   bool Sync() {
     if (std::exchange(synced_, Generation()) == Generation()) return false;
     groups_.Sync(local_.Pending());
+    sharding_.Sync();
     AnnounceVoters();
     return true;
   }
@@ -268,6 +276,7 @@ class SentinelMachine::Parts {
     *hello.mutable_supersedes() = consensus_.stored().supersedes();
     if (const v1::Address* leader = consensus_.LeaderAddress()) *hello.mutable_leader() = *leader;
     groups_.Fill(hello);
+    sharding_.Fill(hello);
 
     std::vector<std::string> problems = Problems();
     for (size_t i = 0; i < problems.size(); ++i) {
@@ -284,15 +293,18 @@ class SentinelMachine::Parts {
     std::vector<std::string> problems;
     peers_.AddProblems(problems);
     groups_.AddProblems(problems);
+    sharding_.AddProblems(problems);
     return problems;
   }
 
   const SentinelConfig config_;
+  std::map<std::string_view, v1::Credentials> credentials_;  // The config's, by group.
   SentinelEndpoint endpoint_;
   Peers peers_;
   Consensus consensus_;
   Membership membership_;
   Groups groups_;
+  Sharding sharding_;
   CommandDesk desk_;
   LocalMonitors local_;
   uint64_t synced_ = 0;

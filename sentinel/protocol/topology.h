@@ -53,6 +53,29 @@ struct SentinelView {
   Duration since_hello{};
 };
 
+struct ShardView {
+  std::string name;
+  std::vector<v1::SlotRange> ranges;
+  uint64_t keys = 0;
+  uint64_t stray_keys = 0;
+  bool leaving = false;
+  bool settled = false;  // Every node that is up serves by the current map, and no key is stray.
+};
+
+struct MoveView {
+  v1::Transfer transfer;
+  bool paused = false;
+  uint64_t keys = 0;
+};
+
+struct ClusterView {
+  uint64_t generation = 0;
+  std::vector<ShardView> shards;
+  std::vector<MoveView> moves;
+  std::vector<v1::Transfer> plan;
+  std::string waiting_for;
+};
+
 struct Topology {
   uint64_t id = 0;
   uint64_t ensemble = 0;  // 0 until it has founded or joined one.
@@ -64,6 +87,7 @@ struct Topology {
   // Clashing ids, rival ensembles, refused credentials: its own, and those that others report.
   std::vector<std::string> problems;
   bool id_clash = false;  // CKQUORUM must not claim health.
+  std::optional<ClusterView> cluster;
 };
 
 }  // namespace redoubt

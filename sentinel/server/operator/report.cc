@@ -4,6 +4,7 @@
 
 #include "common/machine.h"
 #include "proto/protocol.h"
+#include "proto/shard_map.h"
 #include "sentinel/server/health.h"
 
 namespace redoubt {
@@ -55,6 +56,34 @@ void Describe(const SentinelView& sentinel, Report::Sentinel& out) {
   out.set_down(sentinel.down);
 }
 
+void Describe(const v1::Transfer& transfer, const char* stage, Report::Transfer& out) {
+  *out.mutable_slots() = transfer.slots();
+  out.set_source(transfer.source());
+  out.set_target(transfer.target());
+  out.set_stage(stage);
+}
+
+void Describe(const ClusterView& cluster, Report::Cluster& out) {
+  out.set_generation(cluster.generation);
+  for (const ShardView& shard : cluster.shards) {
+    Report::Shard& described = *out.add_shards();
+    described.set_name(shard.name);
+    described.mutable_ranges()->Add(shard.ranges.begin(), shard.ranges.end());
+    described.set_slots(CountSlots(described.ranges()));
+    described.set_keys(shard.keys);
+    described.set_stray_keys(shard.stray_keys);
+    described.set_leaving(shard.leaving);
+    described.set_settled(shard.settled);
+  }
+  for (const MoveView& move : cluster.moves) {
+    Report::Transfer& described = *out.add_moves();
+    Describe(move.transfer, move.paused ? "paused" : "copying", described);
+    described.set_keys_copied(move.keys);
+  }
+  for (const v1::Transfer& transfer : cluster.plan) Describe(transfer, "planned", *out.add_plan());
+  out.set_waiting_for(cluster.waiting_for);
+}
+
 }  // namespace
 
 Report MakeReport(const Topology& topology) {
@@ -73,6 +102,7 @@ Report MakeReport(const Topology& topology) {
     Describe(sentinel, *report.add_sentinels());
     healthy &= sentinel.voter && !sentinel.down;
   }
+  if (topology.cluster) Describe(*topology.cluster, *report.mutable_cluster());
   report.set_healthy(healthy);
   return report;
 }
