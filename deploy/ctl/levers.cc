@@ -16,14 +16,6 @@ namespace {
 
 using Report = v1::TopologyReport;
 
-Outcome ExecuteAndSay(Context& context, const v1::Command& command, const std::string& done) {
-  Outcome outcome = context.sentinel.Execute(command);
-  if (outcome.ok()) {
-    context.terminal.Print(context.json ? "{\"ok\":true}\n" : context.terminal.Paint(done) + "\n");
-  }
-  return outcome;
-}
-
 class Failover final : public Subcommand {
  public:
   Usage usage() override {
@@ -176,6 +168,14 @@ class Refound final : public Subcommand {
 };
 
 }  // namespace
+
+Outcome ExecuteAndSay(Context& context, const v1::Command& command, const std::string& done) {
+  Outcome outcome = context.sentinel.Execute(command);
+  if (outcome.ok()) {
+    context.terminal.Print(context.json ? "{\"ok\":true}\n" : context.terminal.Paint(done) + "\n");
+  }
+  return outcome;
+}
 
 void AddLevers(Subcommands& all) {
   all.push_back(std::make_unique<Failover>());

@@ -69,8 +69,19 @@ void Declare(CLI::App& app, GlobalOptions& options) {
   app.require_subcommand(0, 1);
 }
 
-void Declare(CLI::App& app, const Usage& usage) {
-  CLI::App& command = *app.add_subcommand(usage.name, usage.summary);
+CLI::App& ClusterFamily(CLI::App& app) {
+  for (CLI::App* command : app.get_subcommands({})) {
+    if (command->get_name() == "cluster") return *command;
+  }
+  return *app.add_subcommand("cluster", "Shard the keys over several groups, and move slots")
+              ->footer("Examples:\n  redoubtctl cluster create --help\n");
+}
+
+const CLI::App& Declare(CLI::App& app, const Usage& usage) {
+  const bool nested = usage.name.starts_with("cluster ");
+  CLI::App& command =
+      *(nested ? ClusterFamily(app) : app)
+           .add_subcommand(usage.name.substr(usage.name.find(' ') + 1), usage.summary);
   command.footer("Examples:\n" + usage.examples);
   for (const Parameter& parameter : usage.parameters) {
     const auto add = [&](auto* target) {
@@ -82,11 +93,13 @@ void Declare(CLI::App& app, const Usage& usage) {
     };
     std::visit(add, parameter.target)->required(parameter.required);
   }
+  return command;
 }
 
 // CLI11 would only call a misspelt subcommand unexpected.
-Outcome ExplainUsageError(const CLI::App& app, const CLI::ParseError& error) {
-  const std::vector<std::string> extras = app.remaining();
+Outcome ExplainUsageError(const CLI::App& root, const CLI::ParseError& error) {
+  const CLI::App& app = root.got_subcommand("cluster") ? *root.get_subcommand("cluster") : root;
+  const std::vector<std::string> extras = root.remaining(/*recurse=*/true);
   if (!app.get_subcommands().empty() || extras.empty() || extras[0].starts_with('-')) {
     return {ExitCode::kUsage, fmt::format("{}; see --help", error.what())};
   }
@@ -121,7 +134,8 @@ Outcome ParseAndRun(int argc, char** argv, GlobalOptions& options, Terminal& ter
   CLI::App app("The operator's view of a Redoubt deployment, and its levers.", "redoubtctl");
   Declare(app, options);
   const Subcommands subcommands = AllSubcommands();
-  for (const auto& subcommand : subcommands) Declare(app, subcommand->usage());
+  std::vector<const CLI::App*> declared;
+  for (const auto& subcommand : subcommands) declared.push_back(&Declare(app, subcommand->usage()));
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& help) {
@@ -130,8 +144,8 @@ Outcome ParseAndRun(int argc, char** argv, GlobalOptions& options, Terminal& ter
   } catch (const CLI::ParseError& error) {
     return ExplainUsageError(app, error);
   }
-  for (const auto& subcommand : subcommands) {
-    if (app.got_subcommand(subcommand->usage().name)) return Run(*subcommand, options, terminal);
+  for (size_t i = 0; i < subcommands.size(); ++i) {
+    if (declared[i]->parsed()) return Run(*subcommands[i], options, terminal);
   }
   std::cerr << app.help();
   return {ExitCode::kUsage};

@@ -2,18 +2,13 @@
 
 #include <fmt/core.h>
 
+#include "deploy/ctl/cluster_text.h"
 #include "proto/report_words.h"
 
 namespace redoubt::ctl {
 namespace {
 
 using Report = v1::TopologyReport;
-
-Row Heading(std::initializer_list<const char*> titles) {
-  Row row;
-  for (const char* title : titles) row.push_back({title, Style::kDim});
-  return row;
-}
 
 Style StyleOf(Tone tone) {
   constexpr Style kStyles[] = {Style::kGood, Style::kPlain, Style::kWarning, Style::kBad};
@@ -81,6 +76,7 @@ std::string SentinelsText(const Report& report, const Terminal& terminal) {
 std::string StatusText(const Report& report, const Terminal& terminal) {
   std::string text = report.groups().empty() ? "No group is monitored.\n\n" : "";
   for (const Report::Group& group : report.groups()) text += GroupText(group, terminal);
+  if (report.has_cluster()) text += ClusterText(report.cluster(), terminal) + "\n";
   return text + SentinelsText(report, terminal);
 }
 

@@ -22,7 +22,7 @@ struct Parameter {
 };
 
 struct Usage {
-  std::string name;
+  std::string name;  // "status", or "cluster create" for one within another.
   std::string summary;
   std::vector<Parameter> parameters;
   std::string examples;

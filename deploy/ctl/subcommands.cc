@@ -1,3 +1,4 @@
+#include "deploy/ctl/cluster.h"
 #include "deploy/ctl/file_checks.h"
 #include "deploy/ctl/levers.h"
 #include "deploy/ctl/subcommand.h"
@@ -9,6 +10,7 @@ Subcommands AllSubcommands() {
   Subcommands all;
   AddViews(all);
   AddLevers(all);
+  AddClusterCommands(all);
   AddFileChecks(all);
   return all;
 }

@@ -18,6 +18,12 @@ std::string_view Variable(const char* name) {
 
 }  // namespace
 
+Row Heading(std::initializer_list<const char*> titles) {
+  Row row;
+  for (const char* title : titles) row.push_back({title, Style::kDim});
+  return row;
+}
+
 Terminal::Terminal()
     : interactive_(isatty(STDOUT_FILENO) == 1 && Variable("TERM") != "dumb"),
       colour_(interactive_ && Variable("NO_COLOR").empty()) {}

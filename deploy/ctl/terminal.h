@@ -14,6 +14,8 @@ struct Cell {
 };
 using Row = std::vector<Cell>;
 
+Row Heading(std::initializer_list<const char*> titles);
+
 // Standard output. It has colour only if it is a terminal, and NO_COLOR is not set.
 class Terminal {
  public:

@@ -38,6 +38,9 @@ std::string Essence(Report report) {
     strip(*group.mutable_master());
     for (Report::Node& replica : *group.mutable_replicas()) strip(replica);
   }
+  if (report.has_cluster()) {
+    for (Report::Shard& shard : *report.mutable_cluster()->mutable_shards()) shard.clear_keys();
+  }
   return report.SerializeAsString();
 }
 

@@ -46,31 +46,36 @@ class Group:
     stock        True leaves out Redoubt's own directives, as in configs taken over from Redis
     lines        more lines for sentinel.conf, where {name} is the group
     hosts        one for each node and sentinel pair, with `ip` and a command `prefix`
+    beside       another Group, whose sentinels watch this one too
     directives   go to every node
     """
 
     def __init__(self, fleet, nodes=3, sentinels=3, name="mymaster", quorum=None, down_after=3000,
                  durability=None, password=None, sentinel_password=None, stock=False, lines="",
-                 flavor="redoubt", hosts=None, **directives):
+                 flavor="redoubt", hosts=None, beside=None, **directives):
         self.fleet, self.name, self.flavor = fleet, name, flavor
         self.password, self.sentinel_password = password, sentinel_password
         self._stock = stock or flavor != "redoubt"
         self._hosts = hosts
         self._directives = {"requirepass": password, "masterauth": password, **directives}
-        ports = [fleet.free_port() for _ in range(sentinels)]
+        ports = [] if beside else [fleet.free_port() for _ in range(sentinels)]
         self._sentinel_addresses = [f"{self._ip(i)}:{port}" for i, port in enumerate(ports)]
         self.nodes, self.sentinels = [], []
+        if beside:
+            self._sentinel_addresses, self.sentinels = beside._sentinel_addresses, beside.sentinels
         for _ in range(nodes):
             self.add_node(start=False)
-        self.sentinel_config = self._config(quorum or sentinels // 2 + 1, down_after, durability)
-        self.sentinel_config += lines.replace("{name}", name)
+        self.monitor_config = self._monitor_lines(quorum or sentinels // 2 + 1, down_after,
+                                                  durability)
+        self.sentinel_config = (self.monitor_config + self._ensemble_lines()
+                                + lines.replace("{name}", name))
         for port in ports:
             self.add_sentinel(port=port, start=False)
 
     def _ip(self, index):
         return self._hosts[index].ip if self._hosts else "127.0.0.1"
 
-    def _config(self, quorum, down_after, durability):
+    def _monitor_lines(self, quorum, down_after, durability):
         first = self.nodes[0]
         lines = [f"sentinel monitor {self.name} {first.host} {first.port} {quorum}",
                  f"sentinel down-after-milliseconds {self.name} {down_after}"]
@@ -78,6 +83,10 @@ class Group:
             lines.append(f"sentinel durability {self.name} {durability}")
         if self.password:
             lines.append(f"sentinel auth-pass {self.name} {_quoted(self.password)}")
+        return "".join(line + "\n" for line in lines)
+
+    def _ensemble_lines(self):
+        lines = []
         if self.sentinel_password:
             lines.append(f"requirepass {_quoted(self.sentinel_password)}")
         if not self._stock:
