@@ -1,21 +1,28 @@
 # The production state machines in a simulated world: seeded storms, and scenarios.
 add_library(redoubt_sim STATIC
-  cluster.cc data_plane.cc host.cc link.cc oracle.cc sim_node.cc sim_sentinel.cc world.cc)
+  cluster.cc data_plane.cc host.cc link.cc oracle.cc sim_node.cc sim_sentinel.cc
+  slot_oracle.cc slot_plane.cc world.cc)
 target_link_libraries(redoubt_sim PUBLIC redoubt_agent redoubt_sentinel)
 
 # chaos.cc defines Enforced, so the linker leaves the production one in its archive.
-add_executable(redoubt-sim main.cc chaos.cc)
+add_executable(redoubt-sim main.cc chaos.cc scale.cc)
 target_link_libraries(redoubt-sim PRIVATE redoubt_sim)
 set_target_properties(redoubt-sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_test(NAME sim_seeds COMMAND redoubt-sim --seeds 1000)
 add_test(NAME sim_reckless COMMAND redoubt-sim --reckless --seeds 300)
+add_test(NAME sim_sharded COMMAND redoubt-sim --sharded --seeds 300)
+add_test(NAME sim_sharded_reckless COMMAND redoubt-sim --sharded --reckless --seeds 100)
 # Each stops at the first seed that breaks a promise.
 foreach(rule incarnations-count pending-after-promotion add-after-ack discard-after-drop
         fence-refuses-old-epochs only-fence-skips-wait unreachable-is-not-gone)
   add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --without ${rule} --seeds 30000)
 endforeach()
+foreach(rule failover-undoes-move import-reaches-replicas map-as-new-as-promotion
+        only-record-ends-pause)
+  add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --sharded --without ${rule} --seeds 10000)
+endforeach()
 
-add_executable(sim_test operations_test.cc promises_test.cc story.cc)
+add_executable(sim_test operations_test.cc promises_test.cc sharding_test.cc story.cc)
 target_link_libraries(sim_test PRIVATE redoubt_sim GTest::gmock_main)
 target_compile_options(sim_test PRIVATE -O0)
 set_target_properties(sim_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)

@@ -1,5 +1,6 @@
 #include "tests/sim/chaos.h"
 
+#include "proto/shard_map.h"
 #include "tests/sim/cluster.h"
 
 namespace redoubt {
@@ -24,26 +25,28 @@ T OneOf(Random& random, std::initializer_list<T> choices) {
   return choices.begin()[random.Below(choices.size())];
 }
 
-ClusterOptions RandomOptions(uint64_t seed, bool trace) {
+ClusterOptions RandomOptions(uint64_t seed, const StormOptions& storm) {
   Random random(~seed);
   return {.seed = seed,
-          .nodes = OneOf(random, {2, 2, 3, 3, 3, 4}),
+          .groups = storm.sharded ? OneOf(random, {2, 2, 3, 4}) : 1,
+          .nodes = storm.sharded ? OneOf(random, {2, 2, 3}) : OneOf(random, {2, 2, 3, 3, 3, 4}),
           .sentinels = OneOf(random, {1, 3, 3, 3, 3, 3, 3, 5}),
           .sync = random.Below(3) != 0,
           .down_after = Millis(OneOf(random, {300, 500, 500})),
           .configs = OneOf(random, {Configs::kStock, Configs::kRedoubt}),
           .persistence =
               OneOf(random, {Persistence::kNone, Persistence::kSnapshots, Persistence::kAlways}),
-          .trace = trace};
+          .sharded = storm.sharded,
+          .trace = storm.trace};
 }
 
 // Each seed uses only some kinds of fault, which reaches corners that an even mix seldom does. And
 // since most bugs need a fault at just the wrong moment, the protocol's own steps set faults off.
 class Chaos {
  public:
-  Chaos(uint64_t seed, bool trace, bool reckless)
-      : reckless_(reckless),
-        options_(RandomOptions(seed, trace)),
+  Chaos(uint64_t seed, const StormOptions& storm)
+      : reckless_(storm.reckless),
+        options_(RandomOptions(seed, storm)),
         cluster_(options_),
         world_(cluster_.world()) {
     for (Host* host : world_.hosts()) {
@@ -56,14 +59,17 @@ class Chaos {
       node.config.backlog = backlog;
       if (ranked) node.config.priority = Pick({0, 50, 100, 100});
     }
-    cluster_.nodes().front().config.priority = 100;
+    for (SimNode& node : cluster_.nodes()) {
+      if (!node.config.replicaof) node.config.priority = 100;
+    }
     while (faults_.empty()) {
       for (const Fault fault : kFaults) {
         if (world_.Chance(0.35)) faults_.push_back(fault);
       }
     }
-    if (reckless) {
-      cluster_.oracle().Excuse();
+    if (reckless_) {
+      for (int group = 0; group < options_.groups; ++group) cluster_.oracle(group).Excuse();
+      cluster_.slot_oracle().Excuse();
       faults_.insert(faults_.end(), faults_.size(), &Chaos::Meddle);
     }
   }
@@ -71,11 +77,16 @@ class Chaos {
   Verdict Run() {
     cluster_.Start();
     // With stock configs, a replica that nobody has seen before the first failover is never found.
-    const bool from_the_start = options_.configs == Configs::kRedoubt && world_.Chance(0.2);
+    const bool from_the_start =
+        !options_.sharded && options_.configs == Configs::kRedoubt && world_.Chance(0.2);
     if (!from_the_start && !Recovers()) return Judge("progress: the group did not form");
+    if (options_.sharded) {
+      cluster_.sentinels().front().Ask(CreateCluster(2));
+      if (!Settles()) return Judge("progress: the cluster did not form");
+    }
 
     Storm();
-    if (!cluster_.oracle().violation().empty()) return Judge({});
+    if (!cluster_.violation().empty()) return Judge({});
     Calm();
     if (reckless_) {
       world_.RunFor(Seconds(4));
@@ -84,6 +95,7 @@ class Chaos {
     // A freeze or a straggler may outlast the storm, and set off one more failover.
     for (int attempt = 0; attempt < 4; ++attempt) {
       if (!Recovers()) return Judge("progress: the group did not recover");
+      if (!Settles()) return Judge("progress: slots still move, or keys were left behind");
       if (AcceptsWrites()) return Judge({});
     }
     return Judge("progress: the master takes no writes");
@@ -99,6 +111,12 @@ class Chaos {
   template <typename Hosts>
   auto& AnyOf(Hosts& hosts) {
     return hosts[world_.random().Below(hosts.size())];
+  }
+  int AnyGroup() {
+    return options_.groups == 1 ? 0 : static_cast<int>(world_.random().Below(options_.groups));
+  }
+  std::string GroupOf(const SimNode& node) const {
+    return GroupName(static_cast<int>(node.index()) / options_.nodes);
   }
   Duration AWhile() { return world_.UpTo(Pick({Millis(30), Millis(600), Millis(2000)})); }
   // `undo` runs after a while, or when the storm ends.
@@ -121,8 +139,9 @@ class Chaos {
       Provoke(from, envelope);
     };
     Load();
+    if (options_.sharded) MoveSlots();
     StrikeRegularly(Pick({Millis(300), Millis(1000), Millis(2000)}));
-    world_.RunUntil([&] { return !cluster_.oracle().violation().empty(); }, length, Millis(50));
+    world_.RunUntil([&] { return !cluster_.violation().empty(); }, length, Millis(50));
   }
 
   void Calm() {
@@ -137,28 +156,69 @@ class Chaos {
   // Clients sit next to every node that thinks it is master, where no partition can save it.
   void Load() {
     for (SimNode& node : cluster_.nodes()) {
-      if (node.serving()) node.Submit(world_.Chance(0.6) ? cluster_.oracle().NewWrite() : 0);
+      if (node.serving()) Use(node, 0.6);
     }
     if (Storming()) world_.After(world_.UpTo(Millis(60)), [this] { Load(); });
   }
 
+  // In a cluster, they ask for slots whether or not the node should have them.
+  void Use(SimNode& node, double writes) {
+    if (!options_.sharded) {
+      node.Submit(world_.Chance(writes) ? cluster_.oracle().NewWrite() : 0);
+      return;
+    }
+    for (uint32_t slot = 0; slot < kSlotCount; slot += kSlotStride) {
+      if (!world_.Chance(0.5)) continue;
+      node.Submit(world_.Chance(writes) ? cluster_.slot_oracle().NewWrite(slot) : 0, slot);
+    }
+  }
+
+  void MoveSlots() {
+    if (!Storming()) return;
+    world_.After(world_.UpTo(Millis(200)), [this] { MoveSlots(); });
+    const v1::Cluster& recorded = cluster_.Recorded();
+    if (!recorded.has_map()) return;
+    const std::string group = GroupName(AnyGroup());
+    v1::Command command;
+    if (!recorded.plan().empty()) {
+      if (!world_.Chance(0.05)) return;
+      command.mutable_cancel_reshard();
+    } else if (FindShard(recorded.map(), group) == nullptr) {
+      command = cluster_.Reshard({group}, {});
+    } else if (recorded.map().shards_size() > 1 && world_.Chance(0.3)) {
+      command = cluster_.Reshard({}, {group});
+    } else if (world_.Chance(0.5)) {
+      command = cluster_.Reshard({}, {});
+    } else {
+      const uint32_t slot = world_.random().Below(kSlotCount / kSlotStride) * kSlotStride;
+      command = cluster_.Move(slot, slot, group);
+    }
+    AnyOf(cluster_.sentinels()).Ask(command);
+  }
+
   void StrikeRegularly(Duration interval) {
     world_.After(world_.UpTo(interval), [this, interval] {
-      SimNode* master = cluster_.Master();
+      SimNode* master = cluster_.Master(AnyGroup());
       Strike(master != nullptr && world_.Chance(0.5) ? *master : AnyOf(cluster_.nodes()));
       if (Storming()) StrikeRegularly(interval);
     });
   }
 
   void Provoke(Host& from, const v1::Envelope& envelope) {
-    const bool promoted = std::exchange(promotions_, cluster_.oracle().promotions()) !=
-                          cluster_.oracle().promotions();
-    SimNode* victim = promoted ? cluster_.Master() : nullptr;
+    SimNode* victim = nullptr;
+    for (int group = 0; group < options_.groups; ++group) {
+      const size_t promotions = cluster_.oracle(group).promotions();
+      if (std::exchange(promotions_[group], promotions) != promotions)
+        victim = cluster_.Master(group);
+    }
+    const bool paused =
+        envelope.status().shard().progress().stage() != v1::ShardStatus::STAGE_COPYING;
     if (victim != nullptr) {
       for (const Millis delay : {Millis(0), Millis(2)}) {
-        world_.After(delay, [victim] { victim->Submit(0); });
+        world_.After(delay, [this, victim] { Use(*victim, 0); });
       }
-    } else if (envelope.has_change_set() || envelope.has_drained() || envelope.has_fenced()) {
+    } else if (envelope.has_change_set() || envelope.has_drained() || envelope.has_fenced() ||
+               paused) {
       victim = static_cast<SimNode*>(&from);
     }
     if (victim == nullptr || world_.now() < provoked_until_ || !world_.Chance(provocation_)) return;
@@ -253,13 +313,13 @@ class Chaos {
   void FreezeSentinel(SimNode& /*victim*/) { SomeSentinel().Freeze(AWhile()); }
   void SwitchOver(SimNode& victim) {
     v1::Command command;
-    command.set_group(kGroup);
+    command.set_group(GroupOf(victim));
     command.mutable_failover()->set_target(victim.serving() ? "" : FormatId(victim.id()));
     AnyOf(cluster_.sentinels()).Ask(command);
   }
-  void ChangeSettings(SimNode& /*victim*/) {
+  void ChangeSettings(SimNode& victim) {
     v1::Command command;
-    command.set_group(kGroup);
+    command.set_group(GroupOf(victim));
     command.mutable_set()->mutable_settings()->set_sync(world_.Chance(0.7));
     command.mutable_set()->mutable_settings()->set_down_after_ms(Pick({200, 500, 900}));
     AnyOf(cluster_.sentinels()).Ask(command);
@@ -275,7 +335,7 @@ class Chaos {
     *commands[5].mutable_monitor()->mutable_address() = victim.address();
     commands[6].mutable_set()->mutable_settings()->set_unclean_failover(true);
     v1::Command& command = AnyOf(commands);
-    command.set_group(kGroup);
+    command.set_group(GroupOf(victim));
     AnyOf(cluster_.sentinels()).Ask(command);
   }
 
@@ -297,22 +357,47 @@ class Chaos {
         kRecoveryTime, Millis(50));
   }
 
-  // A group whose data is only on a node that may not lead waits for an operator, and says so.
-  void LiftPriorityZero() {
-    const std::optional<GroupView> view = cluster_.sentinels().front().machine().group(kGroup);
-    if (!view || view->waiting_for.find("replica-priority") == std::string::npos) return;
-    for (SimNode& node : cluster_.nodes()) node.config.priority = 100;
+  bool Settles() {
+    if (!options_.sharded) return true;
+    return world_.RunUntil([&] { return Recovers() && cluster_.ShardsAreSettled(); }, kRecoveryTime,
+                           Millis(50));
   }
 
+  // A group whose data is only on a node that may not lead waits for an operator, and says so.
+  void LiftPriorityZero() {
+    for (const GroupView& view : cluster_.sentinels().front().machine().topology().groups) {
+      if (view.waiting_for.find("replica-priority") == std::string::npos) continue;
+      for (SimNode& node : cluster_.nodes()) node.config.priority = 100;
+    }
+  }
+
+  // In a cluster to every slot, which also shows the oracle all that they hold.
   bool AcceptsWrites() {
-    const auto write = cluster_.Master()->Submit(cluster_.oracle().NewWrite());
-    return world_.RunUntil([&] { return write->outcome == Outcome::kAcknowledged; }, Seconds(1));
+    std::vector<std::shared_ptr<Command>> writes;
+    if (!options_.sharded)
+      writes.push_back(cluster_.Master()->Submit(cluster_.oracle().NewWrite()));
+    for (uint32_t slot = 0; options_.sharded && slot < kSlotCount; slot += kSlotStride) {
+      writes.push_back(cluster_.Owner(slot)->Submit(cluster_.slot_oracle().NewWrite(slot), slot));
+    }
+    const auto acknowledged = [](const auto& each) {
+      return each->outcome == Outcome::kAcknowledged;
+    };
+    return world_.RunUntil([&] { return std::ranges::all_of(writes, acknowledged); }, Seconds(1));
   }
 
   Verdict Judge(std::string stuck) {
-    const Oracle& oracle = cluster_.oracle();
-    return {oracle.violation().empty() ? stuck : oracle.violation(), strikes_, oracle.promotions(),
-            oracle.kept()};
+    const auto count = [&](std::string_view channel) -> size_t {
+      return std::ranges::count_if(
+          cluster_.sentinels().front().events,
+          [&](const std::string& each) { return each.starts_with(channel); });
+    };
+    const std::string violation = cluster_.violation();
+    return {violation.empty() ? std::move(stuck) : violation,
+            strikes_,
+            cluster_.promotions(),
+            cluster_.kept(),
+            count("+move-done"),
+            count("-move-undone")};
   }
 
   const bool reckless_;
@@ -323,15 +408,13 @@ class Chaos {
   Duration storm_ends_at_{};
   double provocation_ = 0;
   Duration provoked_until_{};
-  size_t promotions_ = 0;
+  std::vector<size_t> promotions_ = std::vector<size_t>(options_.groups);
   size_t strikes_ = 0;
 };
 
 }  // namespace
 
-Verdict RunSeed(uint64_t seed, bool trace, bool reckless) {
-  return Chaos(seed, trace, reckless).Run();
-}
+Verdict RunSeed(uint64_t seed, const StormOptions& options) { return Chaos(seed, options).Run(); }
 
 }  // namespace sim
 }  // namespace redoubt

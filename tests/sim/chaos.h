@@ -14,11 +14,20 @@ struct Verdict {
   size_t faults = 0;
   size_t promotions = 0;
   size_t kept_writes = 0;
+  size_t moves_done = 0;
+  size_t moves_undone = 0;
 };
 
-// `reckless` adds the operators' levers that give up the promises, pulled at random. All that such
-// a run can show is that no state machine crashes or spins.
-Verdict RunSeed(uint64_t seed, bool trace, bool reckless = false);
+struct StormOptions {
+  // Several groups form a cluster, whose slots move all the time.
+  bool sharded = false;
+  // Adds the operators' levers that give up the promises, pulled at random. All that such a run can
+  // show is that no state machine crashes or spins.
+  bool reckless = false;
+  bool trace = false;
+};
+
+Verdict RunSeed(uint64_t seed, const StormOptions& options);
 
 // Until the next call. This works only because the simulator links its own Enforced.
 void SwitchOff(std::optional<SafetyRule> rule);

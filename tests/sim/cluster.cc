@@ -1,5 +1,6 @@
 #include "tests/sim/cluster.h"
 
+#include "proto/shard_map.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sim {
@@ -11,34 +12,52 @@ std::vector<v1::Address> SentinelAddresses(int count) {
   return addresses;
 }
 
+std::string NodeName(int group, size_t index) {
+  return static_cast<char>('a' + index) + (group == 0 ? "" : std::to_string(group));
+}
+
 }  // namespace
 
+std::string GroupName(int group) { return group == 0 ? kGroup : fmt::format("g{}", group); }
+
+v1::Command CreateCluster(int shards) {
+  v1::Command command;
+  for (int i = 0; i < shards; ++i) command.mutable_create_cluster()->add_shards(GroupName(i));
+  return command;
+}
+
 Cluster::Cluster(const ClusterOptions& options)
-    : options_(options),
-      world_(options.seed, options.trace),
-      oracle_(world_, [this](uint64_t incarnation) {
-        return std::any_of(nodes_.begin(), nodes_.end(),
-                           [&](const SimNode& node) { return node.KeepsDataOf(incarnation); });
-      }) {
+    : options_(options), world_(options.seed, options.trace), slot_oracle_(world_) {
   world_.on_send = [this](Host& from, const v1::Envelope& envelope) {
-    if (envelope.has_fence() && envelope.group() == kGroup)
-      oracle_.OnFence(envelope.fence().group());
+    for (int i = 0; envelope.has_fence() && i < groups(); ++i) {
+      if (envelope.group() == GroupName(i)) oracle(i).OnFence(envelope.fence().group());
+    }
     if (on_send) on_send(from, envelope);
   };
-  for (int i = 0; i < options.nodes; ++i) AddNode();
+  for (int group = 0; group < options.groups; ++group) {
+    groups_.push_back({Oracle(world_, [this, group](uint64_t incarnation) {
+      return std::ranges::any_of(groups_[group].nodes, [&](const SimNode* node) {
+        return node->KeepsDataOf(incarnation);
+      });
+    })});
+    oracle(group).on_forgiven = [this] { slot_oracle_.Forgive(); };
+    for (int i = 0; i < options.nodes; ++i) AddNode(group);
+  }
   for (int i = 0; i < options.sentinels; ++i) AddSentinel();
 }
 
-SimNode& Cluster::AddNode() {
-  const char name = static_cast<char>('a' + nodes_.size());
-  SimNode& node = nodes_.emplace_back(world_, oracle_, std::string(1, name));
+SimNode& Cluster::AddNode(int group) {
+  std::vector<SimNode*>& members = groups_[group].nodes;
+  SimNode& node = nodes_.emplace_back(world_, oracle(group), NodeName(group, members.size()));
   node.config.agent.address = MakeAddress("", 6379);
   node.config.persistence = options_.persistence;
-  if (name != 'a') node.config.replicaof = HostPort{"a", 6379};
+  if (options_.sharded) node.config.slot_oracle = &slot_oracle_;
+  if (!members.empty()) node.config.replicaof = HostPort{NodeName(group, 0), 6379};
   if (options_.configs == Configs::kRedoubt) {
-    node.config.agent.group = kGroup;
+    node.config.agent.group = GroupName(group);
     node.config.agent.sentinels = SentinelAddresses(options_.sentinels);
   }
+  members.push_back(&node);
   return node;
 }
 
@@ -49,25 +68,46 @@ SimSentinel& Cluster::AddSentinel() {
   if (options_.configs == Configs::kRedoubt) {
     sentinel.config.peers = SentinelAddresses(options_.sentinels);
   }
-  MonitorConfig& monitor = sentinel.config.monitors.emplace_back();
-  monitor.name = kGroup;
-  monitor.address = MakeAddress("a", 6379);
-  monitor.settings.set_quorum(options_.sentinels / 2 + 1);
-  monitor.settings.set_down_after_ms(options_.down_after.count());
-  monitor.settings.set_sync(options_.sync);
+  for (int group = 0; group < groups(); ++group) {
+    MonitorConfig& monitor = sentinel.config.monitors.emplace_back();
+    monitor.name = GroupName(group);
+    monitor.address = MakeAddress(NodeName(group, 0), 6379);
+    monitor.settings.set_quorum(options_.sentinels / 2 + 1);
+    monitor.settings.set_down_after_ms(options_.down_after.count());
+    monitor.settings.set_sync(options_.sync);
+  }
   return sentinel;
+}
+
+std::string Cluster::violation() const {
+  for (const Group& group : groups_) {
+    if (!group.oracle.violation().empty()) return group.oracle.violation();
+  }
+  return slot_oracle_.violation();
+}
+
+size_t Cluster::promotions() const {
+  size_t count = 0;
+  for (const Group& group : groups_) count += group.oracle.promotions();
+  return count;
+}
+
+size_t Cluster::kept() const {
+  size_t count = 0;
+  for (const Group& group : groups_) count += group.oracle.kept();
+  return count;
 }
 
 void Cluster::Start() {
   for (Host* host : world_.hosts()) host->Start();
 }
 
-SimNode* Cluster::Master() {
+SimNode* Cluster::Master(int group) {
   SimNode* master = nullptr;
   const auto epoch = [](const SimNode* node) { return node->plane()->assignment().epoch; };
-  for (SimNode& node : nodes_) {
-    if (!node.serving() || node.plane()->assignment().group != kGroup) continue;
-    if (master == nullptr || epoch(&node) > epoch(master)) master = &node;
+  for (SimNode* node : groups_[group].nodes) {
+    if (!node->serving() || node->plane()->assignment().group != GroupName(group)) continue;
+    if (master == nullptr || epoch(node) > epoch(master)) master = node;
   }
   return master;
 }
@@ -86,14 +126,21 @@ SimSentinel* Cluster::Leader() {
 }
 
 bool Cluster::IsHealthy() {
-  const SimNode* master = Master();
+  for (int group = 0; group < groups(); ++group) {
+    if (!IsHealthy(group)) return false;
+  }
+  return true;
+}
+
+bool Cluster::IsHealthy(int group) {
+  const SimNode* master = Master(group);
   if (master == nullptr) return false;
   const Assignment& assignment = master->plane()->assignment();
   size_t replicas = 0;
-  for (const SimNode& node : nodes_) {
-    if (!node.running() || &node == master) continue;
-    if (!node.config.stock) ++replicas;
-    if (node.plane()->data().history != master->plane()->data().history) return false;
+  for (const SimNode* node : groups_[group].nodes) {
+    if (!node->running() || node == master) continue;
+    if (!node->config.stock) ++replicas;
+    if (node->plane()->data().history != master->plane()->data().history) return false;
   }
   const auto in_sync = [](const Assignment::Counted& counted) { return counted.in_sync; };
   if (assignment.writes_paused || assignment.counted.size() != replicas ||
@@ -102,10 +149,67 @@ bool Cluster::IsHealthy() {
   }
   return std::all_of(sentinels_.begin(), sentinels_.end(), [&](const SimSentinel& sentinel) {
     if (!sentinel.running()) return true;
-    const std::optional<GroupView> view = sentinel.machine().group(kGroup);
+    const std::optional<GroupView> view = sentinel.machine().group(GroupName(group));
     return view && view->epoch == assignment.epoch && !view->master.down && !view->failing_over &&
            world_.Resolve(view->master.address.host()) == master;
   });
+}
+
+const v1::Cluster& Cluster::Recorded() {
+  const SimSentinel* leader = Leader();
+  return leader != nullptr ? leader->disk.stored().cluster() : v1::Cluster::default_instance();
+}
+
+bool Cluster::ShardsAreSettled() {
+  const v1::Cluster& cluster = Recorded();
+  if (!cluster.has_map() || !cluster.plan().empty() || !cluster.leaving().empty()) return false;
+  for (int group = 0; group < groups(); ++group) {
+    const SimNode* master = Master(group);
+    if (master == nullptr) return false;
+    const Assignment& assignment = master->plane()->assignment();
+    const SlotReport report = master->plane()->Describe().slots.value();
+    const bool current = assignment.slot_map != nullptr &&
+                         assignment.slot_map->generation == cluster.map().stamp().generation();
+    const bool shard = FindShard(cluster.map(), assignment.group) != nullptr;
+    if (assignment.move || report.stray_keys != 0 || (shard ? !current : report.keys != 0)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+SimNode* Cluster::Owner(uint16_t slot) {
+  for (int group = 0; group < groups(); ++group) {
+    SimNode* master = Master(group);
+    const SlotMap* map = master != nullptr ? master->plane()->assignment().slot_map.get() : nullptr;
+    if (map != nullptr && map->owners[slot] == map->own_shard) return master;
+  }
+  return nullptr;
+}
+
+v1::Command Cluster::Reshard(const std::vector<std::string>& add,
+                             const std::vector<std::string>& remove) {
+  v1::Command command;
+  v1::Command::Reshard& reshard = *command.mutable_reshard();
+  reshard.set_generation(Recorded().map().stamp().generation());
+  reshard.mutable_add()->Assign(add.begin(), add.end());
+  reshard.mutable_remove()->Assign(remove.begin(), remove.end());
+  Shards shards = Recorded().map().shards();
+  for (const std::string& name : add) shards.Add()->set_group(name);
+  *reshard.mutable_plan() = PlanBalance(shards, remove);
+  return command;
+}
+
+v1::Command Cluster::Move(uint32_t first, uint32_t last, const std::string& target) {
+  v1::Command command;
+  command.mutable_reshard()->set_generation(Recorded().map().stamp().generation());
+  v1::Transfer& transfer = *command.mutable_reshard()->add_plan();
+  *transfer.mutable_slots() = MakeSlotRange(first, last);
+  transfer.set_target(target);
+  for (const v1::Shard& shard : Recorded().map().shards()) {
+    if (HoldsSlots(shard.slots(), transfer.slots())) transfer.set_source(shard.group());
+  }
+  return command;
 }
 
 bool Cluster::EnsembleIsWhole() const {

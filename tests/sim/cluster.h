@@ -1,4 +1,4 @@
-// One group and its sentinels, with what a test needs to tell a story about them.
+// Groups and their sentinels, with what a test needs to tell a story about them.
 #pragma once
 
 #include <deque>
@@ -10,6 +10,11 @@ namespace redoubt::sim {
 
 inline constexpr char kGroup[] = "mymaster";
 
+// Groups go by number. The first is kGroup, with the nodes a, b, c; then come g1 with a1, b1, c1.
+std::string GroupName(int group);
+// Of the first `shards` groups.
+v1::Command CreateCluster(int shards);
+
 enum class Configs {
   kStock,    // Redis's: only `replicaof` and `sentinel monitor`.
   kRedoubt,  // With `group`, `sentinels` and `sentinel peers` too.
@@ -17,12 +22,14 @@ enum class Configs {
 
 struct ClusterOptions {
   uint64_t seed = 1;
-  int nodes = 3;
+  int groups = 1;
+  int nodes = 3;  // In each.
   int sentinels = 3;
   bool sync = false;
   Millis down_after{500};
   Configs configs = Configs::kRedoubt;
   Persistence persistence = Persistence::kNone;
+  bool sharded = false;  // The nodes have `cluster-enabled`.
   bool trace = false;
 };
 
@@ -33,18 +40,36 @@ class Cluster {
   void Start();
 
   World& world() { return world_; }
-  Oracle& oracle() { return oracle_; }
+  int groups() const { return options_.groups; }
+  Oracle& oracle(int group = 0) { return groups_[group].oracle; }
+  SlotOracle& slot_oracle() { return slot_oracle_; }
+  // Over all oracles.
+  std::string violation() const;
+  size_t promotions() const;
+  size_t kept() const;
+
   std::deque<SimNode>& nodes() { return nodes_; }
   std::deque<SimSentinel>& sentinels() { return sentinels_; }
   // Configured like the others, and not started.
-  SimNode& AddNode();
+  SimNode& AddNode(int group = 0);
   SimSentinel& AddSentinel();
 
   // The node that serves the highest epoch, and the sentinel that leads the highest term; or null.
-  SimNode* Master();
+  SimNode* Master(int group = 0);
   SimSentinel* Leader();
-  // One master that all running sentinels name, with every running node in sync and as far along.
+  // Each group has one master that all running sentinels name, with every running node in sync and
+  // as far along.
   bool IsHealthy();
+  // The leader has a cluster and no plan, every master serves by its map, and none has stray keys.
+  bool ShardsAreSettled();
+  // The master that serves that slot, or null.
+  SimNode* Owner(uint16_t slot);
+  // Adds and removes shards, and balances the rest. Only while there is a leader with a cluster.
+  v1::Command Reshard(const std::vector<std::string>& add, const std::vector<std::string>& remove);
+  // The same, for slots of one shard.
+  v1::Command Move(uint32_t first, uint32_t last, const std::string& target);
+  // The leader's, or else empty.
+  const v1::Cluster& Recorded();
   // Every sentinel has stored that the voters are exactly these sentinels.
   bool EnsembleIsWhole() const;
   void Isolate(const Host& host, int change = 1);
@@ -52,9 +77,17 @@ class Cluster {
   std::function<void(Host& from, const v1::Envelope&)> on_send;
 
  private:
+  struct Group {
+    Oracle oracle;
+    std::vector<SimNode*> nodes;
+  };
+
+  bool IsHealthy(int group);
+
   const ClusterOptions options_;
   World world_;
-  Oracle oracle_;
+  SlotOracle slot_oracle_;
+  std::deque<Group> groups_;
   std::deque<SimNode> nodes_;
   std::deque<SimSentinel> sentinels_;
 };

@@ -13,6 +13,7 @@ DataPlane::DataPlane(Host& host, Oracle& oracle, Setup setup, const Assignment& 
       setup_(std::move(setup)),
       data_(setup_.data),
       assignment_(assignment) {
+  if (setup_.slot_oracle != nullptr) slots_.emplace(host, *setup_.slot_oracle, *this);
   if (data_.replication_id.empty()) data_.replication_id = NewReplicationId();
   BeBusy(world_.UpTo(Millis(20)));  // Loading.
   reactor_.Run([this] {
@@ -24,6 +25,11 @@ DataPlane::DataPlane(Host& host, Oracle& oracle, Setup setup, const Assignment& 
 void DataPlane::Die() {
   DisconnectClients();
   Disconnect();
+  if (slots_) slots_->BreakLink();
+}
+
+void DataPlane::Later(Duration delay, Task task) {
+  host_.After(delay, [this, task = std::move(task)] { reactor_.Run(task); });
 }
 
 void DataPlane::BeBusy(Duration duration) {
@@ -44,7 +50,7 @@ void DataPlane::Assign(const Assignment& assignment) {
 void DataPlane::SetLease(MonoTime until, Duration patience) {
   lease_until_ = until;
   patience_ = patience;
-  if (!held_.empty()) host_.After({}, [this] { reactor_.Run([this] { Release(); }); });
+  if (!held_.empty()) Later({}, [this] { Release(); });
 }
 
 void DataPlane::Apply(const Assignment& next) {
@@ -73,6 +79,7 @@ void DataPlane::Apply(const Assignment& next) {
     oracle_.OnServing(host_.name(), next.epoch, data_.history, setup_.restarted);
   }
   if (next.sync && !old.sync && old.duty == Duty::kMaster) pending_until_ = data_.history.size();
+  if (slots_) slots_->OnAssignment();
   PauseWrites(paused_);
   Release();
   Report();
@@ -96,7 +103,7 @@ bool DataPlane::IsMaster() const {
   return serving() || (assignment_.duty == Duty::kUnmanaged && !setup_.replicaof);
 }
 
-DataReport DataPlane::Describe() const {
+DataReport DataPlane::Describe() {
   DataReport report{.serial = assignment_.serial,
                     .data_epoch = data_.data_epoch,
                     .replication_id = data_.replication_id,
@@ -110,15 +117,17 @@ DataReport DataPlane::Describe() const {
                             {link->host(Link::kReplica).ip(), 6379},
                             link->acknowledged});
   }
+  if (slots_) report.slots = slots_->Describe();
   return report;
 }
 
 void DataPlane::Report() { setup_.report(Describe()); }
 
 void DataPlane::ReportRegularly() {
+  if (slots_) slots_->Step();
   Release();
   Report();
-  host_.After(kReportInterval * 9 / 10, [this] { reactor_.Run([this] { ReportRegularly(); }); });
+  Later(kReportInterval * 9 / 10, [this] { ReportRegularly(); });
 }
 
 // ---- Clients ----
@@ -128,17 +137,17 @@ void DataPlane::Submit(const std::shared_ptr<Command>& command) {
 }
 
 void DataPlane::Execute(const std::shared_ptr<Command>& command) {
-  if (!IsMaster()) {
+  using Route = SlotPlane::Route;
+  const Route route = slots_ ? slots_->RouteOf(command->slot) : Route::kHere;
+  if (route == Route::kWait) return postponed_.push_back(command);
+  if (!IsMaster() || route == Route::kElsewhere) {
     command->outcome = Outcome::kRefused;
     return;
   }
   if (command->write != 0) {
     if (Paused()) return postponed_.push_back(command);
-    data_.history.push_back(command->write);
-    pending_until_ = data_.history.size();
-    for (const auto& link : links_) {
-      link->Send(Link::kSource, {.kind = Kind::kWrites, .writes = {command->write}});
-    }
+    Append(command->write);
+    if (slots_) slots_->OnWrite(command->write);
   }
   if (!serving()) {
     command->outcome = Outcome::kAcknowledged;
@@ -146,8 +155,16 @@ void DataPlane::Execute(const std::shared_ptr<Command>& command) {
   }
   const bool behind_barrier = assignment_.sync && pending_until_ > Replicated();
   held_.push_back({command, data_.history.size(), assignment_.sync, behind_barrier, world_.now(),
-                   oracle_.kept()});
+                   oracle_.kept(), slots_ ? slots_->Look(command->slot) : SlotOracle::Sighting{}});
   Release();
+}
+
+void DataPlane::Append(WriteId write) {
+  data_.history.push_back(write);
+  pending_until_ = data_.history.size();
+  for (const auto& link : links_) {
+    link->Send(Link::kSource, {.kind = Kind::kWrites, .writes = {write}});
+  }
 }
 
 void DataPlane::PauseWrites(bool paused) {
@@ -163,14 +180,20 @@ void DataPlane::Release() {
     return;
   }
   const size_t replicated = Replicated();
-  oracle_.OnKept(host_.name(), assignment_.epoch, data_.history, replicated);
+  NoteKept(replicated);
   while (!held_.empty() && (!held_.front().behind_barrier || held_.front().offset <= replicated)) {
     const Held held = std::move(held_.front());
     held_.pop_front();
     held.command->outcome = Outcome::kAcknowledged;
     oracle_.OnReply(host_.name(), assignment_.epoch, held.ran_at, held.offset, held.kept_before);
-    if (held.sync) oracle_.OnKept(host_.name(), assignment_.epoch, data_.history, held.offset);
+    if (slots_) slots_->OnReply(held.sighting);
+    if (held.sync) NoteKept(held.offset);
   }
+}
+
+void DataPlane::NoteKept(size_t offset) {
+  oracle_.OnKept(host_.name(), assignment_.epoch, data_.history, offset);
+  if (slots_) slots_->OnKept(offset);
 }
 
 size_t DataPlane::Replicated() const {
@@ -200,6 +223,7 @@ void DataPlane::DisconnectClients() {
 
 void DataPlane::Accept(const std::shared_ptr<Link>& link, Frame frame) {
   reactor_.Run([this, link, frame = std::move(frame)] {
+    if (link->claim.move) return slots_->Accept(link, frame);
     if (frame.kind == Kind::kPsync) return OnPsync(link, frame);
     if (std::find(links_.begin(), links_.end(), link) == links_.end()) return;
     if (frame.kind == Kind::kClose) {
@@ -208,7 +232,7 @@ void DataPlane::Accept(const std::shared_ptr<Link>& link, Frame frame) {
     }
     const bool first = !std::exchange(link->acknowledged, frame.offset);
     Release();
-    if (first || assignment_.writes_paused) Report();
+    if (first || assignment_.writes_paused || (slots_ && slots_->imported())) Report();
   });
 }
 
@@ -258,6 +282,7 @@ void DataPlane::BreakLinks() {
     DropLinks([](const Link&) { return true; });
     Disconnect();
     Connect();
+    if (slots_) slots_->BreakLink();
     Report();
   });
 }
@@ -273,8 +298,7 @@ void DataPlane::Connect() {
   const std::optional<HostPort> source = Source();
   if (!source || upstream_ != nullptr) return;
   Host* host = world_.Resolve(source->host);
-  if (host == nullptr)
-    return host_.After(Millis(100), [this] { reactor_.Run([this] { Connect(); }); });
+  if (host == nullptr) return Later(Millis(100), [this] { Connect(); });
   upstream_ = std::make_shared<Link>(host_, *host, assignment_);
   upstream_->Listen(Link::kReplica, [this](const std::shared_ptr<Link>& link, Frame frame) {
     host_.After({}, [this, link, frame = std::move(frame)] {
@@ -291,7 +315,7 @@ void DataPlane::OnUpstream(const std::shared_ptr<Link>& link, Frame frame) {
     const bool was_up = link_up_;
     Disconnect();
     retry_after_ = std::min<Duration>(was_up ? Millis(2) : retry_after_ * 3 / 2, Millis(100));
-    host_.After(retry_after_, [this] { reactor_.Run([this] { Connect(); }); });
+    Later(retry_after_, [this] { Connect(); });
     return was_up ? Report() : void();
   }
   if (frame.kind == Kind::kFullSync) {

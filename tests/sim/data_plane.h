@@ -2,7 +2,7 @@
 // one and nothing more, so the simulator also tests that contract.
 #pragma once
 
-#include "tests/sim/link.h"
+#include "tests/sim/slot_plane.h"
 
 namespace redoubt::sim {
 
@@ -19,6 +19,7 @@ enum class Outcome { kPending, kAcknowledged, kRefused, kDisconnected };
 struct Command {
   WriteId write = 0;  // 0 for a read.
   Outcome outcome = Outcome::kPending;
+  uint16_t slot = 0;  // In a cluster.
 };
 
 class DataPlane {
@@ -28,7 +29,8 @@ class DataPlane {
     bool intact = false;
     bool restarted = false;
     std::optional<HostPort> replicaof;
-    size_t backlog = 0;  // In writes.
+    size_t backlog = 0;                 // In writes.
+    SlotOracle* slot_oracle = nullptr;  // Given for `cluster-enabled`.
     std::function<void(DataReport)> report;
     std::function<void(Host& source, const std::shared_ptr<Link>&)> connect;
   };
@@ -50,9 +52,16 @@ class DataPlane {
 
   const Data& data() const { return data_; }
   const Assignment& assignment() const { return assignment_; }
-  DataReport Describe() const;
+  DataReport Describe();
   bool serving() const { return assignment_.duty == Duty::kMaster; }
   int full_syncs() const { return full_syncs_; }
+
+  // For the SlotPlane.
+  bool MayAppend() const { return serving() && !Paused(); }
+  void Append(WriteId write);
+  void Report();
+  void Later(Duration delay, Task task);
+  void Connect(Host& to, const std::shared_ptr<Link>& link) const { setup_.connect(to, link); }
 
  private:
   using Duty = Assignment::Duty;
@@ -64,17 +73,18 @@ class DataPlane {
     bool behind_barrier;
     Duration ran_at;
     size_t kept_before;
+    SlotOracle::Sighting sighting;
   };
 
   void Apply(const Assignment& next);
   void Promote();
-  void Report();
   void ReportRegularly();
   bool IsMaster() const;
   bool Paused() const { return assignment_.writes_paused || paused_; }
 
   void Execute(const std::shared_ptr<Command>& command);
   void Release();
+  void NoteKept(size_t offset);
   size_t Replicated() const;
   void DisconnectClients();
 
@@ -98,6 +108,7 @@ class DataPlane {
   Assignment assignment_;
   Gate reactor_;
   bool paused_ = false;
+  std::optional<SlotPlane> slots_;
 
   MonoTime lease_until_{};
   Duration patience_{};

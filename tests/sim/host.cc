@@ -22,10 +22,15 @@ Host::Host(World& world, std::string name, uint32_t port)
       name_(std::move(name)),
       port_(port),
       clock_offset_(world.UpTo(Seconds(1000))) {
+  world.Name(name_, this);
   MoveToNewIp();
 }
 
-void Host::MoveToNewIp() { ip_ = fmt::format("10.0.{}.{}", moves_++, index_); }
+void Host::MoveToNewIp() {
+  world_.Name(ip_, nullptr);
+  ip_ = fmt::format("10.{}.{}.{}", index_ / 256, moves_++, index_ % 256);
+  world_.Name(ip_, this);
+}
 
 MonoTime Host::Clock() const {
   return MonoTime(clock_offset_ + std::chrono::duration_cast<Duration>(world_.now() * rate_));
@@ -46,7 +51,7 @@ void Host::Freeze(Duration duration) {
 
 void Host::Block(Duration duration, Task then) {
   gate_.Close();
-  world_.After(duration, [this, life = life_, then = std::move(then)] {
+  world_.After(duration, [this, life = life_, then = std::move(then)]() mutable {
     if (life != life_) return;
     then();
     gate_.Open();

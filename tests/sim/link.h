@@ -1,4 +1,5 @@
-// A replication link: in order and without loss, as TCP is. Across a cut it stalls.
+// A replication link: in order and without loss, as TCP is. Across a cut it stalls. The link of a
+// slot move is one too, on which the move's source dials as a replica would.
 #pragma once
 
 #include "replication/control/assignment.h"
@@ -8,7 +9,7 @@
 namespace redoubt::sim {
 
 struct Frame {
-  enum class Kind { kPsync, kContinue, kFullSync, kSnapshot, kWrites, kAck, kClose };
+  enum class Kind { kPsync, kContinue, kFullSync, kSnapshot, kWrites, kAck, kEndMark, kClose };
 
   Kind kind;
   std::string replication_id;

@@ -1,17 +1,21 @@
 // Runs the failover protocol through seeded storms. See docs/failover.md.
 #include <fmt/core.h>
 
+#include <climits>
 #include <map>
 #include <string_view>
 
 #include "common/numbers.h"
 #include "tests/sim/chaos.h"
+#include "tests/sim/scale.h"
 
 namespace redoubt::sim {
 namespace {
 
 constexpr std::string_view kUsage =
-    "usage: redoubt-sim [--first SEED] [--seeds COUNT] [--trace] [--reckless | --without RULE]\n"
+    "usage: redoubt-sim [--first SEED] [--seeds COUNT] [--trace] [--sharded]\n"
+    "                   [--reckless | --without RULE | --scale GROUPS]\n"
+    "--scale measures one ensemble with that many groups, ten of which fail at once. Otherwise:\n"
     "Succeeds if no seed breaks a promise or, with --without, as soon as one does. Rules:\n";
 
 const std::map<std::string_view, SafetyRule> kRules = {
@@ -22,28 +26,37 @@ const std::map<std::string_view, SafetyRule> kRules = {
     {"fence-refuses-old-epochs", SafetyRule::kFenceRefusesOldEpochs},
     {"only-fence-skips-wait", SafetyRule::kOnlyFenceSkipsWait},
     {"unreachable-is-not-gone", SafetyRule::kUnreachableIsNotGone},
+    // These need --sharded.
+    {"failover-undoes-move", SafetyRule::kFailoverUndoesMove},
+    {"import-reaches-replicas", SafetyRule::kImportReachesReplicas},
+    {"map-as-new-as-promotion", SafetyRule::kMapAsNewAsPromotion},
+    {"only-record-ends-pause", SafetyRule::kOnlyRecordEndsPause},
 };
 
 struct Options {
   uint64_t first = 1;
   uint64_t seeds = 1000;
-  bool trace = false;
-  bool reckless = false;
+  uint64_t scale = 0;
+  StormOptions storm;
   std::optional<SafetyRule> without;
 };
 
 std::optional<Options> Parse(int argc, char** argv) {
   Options options;
+  const std::map<std::string_view, bool*> switches = {{"--trace", &options.storm.trace},
+                                                      {"--reckless", &options.storm.reckless},
+                                                      {"--sharded", &options.storm.sharded}};
+  const std::map<std::string_view, uint64_t*> numbers = {
+      {"--first", &options.first}, {"--seeds", &options.seeds}, {"--scale", &options.scale}};
   for (int i = 1; i < argc; ++i) {
     const std::string_view flag = argv[i];
-    if (flag == "--trace" || flag == "--reckless") {
-      (flag == "--trace" ? options.trace : options.reckless) = true;
+    if (switches.contains(flag)) {
+      *switches.at(flag) = true;
       continue;
     }
     const std::string_view value = ++i < argc ? argv[i] : "";
-    if (const auto number = ParseUnsigned(value);
-        number && (flag == "--first" || flag == "--seeds")) {
-      (flag == "--first" ? options.first : options.seeds) = *number;
+    if (const auto number = ParseUnsigned(value); number && numbers.contains(flag)) {
+      *numbers.at(flag) = *number;
     } else if (flag == "--without" && kRules.contains(value)) {
       options.without = kRules.at(value);
     } else {
@@ -57,14 +70,19 @@ int ExpectNoFailure(const Options& options) {
   Verdict total;
   uint64_t failures = 0;
   for (uint64_t seed = options.first; seed < options.first + options.seeds; ++seed) {
-    const Verdict verdict = RunSeed(seed, options.trace, options.reckless);
+    const Verdict verdict = RunSeed(seed, options.storm);
     total.faults += verdict.faults;
     total.promotions += verdict.promotions;
     total.kept_writes += verdict.kept_writes;
+    total.moves_done += verdict.moves_done;
+    total.moves_undone += verdict.moves_undone;
     if (verdict.failure.empty()) continue;
     ++failures;
-    fmt::print("{}; replay with --first {} --seeds 1 --trace\n", verdict.failure, seed);
-    std::fflush(stdout);
+    fmt::print("{}; replay with --first {} --seeds 1 --trace{}\n", verdict.failure, seed,
+               options.storm.sharded ? " --sharded" : "");
+  }
+  if (options.storm.sharded) {
+    fmt::print("{} moves done, {} undone; ", total.moves_done, total.moves_undone);
   }
   fmt::print("{} seeds, {} faults, {} promotions, {} writes checked: {} failed\n", options.seeds,
              total.faults, total.promotions, total.kept_writes, failures);
@@ -75,13 +93,24 @@ int ExpectNoFailure(const Options& options) {
 int ExpectViolation(const Options& options) {
   for (uint64_t seed = options.first; seed < options.first + options.seeds; ++seed) {
     SwitchOff(options.without);
-    const std::string failure = RunSeed(seed, options.trace).failure;
+    const std::string failure = RunSeed(seed, options.storm).failure;
     SwitchOff(std::nullopt);
-    if (!failure.starts_with("P") || !RunSeed(seed, false).failure.empty()) continue;
+    if (!failure.starts_with("P") ||
+        !RunSeed(seed, {.sharded = options.storm.sharded}).failure.empty())
+      continue;
     fmt::print("seed {} needs the rule. {}\n", seed, failure);
     return 0;
   }
   fmt::print("no promise was broken in {} seeds without the rule\n", options.seeds);
+  return 1;
+}
+
+int Run(const Options& options) {
+  if (options.scale == 0)
+    return options.without ? ExpectViolation(options) : ExpectNoFailure(options);
+  const int groups = static_cast<int>(std::min<uint64_t>(options.scale, INT_MAX));
+  if (MeasureScale(options.first, groups, std::min(groups, 10), options.storm.sharded)) return 0;
+  fmt::print("a group did not form or recover, or failed over without cause\n");
   return 1;
 }
 
@@ -90,8 +119,9 @@ int ExpectViolation(const Options& options) {
 
 int main(int argc, char** argv) {
   using namespace redoubt::sim;
+  std::setvbuf(stdout, nullptr, _IOLBF, 0);
   const std::optional<Options> options = Parse(argc, argv);
-  if (options) return options->without ? ExpectViolation(*options) : ExpectNoFailure(*options);
+  if (options) return Run(*options);
   fmt::print(stderr, "{}", kUsage);
   for (const auto& [name, rule] : kRules) fmt::print(stderr, "  {}\n", name);
   return 2;

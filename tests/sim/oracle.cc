@@ -28,6 +28,7 @@ void Oracle::OnServing(const std::string& node, uint64_t epoch, const History& h
   if (epoch != reigns_.rbegin()->first) return;
   if (excused_ || LostEveryInSyncNode()) {
     forgiven_before_ = epoch;
+    if (on_forgiven) on_forgiven();
     kept_.erase(std::mismatch(kept_.begin(), kept_.end(), history.begin(), history.end()).first,
                 kept_.end());
   } else if (!Holds(history, kept_, kept_.size())) {

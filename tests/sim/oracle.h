@@ -32,6 +32,9 @@ class Oracle {
   // An operator has forced a failover, which gives up the promises.
   void Excuse() { excused_ = true; }
 
+  // Called when a promotion may lose writes without breaking a promise.
+  Task on_forgiven;
+
   size_t kept() const { return kept_.size(); }
   size_t promotions() const { return reigns_.size(); }
   const std::string& violation() const { return violation_; }

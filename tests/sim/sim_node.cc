@@ -11,7 +11,8 @@ void SimNode::Start() {
                          .intact = std::exchange(disk_.intact, false),
                          .restarted = ++starts_ > 1,
                          .replicaof = config.replicaof,
-                         .backlog = config.backlog};
+                         .backlog = config.backlog,
+                         .slot_oracle = config.slot_oracle};
   setup.connect = [this](Host& source, const auto& link) { Connect(source, link); };
   setup.report = [this](DataReport report) {
     report.priority = config.priority;
@@ -113,8 +114,8 @@ void SimNode::Connect(Host& source, const std::shared_ptr<Link>& link) {
   });
 }
 
-std::shared_ptr<Command> SimNode::Submit(WriteId write) {
-  auto command = std::make_shared<Command>(Command{write});
+std::shared_ptr<Command> SimNode::Submit(WriteId write, uint16_t slot) {
+  auto command = std::make_shared<Command>(Command{.write = write, .slot = slot});
   if (!running()) command->outcome = Outcome::kDisconnected;
   After({}, [this, command] { plane_->Submit(command); });
   return command;

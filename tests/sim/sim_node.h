@@ -21,7 +21,8 @@ class SimNode : public Host {
     std::optional<HostPort> replicaof;
     Persistence persistence = Persistence::kNone;
     size_t backlog = 1000;
-    bool stock = false;  // A Redis server: no agent, and no control port.
+    SlotOracle* slot_oracle = nullptr;  // Given for `cluster-enabled`.
+    bool stock = false;                 // A Redis server: no agent, and no control port.
     uint32_t priority = 100;
     bool disk_failed = false;
   };
@@ -36,7 +37,7 @@ class SimNode : public Host {
   void Snapshot();
   void CopyDirectoryOf(const SimNode& other) { disk_ = other.disk_; }
 
-  std::shared_ptr<Command> Submit(WriteId write);
+  std::shared_ptr<Command> Submit(WriteId write, uint16_t slot = 0);
   // What a sentinel's RESP connection would do and see.
   sentinel::ServerInfo Serve(const std::vector<std::vector<std::string>>& commands);
 

@@ -1,8 +1,19 @@
 #include "tests/sim/sim_sentinel.h"
 
+#include <ctime>
+
 #include "tests/sim/sim_node.h"
 
 namespace redoubt::sim {
+namespace {
+
+Duration ProcessorTime() {
+  timespec time{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return Seconds(time.tv_sec) + Duration(time.tv_nsec);
+}
+
+}  // namespace
 
 void SimSentinel::Start() {
   if (running()) return;
@@ -44,7 +55,15 @@ uint64_t SimSentinel::Ask(v1::Command command) {
 
 template <typename Event>
 void SimSentinel::Feed(const Event& event) {
-  CarryOut(machine_->On(Clock(), event), 0);
+  const Duration before = charged ? ProcessorTime() : Duration();
+  sentinel::Effects effects = machine_->On(Clock(), event);
+  if (charged) {
+    const Duration taken = ProcessorTime() - before;
+    cpu += taken;
+    Block(taken, [this, all = std::move(effects)]() mutable { CarryOut(std::move(all), 0); });
+  } else {
+    CarryOut(std::move(effects), 0);
+  }
   ArmTimer();
 }
 

@@ -26,6 +26,9 @@ class SimSentinel : public Host {
   v1::SentinelState disk;
   std::vector<std::string> events;  // "channel message".
   std::map<uint64_t, std::string> replies;
+  // Its state machine takes as long in simulated time as it does on this processor.
+  bool charged = false;
+  Duration cpu{};  // What it was charged.
 
  private:
   void Receive(const v1::Envelope& envelope) override { Feed(envelope); }

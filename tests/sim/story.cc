@@ -18,7 +18,7 @@ Story::Story(ClusterOptions options, const std::function<void(Story&)>& prepare)
   Start();
 }
 
-Story::~Story() { EXPECT_EQ(oracle().violation(), ""); }
+Story::~Story() { EXPECT_EQ(violation(), ""); }
 
 SimSentinel& Story::Follower() { return Leader() == &sentinel(1) ? sentinel(2) : sentinel(1); }
 
@@ -31,8 +31,8 @@ SimNode& Story::AwaitHealthy() {
   return *Master();
 }
 
-Outcome Story::Run(SimNode& node, WriteId write) {
-  const std::shared_ptr<Command> command = node.Submit(write);
+Outcome Story::Run(SimNode& node, WriteId write, uint16_t slot) {
+  const std::shared_ptr<Command> command = node.Submit(write, slot);
   world().RunUntil([&] { return command->outcome != Outcome::kPending; }, kPatience, Micros(500));
   return command->outcome;
 }

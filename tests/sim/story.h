@@ -23,7 +23,7 @@ class Story : public Cluster {
   // Returns the master.
   SimNode& AwaitHealthy();
 
-  Outcome Run(SimNode& node, WriteId write);
+  Outcome Run(SimNode& node, WriteId write, uint16_t slot = 0);
   Outcome Write(SimNode& node) { return Run(node, oracle().NewWrite()); }
   // A write that the master must acknowledge.
   WriteId Store();

@@ -38,26 +38,24 @@ bool World::RunUntil(FunctionRef<bool()> done, Duration timeout, Duration poll) 
 }
 
 size_t World::Add(Host& host) {
-  REDOUBT_CHECK(hosts_.size() < kMaxHosts);
   hosts_.push_back(&host);
   return hosts_.size() - 1;
 }
 
 Host* World::Resolve(const std::string& name) const {
-  for (Host* host : hosts_) {
-    if (host->ip() == name || host->name() == name) return host;
-  }
-  return nullptr;
+  const auto found = names_.find(name);
+  return found != names_.end() ? found->second : nullptr;
 }
 
 void World::Cut(const Host& from, const Host& to, Plane plane, int change) {
-  auto& cuts = cuts_[from.index()][to.index()];
+  auto& cuts = cuts_[{from.index(), to.index()}];
   if (plane != Plane::kData) cuts[0] = std::max(0, cuts[0] + change);
   if (plane != Plane::kControl) cuts[1] = std::max(0, cuts[1] + change);
 }
 
 bool World::IsCut(const Host& from, const Host& to, Plane plane) const {
-  return &from != &to && cuts_[from.index()][to.index()][plane == Plane::kData] > 0;
+  const auto found = cuts_.find({from.index(), to.index()});
+  return &from != &to && found != cuts_.end() && found->second[plane == Plane::kData] > 0;
 }
 
 void World::Transmit(Host& from, Send send) {

@@ -3,8 +3,10 @@
 
 #include <array>
 #include <functional>
+#include <map>
 #include <queue>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "common/clock.h"
@@ -49,11 +51,13 @@ class World {
   // Returns its index.
   size_t Add(Host& host);
   const std::vector<Host*>& hosts() const { return hosts_; }
+  // A null host takes the name back.
+  void Name(const std::string& name, Host* host) { names_[name] = host; }
   Host* Resolve(const std::string& name) const;
 
   // Cuts add up: a way is open again once each cut has been mended.
   void Cut(const Host& from, const Host& to, Plane plane, int change = 1);
-  void Heal() { cuts_ = {}; }
+  void Heal() { cuts_.clear(); }
   bool IsCut(const Host& from, const Host& to, Plane plane) const;
   void Transmit(Host& from, Send send);
 
@@ -66,8 +70,6 @@ class World {
   std::function<void(Host& from, const v1::Envelope&)> on_send;
 
  private:
-  static constexpr size_t kMaxHosts = 24;
-
   struct Event {
     Duration time;
     uint64_t order;
@@ -89,7 +91,8 @@ class World {
   std::vector<Task> tasks_;
   std::vector<size_t> free_slots_;
   std::vector<Host*> hosts_;
-  std::array<std::array<std::array<int, 2>, kMaxHosts>, kMaxHosts> cuts_{};
+  std::unordered_map<std::string, Host*> names_;
+  std::map<std::pair<size_t, size_t>, std::array<int, 2>> cuts_;  // From, to; control, data.
 };
 
 }  // namespace redoubt::sim
