@@ -9,6 +9,7 @@
 
 #include "common/memory.h"
 #include "common/prefetch.h"
+#include "node/structures/growth_budget.h"
 
 namespace redoubt {
 namespace {
@@ -119,7 +120,9 @@ void HashTable::Insert(void* item, uint64_t hash) {
   if (resizing()) {
     Rehash(kBucketsMovedPerInsert);
   } else if (size_ >= bucket_count() * kMaxLoad) {
-    StartResize(bucket_count() * 2);
+    const size_t doubled = bucket_count() * 2;
+    if (size_ >= doubled * kMaxLoad || GrowthBudget::Allows(doubled * sizeof(Bucket)))
+      StartResize(doubled);
   }
   Place(item, hash);
   ++size_;

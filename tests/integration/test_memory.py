@@ -43,6 +43,14 @@ def test_used_memory_follows_the_data_also_when_another_thread_frees_it(fleet):
     assert client.info("memory")["used_memory_peak"] >= before + grown
 
 
+def test_the_key_table_does_not_double_at_the_cost_of_keys(fleet):
+    client = fleet.node(maxmemory_policy="allkeys-random").connect()
+    client("DEBUG", "POPULATE", 7 * 2**15 - 100)  # Nearly full. The next table takes 4 MB.
+    client("CONFIG", "SET", "maxmemory", used(client) + 2 * MEGABYTE)
+    client.pipeline([("SET", number, 1) for number in range(1000)])
+    assert client.info("stats")["evicted_keys"] == 0
+
+
 @pytest.mark.parametrize("policy", ["noeviction", "volatile-lru"])
 def test_with_nothing_to_evict_only_commands_that_grow_are_refused(fleet, policy):
     client = limited(fleet, policy)

@@ -42,6 +42,9 @@ MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, I
       tenacity_(config.Integer("maxmemory-eviction-tenacity")),
       replica_ignores_(config.Flag("replica-ignore-maxmemory")),
       eviction_(keyspace),
+      growth_([this](size_t bytes) {
+        return max_bytes_ == 0 || use_.used() + bytes <= max_bytes_ + use_.excused();
+      }),
       timer_(reactor),
       next_slice_(reactor) {
   config.Mirror("lfu-log-factor", keyspace.access().log_factor);

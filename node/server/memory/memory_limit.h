@@ -6,6 +6,7 @@
 #include "common/net/reactor.h"
 #include "node/keyspace/eviction.h"
 #include "node/server/dispatch/dispatcher.h"
+#include "node/structures/growth_budget.h"
 
 namespace redoubt {
 
@@ -44,6 +45,8 @@ class MemoryLimit : private Guard {
   const int64_t& tenacity_;
   const bool& replica_ignores_;
   Eviction eviction_;
+  // A large table's doubling would otherwise cost a good part of the keys at once.
+  GrowthBudget growth_;
   // As of the last client's command. A script is judged by the state in which it began.
   bool full_ = false;
   // The freeing thread's count when the meter last took in its work.
