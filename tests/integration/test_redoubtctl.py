@@ -7,6 +7,7 @@ import socket
 import subprocess
 
 import pytest
+import redis
 
 from harness import DEADLINE, Connection, redoubt_binary, wait_until
 from harness.binaries import ROOT
@@ -135,7 +136,7 @@ def quickstart(fleet):
                        "REDOUBT_QUICKSTART_HOME": str(fleet.directory / "quick start")}
         return subprocess.run([ROOT / "deploy" / "quickstart", *map(str, args)], env=environment,
                               capture_output=True, text=True, timeout=4 * DEADLINE)
-    with free_ports_at([role + i for role in (0, 5000, 20000, 25000) for i in range(3)]) as base:
+    with free_ports_at([role + i for role in (0, 5000, 20000, 25000) for i in range(6)]) as base:
         run.base = base
         yield run
         run("stop")
@@ -162,6 +163,23 @@ def test_quickstart_starts_stops_and_keeps_data_only_if_asked(fleet, quickstart,
     assert quickstart(*options).returncode == 0
     assert wait_until(lambda: [ask_master(quickstart.base, "GET", "greeting")]) == [
         b"hello" if keep else None]
+
+
+def test_quickstart_starts_a_cluster_and_finds_it_again(fleet, quickstart):
+    options = ["--base-port", quickstart.base, "--dir", fleet.directory / "data"]
+    started = quickstart(*options, "--shards", 3)
+    assert started.returncode == 0, started.stderr
+    assert "cluster: 3 shards" in started.stdout
+    with redis.RedisCluster("127.0.0.1", quickstart.base) as client:
+        assert sorted(node.port - quickstart.base for node in client.get_nodes()) == [*range(6)]
+        assert client.set("greeting", "hello")
+    assert quickstart("stop").stdout == "Stopped 9 processes.\n"
+
+    assert "with --shards 3" in quickstart(*options).stderr
+    assert "from 1 to 16" in quickstart(*options, "--shards", 0).stderr
+    assert quickstart(*options, "--shards", 3).returncode == 0
+    with redis.RedisCluster("127.0.0.1", quickstart.base) as client:
+        assert client.get("greeting") == b"hello"
 
 
 def test_quickstart_names_a_taken_port(quickstart):
