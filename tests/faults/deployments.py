@@ -1,8 +1,11 @@
 """What the faults are done to: groups and their sentinels, spread over the hosts of a network."""
 
+import contextlib
 import json
+import subprocess
 
 from harness import wait_until
+from harness.cluster import Cluster
 from harness.group import Group
 
 # Under each, a clean shutdown keeps the data. Only under the last does a kill.
@@ -14,38 +17,55 @@ PERSISTENCE = {
 ID_DIGITS = 16  # redoubtctl shows the beginning of MYID.
 
 
-class OneGroup:
-    """`down_after` is in seconds. `nodes` lists every node that a client may be sent to."""
+class Deployment:
+    """A subclass starts `groups`, which share their sentinels. `down_after` is in seconds."""
 
-    def __init__(self, fleet, network, random, options):
+    def __init__(self, network, random, options):
         self.network = network
         self.down_after = options.down_after / 1000
+        self.groups = []
         self._persistence = options.persistence or random.choice(list(PERSISTENCE))
-        size = random.choice([2, 3, 3])
-        backlog = random.choice(["16kb", "16mb"])  # The small one makes for full syncs.
-        self.description = (f"{options.durability}, {size} nodes, {self._persistence}, "
-                            f"a backlog of {backlog}")
-        self.groups = [Group(fleet, nodes=size, hosts=network.hosts, down_after=options.down_after,
-                             durability=options.durability, save="3600 1",
-                             repl_backlog_size=backlog, **PERSISTENCE[self._persistence]).start()]
-        self.nodes = self.groups[0].nodes
-        self.sentinels = self.groups[0].sentinels
+        # A small backlog makes for full syncs.
+        varied = {"nodes": random.choice([2, 3]), "io_threads": random.choice([1, 1, 2]),
+                  "repl_backlog_size": random.choice(["16kb", "16mb"])}
+        self.description = ", ".join([options.durability, self._persistence,
+                                      *(f"{name} {value}" for name, value in varied.items())])
+        self._group_options = {"hosts": network.hosts, "down_after": options.down_after,
+                               "durability": options.durability, "save": "3600 1", **varied,
+                               **PERSISTENCE[self._persistence]}
+
+    def nodes(self):
+        return [node for group in self.groups for node in group.nodes]
+
+    def sentinels(self):
+        return self.groups[0].sentinels
 
     def servers(self):
-        return self.nodes + self.sentinels
+        return self.nodes() + self.sentinels()
 
     def survives_kill(self, server):
-        return server in self.sentinels or self._persistence == "always"
+        return server in self.sentinels() or self._persistence == "always"
 
-    def epochs(self):
-        return sum(group.status()["epoch"] for group in self.groups)
+    def victim(self, random):
+        """The group that a round aims at."""
+        return random.choice(self.groups)
+
+    def begin_errand(self, log):
+        """An operator's work, which a round's faults get in the way of."""
+
+    def finish_errand(self):
+        """Once all is whole again."""
+
+    def summary(self):
+        # Each group's first epoch is its adoption.
+        return f"{sum(group['epoch'] - 1 for group in self._report()['groups'])} failovers"
 
     def wait_whole(self):
         """Until every node is in sync and every sentinel votes, and no former one is listed."""
         def whole():
-            report = json.loads(self.groups[0].ctl("status", "--json").stdout)
+            report = self._report()
             voters = {each["id"] for each in report["sentinels"] if each["voter"]}
-            ids = {each("SENTINEL", "MYID").decode()[:ID_DIGITS] for each in self.sentinels}
+            ids = {each("SENTINEL", "MYID").decode()[:ID_DIGITS] for each in self.sentinels()}
             return report["healthy"] and voters == ids
         for group in self.groups:
             group.wait_healthy()
@@ -55,3 +75,66 @@ class OneGroup:
         for group in self.groups:
             wait_until(lambda: len({node("DEBUG", "DIGEST") for node in group.nodes}) == 1,
                        f"the nodes of {group.name} to hold the same data")
+
+    def _report(self):
+        return json.loads(self.groups[0].ctl("status", "--json").stdout)
+
+
+class OneGroup(Deployment):
+    def __init__(self, fleet, network, random, options):
+        super().__init__(network, random, options)
+        self.groups = [Group(fleet, **self._group_options).start()]
+
+
+class BreathingCluster(Deployment):
+    """Three shards, which a fourth joins in one round and leaves in the next."""
+
+    def __init__(self, fleet, network, random, options):
+        super().__init__(network, random, options)
+        self._cluster = Cluster(fleet, shards=3, spares=1, **self._group_options).start()
+        self.groups = self._cluster.groups
+        self._fourth = self.groups[-1]
+        self._errands = 0
+        self._operator = None
+
+    def victim(self, random):
+        return random.choice([self._fourth, super().victim(random)])  # It is in every move.
+
+    def begin_errand(self, log):
+        self._errands += 1
+        log(" ".join(self._command()))
+        argv = self._fourth.ctl_argv(*self._command())
+        self._operator = self._cluster.fleet.spawn("operator", argv)
+        with contextlib.suppress(subprocess.TimeoutExpired):  # A fault may hold it up.
+            self._operator.wait(timeout=0.5)
+
+    def finish_errand(self):
+        """Once the sentinels have taken a command, they must finish it by themselves."""
+        def done():
+            shards = self._cluster.status()["shards"]
+            return [(each["slots"] // 100, each["stray_keys"]) for each in shards] == even
+        count = 4 if self._growing() else 3
+        even = [(16384 // count // 100, 0)] * count
+        if self._operator.wait() != 0:
+            self._cluster.wait_settled()
+            wait_until(lambda: done() or self._fourth.ctl(*self._command()).returncode == 0,
+                       "the sentinels to take the command", interval=0.2)
+        wait_until(done, f"{count} even shards with no key left behind", interval=0.2)
+        self._cluster.wait_settled()
+        if not self._growing():
+            wait_until(lambda: not any(node("DBSIZE") for node in self._fourth.nodes),
+                       "the former shard to be empty")
+
+    def summary(self):
+        undone = sum(each.log().count("Undoing the move") for each in self.sentinels())
+        return f"{super().summary()}, {self._errands} reshardings, {undone} moves undone"
+
+    def _growing(self):
+        return self._errands % 2 == 1
+
+    def _command(self):
+        verb = "add-shard" if self._growing() else "remove-shard"
+        return "cluster", verb, self._fourth.name, "--no-wait"
+
+
+DEPLOYMENTS = {"group": OneGroup, "cluster": BreathingCluster}

@@ -26,7 +26,7 @@ class Round:
     def __init__(self, deployment, random, log):
         self.deployment, self.random, self.log = deployment, random, log
         self.network = deployment.network
-        self.group = random.choice(deployment.groups)
+        self.group = deployment.victim(random)
         self._taken = set()
         self._has_destroyed = False
 
@@ -205,7 +205,7 @@ def stall_node(round):
     with contextlib.ExitStack() as connections:
         for node in round.node():
             seconds = round.random.uniform(0, 3 * round.deployment.down_after)
-            round.log(f"stall {node} for {seconds:.2f} s")
+            round.log(f"stall {node.name} for {seconds:.2f} s")
             connections.enter_context(node.connect()).send("DEBUG", "SLEEP", seconds)
         yield
 
@@ -256,7 +256,7 @@ def cut_pair(round):
 @fault
 def cut_service(round):
     """Only replication, the nodes' control ports or the sentinels' are lost, on some routes."""
-    nodes = [node for group in round.deployment.groups for node in group.nodes]
+    nodes = round.deployment.nodes()
     ports = round.random.choice([[node.port for node in nodes],
                                  [node.control_port for node in nodes],
                                  [sentinel.control_port for sentinel in round.group.sentinels]])

@@ -1,9 +1,10 @@
 #!/usr/bin/python3
 """Runs the real programs under concurrent clients and random faults, and judges the history.
 
-Three hosts (network namespaces) hold the nodes and sentinels. Each round lets up to three faults
-overlap, repairs them, and waits until all is whole and every client is served. A seed fixes the
-setup and the order of the faults, not the races. A run that fails keeps its logs and its history.
+Three hosts (network namespaces) hold a group, or a cluster that grows and shrinks by turns. Each
+round lets up to three faults overlap, repairs them, and waits until all is whole and every client
+is served. A seed fixes the setup and the order of the faults, not the races. A run that fails keeps
+its logs and its history.
 """
 
 import argparse
@@ -19,12 +20,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 
 import history  # noqa: E402
 from clients import Crowd  # noqa: E402
-from deployments import PERSISTENCE, OneGroup  # noqa: E402
+from deployments import DEPLOYMENTS, PERSISTENCE  # noqa: E402
 from faults import FAULTS, Round  # noqa: E402
 from harness import Fleet  # noqa: E402
 from harness.hosts import Network, enter_private_network  # noqa: E402
 
 SKIPPED = 77  # The exit status by which test drivers know.
+ERRAND_SECONDS = 0.1  # About as long as one takes undisturbed.
 
 
 def deal(options, chance):
@@ -42,34 +44,39 @@ def play(round, names):
                    * round.deployment.down_after)
 
     faults = [FAULTS[name](round) for name in names]
+    interrupter = round.random.choice(faults)
     for fault in faults:
+        if fault is interrupter:
+            round.deployment.begin_errand(round.log)
+            time.sleep(round.random.uniform(0, ERRAND_SECONDS))
         fault.__enter__()
         linger()
     # A server that restarts needs no other, so any order will do.
     for fault in round.random.sample(faults, len(faults)):
         fault.__exit__(None, None, None)
         linger()
+    round.deployment.wait_whole()
+    round.deployment.finish_errand()
 
 
 def storm(fleet, network, seed, options, log):
     """Returns the problems that it found."""
     chance = random.Random(seed)
-    deployment = OneGroup(fleet, network, chance, options)
+    deployment = DEPLOYMENTS[options.deployment](fleet, network, chance, options)
     deployment.wait_whole()
     print(f"seed {seed}: {deployment.description}", flush=True)
-    crowd = Crowd(deployment.nodes, seed, options.clients, options.pause / 1000)
-    problems, first_epochs = [], deployment.epochs()
+    crowd = Crowd(deployment.nodes(), seed, options.clients, options.pause / 1000)
+    problems = []
     try:
         with crowd:
             for number, names in enumerate(deal(options, chance), 1):
                 log(f"round {number}: {' '.join(names)}")
                 crowd.wait_for_answers()
                 play(Round(deployment, random.Random(f"{seed} round {number}"), log), names)
-                deployment.wait_whole()
             crowd.wait_for_answers()
         crowd.read_everything()
         deployment.wait_identical()
-        print(f"seed {seed}: {deployment.epochs() - first_epochs} failovers, calls "
+        print(f"seed {seed}: {deployment.summary()}, calls "
               + ", ".join(f"{count} {name}" for name, count in crowd.outcomes().most_common()))
     except Exception:
         problems.append(traceback.format_exc())
@@ -99,6 +106,7 @@ def run(seed, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("deployment", nargs="?", choices=DEPLOYMENTS, default="group")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     parser.add_argument("--count", type=int, default=60, help="of faults, for each seed")
     parser.add_argument("--faults", nargs="+", choices=FAULTS, default=list(FAULTS))

@@ -19,9 +19,11 @@ def run_storm(*args):
     return result
 
 
-@pytest.mark.parametrize("seed, persistence", [(1, "rdb"), (2, "always")])
-def test_a_sync_group_is_linearizable_under_every_fault(seed, persistence):
-    result = run_storm("--seeds", seed, "--persistence", persistence, "--count", len(FAULTS))
+@pytest.mark.parametrize("deployment, seed, persistence", [
+    ("group", 1, "rdb"), ("group", 5, "always"), ("cluster", 1, "everysec")])
+def test_sync_is_linearizable_under_every_fault(deployment, seed, persistence):
+    result = run_storm(deployment, "--seeds", seed, "--persistence", persistence,
+                       "--count", len(FAULTS))
     assert result.returncode == 0 and re.search(r" [1-9]\d* failovers", result.stdout), \
         result.stdout
 

@@ -26,6 +26,9 @@ class Cluster:
 
     def add_group(self, **options):
         """Not started. After the constructor, not monitored either."""
+        if hosts := self._options.get("hosts"):
+            turn = len(self.groups) % len(hosts)  # So that the masters start on different ones.
+            options.setdefault("hosts", hosts[turn:] + hosts[:turn])
         self.groups.append(Group(self.fleet, name=f"shard{len(self.groups) + 1}",
                                  beside=self.groups[0] if self.groups else None,
                                  **{**self._options, **options}))
