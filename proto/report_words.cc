@@ -5,12 +5,31 @@
 #include <algorithm>
 
 namespace redoubt {
+namespace {
+
+std::string FormatAge(uint64_t ms) {
+  const double seconds = static_cast<double>(ms) / 1000;
+  if (seconds < 120) return fmt::format("{:.1f} s", seconds);
+  if (seconds < 7200) return fmt::format("{:.0f} min", seconds / 60);
+  return fmt::format("{:.0f} h", seconds / 3600);
+}
+
+// In bytes of UTF-8, or 0.
+size_t ControlAtStart(std::string_view text) {
+  const auto within = [&](std::string_view first, std::string_view last) {
+    const std::string_view start = text.substr(0, first.size());
+    return start.size() == first.size() && first <= start && start <= last;
+  };
+  if (static_cast<unsigned char>(text[0]) < ' ' || text[0] == 0x7f) return 1;
+  if (within("\xc2\x80", "\xc2\x9f")) return 2;
+  // U+202A to U+202E, and U+2066 to U+2069.
+  return within("\xe2\x80\xaa", "\xe2\x80\xae") || within("\xe2\x81\xa6", "\xe2\x81\xa9") ? 3 : 0;
+}
+
+}  // namespace
 
 Condition NodeCondition(const v1::TopologyReport::Node& node, bool is_master) {
-  if (node.down()) {
-    return {fmt::format("down for {:.1f} s", static_cast<double>(node.last_reply_ms()) / 1000),
-            Tone::kBad};
-  }
+  if (node.down()) return {"down for " + FormatAge(node.last_reply_ms()), Tone::kBad};
   if (!is_master && !node.link_up()) return {"no link", Tone::kWarning};
   if (node.stock()) return {"stock Redis", Tone::kNeutral};
   if (node.id().empty()) return {"no answer yet", Tone::kWarning};
@@ -43,6 +62,21 @@ std::vector<const v1::TopologyReport::Group*> WorstFirst(const v1::TopologyRepor
   for (const auto& group : report.groups()) groups.push_back(&group);
   std::ranges::stable_sort(groups, std::greater(), [](auto* group) { return GroupTone(*group); });
   return groups;
+}
+
+std::string EventWords(const v1::Event& event) {
+  if (event.meaning().empty()) return event.message();
+  return event.group().empty() ? event.meaning() : event.group() + ": " + event.meaning();
+}
+
+std::string WithoutControls(std::string_view text) {
+  std::string safe;
+  while (!text.empty()) {
+    const size_t control = ControlAtStart(text);
+    safe += control != 0 ? '?' : text[0];
+    text.remove_prefix(std::max<size_t>(control, 1));
+  }
+  return safe;
 }
 
 std::string FormatSize(uint64_t bytes) {

@@ -18,6 +18,9 @@ struct Condition {
 
 Condition NodeCondition(const v1::TopologyReport::Node& node, bool is_master);
 Tone GroupTone(const v1::TopologyReport::Group& group);
+inline std::string_view SentinelRole(const v1::TopologyReport::Sentinel& sentinel) {
+  return sentinel.leader() ? "leader" : sentinel.voter() ? "voter" : "joining";
+}
 // Its own, and those that its figures show.
 std::vector<std::string> GroupProblems(const v1::TopologyReport::Group& group);
 // The groups, those in the worst state first.
@@ -26,6 +29,11 @@ std::vector<const v1::TopologyReport::Group*> WorstFirst(const v1::TopologyRepor
 inline bool HasWorkingMaster(const v1::TopologyReport::Group& group) {
   return group.state() == "ok" || group.state() == "degraded";
 }
+
+std::string EventWords(const v1::Event& event);
+
+// Puts '?' for the characters that would drive a terminal, or reverse the text around them.
+std::string WithoutControls(std::string_view text);
 
 // "512 B", "1.5 KB" and so on.
 std::string FormatSize(uint64_t bytes);

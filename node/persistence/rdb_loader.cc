@@ -166,7 +166,7 @@ void RdbLoader::ReadKey(rdb::Type type) {
   } else if (entry->has_expiry() && attributes.expiry < options_.expired_before && !has_point()) {
     ++loaded_.expired_keys;
   } else {
-    ++loaded_.keys;
+    progress_.keys.store(++loaded_.keys, std::memory_order_relaxed);
     StampAccess(*entry, attributes);
     if (!options_.check_only) Enqueue(std::move(entry));
   }

@@ -14,6 +14,7 @@ namespace redoubt {
 // How another thread follows a load, and ends it.
 struct LoadProgress {
   std::atomic<uint64_t> bytes = 0;
+  std::atomic<uint64_t> keys = 0;
   std::atomic<bool> cancelled = false;
 };
 

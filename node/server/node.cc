@@ -37,6 +37,7 @@
 #include "node/server/memory/memory_use.h"
 #include "node/server/monitoring/latency_monitor.h"
 #include "node/server/monitoring/monitors.h"
+#include "node/server/monitoring/node_site.h"
 #include "node/server/monitoring/slow_log.h"
 #include "node/server/persistence/key_transfer.h"
 #include "node/server/persistence/persistence.h"
@@ -119,6 +120,7 @@ Status RunNode(Config& config) {
   SlowLog slow_log(config, table, dispatcher);
   LatencyMonitor latency(config, table, dispatcher);
   Monitors monitors(table, clients, dispatcher);
+  NodeSite site(reactor, config, info, table, authenticator.users(), tls, shutdown);
   Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);
   persistence.SetFunctionStore(scripting);
   std::optional<Cluster> cluster;
@@ -149,6 +151,7 @@ Status RunNode(Config& config) {
   REDOUBT_TRY(tls.Start());
   REDOUBT_TRY(gateway.Open());
   REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator, tls));
+  REDOUBT_TRY(site.Start());
   config.WarnAboutUnused();
   memory.MarkStartup();
   REDOUBT_TRY(persistence.Recover());

@@ -6,7 +6,7 @@
 namespace redoubt {
 
 Status CheckAccess(const Caller& caller, const AclUsers& users, bool protected_mode,
-                   std::string_view command) {
+                   std::string_view command, std::string_view categories) {
   if (protected_mode && !caller.local && users.default_user().needs_no_password()) {
     return Error(
         "protected mode admits only loopback; set 'requirepass' there, or 'protected-mode no'");
@@ -15,7 +15,7 @@ Status CheckAccess(const Caller& caller, const AclUsers& users, bool protected_m
   const AclUser* user = users.LogIn(name.empty() ? AclUsers::kDefaultName : name, password);
   if (user == nullptr)
     return Error("{}", password.empty() ? "a password is required" : "wrong user or password");
-  if (user->MayRun(command, AclCategories("@admin @slow @dangerous"))) return Ok();
+  if (user->MayRun(command, AclCategories(categories))) return Ok();
   return Error("the user {} may not run '{}'", user->name(), command);
 }
 

@@ -26,8 +26,9 @@ struct Caller {
 class AclUsers;
 
 // The rules of the data port: whether the caller could connect there, log in, and run `command`,
-// which is one of @admin. The error is fit to send to the caller.
+// which is of those `categories`. The error is fit to send to the caller.
 Status CheckAccess(const Caller& caller, const AclUsers& users, bool protected_mode,
-                   std::string_view command);
+                   std::string_view command,
+                   std::string_view categories = "@admin @slow @dangerous");
 
 }  // namespace redoubt

@@ -6,6 +6,7 @@
 
 #include "common/process.h"
 #include "common/version.h"
+#include "sentinel/server/monitoring/sentinel_site.h"
 #include "sentinel/server/operator/operator_service.h"
 #include "sentinel/server/resp/commands.h"
 #include "sentinel/server/script_hooks.h"
@@ -58,7 +59,7 @@ Status Serve(SentinelOptions& options) {
   AnnouncedHosts hosts(*reactor, options, machine);
   ScriptRunner scripts(*reactor);
   ScriptHooks hooks(options, hosts, scripts);
-  EventLog events;
+  EventLog events(machine);
   OperatorService operators(*reactor, *driver, events);
   FrontEnd front(*reactor, options, hosts);
   driver->SetObservers({&front, &hosts, &events, &operators, &hooks});
@@ -67,6 +68,7 @@ Status Serve(SentinelOptions& options) {
   AddChangeCommands(front, *driver, options);
   AddServerCommands(front, {*reactor, options, machine, hosts, scripts});
   REDOUBT_TRY(front.Listen());
+  REDOUBT_TRY_ASSIGN(const auto site, OpenSentinelSite(*reactor, options, *driver, events));
 
   const PidFile pid_file(options.pidfile);
   log::Notice("Redoubt sentinel {} with id {} is ready on port {} (control port {})",

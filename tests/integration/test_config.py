@@ -13,7 +13,8 @@ QUOTED_PASSWORD = r'"a\"b' + r"""'c #%d\\" """.strip()
 CLEAN = f"# A node\nbind 127.0.0.1\nmaxmemory 2gb\nsave 60 1\nrequirepass {QUOTED_PASSWORD}\n"
 SINCE_7_0 = {b"locale-collate", b"cluster-announce-human-nodename", b"set-max-listpack-entries",
              b"set-max-listpack-value"}
-OURS = {b"control-port", b"group", b"io-backend", b"lua-memory-limit", b"sentinels"}
+OURS = {b"control-port", b"group", b"io-backend", b"lua-memory-limit", b"metrics-port",
+        b"sentinels"}
 
 
 def setting(server, name):

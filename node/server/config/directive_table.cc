@@ -52,6 +52,7 @@ constexpr Directive kDirectives[] = {
     Integer("control-port", "11379", 0, 65535, kImmutable),  // Follows `port` unless it is set.
     Text("group", "", kImmutable),
     Enum("io-backend", "auto", "auto, uring, epoll", kImmutable),
+    Integer("metrics-port", "0", 0, 65535),
     Words("sentinels", "", NormalizeAddresses, kImmutable),
 
     // Redis 7.2's.

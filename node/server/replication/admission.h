@@ -26,6 +26,7 @@ class Admission : private Guard {
 
   // For `min-replicas-to-write`; nothing while that is off.
   std::optional<size_t> GoodReplicas() const;
+  bool leased() const { return leased_; }
   bool lacks_replicas() const { return lacks_replicas_; }
   std::optional<size_t> in_sync_replicas() const { return in_sync_replicas_; }
 

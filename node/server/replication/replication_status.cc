@@ -175,6 +175,7 @@ void ReplicationStatus::WriteGroup(InfoWriter& out) const {
   out.Field("group_waiting", role_.kind() == Role::Kind::kStopped);
   if (!role_.is_master()) return;
   out.Field("group_durability", assignment.sync ? "sync" : "async");
+  out.Field("group_lease_held", admission_.leased());
   out.Field("group_in_sync_replicas", admission_.in_sync_replicas().value_or(0));
 }
 

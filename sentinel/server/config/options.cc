@@ -160,6 +160,7 @@ constexpr Directive kDirectives[] = {
     {"logfile", "PATH", 1, 1, SetText<&Options::logfile>},
     {"loglevel", "LEVEL", 1, 1, ApplyLogLevel},
     {"maxclients", "COUNT", 1, 1, SetInteger<&Options::max_clients, 1>},
+    {"metrics-port", "PORT", 1, 1, SetInteger<&Options::metrics_port, 0, UINT16_MAX>},
     {"pidfile", "PATH", 1, 1, SetText<&Options::pidfile>},
     {"port", "PORT", 1, 1, SetInteger<&Options::port, 0, UINT16_MAX>},
     {"protected-mode", "yes|no", 1, 1, SetFlag<&Options::protected_mode>},

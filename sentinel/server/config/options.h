@@ -32,6 +32,7 @@ struct SentinelOptions {
   std::vector<std::string> bind = {"*", "-::*"};
   int port = 26379;
   int control_port = 0;
+  int metrics_port = 0;
   std::string unix_socket;
   int unix_socket_mode = 0;
   int tcp_backlog = 511;

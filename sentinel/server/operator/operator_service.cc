@@ -13,18 +13,12 @@ constexpr Duration kRequestTimeout = Seconds(5);
 // Few enough that they cannot crowd out the sentinels and nodes that share the port.
 constexpr size_t kMaxSessions = 256;
 
-constexpr std::string_view kLook = "sentinel|masters";
-
 std::string_view PermissionFor(const v1::Command& command) {
   if (command.has_monitor()) return "sentinel|monitor";
   if (command.has_remove()) return "sentinel|remove";
   if (command.has_failover()) return "sentinel|failover";
   if (command.has_reset() || command.has_forget()) return "sentinel|reset";
   return "sentinel|set";
-}
-
-bool Concerns(const v1::Event& event, const std::string& group) {
-  return group.empty() || event.group().empty() || event.group() == group;
 }
 
 }  // namespace
@@ -83,13 +77,13 @@ std::string OperatorService::Report() const {
 }
 
 void OperatorService::GetTopology(uint64_t id, const v1::TopologyRequest& /*request*/) {
-  if (!Authorize(id, kLook)) return;
+  if (!Authorize(id, kLookPermission)) return;
   sessions_.at(id).call->Write(Report());
   Finish(id);
 }
 
 void OperatorService::WatchTopology(uint64_t id, const v1::TopologyRequest& /*request*/) {
-  if (!Authorize(id, kLook)) return;
+  if (!Authorize(id, kLookPermission)) return;
   Session& session = sessions_.at(id);
   session.kind = Session::Kind::kWatching;
   session.call->Write(Report());
@@ -97,7 +91,7 @@ void OperatorService::WatchTopology(uint64_t id, const v1::TopologyRequest& /*re
 
 void OperatorService::GetEvents(uint64_t id, const v1::EventsRequest& request) {
   static_assert(EventLog::kCapacity <= RpcCall::kMaxQueuedMessages);
-  if (!Authorize(id, kLook)) return;
+  if (!Authorize(id, kLookPermission)) return;
   Session& session = sessions_.at(id);
   const auto wanted = [&](const v1::Event& event) { return Concerns(event, request.group()); };
   size_t left = std::ranges::count_if(events_.events(), wanted);
