@@ -1,6 +1,6 @@
 find_package(CLI11 REQUIRED)
 
-redoubt_layer(ctl USES transport persistence)
+redoubt_layer(ctl USES transport persistence replication)
 
 add_executable(redoubtctl main.cc)
 target_link_libraries(redoubtctl PRIVATE redoubt_ctl CLI11::CLI11)

@@ -1,9 +1,12 @@
 #include "deploy/ctl/levers.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "common/config_file.h"
 #include "common/text.h"
+#include "deploy/ctl/event_text.h"
 #include "deploy/ctl/group_choice.h"
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/sentinel_client.h"
@@ -36,38 +39,73 @@ class Failover final : public Subcommand {
     command.mutable_failover()->set_target(target_);
     command.mutable_failover()->set_force(force_);
     if (Outcome begun = context.sentinel.Execute(command); !begun.ok()) return begun;
-    Report::Group after = before;
-    if (Outcome waited = AwaitSuccessor(context.sentinel, before, after); !waited.ok())
+    Report latest;
+    if (Outcome waited = AwaitSuccessor(context.sentinel, before, latest); !waited.ok())
       return waited;
+    const Report::Group& after = *FindGroup(latest, before.name());
     const std::string& from = before.master().address();
     const std::string& to = after.master().address();
-    context.terminal.Print(
-        context.json
-            ? fmt::format(R"({{"ok":true,"group":{},"epoch":{},"from":{},"to":{}}})",
-                          JsonString(after.name()), after.epoch(), JsonString(from), JsonString(to))
-            : context.terminal.Paint(fmt::format("{}: the master is now {} (was {}), in epoch {}",
-                                                 after.name(), to, from, after.epoch())));
-    context.terminal.Print("\n");
+    Terminal& terminal = context.terminal;
+    std::vector<std::string> steps;
+    for (const v1::Event& step : LastSteps(context.sentinel, latest, after)) {
+      steps.push_back(context.json ? ToJson(step) : EventText(step, terminal));
+    }
+    if (context.json) {
+      terminal.Print(
+          fmt::format(R"({{"ok":true,"group":{},"epoch":{},"from":{},"to":{},"steps":[{}]}})"
+                      "\n",
+                      JsonString(after.name()), after.epoch(), JsonString(from), JsonString(to),
+                      fmt::join(steps, ",")));
+      return {};
+    }
+    const std::string summary = fmt::format("{}: the master is now {} (was {}), in epoch {}",
+                                            after.name(), to, from, after.epoch());
+    terminal.Print(fmt::format("{}{}\n", fmt::join(steps, ""), terminal.Paint(summary)));
     return {};
   }
 
  private:
   static Outcome AwaitSuccessor(SentinelClient& sentinel, const Report::Group& before,
-                                Report::Group& latest) {
+                                Report& latest) {
     const MonoTime deadline = MonoClock::now() + sentinel.timeout();
     bool serving = false;
+    std::string waiting_for;
     Outcome watched = sentinel.WatchTopology([&](const Report& report) {
-      if (const Report::Group* group = FindGroup(report, before.name())) latest = *group;
-      // A forced failover finishes the one that was stuck, in the same epoch.
-      serving = (latest.epoch() > before.epoch() || before.state() == "failing-over") &&
-                HasWorkingMaster(latest);
+      latest = report;
+      if (const Report::Group* group = FindGroup(report, before.name())) {
+        // A forced failover finishes the one that was stuck, in the same epoch.
+        serving = (group->epoch() > before.epoch() || before.state() == "failing-over") &&
+                  HasWorkingMaster(*group);
+        waiting_for = group->waiting_for();
+      }
       return !serving && MonoClock::now() < deadline;
     });
-    if (!watched.ok() || serving) return watched;
+    if (serving || !watched.ok()) return watched;
     return {ExitCode::kFailed,
-            fmt::format(
-                "the failover has not finished in {} s: {}", ToSeconds(sentinel.timeout()),
-                latest.waiting_for().empty() ? "see 'redoubtctl events'" : latest.waiting_for())};
+            fmt::format("the failover has not finished in {} s: {}", ToSeconds(sentinel.timeout()),
+                        waiting_for.empty() ? "see 'redoubtctl events'" : waiting_for)};
+  }
+
+  // From the group's epoch on, as the leader timed them. None if it cannot be asked.
+  static std::vector<v1::Event> LastSteps(const SentinelClient& sentinel, const Report& report,
+                                          const Report::Group& group) {
+    const auto leader = std::ranges::find(report.sentinels(), true, &Report::Sentinel::leader);
+    if (leader == report.sentinels().end()) return {};
+    SentinelClient asked = leader->self() ? sentinel : sentinel.Only(*leader);
+    // It may hear of the new master a moment after the others.
+    Report seen;
+    Report::Group earlier = group;
+    earlier.set_epoch(group.epoch() - 1);
+    if (!AwaitSuccessor(asked, earlier, seen).ok()) return {};
+    v1::EventsRequest request;
+    request.set_group(group.name());
+    std::vector<v1::Event> steps;
+    bool begun = false;
+    static_cast<void>(asked.GetEvents(request, [&](const v1::Event& event) {
+      if (event.channel() == "+new-epoch") begun = event.message() == std::to_string(group.epoch());
+      if (begun && event.has_step_ms()) steps.push_back(event);
+    }));
+    return steps;
   }
 
   std::string group_;

@@ -18,6 +18,7 @@ constexpr uint32_t kSentinelPort = 26379;
 constexpr const char* kFooter = R"(Examples:
   redoubtctl status
   redoubtctl --sentinel 10.0.0.1:26379,10.0.0.2:26379 watch
+  redoubtctl doctor
   redoubtctl failover --help
 
 Exit status:

@@ -1,6 +1,7 @@
 #include "deploy/ctl/sentinel_client.h"
 
 #include "common/net/dialer.h"
+#include "proto/parsing.h"
 #include "proto/protocol.h"
 #include "proto/transport/rpc.h"
 
@@ -23,6 +24,11 @@ Outcome Interpret(const RpcStatus& status) {
   }
 }
 
+Result<v1::Address> AddressOf(const v1::TopologyReport::Sentinel& sentinel) {
+  if (sentinel.control_port() == 0) return ParseAddress(sentinel.address());
+  return ParseAddress(fmt::format("{}@{}", sentinel.address(), sentinel.control_port()));
+}
+
 }  // namespace
 
 struct SentinelClient::Call {
@@ -40,6 +46,20 @@ SentinelClient::SentinelClient(std::vector<v1::Address> sentinels, Login login, 
       tls_(std::move(tls)),
       timeout_(timeout) {}
 
+SentinelClient SentinelClient::Only(const v1::TopologyReport::Sentinel& sentinel) const {
+  const Result<v1::Address> address = AddressOf(sentinel);
+  return {address.ok() ? std::vector{*address} : sentinels_, login_, tls_, timeout_};
+}
+
+void SentinelClient::Learn(const v1::TopologyReport& report) {
+  for (const v1::TopologyReport::Sentinel& sentinel : report.sentinels()) {
+    const Result<v1::Address> address = AddressOf(sentinel);
+    if (sentinel.self() || !address.ok()) continue;
+    const auto same = [&](const v1::Address& known) { return SameAddress(known, *address); };
+    if (std::ranges::none_of(sentinels_, same)) sentinels_.push_back(*address);
+  }
+}
+
 Outcome SentinelClient::GetTopology(v1::TopologyReport& report) {
   Call call{"GetTopology", "",
             [&](const std::string& bytes) { return report.ParseFromString(bytes); }};
@@ -48,11 +68,18 @@ Outcome SentinelClient::GetTopology(v1::TopologyReport& report) {
 
 Outcome SentinelClient::WatchTopology(
     const std::function<bool(const v1::TopologyReport&)>& on_report) {
+  bool heard = false;
   Call call{"WatchTopology", "", [&](const std::string& bytes) {
               v1::TopologyReport report;
-              return !report.ParseFromString(bytes) || on_report(report);
+              if (!report.ParseFromString(bytes)) return true;
+              heard = true;
+              Learn(report);
+              return on_report(report);
             }};
-  return CallAny(call);
+  while (true) {
+    Outcome outcome = CallAny(call);
+    if (outcome.code != ExitCode::kUnreachable || !std::exchange(heard, false)) return outcome;
+  }
 }
 
 Outcome SentinelClient::GetEvents(const v1::EventsRequest& request,
@@ -72,7 +99,8 @@ Outcome SentinelClient::Execute(const v1::Command& command) {
 
 Outcome SentinelClient::CallAny(Call& call) const {
   std::string causes;
-  for (const v1::Address& sentinel : sentinels_) {
+  // A copy, as the call may learn of more.
+  for (const v1::Address& sentinel : std::vector(sentinels_)) {
     Outcome outcome = CallOne(sentinel, call);
     if (outcome.code != ExitCode::kUnreachable) return outcome;
     causes += fmt::format("no answer from a sentinel at {} ({}); ", FormatAddress(sentinel),

@@ -19,9 +19,11 @@ class SentinelClient {
   SentinelClient(std::vector<v1::Address> sentinels, Login login, SharedTls tls, Duration timeout);
 
   Duration timeout() const { return timeout_; }
+  // A client of that sentinel alone.
+  SentinelClient Only(const v1::TopologyReport::Sentinel& sentinel) const;
 
   Outcome GetTopology(v1::TopologyReport& report);
-  // Until `on_report` returns false.
+  // Until `on_report` returns false. If the sentinel goes, any other that it listed takes over.
   Outcome WatchTopology(const std::function<bool(const v1::TopologyReport&)>& on_report);
   Outcome GetEvents(const v1::EventsRequest& request,
                     const std::function<void(const v1::Event&)>& on_event);
@@ -30,6 +32,7 @@ class SentinelClient {
  private:
   struct Call;
 
+  void Learn(const v1::TopologyReport& report);
   Outcome CallAny(Call& call) const;
   Outcome CallOne(const v1::Address& sentinel, Call& call) const;
 

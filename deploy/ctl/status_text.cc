@@ -21,7 +21,7 @@ Row NodeRow(const Report::Node& node, bool master) {
           {node.address()},
           {condition.text, StyleOf(condition.tone)},
           {std::to_string(node.offset())},
-          {master ? "" : FormatSize(node.lag_bytes())},
+          {master || node.down() ? "" : FormatSize(node.lag_bytes())},
           {std::to_string(node.priority())},
           {node.id(), Style::kDim}};
 }
@@ -58,12 +58,12 @@ std::string SentinelsText(const Report& report, const Terminal& terminal) {
   for (const Report::Sentinel& sentinel : report.sentinels()) {
     up += sentinel.down() ? 0 : 1;
     has_leader |= sentinel.leader();
-    rows.push_back({sentinel.leader() ? Cell{"leader", Style::kBold}
-                                      : Cell{sentinel.voter() ? "voter" : "joining"},
-                    {sentinel.address()},
-                    sentinel.down() ? Cell{"down", Style::kBad} : Cell{"up", Style::kGood},
-                    {sentinel.id(), Style::kDim},
-                    {sentinel.self() ? "(answering)" : "", Style::kDim}});
+    rows.push_back(
+        {{std::string(SentinelRole(sentinel)), sentinel.leader() ? Style::kBold : Style::kPlain},
+         {sentinel.address()},
+         sentinel.down() ? Cell{"down", Style::kBad} : Cell{"up", Style::kGood},
+         {sentinel.id(), Style::kDim},
+         {sentinel.self() ? "(answering)" : "", Style::kDim}});
   }
   return fmt::format("{}: {} of {} up{}  (term {})\n{}{}",
                      terminal.Paint("sentinels", Style::kBold), up, report.sentinels_size(),

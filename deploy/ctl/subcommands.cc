@@ -1,6 +1,9 @@
+#include "deploy/ctl/backup.h"
 #include "deploy/ctl/cluster.h"
+#include "deploy/ctl/doctor/doctor.h"
 #include "deploy/ctl/file_checks.h"
 #include "deploy/ctl/levers.h"
+#include "deploy/ctl/probe.h"
 #include "deploy/ctl/subcommand.h"
 #include "deploy/ctl/views.h"
 
@@ -9,9 +12,12 @@ namespace redoubt::ctl {
 Subcommands AllSubcommands() {
   Subcommands all;
   AddViews(all);
+  AddDoctor(all);
   AddLevers(all);
   AddClusterCommands(all);
+  AddBackup(all);
   AddFileChecks(all);
+  AddProbe(all);
   return all;
 }
 

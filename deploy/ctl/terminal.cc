@@ -1,5 +1,6 @@
 #include "deploy/ctl/terminal.h"
 
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -7,6 +8,7 @@
 #include <cstdlib>
 
 #include "common/file.h"
+#include "proto/report_words.h"
 
 namespace redoubt::ctl {
 namespace {
@@ -14,6 +16,18 @@ namespace {
 std::string_view Variable(const char* name) {
   const char* value = std::getenv(name);
   return value == nullptr ? "" : value;
+}
+
+// Without its colours, and taking each character for one column.
+size_t VisibleWidth(std::string_view line) {
+  size_t width = 0;
+  bool in_escape = false;
+  for (const char c : line) {
+    in_escape |= c == '\x1b';
+    if (!in_escape && (c & 0xc0) != 0x80) ++width;
+    in_escape &= c != 'm';
+  }
+  return width;
 }
 
 }  // namespace
@@ -24,15 +38,21 @@ Row Heading(std::initializer_list<const char*> titles) {
   return row;
 }
 
+bool IsInteractive(int fd) { return isatty(fd) == 1 && Variable("TERM") != "dumb"; }
+
+Screen ScreenOf(int fd) {
+  winsize size{};
+  if (ioctl(fd, TIOCGWINSZ, &size) != 0 || size.ws_row == 0 || size.ws_col == 0) return {24, 80};
+  return {size.ws_row, size.ws_col};
+}
+
 Terminal::Terminal()
-    : interactive_(isatty(STDOUT_FILENO) == 1 && Variable("TERM") != "dumb"),
+    : interactive_(IsInteractive(STDOUT_FILENO)),
       colour_(interactive_ && Variable("NO_COLOR").empty()) {}
 
 std::string Terminal::Paint(std::string_view text, Style style) const {
   constexpr int kCodes[] = {0, 1, 2, 32, 33, 31};
-  std::string safe(text);
-  std::ranges::replace_if(
-      safe, [](unsigned char byte) { return byte < ' ' || byte == 0x7f; }, '?');
+  std::string safe = WithoutControls(text);
   if (!colour_ || style == Style::kPlain) return safe;
   return fmt::format("\x1b[{}m{}\x1b[0m", kCodes[static_cast<int>(style)], safe);
 }
@@ -57,6 +77,18 @@ std::string Terminal::Table(const std::vector<Row>& rows, std::string_view inden
   return text;
 }
 
+std::string Terminal::Paragraph(std::string_view text, size_t indent, Style style) const {
+  const size_t room = std::max(ScreenOf(STDOUT_FILENO).columns, 2 * indent) - indent;
+  std::string lines;
+  while (interactive_ && text.size() > room) {
+    const size_t space = text.rfind(' ', room);
+    if (space == std::string_view::npos) break;
+    lines += Paint(text.substr(0, space), style) + "\n" + std::string(indent, ' ');
+    text.remove_prefix(space + 1);
+  }
+  return lines + Paint(text, style);
+}
+
 void Terminal::Print(std::string_view text) {
   if (WriteAll(STDOUT_FILENO, text).ok()) return;
   // The reactor ignores SIGPIPE, but `redoubtctl watch | head` should end as any filter does.
@@ -64,6 +96,19 @@ void Terminal::Print(std::string_view text) {
   std::raise(SIGPIPE);
 }
 
-void Terminal::Redraw(std::string_view text) { Print(fmt::format("\x1b[H\x1b[J{}", text)); }
+void Terminal::Redraw(std::string_view text) {
+  const Screen screen = ScreenOf(STDOUT_FILENO);
+  std::string_view rest = text;
+  // The last row is the cursor's, or tells what is missing.
+  for (size_t rows = 1; !rest.empty();) {
+    const std::string_view line = rest.substr(0, rest.find('\n'));
+    rows += 1 + (std::max<size_t>(VisibleWidth(line), 1) - 1) / screen.columns;
+    if (rows > screen.rows) break;
+    rest.remove_prefix(std::min(rest.size(), line.size() + 1));
+  }
+  const std::string missing = fmt::format("({} more lines)", std::ranges::count(rest, '\n'));
+  Print(fmt::format("\x1b[H\x1b[J{}{}", text.substr(0, text.size() - rest.size()),
+                    rest.empty() ? "" : Paint(missing, Style::kDim)));
+}
 
 }  // namespace redoubt::ctl

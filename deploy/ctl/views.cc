@@ -1,29 +1,21 @@
 #include "deploy/ctl/views.h"
 
-#include <array>
-#include <ctime>
+#include <algorithm>
+#include <thread>
 
+#include "deploy/ctl/event_text.h"
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/sentinel_client.h"
 #include "deploy/ctl/status_text.h"
+#include "proto/report_words.h"
 
 namespace redoubt::ctl {
 namespace {
 
 using Report = v1::TopologyReport;
 
-std::string LocalTime(UnixMillis time) {
-  const time_t seconds = time / 1000;
-  tm parts{};
-  std::array<char, 32> text{};
-  strftime(text.data(), text.size(), "%F %T", localtime_r(&seconds, &parts));
-  return fmt::format("{}.{:03}", text.data(), time % 1000);
-}
-
 ExitCode Verdict(const Report& report) {
-  for (const Report::Group& group : report.groups()) {
-    if (group.state() != "ok" && group.state() != "degraded") return ExitCode::kNoMaster;
-  }
+  if (!std::ranges::all_of(report.groups(), HasWorkingMaster)) return ExitCode::kNoMaster;
   return report.healthy() ? ExitCode::kOk : ExitCode::kDegraded;
 }
 
@@ -75,21 +67,46 @@ class Watch final : public Subcommand {
   }
 
   Outcome Run(Context& context) override {
-    Terminal& terminal = context.terminal;
+    return context.terminal.interactive() && !context.json ? KeepScreen(context)
+                                                           : PrintChanges(context);
+  }
+
+ private:
+  static std::string Text(const Report& report, const Terminal& terminal) {
+    return fmt::format("{}\n{}", terminal.Paint(LocalTime(WallMillis()), Style::kDim),
+                       StatusText(report, terminal));
+  }
+
+  static Outcome PrintChanges(Context& context) {
     std::string shown;
     return context.sentinel.WatchTopology([&](const Report& report) {
-      const std::string text =
-          context.json ? ToJson(report)
-                       : fmt::format("{}\n{}", terminal.Paint(LocalTime(WallMillis()), Style::kDim),
-                                     StatusText(report, terminal));
-      if (terminal.interactive() && !context.json) {
-        terminal.Redraw(text);
-      } else if (std::string essence = Essence(report); essence != shown) {
+      if (std::string essence = Essence(report); essence != shown) {
         shown = std::move(essence);
-        terminal.Print(text + "\n");
+        context.terminal.Print((context.json ? ToJson(report) : Text(report, context.terminal)) +
+                               "\n");
       }
       return true;
     });
+  }
+
+  // Once it has shown something, it waits for sentinels that have gone.
+  static Outcome KeepScreen(Context& context) {
+    Terminal& terminal = context.terminal;
+    std::string shown;
+    while (true) {
+      Outcome ended = context.sentinel.WatchTopology([&](const Report& report) {
+        // Not every group may fit on the screen.
+        Report sorted = report;
+        sorted.clear_groups();
+        for (const Report::Group* group : WorstFirst(report)) *sorted.add_groups() = *group;
+        shown = Text(sorted, terminal);
+        terminal.Redraw(shown);
+        return true;
+      });
+      if (shown.empty() || ended.code != ExitCode::kUnreachable) return ended;
+      terminal.Redraw(terminal.Paint("No sentinel answers. This is from ", Style::kBad) + shown);
+      std::this_thread::sleep_for(Seconds(1));
+    }
   }
 };
 
@@ -112,26 +129,12 @@ class Events final : public Subcommand {
     request.set_last(last_);
     request.set_follow(follow_);
     return context.sentinel.GetEvents(request, [&](const v1::Event& event) {
-      context.terminal.Print((context.json ? ToJson(event) : Line(event, context.terminal)) + "\n");
+      context.terminal.Print(context.json ? ToJson(event) + "\n"
+                                          : EventText(event, context.terminal));
     });
   }
 
  private:
-  static std::string Line(const v1::Event& event, const Terminal& terminal) {
-    const std::string step = event.has_step_ms() ? fmt::format("+{:.1f} ms", event.step_ms()) : "";
-    std::string line =
-        fmt::format("{} {:>11}  ", terminal.Paint(LocalTime(event.unix_ms()), Style::kDim), step);
-    if (!event.channel().empty()) {
-      line +=
-          terminal.Paint(event.channel(), event.warning() ? Style::kWarning : Style::kBold) + " ";
-    }
-    line += terminal.Paint(event.message());
-    if (event.channel() == "+switch-master" && event.has_elapsed_ms()) {
-      line += terminal.Paint(fmt::format("  ({:.1f} ms in all)", event.elapsed_ms()), Style::kGood);
-    }
-    return line;
-  }
-
   std::string group_;
   int last_ = 50;
   bool follow_ = false;

@@ -19,7 +19,8 @@ def ctl(*args):
     return subprocess.run([redoubt_binary("redoubtctl"), *args], capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("name", ["status", "watch", "events", "failover", "set", "forget"])
+@pytest.mark.parametrize("name", ["status", "watch", "events", "failover", "set", "forget",
+                                  "doctor", "backup", "probe"])
 def test_help_has_examples(name):
     assert f"\n  {name} " in ctl("--help").stdout
     shown = ctl(name, "--help")
@@ -89,6 +90,9 @@ def test_failover_to_a_chosen_node_shows_in_watch_and_events(fleet, group):
     assert (json.loads(done.stdout)["from"], json.loads(done.stdout)["to"]) == (
         old.address, target.address)
     assert target("SET", "k", "v") == "OK"
+    steps = json.loads(done.stdout)["steps"]
+    assert steps[0]["meaning"].startswith("the master hands its role over")
+    assert steps[-1]["meaning"] == f"clients are sent to {target.address}"
 
     follow.wait_for_log("+switch-master")
     wait_until(lambda: target.address in (json.loads(line)["groups"][0]["master"]["address"]
@@ -98,6 +102,24 @@ def test_failover_to_a_chosen_node_shows_in_watch_and_events(fleet, group):
     switch, = (event for event in map(json.loads, lines) if event["channel"] == "+switch-master")
     assert 0 <= switch["step_ms"] <= switch["elapsed_ms"]
     assert len(group.ctl("events", "--last", 2).stdout.splitlines()) == 2
+
+
+def test_watch_outlives_its_sentinel_and_events_time_the_silence(fleet):
+    group = Group(fleet, nodes=2, down_after=1000).start()
+    first, old = group.sentinels[0], group.master()
+    watch = fleet.spawn("watch", group.ctl_argv("watch", sentinel=first))
+    watch.wait_for_log("3 of 3 up")
+    first.kill()
+    watch.wait_for_log("2 of 3 up")
+
+    old.kill()
+    group.master(other_than=old)
+    for sentinel in group.running_sentinels():
+        lines = group.ctl("events", "--json", sentinel=sentinel).stdout.splitlines()
+        steps = [event for event in map(json.loads, lines) if event["step_ms"] is not None]
+        assert steps[-1]["channel"] == "+switch-master"
+        lost = [step for step in steps if step["meaning"] == f"the master {old.address} is down"]
+        assert lost[-1]["step_ms"] > 0
 
 
 def test_forced_failover_ends_a_wait(fleet):

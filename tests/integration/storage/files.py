@@ -59,4 +59,5 @@ def last_increment(server):
 
 
 def redoubtctl(*args):
-    return subprocess.run([redoubt_binary("redoubtctl"), *args], capture_output=True, text=True)
+    return subprocess.run([redoubt_binary("redoubtctl"), *map(str, args)], capture_output=True,
+                          text=True)
