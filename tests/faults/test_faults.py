@@ -15,7 +15,7 @@ def run_storm(*args):
     result = subprocess.run([sys.executable, storm.__file__, *map(str, args)], text=True,
                             stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     if result.returncode == storm.SKIPPED:
-        pytest.skip(result.stdout.strip())
+        pytest.skip(result.stdout.strip().removeprefix("skipped: "))
     return result
 
 
