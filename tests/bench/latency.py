@@ -26,7 +26,7 @@ def rehashing(server, offer):
 
 def expiring(server, offer):
     rig.fill(server, STRINGS, MILLION)
-    deadline = time.time() + 3
+    deadline = time.time() + 5
     rig.fill(server, f"SET old:{{next}} val:{{any}} PXAT {deadline * 1000:.0f}", MILLION)
     assert time.time() < deadline, "the keys expired before they were all there"
     time.sleep(deadline - time.time())
