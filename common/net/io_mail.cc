@@ -1,5 +1,7 @@
 #include "common/net/io_mail.h"
 
+#include <algorithm>
+
 #include "common/net/reactor.h"
 
 namespace redoubt {
@@ -8,13 +10,17 @@ namespace {
 constexpr size_t kSpareBatches = 4;
 constexpr size_t kSpareBatchBytes = 1 << 20;
 
+bool IsLargeBatch(const IoBatch& batch) {
+  return batch.bytes.capacity() + batch.notes.capacity() > kSpareBatchBytes;
+}
+
 }  // namespace
 
 void IoMailbox::Put(IoBatch& batch, Reactor& reader) {
   std::unique_lock lock(mutex_);
   waiting_bytes_ += batch.bytes.size();
   waiting_.push_back(std::exchange(batch, {}));
-  if (!spare_.empty()) {
+  if (!spare_.empty() && !IsLargeBatch(spare_.back())) {
     batch = std::move(spare_.back());
     spare_.pop_back();
   }
@@ -44,21 +50,29 @@ void IoMailbox::Take(std::vector<IoBatch>& batches) {
   taken_.notify_one();
 }
 
-void IoMailbox::Recycle(std::vector<IoBatch>& batches) {
+void IoMailbox::Recycle(std::vector<IoBatch>& batches, Reactor& writer) {
   if (batches.empty()) return;
   for (IoBatch& batch : batches) {
     batch.adoptions.clear();
     batch.messages.clear();
-    for (ByteBuffer* buffer : {&batch.bytes, &batch.notes}) {
-      buffer->Clear();
-      buffer->Trim(kSpareBatchBytes);
-    }
+    batch.bytes.Clear();
+    batch.notes.Clear();
   }
   const std::lock_guard lock(mutex_);
-  for (IoBatch& batch : batches) {
-    if (spare_.size() < kSpareBatches) spare_.push_back(std::move(batch));
-  }
+  const bool asked = HasSurplus();
+  for (IoBatch& batch : batches) spare_.push_back(std::move(batch));
   batches.clear();
+  if (!asked && HasSurplus()) writer.Post([this] { FreeSurplus(); });
+}
+
+bool IoMailbox::HasSurplus() const {
+  return spare_.size() > kSpareBatches || std::ranges::any_of(spare_, IsLargeBatch);
+}
+
+void IoMailbox::FreeSurplus() {
+  const std::lock_guard lock(mutex_);
+  std::erase_if(spare_, IsLargeBatch);
+  spare_.resize(std::min(spare_.size(), kSpareBatches));
 }
 
 }  // namespace redoubt

@@ -63,10 +63,14 @@ class IoMailbox {
 
   // Appends what waits to `batches`.
   void Take(std::vector<IoBatch>& batches);
-  // Empties `batches`, whose memory Put hands out again.
-  void Recycle(std::vector<IoBatch>& batches);
+  // Empties `batches`, whose memory Put hands out again. `writer` frees what is too much to keep:
+  // a thread that counts what it allocates and frees would otherwise lose track.
+  void Recycle(std::vector<IoBatch>& batches, Reactor& writer);
 
  private:
+  bool HasSurplus() const;
+  void FreeSurplus();
+
   std::atomic<bool> has_mail_ = false;
   std::mutex mutex_;
   std::condition_variable taken_;

@@ -108,7 +108,7 @@ void IoThread::ExchangeMail() {
   }
   to_thread_.Take(taken_orders_);
   for (IoBatch& orders : taken_orders_) Obey(orders);
-  to_thread_.Recycle(taken_orders_);
+  to_thread_.Recycle(taken_orders_, owner_);
 }
 
 void IoThread::Obey(IoBatch& orders) {

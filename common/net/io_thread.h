@@ -28,7 +28,7 @@ class IoThread {
   void SendOrders();
   // What has arrived since. It stays valid until ReleaseNews.
   std::span<const IoBatch> TakeNews();
-  void ReleaseNews() { to_owner_.Recycle(lent_news_); }
+  void ReleaseNews() { to_owner_.Recycle(lent_news_, *reactor_); }
 
  private:
   class Relay;

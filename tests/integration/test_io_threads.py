@@ -2,11 +2,12 @@
 
 import random
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import encode, wait_until
+from harness import encode, peer_binary, wait_until
 
 
 @pytest.fixture(params=["auto", "epoll"])
@@ -86,3 +87,12 @@ def test_closed_connections_leave_no_descriptor(threaded):
     for client in clients[60:]:
         operator("CLIENT", "KILL", "ID", client("CLIENT", "ID"))
     wait_until(lambda: sockets() <= before, "the descriptors to be closed")
+
+
+def test_traffic_through_the_threads_is_not_taken_for_data(fleet):
+    server = fleet.node(io_threads=3, maxmemory="150mb", maxmemory_policy="allkeys-lru")
+    server("DEBUG", "POPULATE", 20_000)
+    subprocess.run([peer_binary("redis-benchmark"), "-p", str(server.port), "-t", "set,get",
+                    *"-c 24 -n 2000 -d 300000".split()],
+                   check=True, capture_output=True, timeout=120)
+    assert server.info("stats")["evicted_keys"] == 0

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include <algorithm>
+
 #include "common/file.h"
 #include "common/numbers.h"
 
@@ -49,7 +51,10 @@ MemoryMeter::MemoryMeter()
   Refresh();
 }
 
-uint64_t MemoryMeter::used() const { return base_ + *allocated_by_thread_ - *freed_by_thread_; }
+uint64_t MemoryMeter::used() const {
+  // Below zero if this thread has freed much that others allocated.
+  return std::max<int64_t>(base_ + *allocated_by_thread_ - *freed_by_thread_, 0);
+}
 
 AllocatorTotals MemoryMeter::Refresh() {
   // Blocks in a thread's cache count as allocated, and ours has just what eviction freed.

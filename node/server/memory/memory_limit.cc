@@ -95,6 +95,7 @@ bool MemoryLimit::MayEvict() const {
 void MemoryLimit::MakeRoom() {
   if (reactor_.nested()) return;
   full_ = false;
+  if (Exceeded()) use_.Confirm();
   if (!Exceeded()) {
     if (exceeded_since_)
       time_exceeded_ += MonoClock::now() - *std::exchange(exceeded_since_, std::nullopt);

@@ -34,12 +34,16 @@ class MemoryUse {
   uint64_t peak() const { return peak_; }
 
   AllocatorTotals Refresh();
+  // Before acting on a high reading, which may count what I/O threads have freed since.
+  void Confirm();
   // Call when everything is set up and no data is loaded yet.
   void MarkStartup() { at_startup_ = Refresh().allocated; }
 
  private:
   MemoryMeter meter_;
   Streams streams_;
+  const bool io_threads_;
+  MonoTime refreshed_at_;
   uint64_t at_startup_ = 0;
   uint64_t peak_ = 0;
   Timer timer_;
