@@ -39,6 +39,7 @@ void Consensus::OnEnvelope(const v1::Envelope& envelope) {
 }
 
 void Consensus::Step() {
+  if (peers_.original() != nullptr) return Follow(state_.term(), 0);
   if (!leading()) {
     if (!endpoint_.Due(elect_at_)) return;
     SetLeader(0);
@@ -112,8 +113,8 @@ void Consensus::OnVoteRequest(const v1::Envelope& envelope) {
   } else {
     const bool new_term = request.term() > state_.term();
     if (new_term) Follow(request.term(), 0);
-    granted = granted && request.term() == state_.term() &&
-              (state_.voted_for() == 0 || state_.voted_for() == envelope.from_id());
+    // Not even the same id gets a second vote: it may be a copy of the one that got the first.
+    granted = granted && request.term() == state_.term() && state_.voted_for() == 0;
     if (granted) {
       state_.set_voted_for(envelope.from_id());
       ResetElectionTimer();

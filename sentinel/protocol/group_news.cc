@@ -175,12 +175,14 @@ GroupView GroupNews::View() const {
 NodeView GroupNews::ViewOf(uint64_t id, const v1::Address& address) const {
   NodeView view{.id = id != 0 ? id : watch_.NodeAt(address), .address = address};
   MonoTime answered_at = endpoint_.now();
+  std::optional<MonoTime> link_down_since;
   bool heard = false;
   if (const Contact* contact = watch_.Find(view.id)) {
     const v1::NodeStatus& status = contact->status;
     const v1::Member* member = FindMember(group_, view.id);
     heard = contact->incarnation != 0;
     answered_at = contact->answered_at;
+    link_down_since = contact->link_down_since;
     view.run_id = status.run_id();
     view.in_sync = FindInSync(group_, view.id) != nullptr;
     view.reports_master = status.role() == v1::NodeStatus::ROLE_MASTER;
@@ -189,6 +191,7 @@ NodeView GroupNews::ViewOf(uint64_t id, const v1::Address& address) const {
     view.offset = status.position().offset();
   } else if (const Lead* lead = watch_.FindLead(address)) {
     answered_at = lead->answered_at;
+    link_down_since = lead->link_down_since;
     heard = view.stock = lead->is_stock();
     if (view.stock) {
       view.run_id = lead->info->run_id;
@@ -198,6 +201,7 @@ NodeView GroupNews::ViewOf(uint64_t id, const v1::Address& address) const {
       view.offset = lead->info->offset;
     }
   }
+  if (link_down_since) view.link_down_for = endpoint_.Since(*link_down_since);
   view.since_reply = endpoint_.Since(answered_at);
   view.disconnected =
       !heard || view.since_reply > std::min<Duration>(DownAfter(group_), Seconds(1));

@@ -9,6 +9,10 @@ constexpr Seconds kLingerFor{3};
 constexpr Millis kVoterAnswersWithin{150};  // Three heartbeats.
 constexpr size_t kMaxContacts = 4 * kMaxMembers;
 
+void NoteLink(std::optional<MonoTime>& down_since, bool lacks_link, MonoTime now) {
+  down_since = lacks_link ? std::optional(down_since.value_or(now)) : std::nullopt;
+}
+
 }  // namespace
 
 GroupWatch::GroupWatch(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
@@ -75,6 +79,8 @@ void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
   contact.ensemble = envelope.ensemble();
   contact.announced = envelope.from_announced();
   contact.heard_at = endpoint_.now();
+  NoteLink(contact.link_down_since,
+           !status.link_up() && status.role() != v1::NodeStatus::ROLE_MASTER, endpoint_.now());
   if (status.has_pinged_at()) {
     contact.address = contact.announced ? envelope.from() : status.pinged_at();
     contact.answered_at = endpoint_.now();
@@ -137,6 +143,7 @@ void GroupWatch::OnProbed(const Probed& probed) {
   if (!lead->info || lead->info->link_up != probed.info->link_up) endpoint_.MarkChanged();
   lead->info = probed.info;
   lead->probe_serial = probed.serial;
+  NoteLink(lead->link_down_since, !probed.info->link_up && probed.info->following, endpoint_.now());
   if (!lead->is_stock()) return;
   lead->answered_at = endpoint_.now();
 

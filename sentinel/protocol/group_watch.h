@@ -18,6 +18,7 @@ struct Contact {
   bool announced = false;
   v1::NodeStatus status;
   MonoTime heard_at = kLongAgo;
+  std::optional<MonoTime> link_down_since;
   MonoTime answered_at = kLongAgo;  // A ping; or else when the watch on it began.
   MonoTime home_at = kLongAgo;      // A ping to its address in the record.
   // The group's version in the last ping that this incarnation answered. If that is the current
@@ -40,6 +41,7 @@ struct Lead {
   MonoTime node_at = kLongAgo;
   std::optional<ServerInfo> info;
   uint64_t probe_serial = 0;  // Of the probe that brought `info`.
+  std::optional<MonoTime> link_down_since;
   MonoTime answered_at = kLongAgo;
   MonoTime listed_at = kLongAgo;  // By the master, as one of its replicas.
   bool down = false;

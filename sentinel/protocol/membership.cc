@@ -68,6 +68,7 @@ bool Membership::WasAbandoned() const {
 }
 
 std::optional<v1::Record> Membership::NextVoters() {
+  NoteVoters();
   const v1::Record& record = consensus_.committed();
   for (int i = 0; i < record.voters_size(); ++i) {
     const v1::Address& address = peers_.AddressOf(record.voters(i));
@@ -87,16 +88,50 @@ std::optional<v1::Record> Membership::NextVoters() {
     if (std::optional<v1::Record> next = Admit(id, peer)) return next;
   }
 
-  if (!joined_at_.empty() && endpoint_.Since(joined_at_.front()) > kGoneAfter) {
-    const Duration since_join = endpoint_.Since(joined_at_.front());
-    joined_at_.erase(joined_at_.begin());
-    for (const v1::Voter& voter : record.voters()) {
-      const bool gone =
-          voter.id() != endpoint_.id() && Silence(voter.id()) > since_join - kSilentAfter;
-      if (gone) return Without(voter.id());
-    }
-  }
+  if (const uint64_t id = Replaced(); id != 0) return Without(id);
+  if (const uint64_t id = Surplus(); id != 0) return Without(id);
   return std::nullopt;
+}
+
+void Membership::NoteVoters() {
+  const int count = consensus_.committed().voters_size();
+  if (voters_ == 0 && count != 0) voters_ = count - 1;  // Only this one is new.
+  for (; voters_ < count; ++voters_) joined_at_.push_back(endpoint_.now());
+  for (; voters_ > count; --voters_) {
+    if (!joined_at_.empty()) joined_at_.erase(joined_at_.begin());
+  }
+  while (!joined_at_.empty() && endpoint_.Since(joined_at_.front()) > kGoneAfter &&
+         Replaced() == 0) {
+    joined_at_.erase(joined_at_.begin());
+  }
+}
+
+// A voter that has been silent ever since another joined, or 0.
+uint64_t Membership::Replaced() const {
+  if (joined_at_.empty()) return 0;
+  const Duration since_join = endpoint_.Since(joined_at_.front());
+  return since_join > kGoneAfter ? SilentFor(since_join - kSilentAfter) : 0;
+}
+
+// A silent voter, if as many are up as `sentinel peers` names; or 0. It joins again if it returns.
+uint64_t Membership::Surplus() const {
+  // A shorter list is only a way to find the others.
+  constexpr size_t kWholeList = 3;
+  const auto& voters = consensus_.committed().voters();
+  const size_t up = 1 + std::count_if(voters.begin(), voters.end(), [&](const v1::Voter& voter) {
+                      return peers_.IsUp(voter.id());
+                    });
+  if (up == static_cast<size_t>(voters.size()) || endpoint_.Since(started_at_) < kGoneAfter)
+    return 0;
+  const size_t expected = peers_.ConfiguredCount();
+  return expected >= kWholeList && up >= expected ? SilentFor(kGoneAfter) : 0;
+}
+
+uint64_t Membership::SilentFor(Duration time) const {
+  for (const v1::Voter& voter : consensus_.committed().voters()) {
+    if (voter.id() != endpoint_.id() && Silence(voter.id()) > time) return voter.id();
+  }
+  return 0;
 }
 
 std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
@@ -110,7 +145,6 @@ std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
     return replaced ? std::optional(Without(voter.id())) : std::nullopt;
   }
   if (record.voters_size() >= kMaxVoters) return std::nullopt;
-  if (joined_at_.size() < kMaxVoters) joined_at_.push_back(endpoint_.now());
   v1::Record next = record;
   v1::Voter& voter = *next.add_voters();
   voter.set_id(id);

@@ -18,6 +18,9 @@ class Membership {
   bool ShouldFound(bool admitted, bool on_its_own) const;
   bool ShouldLeave();
 
+  // Call it often. Every sentinel keeps track of who
+  // joins, as it may be leading when the one that was replaced is due to go.
+  void NoteVoters();
   // For the leader: the record with one change to its voters, if one is due.
   std::optional<v1::Record> NextVoters();
 
@@ -25,6 +28,9 @@ class Membership {
   bool IsOutranked() const;
   bool WasAbandoned() const;
   std::optional<v1::Record> Admit(uint64_t id, const Peer& peer);
+  uint64_t Replaced() const;
+  uint64_t Surplus() const;
+  uint64_t SilentFor(Duration time) const;
   v1::Record Without(uint64_t id) const;
   Duration Silence(uint64_t id) const;
 
@@ -33,7 +39,8 @@ class Membership {
   const Consensus& consensus_;
   const MonoTime started_at_;
   MonoTime led_at_ = started_at_;
-  // When it admitted voters lately. Each may have come in place of one that is silent since then.
+  int voters_ = consensus_.committed().voters_size();
+  // When voters joined lately. Each may have come in place of one that is silent since then.
   std::vector<MonoTime> joined_at_;
 };
 

@@ -25,9 +25,10 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
   }
   if (envelope.from_id() == endpoint_.id()) {
     // A late message from before a restart is no twin's.
-    if (endpoint_.Since(started_at_) > Seconds(1)) Mentioned(twins_, envelope.from());
+    if (endpoint_.Since(started_at_) > Seconds(1)) NoteTwin(envelope.from());
     return false;
   }
+  if (original_) return false;
   // An answer comes to the address that the others know it by; a greeting may come to any name.
   if (!own_address_settled_ && endpoint_.address().host().empty()) {
     own_address_settled_ = envelope.has_appended() || envelope.has_vote();
@@ -37,11 +38,17 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
   if (peers_.size() >= kMaxPeers && !peers_.contains(envelope.from_id())) return false;
 
   Peer& peer = peers_[envelope.from_id()];
+  TrackIncarnation(peer, envelope.from_incarnation());
+  // While one process answers for an id, another elsewhere is a copy, and has no vote.
+  if (IsUp(peer) && peer.incarnation != envelope.from_incarnation() &&
+      !SameAddress(peer.address, envelope.from())) {
+    return false;
+  }
   if (!IsUp(peer) || peer.ensemble != envelope.ensemble()) {
     GreetNow();
     endpoint_.MarkChanged();
   }
-  TrackIncarnation(peer, envelope.from_incarnation());
+  peer.incarnation = envelope.from_incarnation();
   peer.ensemble = envelope.ensemble();
   peer.address = envelope.from();
   peer.heard_at = endpoint_.now();
@@ -53,13 +60,21 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
   return true;
 }
 
+void Peers::NoteTwin(const v1::Address& twin) {
+  Mentioned(twins_, twin);
+  const v1::Voter* self = FindVoter(endpoint_.state().stored(), endpoint_.id());
+  if (self != nullptr && SameAddress(self->address(), twin) && !SameAddress(own_address_, twin)) {
+    original_ = twin;
+  }
+}
+
 void Peers::TrackIncarnation(Peer& peer, uint64_t incarnation) {
-  if (peer.incarnation == incarnation) return;
+  if (peer.latest_incarnation == incarnation) return;
   if (peer.previous_incarnation == incarnation) {
     peer.relapses = endpoint_.Since(peer.relapsed_at) < kRememberPeersFor ? peer.relapses + 1 : 1;
     peer.relapsed_at = endpoint_.now();
   }
-  peer.previous_incarnation = std::exchange(peer.incarnation, incarnation);
+  peer.previous_incarnation = std::exchange(peer.latest_incarnation, incarnation);
 }
 
 void Peers::OnUndelivered(const Undelivered& failure) {
@@ -120,6 +135,7 @@ void Peers::AnnounceHealth() {
 }
 
 std::vector<v1::Address> Peers::Audience(bool led) const {
+  if (original_) return {*original_};
   std::vector<v1::Address> audience;
   const auto add = [&](const v1::Address& address) {
     if (!address.host().empty() && !ContainsAddress(audience, address) &&
@@ -188,12 +204,20 @@ bool Peers::IsRival(const Peer& peer) const {
 }
 
 bool Peers::IdClash() const {
-  return !twins_.empty() || std::any_of(peers_.begin(), peers_.end(),
-                                        [&](const auto& entry) { return Clashes(entry.second); });
+  return original_ || !twins_.empty() ||
+         std::any_of(peers_.begin(), peers_.end(),
+                     [&](const auto& entry) { return Clashes(entry.second); });
 }
 
 void Peers::AddProblems(std::vector<std::string>& problems) const {
   constexpr std::string_view kRemedy = "stop the one with the copied directory and empty it";
+  if (original_) {
+    problems.push_back(
+        fmt::format("this sentinel has the same id as the one at {}, and does not vote: stop it "
+                    "and empty its directory, which is a copy",
+                    FormatAddress(*original_)));
+    return;
+  }
   for (const Mention& twin : twins_) {
     problems.push_back(fmt::format("the sentinel at {} has the same id as this one, {}: {}",
                                    FormatAddress(twin.address), FormatId(endpoint_.id()), kRemedy));

@@ -12,7 +12,7 @@ namespace redoubt::sentinel {
 inline constexpr Millis kHelloInterval{200};
 
 struct Peer {
-  uint64_t incarnation = 0;
+  uint64_t incarnation = 0;  // Of the one process with this id that is listened to.
   uint64_t ensemble = 0;
   v1::Address address;
   MonoTime heard_at = kLongAgo;
@@ -21,6 +21,7 @@ struct Peer {
   bool announced_down = false;
 
   // Two processes that share an id show as one that keeps going back to its last incarnation.
+  uint64_t latest_incarnation = 0;
   uint64_t previous_incarnation = 0;
   int relapses = 0;
   MonoTime relapsed_at = kLongAgo;
@@ -30,7 +31,7 @@ class Peers {
  public:
   Peers(SentinelEndpoint& endpoint, std::vector<v1::Address> configured);
 
-  // Every envelope from a sentinel comes here first. False if it bears this sentinel's own id.
+  // Every envelope from a sentinel comes here first. False if it is to be ignored.
   bool OnEnvelope(const v1::Envelope& envelope);
   void OnUndelivered(const Undelivered& failure);
   // Somewhere a sentinel is said to be. It is greeted for a while.
@@ -52,6 +53,9 @@ class Peers {
   // How many sentinels `sentinel peers` speaks of, this one included; 0 without it.
   size_t ConfiguredCount() const;
 
+  // If this sentinel has found that it runs on a copy of another's directory: that one's address.
+  // It then takes no part in the ensemble until it is restarted.
+  const v1::Address* original() const { return original_ ? &*original_ : nullptr; }
   bool IdClash() const;
   void AddProblems(std::vector<std::string>& problems) const;
   void Describe(uint64_t leader, Topology& topology) const;
@@ -62,6 +66,7 @@ class Peers {
     MonoTime at;
   };
 
+  void NoteTwin(const v1::Address& twin);
   void TrackIncarnation(Peer& peer, uint64_t incarnation);
   void Mentioned(std::vector<Mention>& mentions, const v1::Address& address);
   void Expire();
@@ -80,6 +85,7 @@ class Peers {
   std::vector<Mention> introduced_;
   std::vector<Mention> refusing_;
   std::vector<Mention> twins_;  // Others with this sentinel's id.
+  std::optional<v1::Address> original_;
   MonoTime greet_at_ = kLongAgo;
 };
 

@@ -1,5 +1,7 @@
 #include "sentinel/protocol/roster.h"
 
+#include <tuple>
+
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {
@@ -109,6 +111,44 @@ const v1::Address& FindHead(const GroupWatch& watch) {
   return *address;
 }
 
+// A configured master that waits for its role with no data must not empty its replicas. This gives
+// the node that is to lead: the one with the most data, or else `empty` itself; or 0, to wait.
+uint64_t InPlaceOfEmpty(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint64_t empty,
+                        std::string& waiting_for) {
+  const auto rank = [](const Contact& contact) {
+    const v1::Position& at = contact.status.position();
+    return std::tuple(at.data_epoch(), at.offset(),
+                      at.offset() != 0 && contact.status.priority() != 0);
+  };
+  uint64_t best = empty;
+  for (const auto& [id, contact] : watch.contacts()) {
+    if (contact.ensemble != 0 || !watch.IsFree(contact) || !IsFirstInLine(endpoint, contact) ||
+        (contact.status.has_sentinels() && !contact.sought_us)) {
+      continue;
+    }
+    if (contact.status.loading()) {
+      waiting_for = fmt::format("{} to load its data, as the configured master has none",
+                                FormatAddress(contact.address));
+      return 0;
+    }
+    if (rank(contact) > rank(*watch.Find(best))) best = id;
+  }
+  const v1::Address* holder = nullptr;
+  if (best == empty) {
+    for (const Lead& lead : watch.leads()) {
+      if (lead.is_stock() && !lead.down && lead.info->offset != 0) holder = &lead.address;
+    }
+  } else if (watch.Find(best)->status.priority() == 0) {
+    holder = &watch.Find(best)->address;
+  }
+  if (holder == nullptr) return best;
+  waiting_for = fmt::format(
+      "a master with data: the configured one has none, and {}, which has, may not be promoted; "
+      "`redoubtctl failover --force` goes ahead, and empties it",
+      FormatAddress(*holder));
+  return 0;
+}
+
 bool BelongsHere(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint64_t id,
                  const Contact& contact) {
   if (!watch.IsFree(contact) || !watch.IsCurrent(contact) || contact.status.loading()) return false;
@@ -188,8 +228,8 @@ std::optional<v1::Group> Replace(const GroupWatch& watch) {
 
 }  // namespace
 
-std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatch& watch,
-                               bool force, Duration watched, std::string& waiting_for) {
+std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& watch, bool force,
+                               Duration watched, std::string& waiting_for) {
   const uint32_t voters = endpoint.state().committed().voters_size();
   if (const uint32_t quorum = watch.group().settings().quorum(); voters < quorum) {
     waiting_for =
@@ -201,7 +241,7 @@ std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatc
   }
 
   const v1::Address& head = FindHead(watch);
-  const uint64_t id = watch.NodeAt(head);
+  uint64_t id = watch.NodeAt(head);
   const Contact* contact = watch.Find(id);
   const Lead* lead = watch.FindLead(head);
   std::optional<v1::Group> next;
@@ -216,6 +256,15 @@ std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatc
   } else if (contact != nullptr && !contact->status.loading() &&
              IsFirstInLine(endpoint, *contact) &&
              (contact->ensemble == 0 || contact->status.role() == v1::NodeStatus::ROLE_MASTER)) {
+    if (!force && LooksNew(*contact) && contact->status.position().offset() == 0) {
+      id = InPlaceOfEmpty(endpoint, watch, id, waiting_for);
+      if (id == 0) return std::nullopt;
+      if (std::exchange(contact, watch.Find(id)) != watch.Find(id)) {
+        endpoint.Log(log::Level::kWarning,
+                     "The configured master of {}, {}, has no data, so {} leads", watch.name(),
+                     FormatAddress(head), FormatAddress(contact->address));
+      }
+    }
     next = watch.group();
     next->set_epoch(std::max({watch.monitor().past_epoch(), contact->status.epoch(),
                               contact->status.position().data_epoch()}) +

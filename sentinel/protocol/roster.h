@@ -7,9 +7,10 @@
 namespace redoubt::sentinel {
 
 // For a group that is not adopted yet. If it must wait, `waiting_for` says why. `force` goes ahead
-// without the nodes of an earlier ensemble. `watched`: how long this leader has had the group.
-std::optional<v1::Group> Adopt(const SentinelEndpoint& endpoint, const GroupWatch& watch,
-                               bool force, Duration watched, std::string& waiting_for);
+// without the nodes of an earlier ensemble, and without data that only other nodes have.
+// `watched`: how long this leader has had the group.
+std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& watch, bool force,
+                               Duration watched, std::string& waiting_for);
 
 // New members and stock replicas, replacements, and new addresses and priorities.
 std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupWatch& watch);

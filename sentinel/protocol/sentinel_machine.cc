@@ -217,6 +217,7 @@ class SentinelMachine::Parts {
   }
 
   void StepMembership() {
+    membership_.NoteVoters();
     if (membership_.ShouldLeave()) {
       endpoint_.Log(log::Level::kNotice, "Leaving ensemble {} for another",
                     FormatId(endpoint_.ensemble()));

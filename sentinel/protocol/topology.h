@@ -21,6 +21,7 @@ struct NodeView {
   bool disconnected = false;
   bool reports_master = false;
   bool link_up = false;
+  Duration link_down_for{};  // As far as this sentinel has seen.
   uint32_t priority = 100;
   uint64_t offset = 0;
   Duration since_reply{};  // Or since this sentinel began to watch it.

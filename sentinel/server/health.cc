@@ -14,8 +14,15 @@ Result<std::string> CheckQuorum(const Topology& topology, const GroupView& group
     causes += " Not enough available Sentinels to reach the majority and authorize a failover.";
   }
   if (topology.id_clash) causes += " Two Sentinels have the same id.";
+  // The group's own first, and then a few of the ensemble's, which may be many.
+  constexpr size_t kMaxProblemsShown = 4;
+  std::vector<std::string> shown = group.problems;
+  for (const std::string& problem : topology.problems) {
+    if (shown.size() < kMaxProblemsShown && std::ranges::count(shown, problem) == 0)
+      shown.push_back(problem);
+  }
   std::string problems;
-  for (const std::string& problem : group.problems) problems += fmt::format(" ({})", problem);
+  for (const std::string& problem : shown) problems += fmt::format(" ({})", problem);
   if (!causes.empty()) return Error("NOQUORUM {} usable Sentinels.{}{}", usable, causes, problems);
   return fmt::format("OK {} usable Sentinels. Quorum and failover authorization can be reached{}",
                      usable, problems);

@@ -240,6 +240,59 @@ TEST(Sentinels, ACopiedDirectoryIsReportedEverywhere) {
   }
 }
 
+TEST(Sentinels, ACopyBesideItsOriginalNeitherVotesNorLeads) {
+  for (uint64_t seed = 1; seed <= 10; ++seed) {
+    Story story({.seed = seed});
+    story.AwaitHealthy();
+    SimSentinel& original = story.Follower();
+    SimSentinel& copy = story.AddSentinel();
+    copy.disk = original.disk;
+    copy.Start();
+    story.Wait(Seconds(2));
+    const std::string before = copy.disk.SerializeAsString();
+    for (int election = 0; election < 5; ++election) {
+      ASSERT_TRUE(story.Eventually([&] { return story.Leader() != nullptr; })) << seed;
+      SimSentinel& leader = *story.Leader();
+      ASSERT_NE(&leader, &copy) << seed;
+      leader.Freeze(Seconds(1));
+      story.Wait(Seconds(2));
+    }
+    EXPECT_EQ(copy.disk.SerializeAsString(), before) << seed;
+    EXPECT_THAT(copy.machine().topology().problems, Contains(HasSubstr("does not vote")));
+    story.Master()->Kill();
+    EXPECT_LE(ToMillis(story.Outage(original)), 650) << seed;
+  }
+}
+
+TEST(Sentinels, OneReplacedAtANewAddressIsForgottenThoughTheLeaderChanges) {
+  Story story({.configs = Configs::kStock});
+  story.AwaitHealthy();
+  SimSentinel& replaced = story.Follower();
+  replaced.Wipe();
+  replaced.MoveToNewIp();
+  replaced.Start();
+  ASSERT_TRUE(story.Eventually([&] { return replaced.machine().topology().voters == 4; }));
+  story.Wait(Seconds(1));
+  story.Leader()->Kill();
+  story.Start();
+  EXPECT_TRUE(story.Eventually([&] { return story.EnsembleIsWhole(); }));
+}
+
+TEST(Sentinels, OneThatStopsAfterItsReplacementStartedIsForgotten) {
+  Story story({});
+  story.AwaitHealthy();
+  SimSentinel& newcomer = story.AddSentinel();
+  newcomer.config.peers = {story.sentinel(1).address(), story.sentinel(2).address()};
+  newcomer.Start();
+  story.Wait(Seconds(10));
+  ASSERT_EQ(newcomer.machine().topology().voters, 4U);
+  story.sentinel(3).Kill();
+  EXPECT_TRUE(story.Eventually([&] { return newcomer.machine().topology().voters == 3; }));
+  story.sentinel(2).Kill();
+  story.Wait(Seconds(10));
+  EXPECT_EQ(newcomer.machine().topology().voters, 3U);
+}
+
 TEST(Sentinels, WrongCredentialsAreReportedEverywhere) {
   Story story({}, [](Story& s) {
     for (SimNode& node : s.nodes()) node.password = "right";
