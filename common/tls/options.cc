@@ -40,10 +40,6 @@ Status SetClientCertificates(TlsOptions& options, std::string_view value) {
   return Ok();
 }
 
-Status RefuseTlsCluster(TlsOptions& /*options*/, std::string_view value) {
-  return ParseYesNo(value) == false ? Ok() : Error("it must be 'no', as MIGRATE cannot use TLS");
-}
-
 struct TlsDirective {
   std::string_view name;
   Status (*set)(TlsOptions&, std::string_view);
@@ -61,7 +57,7 @@ constexpr TlsDirective kTlsDirectives[] = {
     {"tls-client-cert-file", SetTlsText<&TlsOptions::client, &TlsFiles::cert_file>},
     {"tls-client-key-file", SetTlsText<&TlsOptions::client, &TlsFiles::key_file>},
     {"tls-client-key-file-pass", SetTlsText<&TlsOptions::client, &TlsFiles::key_password>},
-    {"tls-cluster", RefuseTlsCluster},
+    {"tls-cluster", SetTlsFlag<&TlsOptions::cluster>},
     {"tls-dh-params-file", SetTlsText<&TlsOptions::dh_params_file>},
     {"tls-key-file", SetTlsText<&TlsOptions::server, &TlsFiles::key_file>},
     {"tls-key-file-pass", SetTlsText<&TlsOptions::server, &TlsFiles::key_password>},

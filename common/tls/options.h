@@ -22,13 +22,14 @@ struct TlsOptions {
   // An error never repeats the value.
   Status Set(std::string_view directive, std::string_view value);
 
-  bool wanted() const { return port != 0 || replication; }
+  bool wanted() const { return port != 0 || replication || cluster; }
   // The port under which a server is known to its group.
   int PortInGroup(int plain_port) const { return replication && port != 0 ? port : plain_port; }
 
   int port = 0;
   // Everything between servers: replication, a sentinel's probes, and the control ports.
   bool replication = false;
+  bool cluster = false;  // MIGRATE.
   Identity server;
   Identity client;  // If it is empty, the server's is used.
   std::string ca_file;

@@ -2,6 +2,7 @@
 
 #include "node/server/config/config.h"
 #include "node/server/info/info_registry.h"
+#include "node/server/monitoring/latency_monitor.h"
 
 namespace redoubt {
 namespace {
@@ -37,9 +38,11 @@ void BindSettings(Config& config, Keyspace& keyspace) {
 
 }  // namespace
 
-Housekeeping::Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info)
+Housekeeping::Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+                           LatencyMonitor& latency)
     : reactor_(reactor),
       keyspace_(keyspace),
+      latency_(latency),
       hz_(config.Integer("hz")),
       effort_(config.Integer("active-expire-effort")),
       active_rehashing_(config.Flag("activerehashing")),
@@ -76,7 +79,9 @@ void Housekeeping::RunSlice() {
 bool Housekeeping::Expire() {
   const MonoTime start = MonoClock::now();
   const bool behind = active_expire_ && expirer_.RunSlice(kSlice, effort_);
-  expiry_time_ += MonoClock::now() - start;
+  const Duration taken = MonoClock::now() - start;
+  expiry_time_ += taken;
+  latency_.Record("expire-cycle", taken);
   slices_cut_short_ += behind ? 1 : 0;
   return behind;
 }

@@ -7,12 +7,14 @@ namespace redoubt {
 
 class Config;
 class InfoRegistry;
+class LatencyMonitor;
 
 // Binds the keyspace to its directives, and gives it slices of time between turns for expiry and
 // rehashing. No slice is longer than a millisecond, however much there is to do.
 class Housekeeping {
  public:
-  Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info);
+  Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+               LatencyMonitor& latency);
 
   const Expirer& expirer() const { return expirer_; }
   // DEBUG SET-ACTIVE-EXPIRE.
@@ -25,6 +27,7 @@ class Housekeeping {
 
   Reactor& reactor_;
   Keyspace& keyspace_;
+  LatencyMonitor& latency_;
   const int64_t& hz_;
   const int64_t& effort_;
   const bool& active_rehashing_;

@@ -81,6 +81,7 @@ Status RunNode(Config& config) {
 
   Clients clients(reactor, config, info);
   Dispatcher dispatcher(keyspace, config);
+  LatencyMonitor latency(config, table, dispatcher);
   ServerInfo server_info(reactor, config, info, table, clients, dispatcher);
   Blocking blocking(reactor, keyspace, info, clients, dispatcher);
   Pipeline pipeline(reactor, keyspace, table, clients, dispatcher, blocking);
@@ -90,19 +91,19 @@ Status RunNode(Config& config) {
   ConnectionCommands connection_commands(table, clients, authenticator);
   TlsSettings tls(config);
   Gateway gateway(reactor, config, info, clients, authenticator, tls);
-  Housekeeping housekeeping(reactor, keyspace, config, info);
+  Housekeeping housekeeping(reactor, keyspace, config, info, latency);
   Shutdown shutdown(reactor, config, table, clients, blocking);
   Persistence persistence(reactor, keyspace, config, info, table, clients, dispatcher, pipeline,
-                          shutdown);
+                          shutdown, latency);
   persistence.AddDebugSubcommands(debug);
-  KeyTransfer key_transfer(table, config);
+  KeyTransfer key_transfer(table, config, tls);
   Replication replication(reactor, config, keyspace, info, debug, table, clients, dispatcher,
                           pipeline, blocking, shutdown, persistence.snapshots());
   MemoryUse memory(
       reactor, config,
       {[&] { return replication.backlog_bytes(); }, [&] { return replication.lag_bytes(); },
        [&] { return persistence.aof_buffer_bytes(); }});
-  MemoryLimit memory_limit(reactor, keyspace, config, info, clients, dispatcher, memory,
+  MemoryLimit memory_limit(reactor, keyspace, config, info, clients, dispatcher, memory, latency,
                            [&] { return replication.managed(); });
   MemoryReport memory_report(keyspace, config, info, table, clients, memory);
 
@@ -118,7 +119,6 @@ Status RunNode(Config& config) {
   CommandCatalog catalog(table);
   DebugCommand debug_command(config, table, debug, housekeeping);
   SlowLog slow_log(config, table, dispatcher);
-  LatencyMonitor latency(config, table, dispatcher);
   Monitors monitors(table, clients, dispatcher);
   NodeSite site(reactor, config, info, table, authenticator.users(), tls, shutdown);
   Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);

@@ -7,12 +7,14 @@ namespace redoubt {
 
 Status CheckAccess(const Caller& caller, const AclUsers& users, bool protected_mode,
                    std::string_view command, std::string_view categories) {
-  if (protected_mode && !caller.local && users.default_user().needs_no_password()) {
+  if (protected_mode && !caller.admitted && !caller.local &&
+      users.default_user().needs_no_password()) {
     return Error(
         "protected mode admits only loopback; set 'requirepass' there, or 'protected-mode no'");
   }
   const auto& [name, password] = caller.login;
-  const AclUser* user = users.LogIn(name.empty() ? AclUsers::kDefaultName : name, password);
+  const std::string_view who = name.empty() ? AclUsers::kDefaultName : name;
+  const AclUser* user = caller.admitted ? users.Find(who) : users.LogIn(who, password);
   if (user == nullptr)
     return Error("{}", password.empty() ? "a password is required" : "wrong user or password");
   if (user->MayRun(command, AclCategories(categories))) return Ok();

@@ -21,6 +21,9 @@ struct Caller {
   std::string host;  // Its IP address.
   bool local = false;
   Login login;
+  // Its call was let in earlier. Like a client, it then outlives a change of password, but not the
+  // loss of its user or of that user's right.
+  bool admitted = false;
 };
 
 class AclUsers;

@@ -57,6 +57,19 @@ class Transport::Streams {
     if (link != nullptr) link->Send(std::move(bytes), options_.login(send));
   }
 
+  void ReviewCallers() {
+    for (auto entry = incoming_.begin(); entry != incoming_.end();) {
+      const auto& [serial, stream] = *entry++;
+      if (!stream.admitted_as) continue;
+      Caller caller = stream.caller;
+      caller.admitted = true;
+      v1::Envelope envelope;
+      envelope.set_from_sentinel(stream.admitted_as->first);
+      envelope.set_group(stream.admitted_as->second);
+      Admit(serial, caller, envelope);
+    }
+  }
+
  private:
   struct Incoming {
     Caller caller;
@@ -103,10 +116,7 @@ class Transport::Streams {
       return Drop(serial, {RpcStatus::kInvalidArgument, "that is not an Envelope"});
     }
     if (std::pair kind(envelope.from_sentinel(), envelope.group()); stream.admitted_as != kind) {
-      if (const Status admitted = options_.admit(stream.caller, envelope); !admitted.ok()) {
-        log::Verbose("Refused a control call from {}: {}", stream.caller.host, admitted.message());
-        return Drop(serial, {RpcStatus::kUnauthenticated, std::string(admitted.message())});
-      }
+      if (!Admit(serial, stream.caller, envelope)) return;
       stream.admitted_as = std::move(kind);
     }
     if (PeerKey sender = KeyOf(envelope.from()); sender != stream.sender) {
@@ -115,6 +125,15 @@ class Transport::Streams {
     }
     return_paths_[stream.sender] = serial;
     options_.on_envelope(envelope);
+  }
+
+  // Ends the stream if not.
+  bool Admit(uint64_t serial, const Caller& caller, const v1::Envelope& envelope) {
+    const Status admitted = options_.admit(caller, envelope);
+    if (admitted.ok()) return true;
+    log::Verbose("Refused a control call from {}: {}", caller.host, admitted.message());
+    Drop(serial, {RpcStatus::kUnauthenticated, std::string(admitted.message())});
+    return false;
   }
 
   void ForgetReturnPath(uint64_t serial) {
@@ -162,6 +181,8 @@ Result<std::unique_ptr<Transport>> Transport::Open(Reactor& reactor, TransportOp
 Transport::~Transport() = default;
 
 void Transport::Send(const redoubt::Send& send) { streams_->Send(send); }
+
+void Transport::ReviewCallers() { streams_->ReviewCallers(); }
 
 Rpc& Transport::rpc() { return streams_->rpc(); }
 

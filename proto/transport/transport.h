@@ -34,8 +34,8 @@ struct TransportOptions {
   int port = 0;                   // The control port.
   SharedTls tls;                  // See Rpc::UseTls.
 
-  // Asked about a stream's first envelope, and again if the sender's kind or group changes. Like a
-  // client, a stream that was admitted outlives a change of password. See CheckAccess.
+  // Asked about a stream's first envelope, and again if the sender's kind or group changes. See
+  // CheckAccess.
   std::function<Status(const Caller&, const v1::Envelope&)> admit;
   // What to present to the receiver. Asked for every envelope.
   std::function<Login(const Send&)> login;
@@ -52,6 +52,10 @@ class Transport {
   ~Transport();
 
   void Send(const redoubt::Send& send);
+
+  // After a change to the users: asks `admit` about every open stream again, with
+  // `Caller::admitted`, and ends those that it refuses. Not from inside a callback.
+  void ReviewCallers();
 
   // For serving more methods on the same port.
   Rpc& rpc();

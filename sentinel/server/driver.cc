@@ -62,7 +62,7 @@ Driver::Driver(Reactor& reactor, const SentinelOptions& options, const v1::Senti
       options_(options),
       machine_(MonoClock::now(), ProtocolConfig(options), stored),
       prober_(reactor, options.tls_between_servers(),
-              [this](const sentinel::Probed& probed) { Feed(probed); }),
+              [this](const sentinel::Probed& probed, std::string_view) { Feed(probed); }),
       tick_(reactor) {}
 
 void Driver::Submit(const v1::Command& command, Done done) {
@@ -74,6 +74,11 @@ Status Driver::Admit(const Caller& caller, std::string_view command) const {
   return CheckAccess(caller, options_.users, options_.protected_mode, command);
 }
 
+void Driver::OnUsersChanged() {
+  transport_->ReviewCallers();
+  for (SentinelObserver* observer : observers_) observer->OnUsersChanged();
+}
+
 // A node does not know the sentinels' password, so its group's will do. A node without a password
 // is only heard on the stream that we open to it.
 Status Driver::AdmitSender(const Caller& caller, const v1::Envelope& envelope) const {
@@ -82,7 +87,7 @@ Status Driver::AdmitSender(const Caller& caller, const v1::Envelope& envelope) c
   const std::string password = GroupLogin(envelope.group()).password;
   if (!password.empty() && EqualsConstantTime(caller.login.password, password)) return Ok();
   return Error(
-      "{}. A node needs its group's 'auth-pass' as its 'requirepass', or else a 'sentinel "
+      "{}. A node needs its group's 'auth-pass' as its 'sentinel-pass', or else a 'sentinel "
       "known-replica' line, so that the sentinels call it",
       admitted.message());
 }

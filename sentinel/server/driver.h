@@ -26,6 +26,7 @@ class SentinelObserver {
   virtual void OnLogLine(const LogLine& /*line*/) {}
   virtual void OnMasterSwitched(const sentinel::MasterSwitched& /*change*/) {}
   virtual void OnChanged() {}
+  virtual void OnUsersChanged() {}
 };
 
 class Driver {
@@ -46,6 +47,9 @@ class Driver {
 
   // Whether a caller on the control port may do what takes `command` over RESP.
   Status Admit(const Caller& caller, std::string_view command) const;
+  // Ends the calls of those who may no longer make them.
+  void OnUsersChanged();
+  Login GroupLogin(std::string_view group) const;
 
   // Why the driver stopped the reactor, if it did.
   const Status& failure() const { return failure_; }
@@ -55,7 +59,6 @@ class Driver {
 
   Status AdmitSender(const Caller& caller, const v1::Envelope& envelope) const;
   Login LoginFor(const Send& send) const;
-  Login GroupLogin(std::string_view group) const;
 
   template <typename Event>
   void Feed(const Event& event);

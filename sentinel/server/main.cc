@@ -8,7 +8,9 @@
 #include "common/version.h"
 #include "sentinel/server/monitoring/sentinel_site.h"
 #include "sentinel/server/operator/operator_service.h"
+#include "sentinel/server/resp/access_commands.h"
 #include "sentinel/server/resp/commands.h"
+#include "sentinel/server/resp/info_cache.h"
 #include "sentinel/server/script_hooks.h"
 
 namespace redoubt::sentinel {
@@ -55,6 +57,8 @@ Status Serve(SentinelOptions& options) {
   reactor->OnSignal(SIGHUP, [] {});  // Log rotation sends it, and Redis ignores it.
   REDOUBT_TRY_ASSIGN(const auto driver, Driver::Open(*reactor, options));
   const SentinelMachine& machine = driver->machine();
+  Overrides overrides(options);
+  REDOUBT_TRY(overrides.Load());
 
   AnnouncedHosts hosts(*reactor, options, machine);
   ScriptRunner scripts(*reactor);
@@ -63,9 +67,11 @@ Status Serve(SentinelOptions& options) {
   OperatorService operators(*reactor, *driver, events);
   FrontEnd front(*reactor, options, hosts);
   driver->SetObservers({&front, &hosts, &events, &operators, &hooks});
-  AddConnectionCommands(front, options.users);
+  AddConnectionCommands(front);
   AddTopologyCommands(front, machine, hosts);
-  AddChangeCommands(front, *driver, options);
+  AddChangeCommands(front, *driver, options, overrides);
+  AccessCommands access(front, *driver, options, overrides);
+  InfoCache info_cache(*reactor, front, *driver, options.tls_between_servers());
   AddServerCommands(front, {*reactor, options, machine, hosts, scripts});
   REDOUBT_TRY(front.Listen());
   REDOUBT_TRY_ASSIGN(const auto site, OpenSentinelSite(*reactor, options, *driver, events));

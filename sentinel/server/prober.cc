@@ -117,7 +117,7 @@ class Prober::Target {
     if (reply->type == RespValue::Type::kBulk) result.info = ParseServerInfo(reply->text);
     result.refused = IsRefusal(*reply);
     if (result.refused) Disconnect();  // So that the next probe logs in again.
-    prober_.on_result_(result);
+    prober_.on_result_(result, reply->text);
   }
 
   void Disconnect() {

@@ -17,7 +17,7 @@ namespace redoubt {
 // Thread: the reactor's. `on_result` is never called from inside Probe.
 class Prober {
  public:
-  using OnResult = std::function<void(const sentinel::Probed&)>;
+  using OnResult = std::function<void(const sentinel::Probed&, std::string_view info)>;
 
   Prober(Reactor& reactor, SharedTls tls, OnResult on_result);
   ~Prober();

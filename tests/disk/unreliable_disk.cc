@@ -6,6 +6,7 @@
 //   INODE..." INODE          a link to each file in the ledger, which outlives renames and removals
 //   low, full      while they exist, no space can be reserved, and writes fail too
 //   fsync-fails    while it exists
+//   slow           while it exists, an fsync takes 20 ms
 #include <dirent.h>
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -66,7 +67,7 @@ int Sync(int fd) {
                                ? "dir " + Pin(fd) + ListDirectory(fd) + "\n"
                                : "file " + Pin(fd) + " " + std::to_string(info.st_size) + "\n";
   // A real one takes time too, and the power may go meanwhile.
-  usleep(500);
+  usleep(Has("slow") ? 20'000 : 500);
   const int ledger = open(InFolder("ledger").c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
   syscall(SYS_write, ledger, line.data(), line.size());
   return close(ledger);

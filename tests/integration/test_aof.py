@@ -233,6 +233,13 @@ def test_a_command_that_cannot_be_repeated_is_refused_by_name(fleet, command, ca
     assert cause in refusal_to_start(node)
 
 
+def test_a_command_that_fails_inside_a_transaction_is_refused_too(fleet):
+    node = counted_to(fleet, 1)
+    edit(last_increment(node),
+         lambda data: data + encode("MULTI") + encode("INCR", "list") + encode("EXEC"))
+    assert "(of its 'incr')" in refusal_to_start(node)
+
+
 def on_unreliable_disk(fleet, policy):
     node = fleet.node(appendonly=True, appendfsync=policy, start=False)
     disk = UnreliableDisk(node)

@@ -135,8 +135,7 @@ class Exporter:
         metrics = dict(line.rsplit(" ", 1) for line in page.splitlines() if line[0] != "#")
         assert metrics["redis_up"] == "1"
         assert metrics['redis_exporter_last_scrape_error{err=""}'] == "0"
-        # It sends LATENCY to sentinels too, and says once that they lack it, as Redis's do.
-        assert not re.search("level=error(?!.*unknown command 'LATENCY')", self._process.log())
+        assert "level=error" not in self._process.log()
         return {name: float(value) for name, value in metrics.items()}
 
 

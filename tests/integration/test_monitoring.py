@@ -3,6 +3,7 @@
 import re
 
 from harness import wait_until
+from storage.disk import UnreliableDisk
 
 
 def titles(client, *sections):
@@ -127,6 +128,31 @@ def test_latency_records_spikes_above_the_threshold(fleet):
     assert b"command" in client("LATENCY", "DOCTOR")
     assert client("LATENCY", "RESET", "command", "nosuch") == 1
     assert "No samples available" in client.error("LATENCY", "GRAPH", "command")
+
+
+def test_latency_names_the_stalls_outside_commands(fleet):
+    node = fleet.node(appendonly=True, appendfsync="always", latency_monitor_threshold=1,
+                      start=False)
+    disk = UnreliableDisk(node)
+    client = node.start().connect()
+
+    def provoke(event, *commands):
+        wait_until(lambda: client.pipeline(commands) and client("LATENCY", "HISTORY", event), event)
+
+    def large_set(key):
+        return "EVAL", "for i = 1, 50000 do redis.call('SADD', KEYS[1], 'm' .. i) end", 1, key
+
+    provoke("aof-write", ("SET", "large", "x" * 20_000_000))
+    provoke("fork", ("APPEND", "large", "x" * 5_000_000), ("BGSAVE",))
+    provoke("expire-cycle", large_set("expires"), ("PEXPIRE", "expires", 1),
+            ("BLPOP", "nothing", 0.2))
+    provoke("eviction-del", ("CONFIG", "SET", "maxmemory", 0, "maxmemory-policy", "allkeys-random"),
+            large_set("evicted"), ("CONFIG", "SET", "maxmemory", 1), ("PING",))
+    assert client("LATENCY", "HISTORY", "eviction-cycle")
+    client("CONFIG", "SET", "maxmemory", 0)
+    disk.begin("slow")
+    provoke("aof-fsync-always", ("SET", "k", "v"))
+    assert b"The disk is slow" in client("LATENCY", "DOCTOR")
 
 
 def test_the_latency_histogram_is_cumulative(fleet):

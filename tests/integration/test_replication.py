@@ -202,6 +202,22 @@ def test_a_transaction_is_applied_and_counted_whole_or_not_at_all(fleet):
         assert replica("GET", "n") == b"2"
 
 
+def test_an_error_inside_a_transaction_is_noticed_and_never_run_twice(fleet):
+    def transaction(*failing):
+        return encode("MULTI") + encode("INCR", "n") + encode(*failing) + encode("EXEC")
+
+    replica = fleet.node()
+    snapshot = snapshot_of(replica)
+    with Listener() as master:
+        replica("REPLICAOF", master.host, master.port)
+        link, _ = answer_handshake(master, full_sync(snapshot) + transaction("LPUSH", "n", 1))
+        replica.wait_for_log("(of its 'lpush')")
+        assert replica.info("stats")["unexpected_error_replies"] == 1 and link_is_up(replica)
+        link.send_raw(transaction("SET", "k", "v", "LATER-OPTION"))
+        _, asked = answer_handshake(master, b"-ERR no\r\n")
+        assert asked[0] != SOME_ID and "syntax error (of its 'set')" in replica.log()
+
+
 @pytest.mark.parametrize("damage", ["cut short", "corrupt", "bad header", "bad verdict"])
 def test_a_replica_keeps_its_data_until_a_snapshot_is_whole(fleet, damage):
     replica = fleet.node()
@@ -230,6 +246,21 @@ def test_keys_expire_on_the_masters_word(fleet):
     assert replica("DBSIZE") == 1
     master("GET", "k")
     wait_until(lambda: replica("DBSIZE") == 0)
+
+
+def test_a_writable_replica_frees_its_own_expired_keys_and_no_others(fleet):
+    master = fleet.node()
+    replica = fleet.replica_of(master, replica_read_only=False)
+    master("DEBUG", "SET-ACTIVE-EXPIRE", 0)
+    replica("SET", "taken over", "v", "EX", 1000)
+    for key in ("masters", "taken over"):
+        master("SET", key, "v", "PX", 1)
+    wait_for_catch_up(master, replica)
+    replica.connect().pipeline([("SET", n, "v", "PX", 30) for n in range(1000)]
+                               + [("SET", "later", "v", "EX", 1000), ("SET", "never", "v")])
+    wait_until(lambda: replica.info("stats")["expired_keys"] >= 1000)
+    assert replica("DBSIZE") == 4
+    wait_for_catch_up(master, replica)
 
 
 def test_replicas_wake_their_own_clients(fleet):

@@ -112,6 +112,37 @@ def test_ckquorum_and_reset_follow_who_is_up(fleet):
     assert sentinel.connect().error("SENTINEL", "FAILOVER", "mymaster").startswith("NOQUORUM")
 
 
+def test_info_cache_gives_each_servers_own_info(fleet):
+    group = Group(fleet, nodes=2, sentinels=1, password="secret").start()
+    sentinel = group.sentinels[0]
+    assert sentinel("SENTINEL", "INFO-CACHE", "other") == []
+    for killed in (None, group.nodes[1]):
+        if killed:
+            killed.kill()
+        name, answers = wait_until(lambda: (reply := sentinel("SENTINEL", "INFO-CACHE", "mymaster"))
+                                   and all(text for _, text in reply[1]) and reply)
+        assert name == b"mymaster" and len(answers) == 2
+        for node, (age, text) in zip(group.nodes, answers):
+            assert age >= 0 and b"tcp_port:%d\r\n" % node.port in text
+    wait_until(lambda: sentinel("SENTINEL", "INFO-CACHE", "mymaster")[1][1][0] > 1000)
+
+
+@pytest.mark.parametrize("flavor", ["redoubt", "redis7"])
+def test_master_link_down_time_counts_while_the_link_is_down(fleet, flavor):
+    group = Group(fleet, nodes=2, sentinels=0, quorum=1, flavor=flavor, stock=True,
+                  down_after=60000).start()
+    sentinel = fleet.sentinel(group.sentinel_config)
+
+    def down_time():
+        replicas = sentinel("SENTINEL", "REPLICAS", "mymaster")
+        return int(record(replicas[0])["master-link-down-time"])
+
+    wait_until(lambda: "b'ok'" in str(sentinel("SENTINEL", "REPLICAS", "mymaster")))
+    assert down_time() == 0
+    group.nodes[0].kill()
+    wait_until(lambda: down_time() > 100)
+
+
 def test_events_are_pushes_in_resp3(fleet, sentinel):
     listener = sentinel.connect(protocol=3)
     listener("SUBSCRIBE", "+monitor")

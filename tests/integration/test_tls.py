@@ -81,7 +81,6 @@ def test_settings_change_while_running(fleet, ours, foreign):
     ("tls-ca-cert-file", "", "need tls-ca-cert-file"),
     ("tls-protocols", "SSLv3", "takes only"),
     ("tls-ciphers", "nonsense", "tls-ciphers"),
-    ("tls-cluster", "yes", "MIGRATE"),
 ])
 def test_bad_settings_stop_the_start(fleet, ours, kind, directive, value, complaint):
     server = getattr(fleet, kind)(config="bind 127.0.0.1\n", start=False)
@@ -106,6 +105,20 @@ def test_replication(fleet, ours, master_kind, replica_kind, diskless):
     master("SET", "last", 1)
     wait_until(lambda: replica("GET", "last") == b"1")
     assert master.info("stats")["sync_full"] == 1
+
+
+@pytest.mark.parametrize("kind", ["node", "peer"])
+def test_migrate_uses_tls_if_tls_cluster_says_so(fleet, ours, foreign, kind):
+    source = fleet.node(**ours.directives).connect()
+    target, stranger = (authority.secure(getattr(fleet, kind)(start=False)).start()
+                        for authority in (ours, foreign))
+    value = os.urandom(1 << 20)
+    source("SET", "k", value)
+    assert source.error("MIGRATE", target.host, target.port, "k", 0, 20000).startswith("IOERR")
+    source("CONFIG", "SET", "tls-cluster", "yes")
+    assert source.error("MIGRATE", stranger.host, stranger.port, "k", 0, 20000).startswith("IOERR")
+    assert source("MIGRATE", target.host, target.port, "k", 0, 20000) == "OK"
+    assert target("GET", "k") == value and source("EXISTS", "k") == 0
 
 
 def test_a_replica_does_not_follow_a_master_of_another_authority(fleet, ours, foreign):

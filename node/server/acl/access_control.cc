@@ -3,9 +3,10 @@
 #include <algorithm>
 
 #include "common/log.h"
-#include "common/resp/subscriptions.h"
+#include "node/server/clients/client_description.h"
 #include "node/server/clients/clients.h"
 #include "node/server/config/config.h"
+#include "node/server/info/info_registry.h"
 
 namespace redoubt {
 namespace {
@@ -36,28 +37,32 @@ void DismissClient(Client& client) {
 AccessControl::AccessControl(Config& config, InfoRegistry& info, const CommandTable& table,
                              Clients& clients, Dispatcher& dispatcher, Authenticator& authenticator,
                              const Subscriptions& subscriptions, const ClientDescriber& describer)
-    : config_(config),
+    : AclAdministration(authenticator.users_, config.Text("aclfile"), denials_),
+      config_(config),
       table_(table),
       clients_(clients),
       dispatcher_(dispatcher),
       authenticator_(authenticator),
       subscriptions_(subscriptions),
-      path_(config.Text("aclfile")),
       password_(config.Text("requirepass")),
       channels_at_first_(config.Text("acl-pubsub-default")),
-      log_(config, info, describer) {
-  authenticator.on_refusal_ = [this](Client& client, std::string_view user) {
+      denials_(config.Integer("acllog-max-len")),
+      guard_(denials_, describer) {
+  info.Add("stats", [this](InfoWriter& out) {
+    denials_.ForEachCount([&](std::string_view field, uint64_t count) { out.Field(field, count); });
+  });
+  info.OnResetStats([this] { denials_.ResetCounts(); });
+  authenticator.on_refusal_ = [this, &describer](Client& client, std::string_view user) {
     const std::string_view asked = client.last_command ? client.last_command->spec.name : "";
-    log_.Record(client, AclLog::Reason::kAuth, asked == "exec" ? "multi" : "toplevel",
-                asked == "hello" ? "HELLO" : "AUTH", user);
+    denials_.Record(AclLog::Reason::kAuth, asked == "exec" ? "multi" : "toplevel",
+                    asked == "hello" ? "HELLO" : "AUTH", user, describer.Describe(client));
   };
   clients.OnClose([this](Client& client) {
     if (orphans_.erase(&client) != 0 && orphans_.empty()) SwitchGuard();
   });
   config.OnChange("requirepass", [this] {
     authenticator_.users_.SetDefaultPassword(password_);
-    Changed();
-    return Ok();
+    return Changed();
   });
 }
 
@@ -71,8 +76,8 @@ Status AccessControl::Start() {
     REDOUBT_TRY(
         defined.Define(std::span(line.words).subspan(1), Dialect()).WithContext(line.origin));
   }
-  if (has_file()) REDOUBT_TRY(defined.DefineFromFile(path_, Dialect()).WithContext("aclfile"));
-  Replace(defined);
+  if (has_file()) REDOUBT_TRY(defined.DefineFromFile(path(), Dialect()).WithContext("aclfile"));
+  REDOUBT_TRY(Replace(defined));
   if (!password_.empty() && authenticator_.open())
     log::Warning("'requirepass' has no effect, as the rules of the user 'default' say 'nopass'");
   return Ok();
@@ -89,69 +94,39 @@ AclUsers AccessControl::BeforeAnyRule() const {
   return plain;
 }
 
-void AccessControl::Put(AclUser user) {
-  authenticator_.users_.Put(std::move(user));
-  Changed();
-}
-
-bool AccessControl::Remove(std::string_view name) {
-  const AclUser* user = users().Find(name);
-  if (user == nullptr) return false;
-  Erase(*user);
-  Changed();
-  return true;
-}
-
-Status AccessControl::LoadFile() {
-  AclUsers defined = BeforeAnyRule();
-  REDOUBT_TRY(defined.DefineFromFile(path_, Dialect()));
-  Replace(defined);
-  return Ok();
-}
-
-Status AccessControl::SaveFile() const {
-  std::string text;
-  for (const auto& [name, user] : users().all()) text.append(user.Describe()).append("\n");
-  return ReplaceFileDurably(path_, text);
-}
-
-void AccessControl::Replace(const AclUsers& next) {
-  for (auto entry = users().all().begin(); entry != users().all().end();) {
-    const AclUser& user = (entry++)->second;
-    if (next.Find(user.name()) == nullptr) Erase(user);
+std::vector<std::string_view> AccessControl::CommandsIn(uint32_t category) const {
+  std::vector<std::string_view> names;
+  for (const auto& command : table_.all()) {
+    if ((command->categories & category) != 0) names.push_back(command->spec.name);
   }
-  for (const auto& [name, user] : next.all()) authenticator_.users_.Put(user);
-  Changed();
+  return names;
 }
 
-void AccessControl::Erase(const AclUser& user) {
+Result<AclUsers> AccessControl::ReadUsers() const {
+  AclUsers defined = BeforeAnyRule();
+  REDOUBT_TRY(defined.DefineFromFile(path(), Dialect()));
+  return defined;
+}
+
+void AccessControl::Dismiss(const AclUser& user) {
   for (const auto& [id, client] : clients_.all()) {
     if (client->user != &user) continue;
     client->user = &nobody_;
     orphans_.insert(client);
     DismissClient(*client);
   }
-  authenticator_.users_.Remove(user.name());
 }
 
-void AccessControl::Changed() {
+Status AccessControl::Changed() {
   for (const auto& [id, client] : clients_.all()) {
-    if (client->subscribed && !MayKeepSubscriptions(*client)) DismissClient(*client);
+    if (client->subscribed && client->user != nullptr &&
+        !MayStaySubscribed(*client->user, subscriptions_, client))
+      DismissClient(*client);
   }
   SwitchGuard();
   if (!has_file()) OfferToRewrite();
   for (const auto& hook : authenticator_.change_hooks_) hook();
-}
-
-bool AccessControl::MayKeepSubscriptions(Client& client) const {
-  using enum Subscriptions::Kind;
-  if (client.user == nullptr || client.user->unrestricted()) return true;
-  for (const Subscriptions::Kind kind : {kChannel, kPattern, kShardChannel}) {
-    for (const std::string_view name : subscriptions_.NamesOf(&client, kind)) {
-      if (!client.user->MayUseChannel(name, kind == kPattern)) return false;
-    }
-  }
-  return true;
+  return Ok();
 }
 
 void AccessControl::SwitchGuard() {

@@ -9,16 +9,16 @@
 #include <set>
 #include <string>
 
+#include "common/acl/administration.h"
 #include "node/server/acl/acl_guard.h"
-#include "node/server/acl/acl_log.h"
 #include "node/server/clients/authenticator.h"
 
 namespace redoubt {
 
 class Clients;
-class Subscriptions;
+class InfoRegistry;
 
-class AccessControl {
+class AccessControl final : public AclAdministration {
  public:
   AccessControl(Config& config, InfoRegistry& info, const CommandTable& table, Clients& clients,
                 Dispatcher& dispatcher, Authenticator& authenticator,
@@ -28,26 +28,16 @@ class AccessControl {
   // table, and before any port is open.
   Status Start();
 
-  const AclUsers& users() const { return authenticator_.users(); }
-  AclDialect Dialect() const;
   AclGuard& guard() { return guard_; }
-  AclLog& log() { return log_; }
-
-  void Put(AclUser user);
-  // Not the default user. False if there is no such user.
-  bool Remove(std::string_view name);
-
-  bool has_file() const { return !path_.empty(); }
-  // All or nothing.
-  Status LoadFile();
-  Status SaveFile() const;
 
  private:
+  AclDialect Dialect() const override;
+  std::vector<std::string_view> CommandsIn(uint32_t category) const override;
+  Result<AclUsers> ReadUsers() const override;
+  void Dismiss(const AclUser& user) override;
+  Status Changed() override;
+
   AclUsers BeforeAnyRule() const;
-  void Replace(const AclUsers& next);
-  void Erase(const AclUser& user);
-  void Changed();
-  bool MayKeepSubscriptions(Client& client) const;
   void SwitchGuard();
   void OfferToRewrite();
 
@@ -57,11 +47,10 @@ class AccessControl {
   Dispatcher& dispatcher_;
   Authenticator& authenticator_;
   const Subscriptions& subscriptions_;
-  const std::string& path_;
   const std::string& password_;
   const std::string& channels_at_first_;
-  AclLog log_;
-  AclGuard guard_{log_};
+  AclLog denials_;
+  AclGuard guard_;
   // The user of those whose own was removed, until they are gone: one may be inside an EXEC.
   const AclUser nobody_{"(removed)", {}};
   std::set<const Client*> orphans_;

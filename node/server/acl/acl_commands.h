@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/acl/administration.h"
 #include "node/commands/context.h"
 
 namespace redoubt {
@@ -12,16 +13,9 @@ class AclCommands {
  public:
   AclCommands(CommandTable& table, AccessControl& access);
 
-  Status Cat(CommandContext& ctx, ArgParser& args);
-  Status DelUser(CommandContext& ctx, ArgParser& args);
   Status DryRun(CommandContext& ctx, ArgParser& args);
-  Status GetUser(CommandContext& ctx, ArgParser& args);
-  Status List(CommandContext& ctx, ArgParser& args);
-  Status Load(CommandContext& ctx, ArgParser& args);
-  Status Log(CommandContext& ctx, ArgParser& args);
-  Status Save(CommandContext& ctx, ArgParser& args);
-  Status SetUser(CommandContext& ctx, ArgParser& args);
-  Status Users(CommandContext& ctx, ArgParser& args);
+  template <AclAdministration::Subcommand kRun, bool kAtMostOne = false>
+  Status Shared(CommandContext& ctx, ArgParser& args);
 
  private:
   const CommandTable& table_;

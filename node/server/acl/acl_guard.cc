@@ -1,6 +1,7 @@
 #include "node/server/acl/acl_guard.h"
 
-#include "node/server/acl/acl_log.h"
+#include "common/acl/administration.h"
+#include "node/server/clients/client_description.h"
 
 namespace redoubt {
 namespace {
@@ -49,15 +50,6 @@ Status DenialInsideExec(DenialReason reason) {
 
 }  // namespace
 
-std::string AclGuard::Verdict::Explain(const AclUser& user) const {
-  if (reason == DenialReason::kAnyKey)
-    return fmt::format("{} option of SORT denied due to insufficient ACL permissions.", object);
-  if (reason == DenialReason::kCommand)
-    return fmt::format("User {} has no permissions to run the '{}' command", user.name(), object);
-  return fmt::format("User {} has no permissions to access the '{}' {}", user.name(), object,
-                     reason == DenialReason::kKey ? "key" : "channel");
-}
-
 std::optional<AclGuard::Verdict> AclGuard::Judge(const AclUser& user, const Command& command,
                                                  Args args) {
   if (user.unrestricted() || (command.spec.flags & kNoAuth) != 0) return std::nullopt;
@@ -94,18 +86,14 @@ Status AclGuard::Admit(Request& request) {
     // To clients this is SORT's own error, which arises only when it runs.
     const bool queueing = request.origin == Request::Origin::kClient && client.transaction;
     if (queueing || request.origin == Request::Origin::kInquiry) return Ok();
-    return Error("ERR {}", verdict->Explain(*client.user));
+    return DenialError(*client.user, reason, verdict->object);
   }
   if (request.origin != Request::Origin::kInquiry) {
-    const AclLog::Reason logged = reason == DenialReason::kCommand ? AclLog::Reason::kCommand
-                                  : reason == DenialReason::kKey   ? AclLog::Reason::kKey
-                                                                   : AclLog::Reason::kChannel;
-    log_.Record(client, logged, ContextOfRequest(request), verdict->object, client.user->name());
+    log_.Record(AclLog::ReasonFor(reason), ContextOfRequest(request), verdict->object,
+                client.user->name(), describer_.Describe(client));
   }
   if (request.origin == Request::Origin::kTransaction) return DenialInsideExec(reason);
-  if (reason == DenialReason::kCommand) return Error("NOPERM {}", verdict->Explain(*client.user));
-  return Error("NOPERM No permissions to access a {}",
-               reason == DenialReason::kKey ? "key" : "channel");
+  return DenialError(*client.user, reason, verdict->object);
 }
 
 }  // namespace redoubt

@@ -11,6 +11,7 @@
 namespace redoubt {
 
 class AclLog;
+class ClientDescriber;
 
 class AclGuard final : public Guard {
  public:
@@ -18,12 +19,9 @@ class AclGuard final : public Guard {
     AclDenial::Reason reason;
     // The command, key or channel, or SORT's option.
     std::string_view object;
-
-    // For ACL DRYRUN: unlike a client's error, it names the key or the channel.
-    std::string Explain(const AclUser& user) const;
   };
 
-  explicit AclGuard(AclLog& log) : log_(log) {}
+  AclGuard(AclLog& log, const ClientDescriber& describer) : log_(log), describer_(describer) {}
 
   Status Admit(Request& request) override;
   // Nothing if it is allowed.
@@ -31,6 +29,7 @@ class AclGuard final : public Guard {
 
  private:
   AclLog& log_;
+  const ClientDescriber& describer_;
   std::vector<AclRequest::Key> keys_;  // Reused, so that judging allocates nothing.
 };
 

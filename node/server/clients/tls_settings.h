@@ -18,7 +18,7 @@ class TlsSettings {
   // Before any port is open.
   Status Start();
 
-  // Not null while there is a `tls-port`.
+  // Not null while there is a `tls-port`, or `tls-cluster` is on.
   const SharedTls& context() const { return context_; }
   // Null without `tls-replication`.
   SharedTls between_servers() const { return replication_ ? context_ : nullptr; }

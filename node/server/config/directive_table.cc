@@ -53,6 +53,7 @@ constexpr Directive kDirectives[] = {
     Text("group", "", kImmutable),
     Enum("io-backend", "auto", "auto, uring, epoll", kImmutable),
     Integer("metrics-port", "0", 0, 65535),
+    Text("sentinel-pass", "", kSensitive),
     Words("sentinels", "", NormalizeAddresses, kImmutable),
 
     // Redis 7.2's.

@@ -15,6 +15,13 @@ Status Multi(CommandContext& ctx, ArgParser&) {
   return Ok();
 }
 
+// Nobody reads the replies to a master's stream or an AOF, so there EXEC as a whole has to fail.
+Status FailureAt(RespWriter& reply, size_t mark, const Command& command) {
+  const std::string_view written = reply.buffer().view().substr(mark);
+  if (!written.starts_with('-')) return Ok();
+  return Error("{} (of its '{}')", written.substr(1, written.size() - 3), command.spec.name);
+}
+
 constexpr uint32_t kControl = kNoScript | kLoading | kStale | kFast | kAllowBusy;
 
 // clang-format off
@@ -56,7 +63,9 @@ Status Transactions::Exec(CommandContext& ctx, ArgParser&) {
     return Ok();
   }
   ctx.reply().Array(transaction->commands.size());
+  Status replayed;
   for (const auto& [command, queued] : transaction->commands) {
+    const size_t mark = client.reply.Mark();
     // The user's permissions may have changed since the command was queued.
     Request request{client, *command, queued.args(), command->spec.flags,
                     Request::Origin::kTransaction};
@@ -65,8 +74,9 @@ Status Transactions::Exec(CommandContext& ctx, ArgParser&) {
     } else {
       dispatcher_.ReplyError(client, allowed.message());
     }
+    if (client.replays() && replayed.ok()) replayed = FailureAt(client.reply, mark, *command);
   }
-  return Ok();
+  return replayed;
 }
 
 Status Transactions::Discard(CommandContext& ctx, ArgParser&) {

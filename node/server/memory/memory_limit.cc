@@ -9,6 +9,7 @@
 #include "node/server/config/config.h"
 #include "node/server/info/info_registry.h"
 #include "node/server/memory/memory_use.h"
+#include "node/server/monitoring/latency_monitor.h"
 
 namespace redoubt {
 namespace {
@@ -29,12 +30,13 @@ Duration SliceFor(int64_t tenacity) {
 
 MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
                          Clients& clients, Dispatcher& dispatcher, MemoryUse& use,
-                         std::function<bool()> managed)
+                         LatencyMonitor& latency, std::function<bool()> managed)
     : reactor_(reactor),
       keyspace_(keyspace),
       clients_(clients),
       dispatcher_(dispatcher),
       use_(use),
+      latency_(latency),
       managed_(std::move(managed)),
       max_bytes_(config.Integer("maxmemory")),
       max_client_bytes_(config.Integer("maxmemory-clients")),
@@ -118,9 +120,10 @@ void MemoryLimit::MakeRoom() {
       freed_seen_ = freed;
       use_.Refresh();
     } else {
-      full_ = !eviction_.EvictOne(samples_);
+      full_ = !latency_.Time("eviction-del", [this] { return eviction_.EvictOne(samples_); });
     }
   }
+  latency_.RecordSince("eviction-cycle", start);
   dispatcher_.StartClock();
 }
 

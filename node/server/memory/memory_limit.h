@@ -12,6 +12,7 @@ namespace redoubt {
 
 class Clients;
 class InfoRegistry;
+class LatencyMonitor;
 class MemoryUse;
 
 // `maxmemory` and `maxmemory-clients`. Before a command it evicts keys for at most one slice of
@@ -21,7 +22,7 @@ class MemoryUse;
 class MemoryLimit : private Guard {
  public:
   MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
-              Clients& clients, Dispatcher& dispatcher, MemoryUse& use,
+              Clients& clients, Dispatcher& dispatcher, MemoryUse& use, LatencyMonitor& latency,
               std::function<bool()> managed);
 
  private:
@@ -38,6 +39,7 @@ class MemoryLimit : private Guard {
   Clients& clients_;
   Dispatcher& dispatcher_;
   MemoryUse& use_;
+  LatencyMonitor& latency_;
   std::function<bool()> managed_;
   const int64_t& max_bytes_;
   const int64_t& max_client_bytes_;

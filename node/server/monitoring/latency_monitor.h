@@ -27,6 +27,18 @@ class LatencyMonitor : private CommandObserver {
 
   // `event` is one of Redis's names for a cause, such as "fork".
   void Record(std::string_view event, Duration taken);
+  void RecordSince(std::string_view event, MonoTime start) {
+    if (threshold_millis_ != 0) Record(event, MonoClock::now() - start);
+  }
+  // Does the work, and records its time. While the monitor is off, no clock is read.
+  template <typename Work>
+  auto Time(std::string_view event, Work work) {
+    if (threshold_millis_ == 0) return work();
+    const MonoTime start = MonoClock::now();
+    auto result = work();
+    RecordSince(event, start);
+    return result;
+  }
 
   Status Latest(CommandContext& ctx, ArgParser& args);
   Status History(CommandContext& ctx, ArgParser& args);

@@ -10,6 +10,7 @@
 #include "node/persistence/rdb_writer.h"
 #include "node/server/config/config.h"
 #include "node/server/info/info_registry.h"
+#include "node/server/monitoring/latency_monitor.h"
 #include "node/server/persistence/dataset.h"
 #include "node/server/persistence/temporary_files.h"
 
@@ -23,9 +24,10 @@ constexpr size_t kMaxUnwrittenBytes = 64 << 20;
 }  // namespace
 
 Aof::Aof(Reactor& reactor, Dataset& dataset, ChildProcess& child, Config& config,
-         InfoRegistry& info, Hooks hooks)
+         InfoRegistry& info, LatencyMonitor& latency, Hooks hooks)
     : dataset_(dataset),
       child_(child),
+      latency_(latency),
       hooks_(std::move(hooks)),
       directory_name_(config.Text("appenddirname")),
       file_name_(config.Text("appendfilename")),
@@ -109,7 +111,7 @@ void Aof::Flush() {
     if (Sync()) dataset_.observer().OnAofSynced();
     return;
   }
-  Status outcome = appender_.Write();
+  Status outcome = Write();
   if (outcome.ok()) outcome = appender_.ReserveRoom();
   if (!outcome.ok()) NoteOutcome(outcome);
 }
@@ -127,10 +129,15 @@ Status Aof::Finish() {
   return !enabled() || Sync() ? Ok() : RewriteNow();
 }
 
+Status Aof::Write() {
+  return latency_.Time("aof-write", [this] { return appender_.Write(); });
+}
+
 Status Aof::WriteAndSync() {
   dataset_.keyspace().gate().effects().Flush();
-  REDOUBT_TRY(appender_.Write());
-  return appender_.SyncNow();
+  REDOUBT_TRY(Write());
+  return latency_.Time(syncs_every_write() ? "aof-fsync-always" : "aof-fsync",
+                       [this] { return appender_.SyncNow(); });
 }
 
 void Aof::NoteOutcome(const Status& outcome) {

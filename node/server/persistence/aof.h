@@ -27,6 +27,7 @@ class Config;
 class Dataset;
 class InfoRegistry;
 class InfoWriter;
+class LatencyMonitor;
 struct SnapshotSource;
 
 class Aof {
@@ -39,7 +40,7 @@ class Aof {
   };
 
   Aof(Reactor& reactor, Dataset& dataset, ChildProcess& child, Config& config, InfoRegistry& info,
-      Hooks hooks);
+      LatencyMonitor& latency, Hooks hooks);
 
   AofDirectory& directory() { return *directory_; }
   bool enabled() const { return state_ != State::kOff; }
@@ -83,6 +84,7 @@ class Aof {
  private:
   enum class State { kOff, kStarting, kOn };
 
+  Status Write();
   Status WriteAndSync();
   void NoteOutcome(const Status& outcome);
   void Abandon();
@@ -98,6 +100,7 @@ class Aof {
 
   Dataset& dataset_;
   ChildProcess& child_;
+  LatencyMonitor& latency_;
   Hooks hooks_;
   const std::string& directory_name_;
   const std::string& file_name_;

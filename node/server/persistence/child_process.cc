@@ -14,6 +14,7 @@
 
 #include "node/keyspace/keyspace.h"
 #include "node/server/info/info_registry.h"
+#include "node/server/monitoring/latency_monitor.h"
 
 namespace redoubt {
 
@@ -61,8 +62,8 @@ uint64_t PrivateDirtyBytes() {
 }  // namespace
 
 ChildProcess::ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info,
-                           std::function<void()> on_ended)
-    : reactor_(reactor), keyspace_(keyspace), on_ended_(std::move(on_ended)) {
+                           LatencyMonitor& latency, std::function<void()> on_ended)
+    : reactor_(reactor), keyspace_(keyspace), latency_(latency), on_ended_(std::move(on_ended)) {
   void* const page =
       mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   REDOUBT_CHECK(page != MAP_FAILED);
@@ -96,6 +97,7 @@ Status ChildProcess::Start(Purpose purpose, int kept_fd, Job job, Done done) {
   if (pid == 0) RunChild(parent, theirs.get(), kept_fd, job);
   if (pid < 0) return ErrnoError("cannot fork");
   fork_micros_ = ToMicros(MonoClock::now() - started_);
+  latency_.Record("fork", Micros(fork_micros_));
   ++forks_;
 
   pid_ = pid;

@@ -16,6 +16,7 @@ namespace redoubt {
 
 class InfoRegistry;
 class Keyspace;
+class LatencyMonitor;
 
 // The forked child that writes a snapshot while the node goes on. It closes what it inherited, so
 // that it keeps no port or connection open, and it dies with its parent.
@@ -30,7 +31,7 @@ class ChildProcess {
   using Done = std::function<void(Status)>;
 
   // `on_ended` follows every `done`.
-  ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info,
+  ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info, LatencyMonitor& latency,
                std::function<void()> on_ended);
   ~ChildProcess();
 
@@ -57,6 +58,7 @@ class ChildProcess {
 
   Reactor& reactor_;
   Keyspace& keyspace_;
+  LatencyMonitor& latency_;
   std::function<void()> on_ended_;
   Shared* shared_;
   pid_t pid_ = 0;

@@ -31,7 +31,8 @@ std::string RepairAdvice(const std::string& path) {
 // Only commands that worked were logged, so one that fails now would leave the data different.
 Status RefuseFailure(Args command, std::string_view error) {
   // Before Redis 7 scripts were logged whole, even those that failed after a write.
-  const bool script = EqualsIgnoreCase(command[0].substr(0, 4), "eval");
+  const bool script = EqualsIgnoreCase(command[0].substr(0, 4), "eval") ||
+                      error.ends_with("'eval')") || error.ends_with("'evalsha')");
   if (script && !error.starts_with("ERR unknown command")) return Ok();
   return Error("the command {} cannot be repeated here: {}", Quote(command[0].substr(0, 64)),
                error);

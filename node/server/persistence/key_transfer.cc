@@ -5,6 +5,7 @@
 #include "common/resp/blocking_link.h"
 #include "node/commands/command_table.h"
 #include "node/persistence/dump_payload.h"
+#include "node/server/clients/tls_settings.h"
 #include "node/server/config/config.h"
 
 namespace redoubt {
@@ -91,6 +92,7 @@ struct Migration {
   bool replace = false;
   Args credentials;
   Args keys;
+  SharedTls tls;
 };
 
 Result<Migration> ReadMigration(ArgParser& args) {
@@ -139,7 +141,8 @@ Result<RespValue> ReceiveFrom(BlockingLink& link) {
 
 // Waits for each answer, so that no key goes to a database other than the one meant.
 Result<BlockingLink> OpenTarget(const Migration& plan) {
-  auto link = BlockingLink::Connect(plan.host, static_cast<int>(plan.port), plan.timeout);
+  auto link = BlockingLink::Connect(plan.host, static_cast<int>(plan.port), plan.timeout,
+                                    plan.tls != nullptr ? plan.tls->Connect() : nullptr);
   if (!link.ok()) return ErrorText{"IOERR error or timeout connecting to the client"};
   const auto call = [&](std::string_view name, Args words) -> Status {
     ByteBuffer request;
@@ -213,8 +216,8 @@ constexpr CommandSpec kKeyTransferCommands[] = {
 
 }  // namespace
 
-KeyTransfer::KeyTransfer(CommandTable& table, Config& config)
-    : compress_(config.Flag("rdbcompression")) {
+KeyTransfer::KeyTransfer(CommandTable& table, Config& config, const TlsSettings& tls)
+    : compress_(config.Flag("rdbcompression")), encrypt_(config.Flag("tls-cluster")), tls_(tls) {
   table.Add({"generic", kKeyTransferCommands}, this);
 }
 
@@ -225,7 +228,8 @@ Status KeyTransfer::Dump(CommandContext& ctx, ArgParser& args) {
 }
 
 Status KeyTransfer::Migrate(CommandContext& ctx, ArgParser& args) {
-  REDOUBT_TRY_ASSIGN(const Migration plan, ReadMigration(args));
+  REDOUBT_TRY_ASSIGN(Migration plan, ReadMigration(args));
+  if (encrypt_) plan.tls = tls_.context();
   std::vector<std::string_view> present;
   for (const std::string_view key : plan.keys) {
     if (ctx.db().Read(key) != nullptr) present.push_back(key);

@@ -27,7 +27,7 @@ constexpr ErrorText kStillLoading{"the data is still being loaded"};
 
 Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
                          CommandTable& table, Clients& clients, Dispatcher& dispatcher,
-                         Pipeline& pipeline, Shutdown& shutdown)
+                         Pipeline& pipeline, Shutdown& shutdown, LatencyMonitor& latency)
     : reactor_(reactor),
       clients_(clients),
       dispatcher_(dispatcher),
@@ -35,10 +35,10 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       single_aof_path_(config.Text("appendfilename")),
       dataset_(keyspace, config),
       loader_(dataset_, pipeline, config, info),
-      child_(reactor, keyspace, info, [this] { dataset_.observer().OnChildEnded(); }),
+      child_(reactor, keyspace, info, latency, [this] { dataset_.observer().OnChildEnded(); }),
       saver_(dataset_, child_, config, info,
              [this](uint64_t changes) { aof_.OnRdbSaved(changes); }),
-      aof_(reactor, dataset_, child_, config, info,
+      aof_(reactor, dataset_, child_, config, info, latency,
            {.on_health_changed = [this] { RefreshHealth(); },
             .on_promise_broken = [this] { DropUnkeptPromises(); }}),
       mark_(WorkingDirectory()),

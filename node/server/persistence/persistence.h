@@ -19,6 +19,7 @@
 namespace redoubt {
 
 class Clients;
+class LatencyMonitor;
 class Shutdown;
 
 // Joins the RDB file and the AOF to the life of the node: start-up, turns, replication, shutdown.
@@ -29,7 +30,7 @@ class Persistence final : private Snapshots, private Guard {
  public:
   Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
               CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
-              Shutdown& shutdown);
+              Shutdown& shutdown, LatencyMonitor& latency);
   ~Persistence() override;
 
   Snapshots& snapshots() { return *this; }

@@ -78,6 +78,7 @@ class ControlThread::Driver {
         log::Warning("The control port keeps its old certificates: {}", renewed.message());
     }
     options_.credentials = std::move(credentials);
+    transport_->ReviewCallers();
   }
 
  private:

@@ -70,7 +70,10 @@ Status MasterLink::OnCommandFailed(Args command, std::string_view error) {
       fmt::format("its command {} {} failed here: {}", Quote(command[0].substr(0, 64)),
                   Quote(command.size() > 1 ? command[1].substr(0, 128) : ""),
                   error.substr(0, error.find(", with args")));
-  if (IsBeyondUs(error) || environment_.on_error != "ignore") return ErrorText{what};
+  if (IsBeyondUs(error) || environment_.on_error != "ignore") {
+    left_torn_ = EqualsIgnoreCase(command[0], "exec");
+    return ErrorText{what};
+  }
   if (heard_at_ >= next_error_log_at_) {
     next_error_log_at_ = heard_at_ + Seconds(1);
     log::Warning("This replica may differ from its master, as {}", what);

@@ -43,6 +43,8 @@ class MasterLink final : public Connection {
   void Abandon();
 
   MonoTime heard_at() const { return heard_at_; }
+  // It failed in the middle of a transaction, so the data is that of no offset.
+  bool left_torn() const { return left_torn_; }
   // Received, and not yet applied.
   size_t pending_bytes() const { return carried_.size() + input().size(); }
 
@@ -60,6 +62,7 @@ class MasterLink final : public Connection {
   ByteBuffer carried_;
   size_t queued_bytes_ = 0;  // Of the input: what MULTI has queued.
   bool has_news_ = true;
+  bool left_torn_ = false;
   MonoTime heard_at_ = MonoClock::now();
   MonoTime next_error_log_at_;
   std::optional<ReplOffset> acknowledged_;

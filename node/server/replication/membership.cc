@@ -77,7 +77,7 @@ Status Membership::Start(std::string run_id, Authenticator& authenticator, TlsSe
   const auto refresh = [this, &users] { control_->SetCredentials(ReadCredentials(users)); };
   authenticator.OnUsersChanged(refresh);
   tls.OnChange(refresh);
-  for (const char* name : {"port", "protected-mode", "masteruser", "masterauth"})
+  for (const char* name : {"port", "protected-mode", "masteruser", "masterauth", "sentinel-pass"})
     config_.Follow(name, refresh);
   return Ok();
 }
@@ -93,10 +93,10 @@ ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) co
     if (CheckAccess(caller, users, guarded, "replicaof").ok()) return Ok();
     return CheckAccess(caller, users, guarded, "slaveof");
   };
-  return {.admit = admit,
-          .to_nodes = {config_.Text("masteruser"), masters.empty() ? own : masters},
-          .to_sentinels = {"", own},
-          .tls = tls};
+  const Login to_nodes{config_.Text("masteruser"), masters.empty() ? own : masters};
+  Login to_sentinels{"", config_.Text("sentinel-pass")};
+  if (to_sentinels.password.empty()) to_sentinels = own.empty() ? to_nodes : Login{"", own};
+  return {.admit = admit, .to_nodes = to_nodes, .to_sentinels = to_sentinels, .tls = tls};
 }
 
 void Membership::OnRecovered(bool intact) {

@@ -4,6 +4,7 @@
 #include "node/server/debug/debug_registry.h"
 #include "node/server/replication/ack_waits.h"
 #include "node/server/replication/link_commands.h"
+#include "node/server/replication/local_expiry.h"
 #include "node/server/replication/replication_status.h"
 #include "node/server/shutdown.h"
 
@@ -15,6 +16,7 @@ class Replication::Parts final : public ReplicationObserver {
         CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
         Blocking& blocking, Snapshots& snapshots)
       : role(reactor, config, keyspace, clients, pipeline, blocking, snapshots),
+        local_expiry(reactor, config, keyspace),
         admission(reactor, config, clients, dispatcher, role),
         membership(reactor, config, clients, role, admission),
         link_commands(reactor, table, clients, role, membership),
@@ -52,6 +54,7 @@ class Replication::Parts final : public ReplicationObserver {
   }
 
   Role role;
+  LocalExpiry local_expiry;
   Admission admission;
   Membership membership;
   LinkCommands link_commands;

@@ -103,8 +103,9 @@ void Role::SetPause(Pause reason, bool paused) {
 
 void Role::OnRecovered(const Recovery& recovery) {
   history_.Restore(recovery);
-  if (!recovery.point && directives_.managed() && keyspace_.KeyCount() > 0) {
-    // Members are ranked by offset, and data from outside any stream must outrank no data.
+  if (history_.stream().offset() == 0 && history_.data_epoch() == 0 && directives_.managed() &&
+      keyspace_.KeyCount() > 0) {
+    // Members are ranked by offset, and data from before any stream must outrank no data.
     history_.stream().StartAt(ReplicationStream::NewId(), 1);
     history_.stream().Deactivate();
   }
@@ -148,6 +149,11 @@ void Role::OnSynced(SyncAttempt::Synced synced) {
   if (upstream_epoch_) history_.SetDataEpoch(*upstream_epoch_);
   upstream_.takes_over = false;
   const auto on_lost = [this](const Status& cause, bool our_fault) {
+    if (link_->left_torn()) {
+      // To continue would run the rest of the transaction a second time.
+      source_.DropAll("this node needs a full sync");
+      history_.Disown();
+    }
     link_ = nullptr;
     link_lost_at_ = MonoClock::now();
     follower_->OnLinkLost(cause, our_fault);

@@ -90,8 +90,12 @@ Status ScriptRunner::AdmitCall(Command* command, Args args) {
   uint32_t flags = command->spec.flags;
   if ((flags & kNoScript) != 0)
     return ErrorText{"ERR This Redis command is not allowed from script"};
-  if (running_->read_only && (flags & (kWrite | kMayReplicate)) != 0)
-    return ErrorText{"ERR Write commands are not allowed from read-only scripts."};
+  if (running_->read_only && (flags & (kWrite | kMayReplicate)) != 0) {
+    // What the user may not do at all is refused as that, below.
+    Request inquiry{*client_.caller, *command, args, flags, Request::Origin::kInquiry};
+    if (dispatcher_.AdmitAt(Stage::kAcl, inquiry).ok())
+      return ErrorText{"ERR Write commands are not allowed from read-only scripts."};
+  }
 
   // Memory is judged once, before the first change, so that no script stops halfway for it.
   if (running_->wrote || running_->program.flags.declared) flags &= ~kDenyOom;

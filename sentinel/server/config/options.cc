@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <filesystem>
 
 #include "common/net/address.h"
 #include "common/numbers.h"
@@ -34,7 +35,7 @@ Status SetFlag(Options& options, Words words) {
   return Ok();
 }
 
-template <int Options::*kField, int kMin, int kMax = INT32_MAX>
+template <auto kField, int kMin, int kMax = INT32_MAX>
 Status SetInteger(Options& options, Words words) {
   const std::optional<int64_t> value = ParseInteger(words[0]);
   if (!value || *value < kMin || *value > kMax) {
@@ -70,16 +71,21 @@ Status SetAnnounceIp(Options& options, Words words) {
   return Ok();
 }
 
-// Rules may name commands that only a node has.
-Status AddUser(Options& options, Words words) { return options.users.Define(words, {}); }
-
 std::string InDir(const Options& options, const std::string& path) {
   return path.starts_with('/') ? path : options.dir + "/" + path;
 }
 
-Status LoadAclFile(Options& options, Words words) {
-  if (words[0].empty()) return Ok();
-  return options.users.DefineFromFile(InDir(options, words[0]), {});
+Status SetAclFile(Options& options, Words words) {
+  std::error_code error;
+  options.acl_file =
+      words[0].empty() ? "" : std::filesystem::absolute(InDir(options, words[0]), error).string();
+  return error ? Error("{}", error.message()) : Ok();
+}
+
+Status SetChannelsAtFirst(Options& options, Words words) {
+  options.all_channels_at_first = EqualsIgnoreCase(words[0], "allchannels");
+  if (options.all_channels_at_first || EqualsIgnoreCase(words[0], "resetchannels")) return Ok();
+  return Error("it must be 'allchannels' or 'resetchannels'");
 }
 
 // To ignore it would leave the sentinel more open than its config says.
@@ -152,7 +158,9 @@ struct Directive {
 };
 
 constexpr Directive kDirectives[] = {
-    {"aclfile", "PATH", 1, 1, LoadAclFile},
+    {"acl-pubsub-default", "allchannels|resetchannels", 1, 1, SetChannelsAtFirst},
+    {"aclfile", "PATH", 1, 1, SetAclFile},
+    {"acllog-max-len", "COUNT", 1, 1, SetInteger<&Options::max_acl_log_entries, 0>},
     {"bind", "ADDRESS...", 1, 16, SetBind},
     {"control-port", "PORT", 1, 1, SetInteger<&Options::control_port, 0, UINT16_MAX>},
     {"daemonize", "yes|no", 1, 1, SetFlag<&Options::daemonize>},
@@ -171,7 +179,6 @@ constexpr Directive kDirectives[] = {
     {"timeout", "SECONDS", 1, 1, SetInteger<&Options::idle_timeout_seconds, 0>},
     {"unixsocket", "PATH", 1, 1, SetText<&Options::unix_socket>},
     {"unixsocketperm", "MODE", 1, 1, SetUnixSocketMode},
-    {"user", "NAME RULE...", 1, kAny, AddUser},
 
     {"sentinel announce-control-port", "PORT", 1, 1,
      SetInteger<&Options::announce_control_port, 0, UINT16_MAX>},
@@ -201,15 +208,14 @@ constexpr std::string_view kUnneeded[] = {
     "sentinel deny-scripts-reconfig", "sentinel master-reboot-down-after-period",
     "sentinel primary-reboot-down-after-period",
     // From redis.conf.
-    "acl-pubsub-default", "acllog-max-len", "activerehashing", "always-show-logo", "aof-",
-    "appendfilename", "appendfsync", "appendonly", "auto-aof-", "bind-source-addr",
-    "client-output-buffer-limit", "client-query-buffer-limit", "crash-", "databases", "dbfilename",
-    "disable-thp", "dynamic-hz", "enable-", "hash-max-", "hz", "ignore-warnings", "io-threads",
-    "jemalloc-bg-thread", "latency-", "lazyfree-", "list-", "locale-collate", "lua-time-limit",
-    "masterauth", "masteruser", "maxmemory", "maxmemory-", "notify-keyspace-events",
-    "oom-score-adj", "proc-title-template", "proto-max-bulk-len", "rdbchecksum", "rdbcompression",
-    "repl-", "replica-", "save", "set-max-", "set-proc-title", "slave-", "slowlog-",
-    "stop-writes-on-bgsave-error", "supervised", "syslog-", "zset-max-"};
+    "activerehashing", "always-show-logo", "aof-", "appendfilename", "appendfsync", "appendonly",
+    "auto-aof-", "bind-source-addr", "client-output-buffer-limit", "client-query-buffer-limit",
+    "crash-", "databases", "dbfilename", "disable-thp", "dynamic-hz", "enable-", "hash-max-", "hz",
+    "ignore-warnings", "io-threads", "jemalloc-bg-thread", "latency-", "lazyfree-", "list-",
+    "locale-collate", "lua-time-limit", "masterauth", "masteruser", "maxmemory", "maxmemory-",
+    "notify-keyspace-events", "oom-score-adj", "proc-title-template", "proto-max-bulk-len",
+    "rdbchecksum", "rdbcompression", "repl-", "replica-", "save", "set-max-", "set-proc-title",
+    "slave-", "slowlog-", "stop-writes-on-bgsave-error", "supervised", "syslog-", "zset-max-"};
 
 constexpr std::string_view kSentinelPrefix = "sentinel ";
 
@@ -225,6 +231,7 @@ Status UnknownDirective(const std::string& name) {
     settings.push_back(fmt::format("{}{}", kSentinelPrefix, setting));
   }
   std::vector<std::string_view> known(settings.begin(), settings.end());
+  known.emplace_back("user");
   for (const Directive& directive : kDirectives) known.push_back(directive.name);
   std::ranges::copy_if(kUnneeded, std::back_inserter(known),
                        [](std::string_view word) { return !word.ends_with('-'); });
@@ -239,6 +246,10 @@ std::string NameOf(const ConfigLine& line) {
 Status ApplyLine(Options& options, const ConfigLine& line) {
   const std::string name = NameOf(line);
   if (name == "sentinel") return Ok();  // As in `redis-server sentinel.conf --sentinel`.
+  if (name == "user") {
+    options.user_lines.push_back(line);
+    return Ok();
+  }
   const bool prefixed = name.starts_with(kSentinelPrefix);
   const Words words = Words(line.words).subspan(prefixed ? 2 : 1);
   if (const std::string setting = prefixed ? ToLower(line.words[1]) : ""; IsSettingName(setting)) {
@@ -284,16 +295,40 @@ Result<SentinelOptions> ParseSentinelOptions(const ConfigSource& source) {
   for (const ConfigLine& line : lines) {
     REDOUBT_TRY(ApplyLine(options, line).WithContext(line.origin));
   }
-  if (!options.requirepass.empty()) {
-    AclUser anybody = options.users.default_user();
-    REDOUBT_TRY(anybody.Apply(">" + options.requirepass, {}));
-    options.users.Put(std::move(anybody));
-  }
+  REDOUBT_TRY_ASSIGN(options.users, ConfiguredUsers(options));
   if (options.port_in_group() == 0)
     return Error("a sentinel needs a 'port', or else 'tls-port' with 'tls-replication yes'");
   if (options.control_port == 0)
     options.control_port = options.port_in_group() + int{kControlPortOffset};
   return options;
+}
+
+Result<AclUsers> ConfiguredUsers(const SentinelOptions& options) {
+  // Rules may name commands that only a node has.
+  const AclDialect dialect{.all_channels_at_first = options.all_channels_at_first};
+  AclUsers users;
+  for (const ConfigLine& line : options.user_lines) {
+    REDOUBT_TRY(
+        users.Define(Words(line.words).subspan(1), dialect).WithContext(line.origin + ": user"));
+  }
+  if (!options.acl_file.empty())
+    REDOUBT_TRY(users.DefineFromFile(options.acl_file, dialect).WithContext("aclfile"));
+  if (!options.requirepass.empty()) {
+    AclUser anybody = users.default_user();
+    REDOUBT_TRY(anybody.Apply(">" + options.requirepass, dialect));
+    users.Put(std::move(anybody));
+  }
+  return users;
+}
+
+OptionValues ChangeableOptions(const SentinelOptions& options) {
+  return {{"resolve-hostnames", options.resolve_hostnames ? "yes" : "no"},
+          {"announce-hostnames", options.announce_hostnames ? "yes" : "no"},
+          {"announce-ip", options.announce_ip},
+          {"announce-port", std::to_string(options.announce_port)},
+          {"sentinel-user", options.sentinel_user},
+          {"sentinel-pass", options.sentinel_pass},
+          {"loglevel", options.loglevel}};
 }
 
 Status ChangeOption(SentinelOptions& options, std::string_view name, std::string_view value) {

@@ -42,7 +42,11 @@ struct SentinelOptions {
 
   bool protected_mode = false;  // As in Redis Sentinel, whose job is to be reached.
   std::string requirepass;
-  AclUsers users;
+  std::vector<ConfigLine> user_lines;
+  std::string acl_file;  // Absolute.
+  bool all_channels_at_first = false;
+  int64_t max_acl_log_entries = 128;
+  AclUsers users;  // ACL changes them.
   TlsOptions tls;
   SharedTls tls_context;  // Loaded once `dir` has been entered, if `tls` wants it.
 
@@ -66,6 +70,13 @@ struct SentinelOptions {
 
 // An error begins with the file and line. Lines may come in any order.
 Result<SentinelOptions> ParseSentinelOptions(const ConfigSource& source);
+
+// Those of the `user` lines and the ACL file, which it reads, with `requirepass`.
+Result<AclUsers> ConfiguredUsers(const SentinelOptions& options);
+
+// Names and values, for SENTINEL CONFIG.
+using OptionValues = std::vector<std::pair<std::string_view, std::string>>;
+OptionValues ChangeableOptions(const SentinelOptions& options);
 
 // For SENTINEL CONFIG SET, which names a directive without its "sentinel".
 Status ChangeOption(SentinelOptions& options, std::string_view name, std::string_view value);

@@ -125,6 +125,16 @@ void OperatorService::OnChanged() {
   if (!sessions_.empty() && !push_.pending()) push_.After(Millis(1), [this] { PushReport(); });
 }
 
+void OperatorService::OnUsersChanged() {
+  for (auto entry = sessions_.begin(); entry != sessions_.end();) {
+    auto& [id, session] = *entry++;
+    if (session.kind != Session::Kind::kWatching && session.kind != Session::Kind::kFollowing)
+      continue;
+    session.caller.admitted = true;
+    Authorize(id, kLook);
+  }
+}
+
 void OperatorService::PushReport() {
   std::optional<std::string> report;
   std::erase_if(sessions_, [&](const auto& entry) {

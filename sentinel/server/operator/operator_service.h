@@ -17,6 +17,7 @@ class OperatorService final : public SentinelObserver {
   OperatorService(Reactor& reactor, Driver& driver, EventLog& events);
 
   void OnChanged() override;
+  void OnUsersChanged() override;
 
  private:
   struct Session {

@@ -105,20 +105,8 @@ class GroupChanges {
   Driver& driver_;
 };
 
-using OptionValues = std::vector<std::pair<std::string_view, std::string>>;
-
-OptionValues ValuesOf(const SentinelOptions& options) {
-  return {{"resolve-hostnames", options.resolve_hostnames ? "yes" : "no"},
-          {"announce-hostnames", options.announce_hostnames ? "yes" : "no"},
-          {"announce-ip", options.announce_ip},
-          {"announce-port", std::to_string(options.announce_port)},
-          {"sentinel-user", options.sentinel_user},
-          {"sentinel-pass", options.sentinel_pass},
-          {"loglevel", options.loglevel}};
-}
-
 void ConfigGet(const SentinelOptions& options, RespWriter reply, Args patterns) {
-  OptionValues values = ValuesOf(options);
+  OptionValues values = ChangeableOptions(options);
   std::erase_if(values, [&](const auto& entry) {
     return std::ranges::none_of(patterns, [&](std::string_view pattern) {
       return GlobMatch(pattern, entry.first, /*ignore_case=*/true);
@@ -151,19 +139,20 @@ Status SetEach(SentinelOptions& options, const OptionValues& before, Args pairs)
 }
 
 // All or nothing.
-Status ConfigSet(SentinelOptions& options, Args pairs) {
-  const OptionValues before = ValuesOf(options);
+Status ConfigSet(SentinelOptions& options, const Overrides& overrides, Args pairs) {
+  const OptionValues before = ChangeableOptions(options);
   Status changed = SetEach(options, before, pairs);
+  if (changed.ok()) changed = overrides.Save().WithContext("ERR Nothing was changed");
   if (changed.ok()) return changed;
   for (const auto& [name, value] : before) REDOUBT_CHECK(ChangeOption(options, name, value).ok());
   return changed;
 }
 
-Status Config(SentinelOptions& options, Client& client, Args args) {
+Status Config(SentinelOptions& options, const Overrides& overrides, Client& client, Args args) {
   if (EqualsIgnoreCase(args[0], "get")) {
     ConfigGet(options, client.reply(), args.subspan(1));
   } else if (EqualsIgnoreCase(args[0], "set")) {
-    REDOUBT_TRY(ConfigSet(options, args.subspan(1)));
+    REDOUBT_TRY(ConfigSet(options, overrides, args.subspan(1)));
     client.reply().Ok();
   } else {
     return Error(
@@ -180,7 +169,8 @@ Status FlushConfig(Client& client, Args /*args*/) {
 
 }  // namespace
 
-void AddChangeCommands(FrontEnd& front, Driver& driver, SentinelOptions& options) {
+void AddChangeCommands(FrontEnd& front, Driver& driver, SentinelOptions& options,
+                       const Overrides& overrides) {
   using Self = GroupChanges;
   const auto to = [&](auto method) { return std::bind_front(method, Self(front, driver)); };
   front.commands().Add({
@@ -195,10 +185,9 @@ void AddChangeCommands(FrontEnd& front, Driver& driver, SentinelOptions& options
       {"sentinel|reset", 3, kAdmin, "<pattern>: Forget the replicas and sentinels that are down.",
        to(&Self::Reset)},
       {"sentinel|config", -4, kAdmin,
-       "GET <pattern> ... | SET <name> <value> ...: This sentinel's own options, until it "
-       "restarts.",
-       std::bind_front(Config, std::ref(options))},
-      {"sentinel|flushconfig", 2, kAdmin, ": Nothing to do: groups are saved whenever they change.",
+       "GET <pattern> ... | SET <name> <value> ...: This sentinel's own options.",
+       std::bind_front(Config, std::ref(options), std::cref(overrides))},
+      {"sentinel|flushconfig", 2, kAdmin, ": Nothing to do: every change is saved at once.",
        FlushConfig},
   });
 }

@@ -20,6 +20,9 @@ class Client final : public Connection {
       : on_input_(std::move(on_input)), on_closed_(std::move(on_closed)) {}
 
   RespWriter reply() { return RespWriter(output(), protocol); }
+  std::string_view user_name() const {
+    return user != nullptr ? user->name() : AclUsers::kDefaultName;
+  }
 
   uint64_t id = 0;
   int protocol = 2;
@@ -32,6 +35,7 @@ class Client final : public Connection {
   MonoTime active_at = connected_at;
   RequestParser parser;
   bool suspended = false;  // Its next request waits; see FrontEnd::Suspend.
+  bool dismissed = false;  // It is closed once the running command has replied.
 
  private:
   void OnInput() override { on_input_(*this); }

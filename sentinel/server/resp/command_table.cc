@@ -1,11 +1,25 @@
 #include "sentinel/server/resp/command_table.h"
 
+#include "common/acl/categories.h"
 #include "common/text.h"
 
 namespace redoubt::sentinel {
 
 Status WrongArity(std::string_view command) {
   return Error("ERR wrong number of arguments for '{}' command", command);
+}
+
+std::optional<Denial> Command::Judge(const AclUser& user, Args words) const {
+  if ((flags & kBeforeLogin) != 0) return std::nullopt;
+  AclRequest request{.command = name,
+                     .categories = AclCategories(categories),
+                     .channels_are_patterns = name == "psubscribe"};
+  if (name == "subscribe" || name == "psubscribe") request.channels = words.subspan(1);
+  if (name == "publish") request.channels = words.subspan(1, 1);
+  const std::optional<AclDenial> denial = user.Check(request);
+  if (!denial) return std::nullopt;
+  const bool of_channel = denial->reason == AclDenial::Reason::kChannel;
+  return Denial{denial->reason, of_channel ? request.channels[denial->index] : name};
 }
 
 void CommandTable::Insert(std::string name, Command command) {

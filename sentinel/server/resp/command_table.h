@@ -15,6 +15,11 @@ namespace redoubt::sentinel {
 // The categories of every SENTINEL subcommand.
 inline constexpr std::string_view kAdmin = "@admin @slow @dangerous";
 
+struct Denial {
+  AclDenial::Reason reason;
+  std::string_view object;  // The command or the channel.
+};
+
 struct Command {
   enum Flag : uint8_t { kBeforeLogin = 1, kWhileSubscribed = 2 };
 
@@ -27,6 +32,8 @@ struct Command {
   uint8_t flags = 0;
 
   bool is_subcommand() const { return name.find('|') != std::string_view::npos; }
+  // Nothing if the user may make this request.
+  std::optional<Denial> Judge(const AclUser& user, Args words) const;
 };
 
 class CommandTable {

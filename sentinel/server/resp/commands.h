@@ -1,6 +1,7 @@
 // The families of a sentinel's commands. Whatever they are given must outlive the front end.
 #pragma once
 
+#include "sentinel/server/config/overrides.h"
 #include "sentinel/server/resp/front_end.h"
 #include "sentinel/server/script_runner.h"
 
@@ -10,16 +11,17 @@ inline constexpr std::string_view kSlowConnection = "@slow @connection";
 inline constexpr ErrorText kNoSuchGroup{"ERR No such master with that name"};
 
 // HELLO, AUTH, PING, QUIT, CLIENT, and pub/sub.
-void AddConnectionCommands(FrontEnd& front, const AclUsers& users);
+void AddConnectionCommands(FrontEnd& front);
 
 // The SENTINEL subcommands that read the topology, and ROLE.
 void AddTopologyCommands(FrontEnd& front, const SentinelMachine& machine,
                          const AnnouncedHosts& hosts);
 
 // The SENTINEL subcommands that change something.
-void AddChangeCommands(FrontEnd& front, Driver& driver, SentinelOptions& options);
+void AddChangeCommands(FrontEnd& front, Driver& driver, SentinelOptions& options,
+                       const Overrides& overrides);
 
-// INFO, COMMAND, SHUTDOWN and SENTINEL PENDING-SCRIPTS.
+// INFO, COMMAND, LATENCY, SHUTDOWN and SENTINEL PENDING-SCRIPTS.
 struct ServerParts {
   Reactor& reactor;
   const SentinelOptions& options;

@@ -22,23 +22,14 @@ bool IsOneWord(std::string_view text) {
   return std::ranges::all_of(text, [](char c) { return c >= '!' && c <= '~'; });
 }
 
-Status LogIn(const AclUsers& users, Client& client, std::string_view name,
-             std::string_view password) {
-  const AclUser* user = users.LogIn(name, password);
-  if (user == nullptr)
-    return Error("WRONGPASS invalid username-password pair or user is disabled.");
-  client.user = user;
-  return Ok();
-}
-
-Status Auth(const AclUsers& users, Client& client, Args args) {
+Status Auth(FrontEnd& front, Client& client, Args args) {
   if (args.size() > 2) return kSyntax;
-  if (args.size() == 1 && users.default_user().needs_no_password()) {
+  if (args.size() == 1 && front.users().default_user().needs_no_password()) {
     return Error(
         "ERR AUTH <password> called without any password configured for the default user. "
         "Are you sure your configuration is correct?");
   }
-  REDOUBT_TRY(LogIn(users, client, args.size() == 2 ? args[0] : "default", args.back()));
+  REDOUBT_TRY(front.LogIn(client, args.size() == 2 ? args[0] : "default", args.back()));
   client.reply().Ok();
   return Ok();
 }
@@ -66,7 +57,7 @@ void WriteGreeting(Client& client) {
   field("modules").Array(0);
 }
 
-Status Hello(const AclUsers& users, Client& client, Args args) {
+Status Hello(FrontEnd& front, Client& client, Args args) {
   REDOUBT_TRY_ASSIGN(const int protocol, args.empty() ? client.protocol : ParseProtocol(args[0]));
   Args login;
   std::string_view name = client.name;
@@ -81,7 +72,7 @@ Status Hello(const AclUsers& users, Client& client, Args args) {
     }
   }
   if (!IsOneWord(name)) return kBadName;
-  if (!login.empty()) REDOUBT_TRY(LogIn(users, client, login[0], login[1]));
+  if (!login.empty()) REDOUBT_TRY(front.LogIn(client, login[0], login[1]));
   if (client.user == nullptr) {
     return Error(
         "NOAUTH HELLO must be called with the client already authenticated, otherwise the "
@@ -166,30 +157,6 @@ Status SetInfo(Client& client, Args args) {
   return Ok();
 }
 
-Status WhoAmI(Client& client, Args /*args*/) {
-  client.reply().Bulk(client.user->name());
-  return Ok();
-}
-
-std::string_view UserName(const Client& client) {
-  return client.user == nullptr ? std::string_view("default") : client.user->name();
-}
-
-std::string Describe(const Subscriptions& subscriptions, Client& client) {
-  const MonoTime now = MonoClock::now();
-  return fmt::format(
-      "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db=0 sub={} psub={} ssub=0 "
-      "multi=-1 qbuf={} omem={} cmd={} user={} resp={} lib-name={} lib-ver={}\n",
-      client.id, SocketAddress::OfPeer(client.fd()).ToString(),
-      SocketAddress::OfLocalEnd(client.fd()).ToString(), client.fd(), client.name,
-      ToSeconds(now - client.connected_at), ToSeconds(now - client.active_at),
-      subscriptions.IsSubscribed(&client) ? 'P' : 'N',
-      subscriptions.NamesOf(&client, Subscriptions::kChannel).size(),
-      subscriptions.NamesOf(&client, Subscriptions::kPattern).size(), client.input().size(),
-      client.output().size(), client.last_command, UserName(client), client.protocol,
-      client.library_name, client.library_version);
-}
-
 // Whether `client` passes the pairs that CLIENT KILL and CLIENT LIST take.
 Result<bool> Matches(const Subscriptions& subscriptions, Client& client, Args filters) {
   if (filters.size() % 2 != 0) return kSyntax;
@@ -202,7 +169,7 @@ Result<bool> Matches(const Subscriptions& subscriptions, Client& client, Args fi
     } else if (filter == "addr") {
       matches &= value == SocketAddress::OfPeer(client.fd()).ToString();
     } else if (filter == "user") {
-      matches &= value == UserName(client);
+      matches &= value == client.user_name();
     } else if (filter == "type") {
       matches &= EqualsIgnoreCase(value, subscriptions.IsSubscribed(&client) ? "pubsub" : "normal");
     } else {
@@ -213,7 +180,7 @@ Result<bool> Matches(const Subscriptions& subscriptions, Client& client, Args fi
 }
 
 Status ClientInfo(FrontEnd& front, Client& client, Args /*args*/) {
-  client.reply().Verbatim(Describe(front.subscriptions(), client));
+  client.reply().Verbatim(front.Describe(client) + "\n");
   return Ok();
 }
 
@@ -221,7 +188,7 @@ Status ClientList(FrontEnd& front, Client& client, Args filters) {
   std::string lines;
   for (const auto& [id, other] : front.clients()) {
     REDOUBT_TRY_ASSIGN(const bool wanted, Matches(front.subscriptions(), *other, filters));
-    if (wanted) lines += Describe(front.subscriptions(), *other);
+    if (wanted) lines += front.Describe(*other) + "\n";
   }
   client.reply().Verbatim(lines);
   return Ok();
@@ -245,14 +212,14 @@ Status ClientKill(FrontEnd& front, Client& client, Args args) {
 
 }  // namespace
 
-void AddConnectionCommands(FrontEnd& front, const AclUsers& users) {
+void AddConnectionCommands(FrontEnd& front) {
   using enum Command::Flag;
   using enum Subscriptions::Kind;
   using std::bind_front;
   const auto topics = std::ref(front.subscriptions());
   front.commands().Add({
-      {"auth", -2, kFast, "", bind_front(Auth, std::cref(users)), kBeforeLogin},
-      {"hello", -1, kFast, "", bind_front(Hello, std::cref(users)), kBeforeLogin},
+      {"auth", -2, kFast, "", bind_front(Auth, std::ref(front)), kBeforeLogin},
+      {"hello", -1, kFast, "", bind_front(Hello, std::ref(front)), kBeforeLogin},
       {"ping", -1, kFast, "", bind_front(Ping, topics), kWhileSubscribed},
       {"quit", -1, kFast, "", Quit, kBeforeLogin | kWhileSubscribed},
       {"subscribe", -2, kPubSub, "", bind_front(Subscribe, topics, kChannel), kWhileSubscribed},
@@ -261,7 +228,6 @@ void AddConnectionCommands(FrontEnd& front, const AclUsers& users) {
       {"punsubscribe", -1, kPubSub, "", bind_front(Unsubscribe, topics, kPattern),
        kWhileSubscribed},
       {"publish", 3, "@pubsub @fast", "", RefusePublish},
-      {"acl|whoami", 2, "@slow", ": Name this connection's user.", WhoAmI},
       {"client|id", 2, kSlowConnection, ": Give this connection's id.", ClientId},
       {"client|getname", 2, kSlowConnection, ": Give this connection's name.", GetName},
       {"client|setname", 3, kSlowConnection, "<name>: Name this connection.", SetName},

@@ -1,6 +1,6 @@
 #include "sentinel/server/resp/front_end.h"
 
-#include "common/acl/categories.h"
+#include "common/acl/administration.h"
 
 namespace redoubt::sentinel {
 namespace {
@@ -11,20 +11,6 @@ constexpr int64_t kMaxArgumentBytes = 64 << 10;
 constexpr size_t kMaxInputBytes = 4 << 20;
 constexpr size_t kMaxOutputBytes = 16 << 20;
 constexpr size_t kIdleBufferBytes = 16 << 10;
-
-Status CheckPermission(const AclUser& user, const Command& command, Args words) {
-  AclRequest request{.command = command.name,
-                     .categories = AclCategories(command.categories),
-                     .channels_are_patterns = command.name == "psubscribe"};
-  if (command.name == "subscribe" || command.name == "psubscribe")
-    request.channels = words.subspan(1);
-  const std::optional<AclDenial> denial = user.Check(request);
-  if (!denial) return Ok();
-  if (denial->reason == AclDenial::Reason::kChannel)
-    return Error("NOPERM No permissions to access a channel");
-  return Error("NOPERM User {} has no permissions to run the '{}' command", user.name(),
-               command.name);
-}
 
 }  // namespace
 
@@ -106,10 +92,13 @@ void FrontEnd::Serve(Client& client) {
     }
     client.Consume(parsed.bytes);
     if (request.views.empty()) continue;
+    running_ = &client;
     if (const Status done = Execute(client, request.views); !done.ok()) {
       ++stats_.errors;
       client.reply().Error(done.message());
     }
+    running_ = nullptr;
+    if (client.dismissed) client.CloseWhenDrained();
   }
   Flush(client);
 }
@@ -119,7 +108,11 @@ Status FrontEnd::Execute(Client& client, Args words) {
   client.last_command = command->name;
   if ((command->flags & Command::kBeforeLogin) == 0) {
     if (client.user == nullptr) return Error("NOAUTH Authentication required.");
-    REDOUBT_TRY(CheckPermission(*client.user, *command, words));
+    if (const std::optional<Denial> denial = command->Judge(*client.user, words)) {
+      denials_.Record(AclLog::ReasonFor(denial->reason), "toplevel", denial->object,
+                      client.user_name(), Describe(client));
+      return DenialError(*client.user, denial->reason, denial->object);
+    }
   }
   if (client.protocol == 2 && (command->flags & Command::kWhileSubscribed) == 0 &&
       subscriptions_.IsSubscribed(&client)) {
@@ -130,6 +123,36 @@ Status FrontEnd::Execute(Client& client, Args words) {
   }
   ++stats_.commands;
   return command->run(client, words.subspan(command->is_subcommand() ? 2 : 1));
+}
+
+Status FrontEnd::LogIn(Client& client, std::string_view name, std::string_view password) {
+  if (const AclUser* user = users().LogIn(name, password)) {
+    client.user = user;
+    return Ok();
+  }
+  denials_.Record(AclLog::Reason::kAuth, "toplevel",
+                  client.last_command == "hello" ? "HELLO" : "AUTH", name, Describe(client));
+  return Error("WRONGPASS invalid username-password pair or user is disabled.");
+}
+
+void FrontEnd::Dismiss(Client& client) {
+  client.dismissed = true;
+  if (&client != running_) client.Close();
+}
+
+std::string FrontEnd::Describe(Client& client) const {
+  const MonoTime now = MonoClock::now();
+  return fmt::format(
+      "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db=0 sub={} psub={} ssub=0 "
+      "multi=-1 qbuf={} omem={} cmd={} user={} resp={} lib-name={} lib-ver={}",
+      client.id, SocketAddress::OfPeer(client.fd()).ToString(),
+      SocketAddress::OfLocalEnd(client.fd()).ToString(), client.fd(), client.name,
+      ToSeconds(now - client.connected_at), ToSeconds(now - client.active_at),
+      subscriptions_.IsSubscribed(&client) ? 'P' : 'N',
+      subscriptions_.NamesOf(&client, Subscriptions::kChannel).size(),
+      subscriptions_.NamesOf(&client, Subscriptions::kPattern).size(), client.input().size(),
+      client.output().size(), client.last_command, client.user_name(), client.protocol,
+      client.library_name, client.library_version);
 }
 
 FrontEnd::Resume FrontEnd::Suspend(Client& client) {

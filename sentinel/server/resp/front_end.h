@@ -8,6 +8,7 @@
 #include <functional>
 #include <map>
 
+#include "common/acl/denial_log.h"
 #include "common/net/listener.h"
 #include "common/resp/subscriptions.h"
 #include "sentinel/server/announced_hosts.h"
@@ -35,6 +36,14 @@ class FrontEnd final : public SentinelObserver {
   Subscriptions& subscriptions() { return subscriptions_; }
   const std::map<uint64_t, Client*>& clients() const { return clients_; }
   const Stats& stats() const { return stats_; }
+  const AclUsers& users() const { return options_.users; }
+  AclLog& denials() { return denials_; }
+
+  Status LogIn(Client& client, std::string_view name, std::string_view password);
+  // Closes it, though not before it has the reply to a command that is running.
+  void Dismiss(Client& client);
+  // As in CLIENT LIST.
+  std::string Describe(Client& client) const;
 
   // For a command whose reply comes later. Never call the result from inside that command.
   Resume Suspend(Client& client);
@@ -56,6 +65,8 @@ class FrontEnd final : public SentinelObserver {
   Subscriptions subscriptions_;
   std::map<uint64_t, Client*> clients_;
   Stats stats_;
+  AclLog denials_{options_.max_acl_log_entries};
+  const Client* running_ = nullptr;  // Whose command.
   Listener::List listeners_;
   Timer idle_check_;
 };

@@ -66,6 +66,9 @@ class Info {
   std::string Stats() const {
     const FrontEnd::Stats& stats = front_.stats();
     const Subscriptions& subscriptions = front_.subscriptions();
+    std::string denials;
+    front_.denials().ForEachCount(
+        [&](std::string_view name, uint64_t count) { denials += Field(name, count); });
     return Field("total_connections_received", stats.connections) +
            Field("total_commands_processed", stats.commands) +
            Field("total_net_input_bytes", parts_.reactor.traffic().bytes_in) +
@@ -73,7 +76,7 @@ class Info {
            Field("rejected_connections", stats.rejected_connections) +
            Field("pubsub_channels", subscriptions.topics(Subscriptions::kChannel).size()) +
            Field("pubsub_patterns", subscriptions.topics(Subscriptions::kPattern).size()) +
-           Field("total_error_replies", stats.errors);
+           Field("total_error_replies", stats.errors) + denials;
   }
 
   static std::string Cpu() {
@@ -193,6 +196,13 @@ Status PendingScripts(const ScriptRunner& scripts, Client& client, Args /*args*/
   return Ok();
 }
 
+// Monitoring agents ask every server, and log an error if it is refused. A sentinel is like a node
+// whose `latency-monitor-threshold` is off.
+Status LatestStalls(Client& client, Args /*args*/) {
+  client.reply().Array(0);
+  return Ok();
+}
+
 Status Shutdown(Reactor& reactor, Client& client, Args args) {
   for (const std::string_view word : args) {
     const std::string option = ToLower(word);
@@ -214,6 +224,8 @@ void AddServerCommands(FrontEnd& front, const ServerParts& parts) {
   front.commands().Add({
       {"info", -1, "@slow @dangerous", "", Info(front, parts)},
       {"shutdown", -1, kAdmin, "", bind_front(Shutdown, std::ref(parts.reactor))},
+      {"latency|latest", 2, kAdmin, ": Always empty, as a sentinel records no stalls.",
+       LatestStalls},
       {"command", -1, kSlowConnection, "", bind_front(CommandInfo, table)},
       {"command|info", -2, kSlowConnection, "[<name> ...]: Describe commands.",
        bind_front(CommandInfo, table)},

@@ -193,7 +193,7 @@ class TopologyCommands {
     Record record =
         BeginRecord(group, {name, node.address, node.run_id, flags, node.since_reply, node.down});
     AddReportedRole(record, node);
-    record.Add("master-link-down-time", "0");
+    record.Add("master-link-down-time", node.link_down_for);
     record.Add("master-link-status", node.link_up ? "ok" : "err");
     record.Add("master-host", hosts_.Of(group.master.address.host()));
     record.Add("master-port", group.master.address.port());

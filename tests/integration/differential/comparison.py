@@ -12,7 +12,7 @@ from harness import Frame
 from .canonical import canonical, show
 from .generator import Step, step
 from .known_differences import excuse
-from .session import LEAVE_TRANSACTION, SMALL_ENCODINGS, SMALL_ENCODINGS_SINCE_7_2, Session
+from .session import EPILOGUE, SMALL_ENCODINGS, SMALL_ENCODINGS_SINCE_7_2, Session
 
 FLAVORS = ("redis7", "redis", "valkey")
 
@@ -73,7 +73,7 @@ class Comparison:
     def first_mismatch(self, steps):
         """Runs `steps` everywhere from empty, then compares the data that they left."""
         self._subject.reset()
-        steps = [*steps, *LEAVE_TRANSACTION]
+        steps = [*steps, *EPILOGUE]
         ours = list(zip(steps, self._subject.run(steps)))
         inspection = self._subject.inspection()
         ours += zip(inspection, self._subject.run(inspection))

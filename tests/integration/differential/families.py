@@ -19,6 +19,10 @@ AREA = ("(FROMMEMBER place|FROMLONLAT point) "
         "(BYRADIUS distance unit|BYBOX distance distance unit) [ASC|DESC]")
 TRIM = "(MAXLEN ['='] count|MINID ['='] id|MAXLEN ~ count [LIMIT count]|MINID ~ id [LIMIT count])"
 
+GUARDED = ("GET key|SET key value [GET]|MSET key value key value|DEL key...|RENAME key key|"
+           "COPY key key|RPUSH key integer|LPOP key|LMOVE key key LEFT LEFT|OBJECT ENCODING key|"
+           "SELECT db|PUBLISH channel value|DBSIZE|"
+           "SORT 'list:1' [BY ('w_*'|'nosort')] [GET ('w_*'|#)] [STORE key]")
 RELAYED = ("GET key|SET key value [NX]|INCR key|LPOP key [count]|LRANGE key 0 -1|BLPOP key 0|"
            "HGETALL 'hash:1'|ZSCORE key letters|ZRANGE key 0 -1 WITHSCORES|SMEMBERS 'set:1'|"
            "TYPE key|DEL key|PUBLISH channel value|GET|NOSUCH|XRANGE 'stream:1' - +")
@@ -230,6 +234,24 @@ FAMILIES = {
     """, prelude="""
         SCRIPT FLUSH
         FUNCTION FLUSH
+    """),
+    # No user that may be logged in is removed, as that closes the connection. No login
+    # fails, as later servers do not answer a failed AUTH in a pipeline.
+    "acl": Family(["string", "list"], f"""
+        = ACL SETUSER user rule... | ACL SETUSER 'dee' (login|rule)...
+        = ACL GETUSER user | ACL WHOAMI | ACL DELUSER 'dee' | ACL USERS | ACL LIST
+        = AUTH ('ann'|'ann'|'bob'|'default') 'p'
+        = ACL DRYRUN user ({GUARDED})
+        = {GUARDED}
+        {GUARDED}
+        & {GUARDED}
+        = (EVAL|EVAL_RO) relay 0 ({GUARDED})
+    """, prelude="""
+        ACL DELUSER ann bob dee
+        ACL SETUSER ann on >p +@all ~*:1 %R~*:2 &news
+        ACL SETUSER bob on >p +acl +@read +@transaction %R~*
+        RPUSH list:1 2 1
+        MSET w_1 2 w_2 1
     """),
     "transaction": Family(["string", "list"], """
         MULTI

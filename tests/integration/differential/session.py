@@ -6,7 +6,7 @@ from .canonical import canonical
 from .generator import step
 
 DATABASES = (0, 1)
-LEAVE_TRANSACTION = [step("DISCARD"), step("UNWATCH")]
+EPILOGUE = [step("DISCARD"), step("UNWATCH"), step("AUTH", "default", "any")]
 
 READERS = {
     "string": ("GET",),

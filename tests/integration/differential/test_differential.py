@@ -9,7 +9,7 @@ from harness import Fleet, wait_until
 from .comparison import Comparison, encoding_options, start_peers
 from .families import FAMILIES
 from .generator import make_round
-from .session import LEAVE_TRANSACTION, Session
+from .session import EPILOGUE, Session
 
 SEED = int(os.environ.get("DIFFERENTIAL_SEED", 1))
 ROUNDS = int(os.environ.get("DIFFERENTIAL_ROUNDS", 8))
@@ -48,7 +48,7 @@ def test_a_replica_and_a_reloaded_snapshot_have_the_masters_data(fleet, small, f
     writer, reader = Session(master, 2), Session(replica, 2)
     for number, steps in enumerate(rounds(family, small, 2)):
         writer.reset()
-        writer.run([*steps, *LEAVE_TRANSACTION])
+        writer.run([*steps, *EPILOGUE])
         inspection = writer.inspection(with_internals=False)
         expected = writer.read(inspection), master("DEBUG", "DIGEST")
 

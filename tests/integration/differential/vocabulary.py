@@ -55,6 +55,13 @@ POOLS = {
     "age": (["0", str(2 * HOUR_MS)], ["x", "-1"]),
     "typename": (["string", "list", "set", "hash", "zset", "stream", "ZSET"], ["none"]),
     "channel": (["news", "new", "a"], [""]),
+    "user": (["ann", "ann", "bob"], ["dee"]),
+    "login": (["on", "off", "nopass", "resetpass", "reset", ">p", ">q", "<p"], ["#x"]),
+    "rule": ("""+@all +@all +@read +@write +@list +@pubsub +@scripting +@transaction -@all
+             -@write -@dangerous -@slow -@fast +get -get -set +sort +object|encoding -object
+             +select|1 ~string:* ~list:* ~*:1 %R~*:2 %W~*:2 %R~* %W~*:3 ~w_* allkeys resetkeys &new*
+             &a allchannels resetchannels clearselectors""".split() + ["(+@all ~*:3 &a)"],
+             ["+nosuch", "+@nosuch", "%X~a", "(+get", "x"]),
     # What a mutation puts in. No small positive number: as a time to live, it would be a race.
     "junk": (["", "x", "-1", "0", "1.5", "nan", "NX", "COUNT", "LIMIT", "WITHSCORES", INT_MAX,
               INT_MIN], ["x"]),

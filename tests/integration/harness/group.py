@@ -6,7 +6,8 @@ import subprocess
 import redis.sentinel
 
 from .binaries import peer_binary, redoubt_binary
-from .resp import DEADLINE, pairs
+from .process import join_address
+from .resp import DEADLINE, NULL_ARRAY, pairs
 from .waiting import wait_until
 
 
@@ -59,7 +60,7 @@ class Group:
         self._hosts = hosts
         self._directives = {"requirepass": password, "masterauth": password, **directives}
         ports = [] if beside else [fleet.free_port() for _ in range(sentinels)]
-        self._sentinel_addresses = [f"{self._ip(i)}:{port}" for i, port in enumerate(ports)]
+        self._sentinel_addresses = [join_address(self._ip(i), port) for i, port in enumerate(ports)]
         self.nodes, self.sentinels = [], []
         if beside:
             self._sentinel_addresses, self.sentinels = beside._sentinel_addresses, beside.sentinels
@@ -135,8 +136,8 @@ class Group:
                      if (server.host, server.port) == (host, port)), None)
 
     def master_named_by(self, sentinel):
-        host, port = sentinel("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.name)
-        return self.server_at(host.decode(), int(port))
+        reply = sentinel("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.name)
+        return None if reply is NULL_ARRAY else self.server_at(reply[0].decode(), int(reply[1]))
 
     def master(self, other_than=None, sentinels=None):
         """Waits until the running sentinels, or those given, name the same node."""
@@ -148,6 +149,13 @@ class Group:
     def replicas(self):
         master = self.master()
         return [node for node in self.nodes if node is not master]
+
+    def switch_over(self):
+        """Returns the new master, once the group is healthy again."""
+        old = self.master()
+        wait_until(lambda: self.running_sentinels()[0]("SENTINEL", "FAILOVER", self.name))
+        self.master(other_than=old)
+        return self.wait_healthy().master()
 
     def leader(self):
         """The sentinel that leads. Only for Redoubt."""
@@ -168,6 +176,8 @@ class Group:
             replicas = map(record, ask("SENTINEL", "REPLICAS", self.name))
             others = map(record, ask("SENTINEL", "SENTINELS", self.name))
             voters = ask.info("sentinel").get("sentinel_voters", len(self.sentinels))
+        if self.flavor == "redoubt" and master["config-epoch"] == "0":
+            return False
         working = [master] if master["flags"] == "master" else []
         working += [each for each in replicas if each["flags"] == "slave"
                     and each["master-link-status"] == "ok" and each.get("in-sync", "1") == "1"]

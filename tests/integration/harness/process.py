@@ -3,6 +3,7 @@
 import ctypes
 import os
 import re
+import shutil
 import signal
 import subprocess
 import threading
@@ -21,6 +22,10 @@ _prctl = ctypes.CDLL(None).prctl
 
 def _die_with_parent():
     _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def join_address(host, port):
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 class Process:
@@ -86,6 +91,14 @@ class Process:
         self.stop()
         return self.start()
 
+    def wipe(self):
+        """Kills it, and empties its directory of all but its config."""
+        self.kill()
+        for path in self.directory.iterdir():
+            if path.suffix != ".conf":
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+        return self
+
     def log(self):
         return self.log_path.read_text(errors="replace") if self.log_path.exists() else ""
 
@@ -121,7 +134,7 @@ class Server(Process):
 
     @property
     def address(self):
-        return f"{self.host}:{self.port}"
+        return join_address(self.host, self.port)
 
     def start(self, wait=True):
         super().start()

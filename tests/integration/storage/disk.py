@@ -18,7 +18,7 @@ class UnreliableDisk:
         self._take_as_synced()
 
     def begin(self, fault):
-        """`fault` is "low", "full" or "fsync-fails"."""
+        """`fault` is "low", "full", "slow" or "fsync-fails"."""
         (self._folder / fault).touch()
 
     def end(self, fault):

@@ -1,10 +1,6 @@
-#include "node/server/acl/acl_log.h"
+#include "common/acl/denial_log.h"
 
 #include <algorithm>
-
-#include "node/server/clients/client_description.h"
-#include "node/server/config/config.h"
-#include "node/server/info/info_registry.h"
 
 namespace redoubt {
 namespace {
@@ -20,16 +16,17 @@ constexpr int64_t kAclLogJoinMillis = 60'000;
 
 }  // namespace
 
-AclLog::AclLog(Config& config, InfoRegistry& info, const ClientDescriber& describer)
-    : describer_(describer), max_entries_(config.Integer("acllog-max-len")) {
-  info.Add("stats", [this](InfoWriter& out) {
-    for (size_t i = 0; i < denials_.size(); ++i) out.Field(kAclReasonFields[i], denials_[i]);
-  });
-  info.OnResetStats([this] { denials_ = {}; });
+AclLog::Reason AclLog::ReasonFor(AclDenial::Reason denial) {
+  if (denial == AclDenial::Reason::kCommand) return Reason::kCommand;
+  return denial == AclDenial::Reason::kChannel ? Reason::kChannel : Reason::kKey;
 }
 
-void AclLog::Record(Client& client, Reason reason, std::string_view context,
-                    std::string_view object, std::string_view user) {
+void AclLog::ForEachCount(FunctionRef<void(std::string_view, uint64_t)> visit) const {
+  for (size_t i = 0; i < denials_.size(); ++i) visit(kAclReasonFields[i], denials_[i]);
+}
+
+void AclLog::Record(Reason reason, std::string_view context, std::string_view object,
+                    std::string_view user, std::string_view client) {
   ++denials_[static_cast<size_t>(reason)];
   const UnixMillis now = WallMillis();
   Entry entry{reason, context, std::string(object.substr(0, kAclLogTextBytes)),
@@ -48,7 +45,7 @@ void AclLog::Record(Client& client, Reason reason, std::string_view context,
   }
   ++entry.count;
   entry.updated = now;
-  entry.client = describer_.Describe(client).substr(0, kAclLogTextBytes);
+  entry.client = client.substr(0, kAclLogTextBytes);
   entries_.push_front(std::move(entry));
   while (std::ssize(entries_) > max_entries_) entries_.pop_back();
 }

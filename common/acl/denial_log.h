@@ -7,26 +7,31 @@
 #include <deque>
 #include <string>
 
-#include "node/server/clients/client.h"
+#include "common/acl/selector.h"
+#include "common/clock.h"
+#include "common/function_ref.h"
+#include "common/resp/writer.h"
 
 namespace redoubt {
-
-class ClientDescriber;
-class Config;
-class InfoRegistry;
 
 class AclLog {
  public:
   enum class Reason : uint8_t { kAuth, kCommand, kKey, kChannel };
 
-  AclLog(Config& config, InfoRegistry& info, const ClientDescriber& describer);
+  static Reason ReasonFor(AclDenial::Reason denial);
 
-  // `context` is a literal: "toplevel", "multi" or "lua".
-  void Record(Client& client, Reason reason, std::string_view context, std::string_view object,
-              std::string_view user);
+  explicit AclLog(const int64_t& max_entries) : max_entries_(max_entries) {}
+
+  // `context` is a literal: "toplevel", "multi" or "lua". `client` is as in CLIENT LIST.
+  void Record(Reason reason, std::string_view context, std::string_view object,
+              std::string_view user, std::string_view client);
   // The newest first.
   void Reply(RespWriter& reply, size_t count) const;
   void Clear() { entries_.clear(); }
+
+  // Each field of INFO's `stats`.
+  void ForEachCount(FunctionRef<void(std::string_view field, uint64_t count)> visit) const;
+  void ResetCounts() { denials_ = {}; }
 
  private:
   struct Entry {
@@ -41,7 +46,6 @@ class AclLog {
     UnixMillis updated = 0;
   };
 
-  const ClientDescriber& describer_;
   const int64_t& max_entries_;
   std::deque<Entry> entries_;          // The newest first.
   std::array<uint64_t, 4> denials_{};  // By reason.
