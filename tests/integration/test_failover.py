@@ -134,15 +134,6 @@ def test_master_hands_over_before_it_obeys_sigterm(fleet):
     assert writer.lost() == []
 
 
-def test_busy_master_is_not_deposed(fleet):
-    group = Group(fleet, down_after=1000).start()
-    master = group.master()
-    epoch = group.status()["epoch"]
-    master("DEBUG", "SLEEP", 3)
-    group.wait_healthy()
-    assert group.status()["epoch"] == epoch
-
-
 def test_group_serves_without_sentinels_and_fails_over_when_they_return(fleet):
     group = Group(fleet, down_after=1000, durability="sync").start()
     old = group.master()

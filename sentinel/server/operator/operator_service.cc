@@ -131,7 +131,7 @@ void OperatorService::OnUsersChanged() {
     if (session.kind != Session::Kind::kWatching && session.kind != Session::Kind::kFollowing)
       continue;
     session.caller.admitted = true;
-    Authorize(id, kLook);
+    Authorize(id, kLookPermission);
   }
 }
 
