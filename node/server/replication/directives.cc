@@ -70,7 +70,20 @@ void ReplicationDirectives::Read() {
   settings_.announced_host = config_.Text("replica-announce-ip");
   const int64_t announced_port = config_.Integer("replica-announce-port");
   settings_.announced_port = static_cast<int>(announced_port != 0 ? announced_port : port());
+  if (config_.Flag("cluster-enabled")) ReadClusterAddress();
   settings_.keepalive_seconds = static_cast<int>(config_.Integer("tcp-keepalive"));
+}
+
+// A node has one address, for its group and for cluster clients alike.
+void ReplicationDirectives::ReadClusterAddress() {
+  const bool by_name = config_.Text("cluster-preferred-endpoint-type") == "hostname";
+  const std::string& host =
+      config_.Text(by_name ? "cluster-announce-hostname" : "cluster-announce-ip");
+  if (!host.empty()) settings_.announced_host = host;
+  const bool by_tls = port() == config_.Integer("tls-port");
+  const int64_t announced =
+      config_.Integer(by_tls ? "cluster-announce-tls-port" : "cluster-announce-port");
+  if (announced != 0) settings_.announced_port = static_cast<int>(announced);
 }
 
 int ReplicationDirectives::port() const {

@@ -28,6 +28,7 @@ class ReplicationDirectives {
 
  private:
   void Read();
+  void ReadClusterAddress();
 
   Config& config_;
   ReplicationSettings settings_;
