@@ -12,7 +12,7 @@ from harness import Fleet, peer_binary
 from harness.binaries import ROOT
 
 ADDED_IN_7_2 = {"waitaof", "client|no-touch", "client|setinfo", "cluster|myshardid"}
-BETWEEN_NODES = {"cluster|import", "cluster|relay"}
+BETWEEN_NODES = {"cluster|generation", "cluster|import", "cluster|relay"}
 PARTS = ("arity", "flags", "first key", "last key", "key step", "categories", "tips", "key specs")
 
 

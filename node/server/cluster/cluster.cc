@@ -18,7 +18,7 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
     : pubsub_(pubsub),
       guard_(reactor, clients, dispatcher, replication.role(),
              replication.membership().assignment()),
-      sweeper_(reactor, keyspace),
+      sweeper_(reactor, keyspace, replication.role().history()),
       relay_(reactor, pubsub, replication.role(), replication.membership()),
       search_(reactor, keyspace, clients, blocking),
       env_{reactor,   keyspace,           table,
@@ -53,7 +53,8 @@ void Cluster::CarryOut(const Assignment& assignment) {
   FollowOrder(is_master ? assignment.move : std::nullopt);
   FollowMap(assignment.slot_map.get());
   relay_.Refresh();
-  sweeper_.Sweep(is_master ? StraySlots() : SlotSet());
+  sweeper_.Sweep(is_master ? StraySlots() : SlotSet(),
+                 assignment.slot_map != nullptr ? assignment.slot_map->generation : 0);
 }
 
 void Cluster::FollowOrder(const std::optional<MoveOrder>& order) {

@@ -38,6 +38,7 @@ class Cluster : private SlotKeeper {
   Topology topology() const;
   PubSub& pubsub() const { return pubsub_; }
   const PublishRelay& relay() const { return relay_; }
+  SlotGuard& guard() { return guard_; }
   SlotSearch& search() { return search_; }
   // Null unless this node is the target of that move.
   SlotImport* FindImport(uint64_t id) const;

@@ -119,6 +119,14 @@ Status Relay(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
+Status Generation(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
+  const int64_t generation = args.NonNegative();
+  REDOUBT_TRY(args.Finish());
+  cluster.guard().RequireGeneration(generation);
+  ctx.reply().Ok();
+  return Ok();
+}
+
 // For a subcommand that would change the topology.
 Status PointToCtl(Cluster&, CommandContext& ctx, ArgParser&) {
   constexpr std::pair<std::string_view, std::string_view> kInstead[] = {
@@ -187,6 +195,8 @@ constexpr CommandSpec kClusterCommands[] = {
      "Lists the shards, with their slots and nodes.", kVaries},
     {"cluster|slots", 2, kLoading | kStale, 0, {}, InCluster<Slots>,
      "Lists the ranges of slots, with their nodes.", kVaries},
+    {"cluster|generation", 3, kBetweenNodes | kLoading | kStale, 0, {}, InCluster<Generation>,
+     "Between nodes: tells a replica how new a slot map its data needs."},
     {"cluster|import", 5, kBetweenNodes | kWrite | kDenyOom | kSkipSlowlog, 0, {},
      InCluster<Import>, "Between nodes: takes the keys of slots that are moving here."},
     {"cluster|relay", 4, kBetweenNodes | kMayReplicate | kLoading | kStale, 0, {},

@@ -89,8 +89,9 @@ Status SlotGuard::Route(const Request& request, uint16_t slot) const {
     return Redirect(request, slot, master.host, master.port);
   }
   // A node without a role is the next guard's business.
-  if (role_.kind() != Role::Kind::kReplica || SuitsReplica(request)) [[likely]]
+  if (role_.kind() != Role::Kind::kReplica) [[likely]]
     return Ok();
+  if (SuitsReplica(request) && map->generation >= required_generation_) return Ok();
   const HostPort& master = role_.upstream().address;
   return Redirect(request, slot, master.host, master.port);
 }

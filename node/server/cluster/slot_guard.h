@@ -20,6 +20,9 @@ class SlotGuard : private Guard {
   SlotGuard(Reactor& reactor, Clients& clients, Dispatcher& dispatcher, const Role& role,
             const Assignment& assignment);
 
+  // As a replica, it serves no reads while its map is older than this.
+  void RequireGeneration(uint64_t generation) { required_generation_ = generation; }
+
   // Each lasts until the next of the three.
   // Nothing runs that could touch the slots of the order. Clients wait, but not for ever.
   void Hold(const MoveOrder& order);
@@ -48,6 +51,7 @@ class SlotGuard : private Guard {
   Clients& clients_;
   const Role& role_;
   const Assignment& assignment_;
+  uint64_t required_generation_ = 0;
   Mode mode_ = Mode::kOpen;
   SlotRange slots_;
   bool holds_scripts_ = false;

@@ -1,10 +1,12 @@
 #include "node/server/cluster/stray_sweeper.h"
 
+#include "node/server/replication/history.h"
+
 namespace redoubt {
 namespace {
 
-// Replicas learn of a new owner a little later, and until then answer READONLY clients.
-constexpr Millis kSweepDelay{250};
+// By then the replicas usually have the new map too.
+constexpr Millis kSweepDelay{100};
 // Clients keep about two thirds of the time.
 constexpr Micros kSweepSlice{500};
 constexpr Micros kSweepPause{1000};
@@ -13,9 +15,11 @@ constexpr int kBucketsPerDeletion = 32;
 
 }  // namespace
 
-void StraySweeper::Sweep(const SlotSet& slots) {
+void StraySweeper::Sweep(const SlotSet& slots, uint64_t generation) {
   const SlotSet added = slots & ~std::exchange(slots_, slots);
-  if (added.any()) timer_.After(kSweepDelay, [this] { RunSlice(); });
+  if (added.none()) return;
+  unannounced_generation_ = generation;
+  timer_.After(kSweepDelay, [this] { RunSlice(); });
 }
 
 void StraySweeper::RunSlice() {
@@ -24,6 +28,9 @@ void StraySweeper::RunSlice() {
   const bool may_delete = keyspace_.removes_expired();
   timer_.After(may_delete ? kSweepPause : kSweepRetry, [this] { RunSlice(); });
   if (!may_delete) return;
+  // A replica with an older map would tell its readers that these keys do not exist.
+  if (const uint64_t generation = std::exchange(unannounced_generation_, 0); generation != 0)
+    history_.AppendSignal({"CLUSTER", "GENERATION", std::to_string(generation)});
   for (const MonoTime end = MonoClock::now() + kSweepSlice; MonoClock::now() < end;) {
     for (int buckets = 0; buckets < kBucketsPerDeletion; ++buckets) {
       cursor_ = table.keys().Scan(cursor_, [this](Entry* entry) {

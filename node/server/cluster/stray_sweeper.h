@@ -11,12 +11,15 @@
 
 namespace redoubt {
 
+class History;
+
 class StraySweeper {
  public:
-  StraySweeper(Reactor& reactor, Keyspace& keyspace) : keyspace_(keyspace), timer_(reactor) {}
+  StraySweeper(Reactor& reactor, Keyspace& keyspace, History& history)
+      : keyspace_(keyspace), history_(history), timer_(reactor) {}
 
-  // Empties these slots, and no others.
-  void Sweep(const SlotSet& slots);
+  // Empties these slots, and no others, on the strength of the map of that generation.
+  void Sweep(const SlotSet& slots, uint64_t generation);
   // Leaves alone some of those.
   void Spare(SlotRange range) { slots_ &= ~ToSet(range); }
 
@@ -25,7 +28,9 @@ class StraySweeper {
   void DeleteFound();
 
   Keyspace& keyspace_;
+  History& history_;
   SlotSet slots_;
+  uint64_t unannounced_generation_ = 0;
   uint64_t cursor_ = 0;
   std::vector<Entry*> found_;
   Timer timer_;
