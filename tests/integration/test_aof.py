@@ -283,3 +283,15 @@ def test_a_failing_disk_refuses_writes_until_it_is_mended(fleet, policy, fault):
     wait_until(lambda: node.info("persistence")["aof_last_write_status"] == "ok")
     disk.cut_power()
     assert node.start()("INCR", "n") == count + 1
+
+
+def test_a_full_sync_outranks_the_aof_from_before_it(fleet):
+    master = fleet.node()
+    master("SET", "k", "new")
+    replica = fleet.node(appendonly=True)
+    replica("SET", "k", "old")
+    replica("CONFIG", "SET", "rdb-key-save-delay", 100_000_000)
+    replica("REPLICAOF", master.host, master.port)
+    wait_until(lambda: replica("GET", "k") == b"new")
+    replica.kill()
+    assert replica.start()("GET", "k") == b"new"

@@ -278,7 +278,10 @@ void Aof::EndRewrite(const Status& outcome) {
 }
 
 void Aof::OnRdbSaved(uint64_t changes) {
-  if (is_current() || changes <= changes_in_files_) return;
+  if (!is_current() && changes > changes_in_files_) MarkOutdated();
+}
+
+void Aof::MarkOutdated() {
   const AofManifest& manifest = directory_->manifest();
   if (manifest.outdated || manifest.Parts().empty()) return;
   if (const Status marked = directory_->SetOutdated(true); !marked.ok())

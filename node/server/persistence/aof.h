@@ -80,6 +80,8 @@ class Aof {
   void RewriteIfDue();
   // The RDB file has been replaced with the data as of that Dataset::changes().
   void OnRdbSaved(uint64_t changes);
+  // While the files are not current: the next start is to prefer the RDB file to them.
+  void MarkOutdated();
 
  private:
   enum class State { kOff, kStarting, kOn };

@@ -278,7 +278,7 @@ void Persistence::KeepAsRdbFile(const std::string& copy_path) {
   load_worker_.Submit([old_file = std::move(old_file)] {});
   if (!renamed.ok()) return log::Warning("{}", renamed.message());
   saver_.NoteUpToDate();
-  aof_.OnRdbSaved(dataset_.changes());
+  aof_.MarkOutdated();
 }
 
 }  // namespace redoubt
