@@ -9,14 +9,21 @@
 namespace redoubt {
 namespace {
 
-constexpr std::string_view kAlways = "redoubt-intact 1 always\n";
 constexpr size_t kMaxMarkBytes = 4096;
 
-std::string CleanText(const ReplicationPoint& point) {
-  return fmt::format("redoubt-intact 1 clean {} {}\n", point.id, point.offset);
+}  // namespace
+
+IntactMark::IntactMark(const std::string& directory, std::string_view names)
+    : path_(directory + "/redoubt.intact"),
+      owner_(names.empty() ? "" : fmt::format(" of {}", names)) {}
+
+std::string IntactMark::AlwaysText() const {
+  return fmt::format("redoubt-intact 1 always{}\n", owner_);
 }
 
-}  // namespace
+std::string IntactMark::CleanText(const ReplicationPoint& point) const {
+  return fmt::format("redoubt-intact 1 clean {} {}{}\n", point.id, point.offset, owner_);
+}
 
 Status IntactMark::TakePrevious() {
   if (!FileExists(path_)) return Ok();
@@ -25,13 +32,13 @@ Status IntactMark::TakePrevious() {
 }
 
 bool IntactMark::Vouches(const ReplicationPoint& loaded, bool from_aof) const {
-  return previous_ == CleanText(loaded) || (from_aof && previous_ == kAlways);
+  return previous_ == CleanText(loaded) || (from_aof && previous_ == AlwaysText());
 }
 
 Status IntactMark::SetAlways(bool always) {
   if (!always) REDOUBT_TRY(Remove());
   always_ = always;
-  return always ? ReplaceFileDurably(path_, kAlways) : Ok();
+  return always ? ReplaceFileDurably(path_, AlwaysText()) : Ok();
 }
 
 Status IntactMark::SetClean(const ReplicationPoint& point) {

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from harness import encode, wait_until
+from harness.group import Group
 from storage import rdb
 from storage.disk import UnreliableDisk
 from storage.files import (await_children, last_increment, on_copy, redoubtctl, refusal_to_start,
@@ -295,3 +296,25 @@ def test_a_full_sync_outranks_the_aof_from_before_it(fleet):
     wait_until(lambda: replica("GET", "k") == b"new")
     replica.kill()
     assert replica.start()("GET", "k") == b"new"
+
+
+def test_a_neighbours_mark_does_not_vouch_for_a_node(fleet):
+    group = Group(fleet, nodes=2, sentinels=1, durability="sync", dir=fleet.directory,
+                  appendonly=True)
+    stale, sound = group.nodes
+    for node, policy in ((stale, "everysec"), (sound, "always")):
+        node.argv += ["--appendfsync", policy, "--dbfilename", f"{node.port}.rdb",
+                      "--appendfilename", f"{node.port}.aof"]
+    group.start()
+    wait_until((fleet.directory / "redoubt.intact").exists)
+    stale("CONFIG", "SET", "appendonly", "no")  # Its files fall behind, as in a power cut.
+    wait_until(lambda: group.master()("SET", "k", "acknowledged"))
+    for server in group.sentinels + group.nodes:
+        server.kill()
+
+    stale.start()
+    group.sentinels[0].start()
+    wait_until(lambda: sound.address in group.status()["waiting_for"]
+               or stale.info("replication")["role"] == "master")
+    sound.start()
+    assert group.wait_healthy().master()("GET", "k") == b"acknowledged"

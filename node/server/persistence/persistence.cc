@@ -23,6 +23,13 @@ using Purpose = ChildProcess::Purpose;
 constexpr Millis kTickPeriod{100};
 constexpr ErrorText kStillLoading{"the data is still being loaded"};
 
+std::string UnusualFileNames(Config& config) {
+  const std::string names =
+      fmt::format("{} {}/{}", config.Text("dbfilename"), config.Text("appenddirname"),
+                  config.Text("appendfilename"));
+  return names == "dump.rdb appendonlydir/appendonly.aof" ? "" : names;
+}
+
 }  // namespace
 
 Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
@@ -41,7 +48,7 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       aof_(reactor, dataset_, child_, config, info, latency,
            {.on_health_changed = [this] { RefreshHealth(); },
             .on_promise_broken = [this] { DropUnkeptPromises(); }}),
-      mark_(WorkingDirectory()),
+      mark_(WorkingDirectory(), UnusualFileNames(config)),
       commands_(table, child_, saver_, aof_, loader_),
       flush_all_(table.FindByFullName("flushall")),
       ticker_(reactor) {
