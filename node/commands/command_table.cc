@@ -74,6 +74,7 @@ Status CommandTable::Rename(std::string_view name, std::string_view new_name) {
   Command* command = Find(name);
   if (command == nullptr) return Error("there is no command {} to rename", Quote(name));
   Index(name, nullptr);
+  renamed_.push_back(command);
   if (new_name.empty()) return Ok();
   if (Find(new_name) != nullptr) return Error("a command named {} already exists", Quote(new_name));
   Index(new_name, command);
@@ -100,6 +101,15 @@ Command* CommandTable::Find(std::string_view name) const { return slots_[SlotOf(
 Command* CommandTable::FindByFullName(std::string_view name) const {
   for (const auto& command : commands_) {
     if (EqualsIgnoreCase(command->spec.name, name)) return command.get();
+  }
+  return nullptr;
+}
+
+Command* CommandTable::ResolveRenamed(Args args) const {
+  for (Command* renamed : renamed_) {
+    if (!EqualsIgnoreCase(renamed->spec.name, args[0])) continue;
+    Command* command = Descend(renamed, args);
+    return (command->spec.flags & kAdmin) == 0 ? command : nullptr;
   }
   return nullptr;
 }

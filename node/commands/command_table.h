@@ -51,11 +51,10 @@ class CommandTable {
   // "get" or "config|get", whatever it has been renamed to.
   Command* FindByFullName(std::string_view name) const;
   // What `args` asks for. If the subcommand is missing or unknown, that is its parent.
-  Command* Resolve(Args args) const {
-    Command* command = Find(args[0]);
-    const bool leaf = command == nullptr || command->subcommands.empty() || args.size() < 2;
-    return leaf ? command : Subcommand(*command, args[1]);
-  }
+  Command* Resolve(Args args) const { return Descend(Find(args[0]), args); }
+  // The same by the name that a renamed command had, which is how effects are written. A master
+  // gets no administrative command this way.
+  Command* ResolveRenamed(Args args) const;
   // Redis's error unless `command`, which Resolve gave, can run with `args`.
   static Status Check(const Command* command, Args args) {
     const bool fine =
@@ -73,12 +72,17 @@ class CommandTable {
     std::string name;
   };
 
+  static Command* Descend(Command* command, Args args) {
+    const bool leaf = command == nullptr || command->subcommands.empty() || args.size() < 2;
+    return leaf ? command : Subcommand(*command, args[1]);
+  }
   static Command* Subcommand(Command& parent, std::string_view name);
   static Status Diagnose(const Command* command, Args args);
   size_t SlotOf(std::string_view name) const;
   void Index(std::string_view name, Command* command);
 
   std::vector<std::unique_ptr<Command>> commands_;
+  std::vector<Command*> renamed_;
   // Open addressing, a quarter full. A slot whose command was renamed keeps its name.
   static constexpr int kSlotBits = 10;
   std::vector<Slot> slots_{size_t{1} << kSlotBits};

@@ -318,3 +318,16 @@ def test_a_neighbours_mark_does_not_vouch_for_a_node(fleet):
                or stale.info("replication")["role"] == "master")
     sound.start()
     assert group.wait_healthy().master()("GET", "k") == b"acknowledged"
+
+
+def test_effects_are_replayed_though_their_commands_are_renamed(fleet):
+    config = 'bind 127.0.0.1\nappendonly yes\nrename-command DEL ""\nrename-command SET PUT\n'
+    master = fleet.node(config=config)
+    replica = fleet.replica_of(master, config=config)
+    master("PUT", "gone", 1, "PX", 1)
+    wait_until(lambda: master("GET", "gone") is None)
+    master("PUT", "kept", 1, "EX", 1000)
+    wait_until(lambda: replica("KEYS", "*") == [b"kept"] and replica("DBSIZE") == 1)
+    master.kill()
+    assert master.start()("KEYS", "*") == [b"kept"]
+    assert "unknown command" in master.connect().error("DEL", "kept")

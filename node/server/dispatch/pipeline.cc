@@ -91,6 +91,8 @@ inline void Pipeline::Enqueue(Batch& batch, Client& client, std::string_view byt
                               size_t first_arg, const uint64_t* hash_of_first) {
   const Args args = Args(batch.parsed.views).subspan(first_arg);
   Command* command = args.empty() ? nullptr : table_.Resolve(args);
+  if (command == nullptr && !args.empty() && client.replays()) [[unlikely]]
+    command = table_.ResolveRenamed(args);
   const HashTable* table = nullptr;
   uint64_t hash = 0;
   if (command != nullptr && command->first_key != 0 && command->first_key < std::ssize(args)) {
