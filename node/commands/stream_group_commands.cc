@@ -1,5 +1,6 @@
 // XGROUP: making and removing consumer groups and consumers.
 #include "node/commands/families.h"
+#include "node/commands/help.h"
 #include "node/commands/stream_support.h"
 
 namespace redoubt {
@@ -121,25 +122,6 @@ Status DelConsumer(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-Status GroupHelp(CommandContext& ctx, ArgParser&) {
-  ctx.reply().Lines({
-      "XGROUP <subcommand> [<arg> ...]. Subcommands are:",
-      "CREATE <key> <group> <id|$> [MKSTREAM] [ENTRIESREAD <count>]",
-      "    Makes a group that reads on from after <id>. MKSTREAM makes the stream if need be.",
-      "CREATECONSUMER <key> <group> <consumer>",
-      "    Adds a consumer to a group.",
-      "DELCONSUMER <key> <group> <consumer>",
-      "    Removes a consumer and its pending entries.",
-      "DESTROY <key> <group>",
-      "    Removes a group.",
-      "SETID <key> <group> <id|$> [ENTRIESREAD <count>]",
-      "    Moves a group to after <id>.",
-      "HELP",
-      "    Shows this text.",
-  });
-  return Ok();
-}
-
 constexpr KeySpec kInsert = KeyAt(2, key::kRW | key::kInsert);
 constexpr KeySpec kGroupShrink = KeyAt(2, key::kRW | key::kDelete);
 
@@ -155,8 +137,7 @@ constexpr CommandSpec kStreamGroupCommands[] = {
      "Removes a consumer and its pending entries."},
     {"xgroup|destroy", 4, kWrite, acl::kStream, {kGroupShrink}, Destroy,
      "Removes a consumer group."},
-    {"xgroup|help", 2, kLoading | kStale, acl::kStream, {}, GroupHelp,
-     "Lists the subcommands."},
+    HelpRow("xgroup|help", acl::kStream),
     {"xgroup|setid", -5, kWrite, acl::kStream, {KeyAt(2, key::kRW | key::kUpdate)}, SetId,
      "Sets where a group reads on from."},
 };

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "node/commands/families.h"
+#include "node/commands/help.h"
 #include "node/commands/stream_support.h"
 
 namespace redoubt {
@@ -150,21 +151,6 @@ Status Consumers(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-Status InfoHelp(CommandContext& ctx, ArgParser&) {
-  ctx.reply().Lines({
-      "XINFO <subcommand> [<arg> ...]. Subcommands are:",
-      "CONSUMERS <key> <group>",
-      "    Describes a group's consumers.",
-      "GROUPS <key>",
-      "    Describes a stream's consumer groups.",
-      "STREAM <key> [FULL [COUNT <count>]]",
-      "    Describes a stream. FULL adds its entries, groups and pending entries.",
-      "HELP",
-      "    Shows this text.",
-  });
-  return Ok();
-}
-
 constexpr KeySpec kInfoRead = KeyAt(2, key::kRO | key::kAccess);
 
 // clang-format off
@@ -175,8 +161,7 @@ constexpr CommandSpec kStreamInfoCommands[] = {
      "Describes a group's consumers.", "nondeterministic_output"},
     {"xinfo|groups", 3, kReadOnly, acl::kStream, {kInfoRead}, Groups,
      "Describes a stream's consumer groups."},
-    {"xinfo|help", 2, kLoading | kStale, acl::kStream, {}, InfoHelp,
-     "Lists the subcommands."},
+    HelpRow("xinfo|help", acl::kStream),
     {"xinfo|stream", -3, kReadOnly, acl::kStream, {kInfoRead}, Stream,
      "Describes a stream."},
 };
