@@ -211,3 +211,15 @@ def test_rewrite_overrides_an_included_file_through_a_link(fleet):
 
 def test_rewrite_needs_a_file(client):
     assert client.error("CONFIG", "REWRITE") == "ERR The server is running without a config file"
+
+
+def test_only_a_node_outside_a_group_may_change_its_port(fleet):
+    member = fleet.node(sentinels=f"127.0.0.1:{fleet.free_port()}")
+    port = fleet.free_port()
+    assert "change the config and restart" in member.connect().error("CONFIG", "SET", "port", port)
+    assert setting(member, "port") == str(member.port)
+    loner = fleet.node()
+    loner("CONFIG", "SET", "port", port)
+    loner.port = port
+    assert setting(loner, "control-port") == str(loner.control_port)
+    assert "The control port stays where it is" in loner.log()

@@ -79,7 +79,23 @@ Status Membership::Start(std::string run_id, Authenticator& authenticator, TlsSe
   tls.OnChange(refresh);
   for (const char* name : {"port", "protected-mode", "masteruser", "masterauth", "sentinel-pass"})
     config_.Follow(name, refresh);
+  GuardAddress();
   return Ok();
+}
+
+// The control port stays where it was opened, and tells the sentinels the address of that time.
+void Membership::GuardAddress() {
+  const auto guard = [this, port = role_.directives().port(), bind = config_.Words("bind")] {
+    const bool moved = role_.directives().port() != port;
+    if (moved && managed()) {
+      return Error("its group sends clients to port {}; change the config and restart", port);
+    }
+    if (moved || config_.Words("bind") != bind) {
+      log::Warning("The control port stays where it is until this node restarts");
+    }
+    return Ok();
+  };
+  for (const char* name : {"port", "tls-port", "bind"}) config_.OnChange(name, guard);
 }
 
 ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) const {

@@ -59,6 +59,7 @@ class Membership {
   using Fingerprint = std::array<uint64_t, 4>;
 
   ControlThread::Credentials ReadCredentials(const AclUsers& users) const;
+  void GuardAddress();
   void Receive(const Assignment& assignment);
   void CarryOutWaiting();
   void CarryOut(const Assignment& assignment);
