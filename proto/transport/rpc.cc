@@ -1,17 +1,11 @@
-// The one file that includes gRPC.
 #include "proto/transport/rpc.h"
 
-#include <fcntl.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/async_generic_service.h>
 #include <grpcpp/generic/generic_stub.h>
-#include <grpcpp/security/credentials.h>
-#include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server_builder.h>
 #include <pthread.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 #include <deque>
 #include <map>
@@ -20,7 +14,7 @@
 
 #include "common/log.h"
 #include "common/net/listener.h"
-#include "common/tls/context.h"
+#include "proto/transport/rpc_credentials.h"
 
 namespace redoubt {
 namespace {
@@ -193,72 +187,6 @@ class RpcCall::State : public std::enable_shared_from_this<State> {
 };
 
 namespace {
-
-// gRPC renews certificates only from files. Ours may be encrypted, or get other names, so it is
-// shown files in memory.
-class PemFile {
- public:
-  Status Replace(std::string_view text) {
-    Fd next(memfd_create("pem", MFD_CLOEXEC));
-    if (!next.valid()) return ErrnoError("memfd_create");
-    REDOUBT_TRY(WriteAll(next.get(), text));
-    if (!file_.valid()) {
-      file_ = std::move(next);
-    } else if (dup3(next.get(), file_.get(), O_CLOEXEC) < 0) {
-      return ErrnoError("dup3");
-    }
-    return OpenFile(path(), O_RDONLY).status();
-  }
-
-  std::string path() const { return fmt::format("/proc/self/fd/{}", file_.get()); }
-
- private:
-  Fd file_;
-};
-
-// Those of both ends: plain text, until UseTls.
-class RpcCredentials {
- public:
-  Status UseTls(const TlsContext::Pem& pem) {
-    REDOUBT_TRY(authorities_.Replace(pem.authorities));
-    REDOUBT_TRY(server_identity_.Replace(pem.server_identity));
-    REDOUBT_TRY(client_identity_.Replace(pem.client_identity));
-    if (std::exchange(encrypted_, true)) return Ok();
-
-    grpc::experimental::TlsServerCredentialsOptions serving(Watch(server_identity_));
-    serving.watch_root_certs();
-    serving.watch_identity_key_cert_pairs();
-    serving.set_cert_request_type(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-    server = grpc::experimental::TlsServerCredentials(serving);
-
-    grpc::experimental::TlsChannelCredentialsOptions calling;
-    calling.set_certificate_provider(Watch(client_identity_));
-    calling.watch_root_certs();
-    calling.watch_identity_key_cert_pairs();
-    // The chain is verified, but as on the data port no host name is.
-    calling.set_verify_server_certs(true);
-    calling.set_certificate_verifier(
-        std::make_shared<grpc::experimental::NoOpCertificateVerifier>());
-    calling.set_check_call_host(false);
-    client = grpc::experimental::TlsCredentials(calling);
-    return server != nullptr && client != nullptr ? Ok() : Error("gRPC refuses the TLS settings");
-  }
-
-  std::shared_ptr<grpc::ServerCredentials> server = grpc::InsecureServerCredentials();
-  std::shared_ptr<grpc::ChannelCredentials> client = grpc::InsecureChannelCredentials();
-
- private:
-  std::shared_ptr<grpc::experimental::CertificateProviderInterface> Watch(
-      const PemFile& identity) const {
-    return std::make_shared<grpc::experimental::FileWatcherCertificateProvider>(
-        identity.path(), identity.path(), authorities_.path(), /*refresh_interval_sec=*/1);
-  }
-
-  PemFile authorities_;
-  PemFile server_identity_;
-  PemFile client_identity_;
-  bool encrypted_ = false;
-};
 
 class OutgoingCall final : public RpcCall::State {
  public:
