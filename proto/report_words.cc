@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "proto/shard_map.h"
+
 namespace redoubt {
 namespace {
 
@@ -62,6 +64,11 @@ std::vector<const v1::TopologyReport::Group*> WorstFirst(const v1::TopologyRepor
   for (const auto& group : report.groups()) groups.push_back(&group);
   std::ranges::stable_sort(groups, std::greater(), [](auto* group) { return GroupTone(*group); });
   return groups;
+}
+
+std::string MoveText(const v1::TopologyReport::Transfer& move) {
+  return fmt::format("{} from {} to {} ({}, {} keys)", FormatSlots(move.slots()), move.source(),
+                     move.target(), move.stage(), move.keys_copied());
 }
 
 std::string EventWords(const v1::Event& event) {

@@ -30,6 +30,7 @@ inline bool HasWorkingMaster(const v1::TopologyReport::Group& group) {
   return group.state() == "ok" || group.state() == "degraded";
 }
 
+std::string MoveText(const v1::TopologyReport::Transfer& move);
 std::string EventWords(const v1::Event& event);
 
 // Puts '?' for the characters that would drive a terminal, or reverse the text around them.

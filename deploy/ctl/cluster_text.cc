@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "proto/report_words.h"
 #include "proto/shard_map.h"
 
 namespace redoubt::ctl {
@@ -17,11 +18,6 @@ std::string RangesText(const SlotRanges& ranges) {
   if (ranges.size() > kRangesShown)
     text += fmt::format(" and {} more", ranges.size() - kRangesShown);
   return text;
-}
-
-std::string MoveText(const v1::TopologyReport::Transfer& move) {
-  return fmt::format("{} from {} to {} ({}, {} keys)", FormatSlots(move.slots()), move.source(),
-                     move.target(), move.stage(), move.keys_copied());
 }
 
 }  // namespace

@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from harness import DEADLINE, wait_until
 from harness.binaries import ROOT
+from harness.cluster import Cluster
 from harness.group import Group
 from storage.files import redoubtctl, refusal_to_start
 from test_tls import Authority
@@ -133,6 +134,15 @@ def test_a_group_shows_its_failover_and_the_manual_names_every_metric(fleet):
     assert scrape("member_master", group=group.name, address=new.address) == 1
     wait_until(lambda: Scrape(sentinel)("member_up", group=group.name, address=old.address) == 0)
     assert {"The group is degraded", "+switch-master", new.address} <= set(Page(sentinel).texts)
+
+
+def test_a_cluster_shows_its_slots(fleet):
+    cluster = Cluster(fleet, shards=2, nodes=1, sentinels=1)
+    sentinel = with_metrics(fleet, cluster.sentinels[0])
+    cluster.start().groups[0].master()("SET", "b", "in slot 3300")
+    wait_until(lambda: Scrape(sentinel)("shard_keys", group="shard1") == 1)
+    assert Scrape(sentinel)("shard_slots", group="shard2") == 8192
+    assert "shard1 · 1 keys" in Page(sentinel).texts
 
 
 def test_readiness_follows_role_lease_and_leader(fleet):

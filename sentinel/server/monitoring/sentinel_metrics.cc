@@ -95,6 +95,15 @@ void WriteMembers(const Report& report, MetricsText& out) {
         [](auto& node, bool) { return node.last_reply_ms() / 1e3; });
 }
 
+void WriteCluster(const Report::Cluster& cluster, MetricsText& out) {
+  out.Family("shard_slots", "Slots that a shard owns.");
+  for (const auto& shard : cluster.shards()) out.Sample(shard.slots(), {{"group", shard.name()}});
+  out.Family("shard_keys", "Keys in them, as its master last reported.");
+  for (const auto& shard : cluster.shards()) out.Sample(shard.keys(), {{"group", shard.name()}});
+  out.Family("cluster_moves_left", "Ranges of slots that are moving, or are planned to.")
+      .Sample(cluster.plan_size());
+}
+
 }  // namespace
 
 HttpResponse SentinelMetrics(const Report& report, const EventLog::Tallies& tallies) {
@@ -102,6 +111,7 @@ HttpResponse SentinelMetrics(const Report& report, const EventLog::Tallies& tall
   WriteEnsemble(report, out);
   WriteGroups(report, tallies, out);
   WriteMembers(report, out);
+  if (report.has_cluster()) WriteCluster(report.cluster(), out);
   return std::move(out).Finish();
 }
 

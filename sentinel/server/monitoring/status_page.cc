@@ -7,6 +7,7 @@
 #include "common/random.h"
 #include "common/version.h"
 #include "proto/report_words.h"
+#include "proto/shard_map.h"
 #include "sentinel/server/monitoring/html.h"
 #include "sentinel/server/monitoring/status_page_assets.h"
 
@@ -137,6 +138,31 @@ Html SentinelsSection(const Report& report) {
                 Notes(problems, Tone::kWarning));
 }
 
+// All slots from left to right, each range in the colour of its shard.
+Html ClusterSection(const Report::Cluster& cluster) {
+  constexpr int kGoldenAngle = 137;  // Hues this far apart never come close for long.
+  Html ranges;
+  int hue = 210;
+  uint64_t keys = 0;
+  for (const Report::Shard& shard : cluster.shards()) {
+    for (const v1::SlotRange& range : shard.ranges()) {
+      ranges += Markup(
+          R"html(<svg x="{0:.3f}%" width="{1:.3f}%"><title>{2}: slots {3}, of {4} with {5} keys</title>)html"
+          R"html(<rect width="100%" height="100%" fill="hsl({6} 45% 40%)"/>)html"
+          R"html(<text x="8" y="20">{2} · {5} keys</text></svg>)html",
+          100.0 * range.first() / kSlotCount, 100.0 * CountSlots(range) / kSlotCount, shard.name(),
+          FormatSlots(range), shard.slots(), shard.keys(), hue);
+    }
+    hue = (hue + kGoldenAngle) % 360;
+    keys += shard.keys();
+  }
+  std::vector<std::string> moves;
+  for (const Report::Transfer& move : cluster.moves()) moves.push_back("Moving " + MoveText(move));
+  if (!cluster.waiting_for().empty()) moves.push_back("Waiting for " + cluster.waiting_for());
+  return Markup(R"(<h2>Slots · {} keys</h2><svg class="slots">{}</svg>{})", keys, ranges,
+                Notes(moves, Tone::kWarning));
+}
+
 Html EventRow(const v1::Event& event) {
   Html what = Markup(R"(<span title="{}">{}</span>)", event.message(), EventWords(event));
   const bool finish = event.channel() == "+switch-master" && event.has_elapsed_ms();
@@ -178,9 +204,10 @@ HttpResponse StatusPage(const Report& report, std::span<const v1::Event> events,
       R"(<div id="lost" hidden>This sentinel does not answer. What follows is out of date.</div>)",
       verdict.text, nonce, Html{std::string(kPageStyle)}, Html{std::string(kPageScript)});
   page += Markup(R"(<main><header class="{}"><h1>{}</h1><small>Redoubt {} · term {} · {} UTC · )"
-                 R"(<a href="metrics">metrics</a></small></header>{}{}{}</main>)",
+                 R"(<a href="metrics">metrics</a></small></header>{}{}{}{}</main>)",
                  ClassOf(verdict.tone), verdict.text, RedoubtVersion(), report.term(),
                  UtcTime(WallMillis()).substr(0, 19), SentinelsSection(report),
+                 report.has_cluster() ? ClusterSection(report.cluster()) : Html{},
                  GroupsSection(report, chosen), EventsSection(events));
   return {.body = std::move(page.text),
           .content_type = "text/html; charset=utf-8",

@@ -54,6 +54,8 @@ path.warning { stroke-dasharray: 6 4 } path.bad { stroke-dasharray: 2 5 }
 .tiles a { height: 24px; padding: 3px 8px; border-radius: 5px; font-size: 12px;
   background: color-mix(in srgb, var(--tone) 16%, var(--card)) }
 .tiles .warning, .tiles .bad { background: var(--tone); color: var(--card); font-weight: 600 }
+.slots { display: block; width: 100%; height: 30px; border-radius: 7px; font-size: 12px }
+.slots text { fill: #fff }
 .more { margin-top: 12px }
 .events { padding: 6px 18px; overflow-x: auto }
 table { width: 100%; border-collapse: collapse }
