@@ -86,17 +86,19 @@ class Failover final : public Subcommand {
                         waiting_for.empty() ? "see 'redoubtctl events'" : waiting_for)};
   }
 
-  // From the group's epoch on, as the leader timed them. None if it cannot be asked.
-  static std::vector<v1::Event> LastSteps(const SentinelClient& sentinel, const Report& report,
+  // From the group's epoch on. The leader sees the most of them, if it can be asked.
+  static std::vector<v1::Event> LastSteps(SentinelClient asked, const Report& report,
                                           const Report::Group& group) {
     const auto leader = std::ranges::find(report.sentinels(), true, &Report::Sentinel::leader);
-    if (leader == report.sentinels().end()) return {};
-    SentinelClient asked = leader->self() ? sentinel : sentinel.Only(*leader);
-    // It may hear of the new master a moment after the others.
-    Report seen;
-    Report::Group earlier = group;
-    earlier.set_epoch(group.epoch() - 1);
-    if (!AwaitSuccessor(asked, earlier, seen).ok()) return {};
+    if (leader != report.sentinels().end() && !leader->self()) {
+      // It may hear of the new master a moment after the others.
+      SentinelClient leading = asked.Only(*leader);
+      Report seen;
+      Report::Group earlier;
+      earlier.set_name(group.name());
+      earlier.set_epoch(group.epoch() - 1);
+      if (AwaitSuccessor(leading, earlier, seen).ok()) asked = leading;
+    }
     v1::EventsRequest request;
     request.set_group(group.name());
     std::vector<v1::Event> steps;

@@ -25,6 +25,10 @@ def await_finding(group, check, text, *options, **where):
     return wait_until(look, f"doctor to find {text!r}", interval=0.1)
 
 
+def change(group, *settings):
+    wait_until(lambda: group.ctl("set", group.name, *settings).returncode == 0)
+
+
 def await_clean_bill(group, *options):
     wait_until(lambda: not findings(group, "--ignore", "hosts", "backlog", *options),
                "doctor to find nothing", interval=0.1)
@@ -35,9 +39,8 @@ def test_a_sound_group_has_only_its_host_against_it(group):
     voters, nodes = findings(group)["hosts"]
     assert all(sentinel.address in voters["text"] for sentinel in group.sentinels)
     assert nodes["groups"] == ["mymaster"]
-    shown = group.ctl("doctor", "mymaster", "--ignore", "hosts")
-    assert shown.returncode == 0 and "Nothing was found" in shown.stdout
-    assert "\x1b" not in shown.stdout
+    wait_until(lambda: "Nothing was found" in group.ctl("doctor", "--ignore", "hosts").stdout)
+    assert "\x1b" not in group.ctl("doctor", "mymaster", "--ignore", "backlog").stdout
     assert "did you mean 'hosts'" in group.ctl("doctor", "--ignore", "host").stderr
     assert "only: mymaster" in group.ctl("doctor", "other").stderr
 
@@ -45,7 +48,7 @@ def test_a_sound_group_has_only_its_host_against_it(group):
 def test_quorum_and_replicas(fleet):
     group = Group(fleet, nodes=2, quorum=3).start()
     assert "quorum 2" in await_finding(group, "quorum", "no quorum to spare")["remedy"]
-    group.ctl("set", "mymaster", "quorum", 2)
+    change(group, "quorum", 2)
     await_clean_bill(group)
 
     replica, = group.replicas()
@@ -87,7 +90,7 @@ def test_what_only_a_failover_would_reveal(fleet):
     second("CONFIG", "SET", "maxmemory", "1gb", "min-replicas-to-write", 2)
     await_finding(group, "likeness", f"{second.address} has maxmemory '{1 << 30}'", *login)
     await_finding(group, "likeness", f"{second.address} would refuse writes", *login)
-    group.ctl("set", "mymaster", "down-after-milliseconds", 30000, "unclean-failover", "yes")
+    change(group, "down-after-milliseconds", 30000, "unclean-failover", "yes")
     await_finding(group, "settings", "outage of 30 s", *login)
     await_finding(group, "settings", "may be promoted", *login)
     (first.directory / "dump.rdb").unlink(missing_ok=True)

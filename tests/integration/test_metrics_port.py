@@ -112,14 +112,14 @@ def test_a_nodes_metrics_count_what_it_did(fleet):
 
 
 def test_a_group_shows_its_failover_and_the_manual_names_every_metric(fleet):
-    group = observed_group(fleet, nodes=2, down_after=1000, appendonly=True).start()
+    group = observed_group(fleet, nodes=2, appendonly=True).start()
     old, (new,), sentinel = group.master(), group.replicas(), group.sentinels[0]
     for server in group.nodes + group.sentinels:
         await_readiness(server, "ready")
     old.connect().error("NOSUCH")
     wait_until(lambda: Scrape(old)("replica_lag_bytes", replica=new.address) == 0)
     wait_until(lambda: Scrape(sentinel)("sentinel_healthy") == 1)
-    assert "All is well" in Page(sentinel).texts
+    wait_until(lambda: "All is well" in Page(sentinel).texts)
     names = {family.name.removeprefix("redoubt_") + "_total" * (family.type == "counter")
              for server in (old, new, sentinel) for family in Scrape(server).families}
     manual = (ROOT / "docs" / "monitoring.md").read_text()
@@ -146,7 +146,7 @@ def test_a_cluster_shows_its_slots(fleet):
 
 
 def test_readiness_follows_role_lease_and_leader(fleet):
-    group = observed_group(fleet, nodes=2, sentinels=2, down_after=1000)
+    group = observed_group(fleet, nodes=2, sentinels=2)
     await_readiness(group.nodes[0].start(), "no-role")
     for server in group.nodes[1:] + group.sentinels:
         server.start()

@@ -119,7 +119,7 @@ def test_watch_outlives_its_sentinel_and_events_time_the_silence(fleet):
         steps = [event for event in map(json.loads, lines) if event["step_ms"] is not None]
         assert steps[-1]["channel"] == "+switch-master"
         lost = [step for step in steps if step["meaning"] == f"the master {old.address} is down"]
-        assert lost[-1]["step_ms"] > 0
+        assert lost[-1]["step_ms"] >= 1000
 
 
 def test_forced_failover_ends_a_wait(fleet):
