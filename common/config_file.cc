@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <glob.h>
+#include <iconv.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -21,6 +22,21 @@ constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
 constexpr size_t kMaxIncludedFiles = 4096;
 
+// What Windows tools write as "Unicode". Anything else, or a damaged text, is left as it is.
+void DecodeMarkedUtf16(std::string& text) {
+  if (!text.starts_with("\xff\xfe") && !text.starts_with("\xfe\xff")) return;
+  iconv_t converter = iconv_open("UTF-8", "UTF-16");
+  if (reinterpret_cast<intptr_t>(converter) == -1) return;
+  std::string decoded(text.size() / 2 * 3, '\0');
+  char* in = text.data();
+  char* out = decoded.data();
+  size_t unread = text.size();
+  size_t room = decoded.size();
+  iconv(converter, &in, &unread, &out, &room);
+  iconv_close(converter);
+  if (unread == 0) text.assign(decoded.data(), out);
+}
+
 Result<std::string> ReadAll(int fd, std::string_view name) {
   std::string text;
   char chunk[16384];
@@ -32,6 +48,7 @@ Result<std::string> ReadAll(int fd, std::string_view name) {
       return Error("{} is larger than {} MB, the limit for a config", name, kMaxConfigBytes >> 20);
     }
   }
+  DecodeMarkedUtf16(text);
   if (text.starts_with(kByteOrderMark)) text.erase(0, kByteOrderMark.size());
   return text;
 }

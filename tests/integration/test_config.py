@@ -35,7 +35,9 @@ def refusal(fleet, *args, **options):
     CLEAN.replace("y 2", "y\t\t2").replace("\nsave", " \n\t save"),
     CLEAN.replace("maxmemory 2gb", "MaxMemory 2GB").replace("requirepass", "REQUIREPASS"),
     CLEAN.rstrip(),
-], ids=["clean", "bom", "crlf", "cr", "tabs", "case", "no-last-newline"])
+    CLEAN.encode("utf-16"),
+    ("\ufeff" + CLEAN).encode("utf-16-be"),
+], ids=["clean", "bom", "crlf", "cr", "tabs", "case", "no-last-newline", "utf-16", "utf-16-be"])
 def test_a_file_means_the_same_however_it_was_saved(fleet, config):
     node = fleet.node(config=config, password=AWKWARD_PASSWORD)
     assert setting(node, "maxmemory") == str(2 << 30)
@@ -59,7 +61,8 @@ def test_a_file_means_the_same_however_it_was_saved(fleet, config):
     ("include node.conf", "does a file include itself?"),
     ("include absent.conf", "node.conf:1: cannot open absent.conf"),
     ("dir absent", 'node.conf:1: dir "absent": cannot enter the directory'),
-    ("hz 10".encode("utf-16"), "save it as UTF-8"),
+    ("hz 10".encode("utf-16")[:-1], "save it as UTF-8"),
+    ("hz 10".encode("utf-32"), "save it as UTF-8"),
     ("hz 10".encode("utf-16-be"), "save it as UTF-8"),
 ])
 def test_a_bad_file_is_refused_with_place_and_cause(fleet, config, message):
