@@ -46,6 +46,12 @@ def fleet(request):
 
 
 @pytest.fixture
+def watch(request):
+    """Gives anything else with `processes` and `problems` the checks and logs of a fleet."""
+    return lambda fleet: _watch(request, fleet)
+
+
+@pytest.fixture
 def group(fleet):
     return Group(fleet).start()
 

@@ -1,0 +1,1 @@
+"""Tests of the package, the image and the compose files."""
