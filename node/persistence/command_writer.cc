@@ -204,7 +204,16 @@ Status WriteAsCommands(const SnapshotSource& source, ByteSink& sink) {
 Status WriteSlotsAsCommands(const SnapshotSource& source, SlotRange slots, ByteSink& sink) {
   CommandWriter writer(sink);
   for (const std::string& library : source.functions) writer.Command({"FUNCTION", "LOAD", library});
+  constexpr uint64_t kKeysPerClockRead = 64;
+  uint64_t keys = 0;
+  MonoTime pinged_at = MonoClock::now();
   WriteEntries(source, source.keyspace.databases()[0].table(), [&](const Entry& entry) {
+    // A long search for a few keys must not look like a standstill.
+    if (++keys % kKeysPerClockRead == 0 && MonoClock::now() - pinged_at > Seconds(1)) {
+      pinged_at = MonoClock::now();
+      writer.Command({"PING"});
+      if (!writer.Flush().ok()) return false;
+    }
     return !slots.Contains(SlotOf(entry.key())) || writer.WriteInPieces(entry, source);
   });
   return writer.Flush();

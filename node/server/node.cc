@@ -99,10 +99,11 @@ Status RunNode(Config& config) {
   KeyTransfer key_transfer(table, config, tls);
   Replication replication(reactor, config, keyspace, info, debug, table, clients, dispatcher,
                           pipeline, blocking, shutdown, persistence.snapshots());
-  MemoryUse memory(
-      reactor, config,
-      {[&] { return replication.backlog_bytes(); }, [&] { return replication.lag_bytes(); },
-       [&] { return persistence.aof_buffer_bytes(); }});
+  std::optional<Cluster> cluster;
+  MemoryUse memory(reactor, config,
+                   {[&] { return replication.backlog_bytes(); },
+                    [&] { return replication.lag_bytes() + (cluster ? cluster->tail_bytes() : 0); },
+                    [&] { return persistence.aof_buffer_bytes(); }});
   MemoryLimit memory_limit(reactor, keyspace, config, info, clients, dispatcher, memory, latency,
                            [&] { return replication.managed(); });
   MemoryReport memory_report(keyspace, config, info, table, clients, memory);
@@ -123,7 +124,6 @@ Status RunNode(Config& config) {
   NodeSite site(reactor, config, info, table, authenticator.users(), tls, shutdown);
   Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);
   persistence.SetFunctionStore(scripting);
-  std::optional<Cluster> cluster;
   if (sharded) {
     cluster.emplace(reactor, config, keyspace, debug, table, clients, dispatcher, pipeline,
                     blocking, pubsub, persistence.snapshots(), replication);

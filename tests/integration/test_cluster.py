@@ -190,6 +190,20 @@ def test_keys_are_taken_only_from_a_move(ours):
     assert ours[0][0].connect().error("CLUSTER", "IMPORT", 0, "BEGIN", "").startswith("TRYAGAIN")
 
 
+@pytest.mark.parametrize("words", ["relay secret x", "import 1 begin x", "generation 99"])
+def test_the_commands_between_nodes_are_not_for_an_application(ours, words):
+    client = ours[0][0].connect()
+    client("ACL", "SETUSER", "app", "on", "nopass", "+cluster")
+    client("AUTH", "app", "")
+    assert client.error("CLUSTER", *words.split()).startswith("NOPERM This command is for nodes")
+
+
+def test_keys_of_other_shards_are_swept_away_whenever_they_appear(ours):
+    master = ours[0][0]
+    master("DEBUG", "POPULATE", 10, "{a}")
+    wait_until(lambda: set(master("DEBUG", "DIGEST")) == {"0"})
+
+
 def test_a_node_without_a_map_serves_no_slot(fleet):
     client = fleet.node(cluster_enabled=True).connect()
     assert client.error("SET", "a", 1) == "CLUSTERDOWN Hash slot not served"

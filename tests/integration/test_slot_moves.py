@@ -261,7 +261,10 @@ def test_a_pause_holds_what_could_touch_the_slots_and_nothing_else(pair):
         sentinel.resume()
         return codes if codes[0] == "TRYAGAIN" and codes[2] != "MOVED" else None
 
+    watcher = source.connect()
+    watcher("WATCH", MOVING)
     with pair.stalled("PAUSED"):
+        assert watcher.pipeline([("MULTI",), ("EXEC",)]) == ["OK", NULL_ARRAY]
         # Nobody waits for ever.
         assert wait_until(replies_without_sentinel) == ["TRYAGAIN"] * len(held)
     assert source.connect().error("GET", MOVING) == f"MOVED 5 {target.address}"
@@ -292,6 +295,36 @@ def test_a_move_that_lacks_room_says_so_and_is_done_once_there_is(pair):
     target("DEBUG", "STALL-IMPORT", "NO")
     pair.cluster.wait_settled()
     assert (target("DBSIZE"), target("STRLEN", MOVING)) == (101, 2 << 20)
+
+
+def test_a_target_that_loses_a_required_replica_takes_no_slots(fleet):
+    pair = Pair(fleet, nodes=2, min_replicas_to_write=1).start()
+    replica = pair.cluster.groups[1].nodes[1]
+    with pair.stalled("PAUSED"):
+        replica.kill()
+        wait_until(lambda: "NOREPLICAS" in str(pair.target.connect().reply("SET", THERE, 1)))
+        pair.target("DEBUG", "STALL-IMPORT", "NO")
+        pair.cluster.sentinels[0].wait_for_log("-move-undone")
+        assert pair.cluster.owner(5).name == "shard1"
+        replica.start()
+
+
+def test_writes_that_wait_for_the_target_do_not_count_towards_maxmemory(pair):
+    with pair.stalled("COPIED"), pair.source.connect() as client:
+        client("CONFIG", "SET", "maxmemory", client.info()["used_memory"] + (30 << 20))
+        assert {client.reply("SET", MOVING, "x" * (100 << 10)) for _ in range(500)} == {"OK"}
+
+
+def test_a_slow_snapshot_shows_progress_and_what_it_brought_is_saved(fleet):
+    pair = Pair(fleet, save=(3600, 1_000_000)).start()
+    fill(pair.source, STAYING, 200)
+    fill(pair.source, MOVING, 1)
+    pair.source("CONFIG", "SET", "rdb-key-save-delay", 10_000)
+    pair.target("CONFIG", "RESETSTAT")
+    pair.move()
+    assert "cmdstat_ping" in pair.target.info("commandstats")
+    saved = pair.target.directory / "dump.rdb"
+    wait_until(lambda: f"{MOVING}0".encode() in saved.read_bytes())
 
 
 def test_a_move_ends_under_writers_that_never_rest(pair):

@@ -15,7 +15,10 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
                  const CommandTable& table, Clients& clients, Dispatcher& dispatcher,
                  Pipeline& pipeline, Blocking& blocking, PubSub& pubsub, Snapshots& snapshots,
                  Replication& replication)
-    : pubsub_(pubsub),
+    : dispatcher_(dispatcher),
+      pubsub_(pubsub),
+      psync_(*table.FindByFullName("psync")),
+      save_points_(config.Words("save")),
       guard_(reactor, clients, dispatcher, replication.role(),
              replication.membership().assignment()),
       sweeper_(reactor, keyspace, replication.role().history()),
@@ -45,13 +48,53 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
 void Cluster::EndTurn() {
   if (env_.reactor.nested()) return;
   if (move_ != nullptr) move_->EndTurn();
+  FollowPause();
+  SaveIfDue();
   relay_.EndTurn();
+}
+
+// From the pause on, the target may be serving without the source having heard of it.
+void Cluster::FollowPause() {
+  using enum SlotGuard::Mode;
+  const SlotGuard::Mode mode = guard_.mode();
+  if (std::exchange(seen_mode_, mode) == mode || (mode != kHeld && mode != kOverdue)) return;
+  if (move_->order().side == MoveOrder::Side::kSource)
+    Dismiss(ToSet(move_->order().slots), /*waiters_too=*/mode == kOverdue);
+}
+
+void Cluster::Dismiss(const SlotSet& slots, bool waiters_too) {
+  const auto is_lost = [&slots](std::string_view key) { return slots[SlotOf(key)]; };
+  on_lost_(is_lost);
+  if (!waiters_too) return;
+  env_.blocking.RetryAll(is_lost);
+  pubsub_.CloseShardChannels(is_lost);
+}
+
+// The source's file is about to lose the keys, which may have been on a disk for long.
+void Cluster::SaveIfDue() {
+  if (!save_due_ || env_.snapshots.child_running()) return;
+  save_due_ = false;
+  if (env_.snapshots.aof_enabled() || save_points_.empty()) return;
+  if (const Status started = env_.snapshots.StartSave([](const Status&) {}); !started.ok())
+    log::Warning("Cannot save the keys that have moved here: {}", started.message());
+}
+
+Status Cluster::CheckIsNode(Client& client) const {
+  constexpr std::string_view kWords[] = {"psync", "?", "-1"};
+  Request request{client, psync_, kWords, psync_.spec.flags, Request::Origin::kInquiry};
+  if (dispatcher_.AdmitAt(Guard::Stage::kAcl, request).ok()) return Ok();
+  return ErrorText{"NOPERM This command is for nodes, whose user may also run 'psync'"};
 }
 
 void Cluster::CarryOut(const Assignment& assignment) {
   const bool is_master = assignment.duty == Assignment::Duty::kMaster;
-  FollowOrder(is_master ? assignment.move : std::nullopt);
+  const SlotSet served_before = served_;
   FollowMap(assignment.slot_map.get());
+  FollowOrder(is_master ? assignment.move : std::nullopt);
+  if (const SlotSet lost = served_before & ~served_; lost.any())
+    Dismiss(lost, /*waiters_too=*/true);
+  // The report that follows must say if the move cannot go on under this assignment.
+  if (move_ != nullptr) move_->EndTurn();
   relay_.Refresh();
   sweeper_.Sweep(is_master ? StraySlots() : SlotSet(),
                  assignment.slot_map != nullptr ? assignment.slot_map->generation : 0);
@@ -59,6 +102,8 @@ void Cluster::CarryOut(const Assignment& assignment) {
 
 void Cluster::FollowOrder(const std::optional<MoveOrder>& order) {
   if (move_ != nullptr && (!order || order->id != move_->order().id)) {
+    save_due_ |=
+        move_->order().side == MoveOrder::Side::kTarget && served_[move_->order().slots.first];
     move_.reset();
     guard_.Open();
   }
@@ -76,14 +121,8 @@ void Cluster::FollowMap(const SlotMap* map) {
     for (const SlotRange range : map->shards[map->own_shard].ranges) served |= ToSet(range);
   }
   env_.keyspace.hidden_slots() = map != nullptr ? ~served : SlotSet();
-  if (served == served_) return;
-  log::Notice("This node's shard now has {} slots", served.count());
-  const SlotSet lost = std::exchange(served_, served) & ~served;
-  if (lost.none()) return;
-  const auto is_lost = [&lost](std::string_view key) { return lost[SlotOf(key)]; };
-  env_.blocking.RetryAll(is_lost);
-  pubsub_.CloseShardChannels(is_lost);
-  on_lost_(is_lost);
+  if (std::exchange(served_, served) != served)
+    log::Notice("This node's shard now has {} slots", served.count());
 }
 
 SlotImport* Cluster::FindImport(uint64_t id) const {

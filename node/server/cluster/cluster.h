@@ -29,11 +29,16 @@ class Cluster : private SlotKeeper {
           const CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
           Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Replication& replication);
 
-  // For whoever else keeps something by key, when slots have gone to another shard.
+  // For whoever else keeps something by key, once slots may change on another shard.
   void OnSlotsLost(std::function<void(KeyFilter is_lost)> hook) { on_lost_ = std::move(hook); }
   // The turn's step, after its effects have reached the AOF and before its replies are released.
   void EndTurn();
 
+  // Writes that wait for the target of a move.
+  size_t tail_bytes() const { return move_ != nullptr ? move_->tail_bytes() : 0; }
+
+  // Whether the client may do what only nodes should. Many users have all of CLUSTER.
+  Status CheckIsNode(Client& client) const;
   // For the commands.
   Topology topology() const;
   PubSub& pubsub() const { return pubsub_; }
@@ -48,12 +53,18 @@ class Cluster : private SlotKeeper {
   SlotReport Report() const override;
   MoveReport::Stage move_stage() const override;
 
+  void FollowPause();
+  void Dismiss(const SlotSet& slots, bool waiters_too);
+  void SaveIfDue();
   void FollowMap(const SlotMap* map);
   void FollowOrder(const std::optional<MoveOrder>& order);
   // Those that are neither this shard's nor being filled by a move.
   SlotSet StraySlots() const;
 
+  Dispatcher& dispatcher_;
   PubSub& pubsub_;
+  Command& psync_;
+  const std::vector<std::string>& save_points_;
   SlotGuard guard_;
   StraySweeper sweeper_;
   PublishRelay relay_;
@@ -61,6 +72,8 @@ class Cluster : private SlotKeeper {
   SlotMove::Stall stall_ = SlotMove::Stall::kNowhere;
   const SlotMove::Environment env_;
   SlotSet served_;
+  SlotGuard::Mode seen_mode_ = SlotGuard::Mode::kOpen;
+  bool save_due_ = false;
   std::unique_ptr<SlotMove> move_;
   std::function<void(KeyFilter)> on_lost_;
 };

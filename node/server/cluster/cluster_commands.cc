@@ -105,6 +105,7 @@ Status SetReadsReplica(Cluster&, CommandContext& ctx, ArgParser&) {
 }
 
 Status Import(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
+  REDOUBT_TRY(cluster.CheckIsNode(ctx.client()));
   SlotImport* import = cluster.FindImport(ParseUnsigned(args.String()).value_or(0));
   if (import == nullptr) return ErrorText{"TRYAGAIN this node is not the target of that move"};
   const std::string_view step = args.String();
@@ -112,6 +113,7 @@ Status Import(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
 }
 
 Status Relay(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
+  REDOUBT_TRY(cluster.CheckIsNode(ctx.client()));
   const std::string_view channel = args.String();
   const std::string_view message = args.String();
   ctx.reply().Integer(cluster.pubsub().Send(Subscriptions::kChannel, channel, message));
@@ -120,6 +122,7 @@ Status Relay(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
 }
 
 Status Generation(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
+  REDOUBT_TRY(cluster.CheckIsNode(ctx.client()));
   const int64_t generation = args.NonNegative();
   REDOUBT_TRY(args.Finish());
   cluster.guard().RequireGeneration(generation);

@@ -13,8 +13,8 @@
 namespace redoubt {
 namespace {
 
-// Of one request: a few milliseconds' work for the target.
-constexpr size_t kMovePieceBytes = 256 << 10;
+// Of one request: a few milliseconds' work for the target. A string of this size fills its block.
+constexpr size_t kMovePieceBytes = (256 << 10) - 1;
 // Where `client-output-buffer-limit replica` sets none.
 constexpr uint64_t kMaxTailBytes = 1 << 30;
 constexpr Millis kAskAgainAfter{5};
@@ -133,7 +133,7 @@ Status SlotExport::AddToTail(std::string_view command) {
   const uint64_t limit = configured != 0 ? configured : kMaxTailBytes;
   while (!command.empty()) {
     if (tail_.empty() || tail_.back().size() == kMovePieceBytes) {
-      if (tail_.size() * kMovePieceBytes >= limit) {
+      if (tail_bytes() >= limit) {
         return Error(
             "over {} bytes of writes to the slots wait for the target; move fewer slots at a time, "
             "or raise client-output-buffer-limit for replicas",
@@ -147,6 +147,8 @@ Status SlotExport::AddToTail(std::string_view command) {
   }
   return Ok();
 }
+
+size_t SlotExport::tail_bytes() const { return tail_.size() * kMovePieceBytes; }
 
 void SlotExport::Abandon() {
   StopCopying();

@@ -19,6 +19,8 @@ class SlotExport final : public SlotMove, private EffectSink {
   SlotExport(const Environment& environment, const MoveOrder& order);
   ~SlotExport() override { StopCopying(); }
 
+  size_t tail_bytes() const override;
+
  private:
   enum class Phase { kAsking, kAwaitingChild, kSnapshot, kTail, kEnding, kEnded };
 

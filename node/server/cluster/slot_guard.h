@@ -16,6 +16,8 @@ class Role;
 
 class SlotGuard : private Guard {
  public:
+  enum class Mode { kOpen, kThrottled, kHeld, kOverdue };
+
   // `assignment` is always the latest.
   SlotGuard(Reactor& reactor, Clients& clients, Dispatcher& dispatcher, const Role& role,
             const Assignment& assignment);
@@ -29,10 +31,9 @@ class SlotGuard : private Guard {
   // After so many bytes of writes to these slots, further ones wait, for a moment at most.
   void Throttle(SlotRange slots, int64_t bytes);
   void Open();
+  Mode mode() const { return mode_; }
 
  private:
-  enum class Mode { kOpen, kThrottled, kHeld, kOverdue };
-
   // What a request would touch; for EXEC, all that it has queued.
   struct Reach {
     void Add(const Command& command, Args args);

@@ -85,7 +85,7 @@ Status SlotImport::Apply(std::string_view bytes) {
       has_key = true;
       inside &= order_.slots.Contains(SlotOf(args[position]));
     });
-    if ((inside && has_key) || IsLibrary(name)) return Ok();
+    if ((inside && has_key) || IsLibrary(name) || (name == "ping" && args.size() == 1)) return Ok();
     return Error("{} is no write to the slots that are moving", Quote(name));
   };
   REDOUBT_TRY_ASSIGN(const size_t whole, reader_.Read(unapplied_.view(), check));
@@ -101,6 +101,8 @@ Status SlotImport::Apply(std::string_view bytes) {
 }
 
 Status SlotImport::Advance() {
+  if (env_.membership.lacks_replicas())
+    return Error("the target has fewer replicas than min-replicas-to-write");
   if (!begun() || (env_.stall == Stall::kAfterSnapshot && step_ == Step::kSync) ||
       (env_.stall == Stall::kInPause && step_ == Step::kEnd))
     return Ok();

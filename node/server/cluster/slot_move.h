@@ -60,6 +60,7 @@ class SlotMove {
 
   const MoveOrder& order() const { return order_; }
   const MoveReport& report() const { return report_; }
+  virtual size_t tail_bytes() const { return 0; }
 
  protected:
   virtual Status Advance() = 0;

@@ -10,7 +10,7 @@ constexpr Millis kSweepDelay{100};
 // Clients keep about two thirds of the time.
 constexpr Micros kSweepSlice{500};
 constexpr Micros kSweepPause{1000};
-constexpr Millis kSweepRetry{50};
+constexpr Millis kSweepRetry{500};
 constexpr int kBucketsPerDeletion = 32;
 
 }  // namespace
@@ -24,8 +24,9 @@ void StraySweeper::Sweep(const SlotSet& slots, uint64_t generation) {
 
 void StraySweeper::RunSlice() {
   const KeyTable& table = keyspace_.database(0).table();
-  if (table.SizeOf(slots_) == 0) return;
-  const bool may_delete = keyspace_.removes_expired();
+  if (slots_.none()) return;
+  // It keeps looking, since DEBUG POPULATE or a reload can bring strays too.
+  const bool may_delete = keyspace_.removes_expired() && table.SizeOf(slots_) > 0;
   timer_.After(may_delete ? kSweepPause : kSweepRetry, [this] { RunSlice(); });
   if (!may_delete) return;
   // A replica with an older map would tell its readers that these keys do not exist.

@@ -49,6 +49,7 @@ class Membership {
   bool holds_replies() const { return gate_.holds_replies(); }
   // As a master: whether every counted replica has the stream up to `offset`.
   bool IsReplicated(ReplOffset offset) const { return gate_.Acknowledged() >= offset; }
+  bool lacks_replicas() const { return gate_.lacks_replicas(); }
   // Whether a member that says this may have a link.
   Status Check(const LinkClaim& claim) const;
   // Whether it may be sent a snapshot, which makes it discard its data.

@@ -28,6 +28,7 @@ class ReplyGate : private ReleasePolicy {
   void Abandon();
 
   bool holds_replies() const { return !barrier_.empty(); }
+  bool lacks_replicas() const { return admission_.lacks_replicas(); }
   // By every counted replica; nothing if one of them has yet to acknowledge anything.
   std::optional<ReplOffset> Acknowledged() const;
 
