@@ -192,6 +192,8 @@ class Project:
 class ContainerGroup(Group):
     """A group of servers that exist already. The sentinels may know them by name or by address."""
 
+    flavor = "redoubt"
+
     def __init__(self, nodes, sentinels, name="mymaster"):
         self.nodes, self.sentinels, self.name = nodes, sentinels, name
         self.password, self.sentinel_password = nodes[0].password, sentinels[0].password
