@@ -78,6 +78,13 @@ void MapKeeper::Learn(const v1::ShardMap& map) {
   unsaved_.push_back({map, last_save_});
 }
 
+void MapKeeper::Forget() {
+  unsaved_.clear();
+  active_.Clear();
+  slot_map_.reset();
+  durable_.StoreMap(active_);
+}
+
 void MapKeeper::Step() {
   while (!unsaved_.empty() && durable_.IsSaved(unsaved_.front().save)) {
     Activate(std::move(unsaved_.front().map));

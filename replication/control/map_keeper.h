@@ -16,6 +16,8 @@ class MapKeeper {
 
   // From this node's ensemble.
   void Learn(const v1::ShardMap& map);
+  // The node leaves its ensemble, and must not bring the map to another.
+  void Forget();
   void Step();
 
   const v1::ShardMap& latest() const { return unsaved_.empty() ? active_ : unsaved_.back().map; }

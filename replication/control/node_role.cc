@@ -191,6 +191,7 @@ void NodeRole::StepRelease() {
   endpoint_.Log(log::Level::kNotice, "The sentinels no longer monitor group {}", group_.name());
   unmanaged_ = assignment_.duty != Duty::kStopped;
   reign_.reset();
+  maps_.Forget();
   durable_.Bind(0, group_);
 }
 

@@ -96,7 +96,7 @@ Status Reshard(const v1::Command::Reshard& reshard, const Groups& groups, v1::Cl
         "cancel`");
   }
   if (reshard.generation() != cluster.map().stamp().generation()) {
-    return Error("TRYAGAIN The slots have changed since that plan was made");
+    return Error("ERR The slots have changed since that plan was made; try again");
   }
   for (const std::string& name : reshard.add()) {
     REDOUBT_TRY(AddShard(name, false, groups, *cluster.mutable_map()));
@@ -140,7 +140,7 @@ std::map<std::string_view, const v1::Group*> GroupsByName(const v1::Record& reco
   return groups;
 }
 
-void StampGroups(const v1::Record& committed, v1::Record& next) {
+void StampGroups(const v1::Record& committed, uint64_t generation, v1::Record& next) {
   const v1::ShardMap& map = next.cluster().map();
   std::set<std::string_view> shards;
   for (const v1::Shard& shard : map.shards()) shards.insert(shard.group());
@@ -154,7 +154,7 @@ void StampGroups(const v1::Record& committed, v1::Record& next) {
     if (!changed) group.set_version(group.version() + 1);
     group.set_shard(shard);
     // Of a former shard too: one of its replicas may have missed that it lost its slots.
-    group.set_map_generation(std::max(group.map_generation(), map.stamp().generation()));
+    group.set_map_generation(std::max(group.map_generation(), generation));
   }
 }
 
@@ -172,7 +172,7 @@ Status EditCluster(const v1::Command& command, const Groups& groups, v1::Record&
   return Ok();
 }
 
-void ReconcileCluster(const v1::Record& committed, v1::Record& next) {
+void ReconcileCluster(const v1::Record& committed, uint64_t generation_seen, v1::Record& next) {
   if (!next.has_cluster()) return;
   v1::ShardMap& map = *next.mutable_cluster()->mutable_map();
   const auto groups = GroupsByName(next);
@@ -192,7 +192,7 @@ void ReconcileCluster(const v1::Record& committed, v1::Record& next) {
     stamp.set_version(stamp.version() + 1);
     if (!SameOwners(map, old)) stamp.set_generation(stamp.generation() + 1);
   }
-  StampGroups(committed, next);
+  StampGroups(committed, std::max(map.stamp().generation(), generation_seen), next);
 }
 
 }  // namespace redoubt::sentinel

@@ -14,7 +14,7 @@ Status EditCluster(const v1::Command& command, const Groups& groups, v1::Record&
 
 // Every record passes through here before it is proposed, so that the map changes in the same
 // commit as the groups do: it lists their nodes, loses the moves whose masters are deposed, and
-// gets its stamp.
-void ReconcileCluster(const v1::Record& committed, v1::Record& next);
+// gets its stamp. `generation_seen` is that of a later map than the record's, if a node has one.
+void ReconcileCluster(const v1::Record& committed, uint64_t generation_seen, v1::Record& next);
 
 }  // namespace redoubt::sentinel

@@ -104,6 +104,7 @@ Status CommandDesk::Apply(const v1::Command& command, std::optional<v1::Record>&
       return Prune(command, endpoint_, peers_, group != nullptr ? &group->watch : nullptr, *next);
     case v1::Command::kFailover:
       if (group == nullptr || !group->steward) return kNoSuchMaster;
+      group->governed = false;
       return group->steward->FailOver(command.failover());
     case v1::Command::kCreateCluster:
     case v1::Command::kReshard:

@@ -71,8 +71,8 @@ void GroupWatch::OnStatus(const v1::Envelope& envelope) {
 void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
   const v1::NodeStatus& status = envelope.status();
   const auto essence = [](const v1::NodeStatus& each) {
-    return std::tuple(each.role(), each.link_up(), each.shard().applied_generation(),
-                      each.shard().stray_keys() != 0);
+    return std::tuple(each.role(), each.link_up(), each.shard().stamp().version(),
+                      each.shard().applied_generation(), each.shard().stray_keys() != 0);
   };
   if (essence(contact.status) != essence(status)) endpoint_.MarkChanged();
   contact.incarnation = envelope.from_incarnation();

@@ -3,8 +3,21 @@
 #include <set>
 
 #include "sentinel/protocol/record.h"
+#include "sentinel/protocol/roster.h"
 
 namespace redoubt::sentinel {
+namespace {
+
+// A node has shown the leader a later version of the group than the record's. Either it no longer
+// leads, and nothing that it proposes is committed, or the record was restored from old files.
+// Then other nodes may know of later sets and epochs yet, which the new epoch must outrank.
+v1::Group Outdated(const v1::Group& shown) {
+  constexpr uint64_t kEpochsSkipped = 1000;
+  if (shown.removed() || shown.has_stock_master()) return shown;
+  return WithoutInSyncSet(shown, shown.epoch() + kEpochsSkipped, /*force=*/false);
+}
+
+}  // namespace
 
 void Groups::Sync(const std::vector<v1::Monitor>& local) {
   // Epochs and versions mean nothing across ensembles.
@@ -56,6 +69,7 @@ void Groups::Sync(const v1::Monitor& monitor, std::optional<int> position) {
                          visible ? fmt::format(" quorum {}", quorum) : "");
   }
   group->position = position;
+  group->wake_at = kLongAgo;
   if (position && consensus_.leading() && !group->steward) {
     group->steward.emplace(endpoint_, group->watch, group->news);
     group->watch.PingNow();
@@ -78,11 +92,29 @@ WatchedGroup* Groups::Guess(const v1::Address& node) const {
 void Groups::Watch(WatchedGroup* only) {
   const bool introductions = consensus_.leader() == 0 || !established_;
   const auto watch = [&](WatchedGroup& group) {
-    group.watch.Step(consensus_.leading(), introductions);
-    group.news.Step(consensus_.leading());
+    group.wake_at = kNever;
+    group.governed = false;
+    WithTimers(group, [&] {
+      group.watch.Step(consensus_.leading(), introductions);
+      group.news.Step(consensus_.leading());
+    });
   };
   if (only != nullptr) return watch(*only);
-  for (auto& [name, group] : groups_) watch(*group);
+  for (auto& [name, group] : groups_) {
+    if (endpoint_.Due(group->wake_at)) watch(*group);
+  }
+}
+
+void Groups::Wake(std::string_view name) const {
+  if (WatchedGroup* group = Find(name, true)) group->wake_at = kLongAgo;
+}
+
+void Groups::WithTimers(WatchedGroup& group, FunctionRef<void()> step) {
+  const MonoTime others = endpoint_.wake_at();
+  endpoint_.ForgetWakeUps();
+  step();
+  group.wake_at = std::min(group.wake_at, endpoint_.wake_at());
+  endpoint_.Due(others);
 }
 
 std::optional<v1::Record> Groups::Govern(WatchedGroup* only) {
@@ -96,17 +128,18 @@ std::optional<v1::Record> Groups::Govern(WatchedGroup* only) {
 }
 
 void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
-  if (!group.steward || !group.position) return;
+  if (!group.steward || !group.position || std::exchange(group.governed, true)) return;
   const v1::Group& known = group.watch.group();
-  std::optional<v1::Group> changed = group.steward->Step();
-  // If a node has shown it a later version than the record's, then either it no longer leads, and
-  // nothing that it proposes is committed, or the record was restored from old files.
-  const v1::Group& recorded = consensus_.committed().monitors(*group.position).group();
-  if (changed || known.version() != recorded.version()) {
+  std::optional<v1::Group> changed;
+  if (known.version() == consensus_.committed().monitors(*group.position).group().version()) {
+    WithTimers(group, [&] { changed = group.steward->Step(); });
+  } else {
+    changed = Outdated(known);
+  }
+  if (changed) {
+    changed->set_version(known.version() + 1);
     if (!next) next = consensus_.committed();
-    v1::Group& proposed = *next->mutable_monitors(*group.position)->mutable_group();
-    proposed = changed ? *std::move(changed) : known;
-    proposed.set_version(known.version() + 1);
+    *next->mutable_monitors(*group.position)->mutable_group() = *std::move(changed);
   }
   if (group.waiting_for == group.steward->waiting_for()) return;
   const bool begins = std::exchange(group.waiting_for, group.steward->waiting_for()).empty();

@@ -22,6 +22,9 @@ struct WatchedGroup {
   std::optional<int> position;     // Among the committed record's monitors.
   bool visible = false;            // Not removed.
   std::string waiting_for;         // As last logged by the leader.
+  // With many groups, most ticks concern few of them.
+  MonoTime wake_at = kLongAgo;
+  bool governed = false;  // Since it was last watched.
 };
 
 class Groups {
@@ -40,10 +43,12 @@ class Groups {
   // For a node that has not said which group it is in.
   WatchedGroup* Guess(const v1::Address& node) const;
 
-  // Pings, and tells clients. Null means every group.
+  // Pings, and tells clients. Null means every group that is due.
   void Watch(WatchedGroup* only);
   // For the leader: the record with whatever changes are due.
   std::optional<v1::Record> Govern(WatchedGroup* only);
+  // Makes it due, after an event that may concern it.
+  void Wake(std::string_view name) const;
   void ExcuseSilenceUntil(MonoTime time);
 
   // A group whose nodes another voter can reach and this sentinel cannot, or null.
@@ -62,6 +67,8 @@ class Groups {
 
  private:
   void Sync(const v1::Monitor& monitor, std::optional<int> position);
+  // Notes in the group when the timers that `step` sets run out.
+  void WithTimers(WatchedGroup& group, FunctionRef<void()> step);
   void Govern(WatchedGroup& group, std::optional<v1::Record>& next);
   std::string WaitingFor(const WatchedGroup& group) const;
 

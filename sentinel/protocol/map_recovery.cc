@@ -5,11 +5,12 @@
 
 namespace redoubt::sentinel {
 
-void MapRecovery::OnStatus(const v1::Envelope& envelope) {
+void MapRecovery::OnStatus(const v1::Envelope& envelope, bool leading) {
   const v1::MapStamp& stamp = envelope.status().shard().stamp();
   if (!IsInherited(stamp) || !IsLater(stamp, committed().cluster().map().stamp())) return;
-  if (!IsLater(latest_, stamp)) latest_ = stamp;
-  if (IsLater(stamp, found_.stamp()) && endpoint_.Beat(ask_at_, Millis(50))) {
+  if (!IsLater(latest_, stamp) || !IsInherited(latest_)) latest_ = stamp;
+  if (!IsInherited(found_.stamp())) found_.Clear();
+  if (leading && IsLater(stamp, found_.stamp()) && endpoint_.Beat(ask_at_, Millis(50))) {
     const v1::NodeStatus& status = envelope.status();
     const v1::Address& node = status.has_pinged_at() ? status.pinged_at() : envelope.from();
     endpoint_.ToNode(node, envelope.group()).mutable_map_request();
@@ -24,11 +25,12 @@ void MapRecovery::OnMap(const v1::ShardMap& map) {
 
 // Once this ensemble has taken a map over, those of earlier ones no longer count.
 bool MapRecovery::IsInherited(const v1::MapStamp& stamp) const {
-  return stamp.ensemble() == endpoint_.ensemble() ||
-         (!committed().has_cluster() && Contains(committed().supersedes(), stamp.ensemble()));
+  return stamp.ensemble() == endpoint_.ensemble() || !committed().has_cluster();
 }
 
-bool MapRecovery::needed() const { return IsLater(latest_, committed().cluster().map().stamp()); }
+bool MapRecovery::needed() const {
+  return IsInherited(latest_) && IsLater(latest_, committed().cluster().map().stamp());
+}
 
 std::optional<v1::Record> MapRecovery::Step() {
   waiting_for_ = "a node to send the latest shard map";

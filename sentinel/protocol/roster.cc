@@ -58,8 +58,7 @@ const v1::Group* FindLegacy(const SentinelEndpoint& endpoint, const GroupWatch& 
   return legacy;
 }
 
-// The old record is lost, and with it the in-sync set. So the group starts in a failover with an
-// empty set, which ends once every member has been fenced.
+// The old record is lost, and with it the in-sync set.
 std::optional<v1::Group> Recover(const GroupWatch& watch, const v1::Group& legacy, bool force,
                                  std::string& waiting_for) {
   v1::Group next = legacy;
@@ -75,22 +74,7 @@ std::optional<v1::Group> Recover(const GroupWatch& watch, const v1::Group& legac
       return std::nullopt;
     }
   }
-  const v1::Address* old_address = MasterAddress(legacy);
-  next.set_epoch(legacy.epoch() + 1);
-  next.clear_master();
-  next.clear_stock_master();
-  next.clear_in_sync();
-  next.clear_removed();
-  v1::Failover& failover = *next.mutable_failover();
-  if (old_address != nullptr) {
-    failover.Clear();
-    failover.set_old_master(legacy.master().id());
-    *failover.mutable_old_address() = *old_address;
-  }
-  failover.set_planned(false);
-  failover.set_target(failover.old_master());
-  failover.set_forced(force);
-  return next;
+  return WithoutInSyncSet(std::move(next), legacy.epoch() + 1, force);
 }
 
 // Follows `replicaof` from the configured address to the server that follows nobody.
@@ -227,6 +211,24 @@ std::optional<v1::Group> Replace(const GroupWatch& watch) {
 }
 
 }  // namespace
+
+v1::Group WithoutInSyncSet(v1::Group group, uint64_t epoch, bool force) {
+  v1::Failover& failover = *group.mutable_failover();
+  if (const v1::Address* old_address = MasterAddress(group)) {
+    failover.Clear();
+    failover.set_old_master(group.master().id());
+    *failover.mutable_old_address() = *old_address;
+  }
+  failover.set_planned(false);
+  failover.set_target(failover.old_master());
+  failover.set_forced(force);
+  group.set_epoch(epoch);
+  group.clear_master();
+  group.clear_stock_master();
+  group.clear_in_sync();
+  group.clear_removed();
+  return group;
+}
 
 std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& watch, bool force,
                                Duration watched, std::string& waiting_for) {

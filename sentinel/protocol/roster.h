@@ -12,6 +12,9 @@ namespace redoubt::sentinel {
 std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& watch, bool force,
                                Duration watched, std::string& waiting_for);
 
+// For a group whose in-sync set is not known: a failover that ends once every member is fenced.
+v1::Group WithoutInSyncSet(v1::Group group, uint64_t epoch, bool force);
+
 // New members and stock replicas, replacements, and new addresses and priorities.
 std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupWatch& watch);
 

@@ -2,7 +2,6 @@
 
 #include <set>
 
-#include "sentinel/protocol/cluster_edits.h"
 #include "sentinel/protocol/edits.h"
 #include "sentinel/protocol/local_monitors.h"
 #include "sentinel/protocol/membership.h"
@@ -99,6 +98,7 @@ class SentinelMachine::Parts {
     if (envelope.format() > kProtocolFormat || envelope.from_id() == 0) return {};
     if (!envelope.from_sentinel()) return TakeFromNode(envelope);
     if (!peers_.OnEnvelope(envelope)) return {};
+    for (const v1::Hello::Down& down : envelope.hello().down()) groups_.Wake(down.group());
     if (envelope.has_hello()) return kEverything;
     if (!envelope.has_forward() && !envelope.has_outcome()) {
       consensus_.OnEnvelope(envelope);
@@ -187,7 +187,7 @@ class SentinelMachine::Parts {
     if (!next && (scope.all || scope.group != nullptr)) next = sharding_.Govern();
     if (!next && scope.all) next = membership_.NextVoters();
     if (!next) return false;
-    ReconcileCluster(consensus_.committed(), *next);
+    sharding_.Reconcile(*next);
     consensus_.Propose(*std::move(next));
     return true;
   }

@@ -16,11 +16,13 @@ Sharding::Sharding(SentinelEndpoint& endpoint, Peers& peers, const Consensus& co
     : endpoint_(endpoint), peers_(peers), consensus_(consensus), groups_(groups), synced_(map()) {}
 
 void Sharding::Sync() {
-  if (!consensus_.leading()) {
-    leadership_.reset();
-  } else if (!leadership_ ||
-             leadership_->term != std::pair(endpoint_.ensemble(), endpoint_.state().term())) {
-    leadership_.emplace(endpoint_, groups_);
+  const bool new_ensemble = std::exchange(ensemble_, endpoint_.ensemble()) != endpoint_.ensemble();
+  if (new_ensemble || !recovery_) recovery_.emplace(endpoint_, groups_);
+  const uint64_t term_led = consensus_.leading() ? endpoint_.state().term() : 0;
+  if (std::exchange(term_led_, term_led) != term_led || new_ensemble) {
+    mover_.reset();
+    waiting_for_.clear();
+    if (term_led != 0) mover_.emplace(endpoint_, groups_);
   }
   if (map().stamp().SerializeAsString() == synced_.stamp().SerializeAsString()) return;
   const v1::ShardMap old = std::exchange(synced_, map());
@@ -66,9 +68,9 @@ void Sharding::AnnounceChanges(const v1::ShardMap& old) {
 }
 
 void Sharding::OnEnvelope(const GroupWatch& watch, const v1::Envelope& envelope) {
-  if (envelope.has_shard_map() && leadership_) leadership_->recovery.OnMap(envelope.shard_map());
+  if (envelope.has_shard_map()) recovery_->OnMap(envelope.shard_map());
   if (!envelope.status().has_shard()) return;
-  if (leadership_) leadership_->recovery.OnStatus(envelope);
+  recovery_->OnStatus(envelope, consensus_.leading());
   const v1::Member* member = FindMember(watch.group(), envelope.from_id());
   if (member != nullptr && map().has_stamp()) Offer(watch, *member);
 }
@@ -80,28 +82,29 @@ void Sharding::Offer(const GroupWatch& watch, const v1::Member& member) {
   const bool lacks = stamp.ensemble() == endpoint_.ensemble()
                          ? IsLater(map().stamp(), stamp)
                          : status.has_shard() && FindShard(map(), watch.name()) != nullptr;
-  if (!lacks) return;
+  if (!lacks || recovery_->needed()) return;
   const MonoTime now = endpoint_.now();
   MonoTime& send_at =
-      send_at_.try_emplace(member.id(), leadership_ ? now : now + kMapResendInterval).first->second;
+      send_at_.try_emplace(member.id(), consensus_.leading() ? now : now + kMapResendInterval)
+          .first->second;
   if (now < send_at) return;
   send_at = now + kMapResendInterval;
   *endpoint_.ToNode(member.address(), watch.name()).mutable_shard_map() = map();
 }
 
 std::optional<v1::Record> Sharding::Govern() {
-  if (!leadership_) return std::nullopt;
-  auto& [term, mover, recovery, waiting_for] = *leadership_;
+  if (!mover_) return std::nullopt;
   std::optional<v1::Record> next;
-  if (recovery.needed()) {
-    next = recovery.Step();
-  } else if (std::optional<v1::Cluster> cluster = mover.Step(consensus_.committed().cluster())) {
+  if (recovery_->needed()) {
+    next = recovery_->Step();
+  } else if (std::optional<v1::Cluster> cluster = mover_->Step(consensus_.committed().cluster())) {
     next = consensus_.committed();
     *next->mutable_cluster() = *std::move(cluster);
   }
-  const std::string& reason = recovery.needed() ? recovery.waiting_for() : mover.waiting_for();
-  if (waiting_for != reason) {
-    waiting_for = reason;
+  const std::string& reason =
+      recovery_->needed() ? recovery_->waiting_for() : mover_->waiting_for();
+  if (waiting_for_ != reason) {
+    waiting_for_ = reason;
     peers_.GreetNow();
     endpoint_.MarkChanged();
   }
@@ -109,19 +112,21 @@ std::optional<v1::Record> Sharding::Govern() {
 }
 
 Status Sharding::Apply(const v1::Command& command, v1::Record& next) const {
-  if (!leadership_ || leadership_->recovery.needed()) {
+  if (recovery_->needed()) {
     return Error("TRYAGAIN The sentinels are taking over the shard map from the nodes");
   }
   return EditCluster(command, groups_, next);
 }
 
-void Sharding::Fill(v1::Hello& hello) const {
-  if (leadership_) hello.set_cluster_waiting_for(leadership_->waiting_for);
+void Sharding::Reconcile(v1::Record& next) const {
+  ReconcileCluster(consensus_.committed(), recovery_->generation_seen(), next);
 }
 
+void Sharding::Fill(v1::Hello& hello) const { hello.set_cluster_waiting_for(waiting_for_); }
+
 void Sharding::AddProblems(std::vector<std::string>& problems) const {
-  if (leadership_ && leadership_->recovery.needed() && !leadership_->waiting_for.empty()) {
-    problems.push_back("the cluster is waiting for " + leadership_->waiting_for);
+  if (recovery_->needed() && !waiting_for_.empty()) {
+    problems.push_back("the cluster is waiting for " + waiting_for_);
   }
 }
 
@@ -140,8 +145,8 @@ std::optional<ClusterView> Sharding::View() const {
     entry.paused = progress != nullptr && progress->stage() == v1::ShardStatus::STAGE_PAUSED;
     entry.keys = progress != nullptr ? progress->keys() : 0;
   }
-  if (leadership_) {
-    view.waiting_for = leadership_->waiting_for;
+  if (consensus_.leading()) {
+    view.waiting_for = waiting_for_;
   } else if (const Peer* leader = peers_.Find(consensus_.leader())) {
     view.waiting_for = leader->hello.cluster_waiting_for();
   } else if (!view.plan.empty()) {
@@ -163,7 +168,8 @@ ShardView Sharding::ViewOf(const v1::Shard& shard) const {
   for (const v1::Member& member : watch.group().members()) {
     if (!watch.IsUp(member.id()) || watch.LacksClusterMode(member.id())) continue;
     const v1::ShardStatus& status = watch.Find(member.id())->status.shard();
-    view.settled &= status.applied_generation() == map().stamp().generation();
+    view.settled &= status.applied_generation() == map().stamp().generation() &&
+                    !IsLater(map().stamp(), status.stamp());
   }
   view.settled &= view.stray_keys == 0;
   return view;

@@ -20,24 +20,14 @@ class Sharding {
   // For the leader.
   std::optional<v1::Record> Govern();
   Status Apply(const v1::Command& command, v1::Record& next) const;
+  // For every record that is about to be proposed.
+  void Reconcile(v1::Record& next) const;
 
   void Fill(v1::Hello& hello) const;
   void AddProblems(std::vector<std::string>& problems) const;
   std::optional<ClusterView> View() const;
 
  private:
-  struct Leadership {
-    Leadership(SentinelEndpoint& endpoint, const Groups& groups)
-        : term(endpoint.ensemble(), endpoint.state().term()),
-          mover(endpoint, groups),
-          recovery(endpoint, groups) {}
-
-    std::pair<uint64_t, uint64_t> term;  // With its ensemble.
-    SlotMover mover;
-    MapRecovery recovery;
-    std::string waiting_for;
-  };
-
   const v1::ShardMap& map() const { return consensus_.committed().cluster().map(); }
   void AnnounceChanges(const v1::ShardMap& old);
   void Offer(const GroupWatch& watch, const v1::Member& member);
@@ -49,7 +39,11 @@ class Sharding {
   const Groups& groups_;
   v1::ShardMap synced_;
   std::map<uint64_t, MonoTime> send_at_;  // For the nodes that lack the current map.
-  std::optional<Leadership> leadership_;
+  uint64_t ensemble_ = 0;
+  std::optional<MapRecovery> recovery_;  // Anew for each ensemble.
+  uint64_t term_led_ = 0;
+  std::optional<SlotMover> mover_;  // While this sentinel leads.
+  std::string waiting_for_;
 };
 
 }  // namespace redoubt::sentinel

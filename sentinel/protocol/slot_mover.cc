@@ -27,6 +27,16 @@ void HandOver(const v1::Move& move, v1::Cluster& cluster) {
   EraseIf(cluster.mutable_plan(), [](const v1::Transfer& each) { return !IsValid(each.slots()); });
 }
 
+// Slots that have two copies do not go to one while a second is within reach. A replica that is
+// down is not waited for; `min-replicas-to-write` is for those who want that.
+bool AwaitsReplica(const Groups& groups, const std::string& source, const std::string& target) {
+  const GroupWatch& watch = groups.Watching(target);
+  const auto up = std::ranges::count_if(
+      watch.group().members(), [&](const v1::Member& each) { return watch.IsUp(each.id()); });
+  return groups.Watching(source).group().in_sync_size() > 1 && up > 1 &&
+         watch.group().in_sync_size() < 2;
+}
+
 }  // namespace
 
 const v1::ShardStatus::Progress* FindProgress(const Groups& groups, const v1::Move& move,
@@ -60,7 +70,8 @@ bool SlotMover::EndMoves(v1::Cluster& cluster) {
   std::set<uint64_t> ended;
   for (const v1::Move& move : cluster.map().moves()) {
     const auto* target = FindProgress(groups_, move, move.target());
-    if (target != nullptr && target->stage() == v1::ShardStatus::STAGE_READY) {
+    if (target != nullptr && target->stage() == v1::ShardStatus::STAGE_READY &&
+        !AwaitsReplica(groups_, move.source().group(), move.target().group())) {
       HandOver(move, cluster);
       failures_ = 0;
       ended.insert(move.id());
@@ -116,6 +127,10 @@ bool SlotMover::BeginMoves(v1::Cluster& cluster) {
     v1::Move move;
     if (!Enlist(transfer.source(), *move.mutable_source()) ||
         !Enlist(transfer.target(), *move.mutable_target())) {
+      continue;
+    }
+    if (AwaitsReplica(groups_, transfer.source(), transfer.target())) {
+      waiting_for_ = fmt::format("a replica of {} to be in sync", transfer.target());
       continue;
     }
     move.set_id(endpoint_.NewId());

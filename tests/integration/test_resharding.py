@@ -121,7 +121,8 @@ def test_a_cluster_grows_and_shrinks_under_writes(fleet):
     assert not writer.lost()
     assert cluster.groups[0].master().connect().error("GET", KEYS[0]).startswith("MOVED")
     assert "no slot needs to move" in cluster.run("rebalance")
-    assert "+move-done slots" in cluster.ctl("events", "--last", 0).stdout
+    events = map(json.loads, cluster.ctl("events", "--last", 0, "--json").stdout.splitlines())
+    assert {"+move", "+move-done", "+shard", "-shard"} <= {event["channel"] for event in events}
 
 
 def test_existing_data_enters_as_the_only_shard(fleet):

@@ -109,7 +109,7 @@ int Run(const Options& options) {
   if (options.scale == 0)
     return options.without ? ExpectViolation(options) : ExpectNoFailure(options);
   const int groups = static_cast<int>(std::min<uint64_t>(options.scale, INT_MAX));
-  if (MeasureScale(options.first, groups, std::min(groups, 10), options.storm.sharded)) return 0;
+  if (MeasureScale(options.first, groups, std::min(groups, 10), options.storm)) return 0;
   fmt::print("a group did not form or recover, or failed over without cause\n");
   return 1;
 }

@@ -11,8 +11,12 @@ double InSeconds(Duration duration) { return std::chrono::duration<double>(durat
 
 class ScaleRun {
  public:
-  ScaleRun(uint64_t seed, int groups, bool sharded)
-      : cluster_({.seed = seed, .groups = groups, .nodes = 2, .sharded = sharded}),
+  ScaleRun(uint64_t seed, int groups, const StormOptions& options)
+      : cluster_({.seed = seed,
+                  .groups = groups,
+                  .nodes = 2,
+                  .sharded = options.sharded,
+                  .trace = options.trace}),
         world_(cluster_.world()),
         traffic_(world_.hosts().size()) {
     for (SimSentinel& sentinel : cluster_.sentinels()) sentinel.charged = true;
@@ -38,6 +42,7 @@ class ScaleRun {
   }
 
   void Idle() {
+    world_.RunFor(Seconds(1));  // The last nodes are still learning of the last commits.
     Measure("idle", [&] { world_.RunFor(kIdleFor); });
   }
 
@@ -102,9 +107,9 @@ class ScaleRun {
 
 }  // namespace
 
-bool MeasureScale(uint64_t seed, int groups, int failing, bool sharded) {
-  ScaleRun run(seed, groups, sharded);
-  if (!run.Form(sharded)) return false;
+bool MeasureScale(uint64_t seed, int groups, int failing, const StormOptions& options) {
+  ScaleRun run(seed, groups, options);
+  if (!run.Form(options.sharded)) return false;
   run.Idle();
   return run.Fail(failing);
 }

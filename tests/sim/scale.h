@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cstdint>
+#include "tests/sim/chaos.h"
 
 namespace redoubt::sim {
 
@@ -9,6 +9,6 @@ namespace redoubt::sim {
 //
 // The sentinels' state machines are charged the processor time that they really take, so this is
 // the one run that a seed does not determine.
-bool MeasureScale(uint64_t seed, int groups, int failing, bool sharded);
+bool MeasureScale(uint64_t seed, int groups, int failing, const StormOptions& options);
 
 }  // namespace redoubt::sim

@@ -170,6 +170,64 @@ TEST(Sharding, ARefoundedEnsembleTakesTheMapFromTheNodes) {
   }
 }
 
+TEST(Sharding, ASecondRefoundingFindsTheMapThatTheFirstNeverTookOver) {
+  ShardedStory story;
+  const std::string layout = story.Layout();
+  const auto start_afresh = [&] {
+    for (SimSentinel& sentinel : story.sentinels()) sentinel.Wipe();
+    for (SimSentinel& sentinel : story.sentinels()) sentinel.Start();
+    story.Wait(Seconds(2));
+    story.Refound();
+  };
+  story.node('a').Kill();
+  start_afresh();
+  story.Wait(Seconds(3));
+  EXPECT_EQ(story.Layout(), "");
+  for (SimSentinel& sentinel : story.sentinels()) sentinel.Kill();
+  story.node('a').Start();
+  start_afresh();
+  story.Check();
+  EXPECT_EQ(story.Layout(), layout);
+}
+
+TEST(Sharding, SlotsWaitForAReplicaOfTheirTargetThatIsCatchingUp) {
+  ShardedStory story;
+  SimNode& replica = story.nodes()[3];
+  story.world().Cut(*story.Master(1), replica, Plane::kBoth);
+  story.Wait(Seconds(1));
+  EXPECT_EQ(story.Ask(story.Follower(), story.Move(0, 0, "g1")), "");
+  story.Wait(Seconds(3));
+  EXPECT_EQ(story.Owner(0), story.Master(0));
+  EXPECT_THAT(story.Follower().machine().topology().cluster->waiting_for, HasSubstr("in sync"));
+  replica.Kill();
+  story.Check();
+  EXPECT_EQ(story.Owner(0), story.Master(1));
+}
+
+TEST(Sentinels, ARecordRestoredFromOldFilesTrustsNoInSyncSetThatANodeShows) {
+  Story story({.sync = true});
+  SimNode& master = story.AwaitHealthy();
+  std::vector<v1::SentinelState> backups;
+  for (const SimSentinel& sentinel : story.sentinels()) backups.push_back(sentinel.disk);
+  story.node('c').Kill();
+  story.AwaitHealthy();
+  story.Wait(Millis(300));
+  story.Isolate(story.node('b'));
+  const WriteId write = story.Store();
+
+  story.Isolate(master);
+  for (size_t i = 0; i < backups.size(); ++i) {
+    story.sentinels()[i].Kill();
+    story.sentinels()[i].disk = backups[i];
+  }
+  story.Isolate(story.node('b'), -1);
+  story.Start();
+  story.Wait(Seconds(5));
+  EXPECT_THAT(story.View(story.Follower()).waiting_for, HasSubstr("every member"));
+  story.world().Heal();
+  EXPECT_TRUE(story.AwaitHealthy().Has(write));
+}
+
 TEST(Sharding, AnEnsembleRestoredFromOldFilesTakesTheMapFromTheNodes) {
   ShardedStory story;
   std::vector<v1::SentinelState> backups;
