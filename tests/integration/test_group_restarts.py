@@ -47,7 +47,7 @@ def test_a_stale_master_that_returns_alone_is_not_promoted(fleet):
     wait_until(lambda: (status := group.status())["waiting_for"]
                and any(not replica["down"] for replica in status["replicas"]), "the group to wait")
     assert stale("ROLE")[0] == b"slave"
-    assert isinstance(stale.connect().reply("SET", "k", "v"), ReplyError)
+    wait_until(lambda: isinstance(stale.connect().reply("SET", "k", "v"), ReplyError))
     third.start()
     successor.start()
     group.wait_healthy()

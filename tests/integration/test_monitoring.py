@@ -140,7 +140,7 @@ def test_latency_names_the_stalls_outside_commands(fleet):
         wait_until(lambda: client.pipeline(commands) and client("LATENCY", "HISTORY", event), event)
 
     def large_set(key):
-        return "EVAL", "for i = 1, 50000 do redis.call('SADD', KEYS[1], 'm' .. i) end", 1, key
+        return "EVAL", "for i = 1, 150000 do redis.call('SADD', KEYS[1], 'm' .. i) end", 1, key
 
     provoke("aof-write", ("SET", "large", "x" * 20_000_000))
     provoke("fork", ("APPEND", "large", "x" * 5_000_000), ("BGSAVE",))
