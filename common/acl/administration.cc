@@ -91,7 +91,6 @@ Status AclAdministration::DelUser(Args args, RespWriter& reply) {
   return Ok();
 }
 
-// NOLINTNEXTLINE(readability-convert-member-functions-to-static): it is a Subcommand.
 Status AclAdministration::GenPass(Args args, RespWriter& reply) {
   REDOUBT_TRY_ASSIGN(const int64_t bits, OptionalCount(args, 256));
   if (bits <= 0 || bits > 4096) {

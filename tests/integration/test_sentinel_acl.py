@@ -1,12 +1,15 @@
 """ACL on a sentinel, and what a change of users does to control streams."""
 
 import shlex
+import shutil
+from pathlib import Path
 
 import pytest
 
 from harness import pairs, peer_binary, wait_until
 from harness.group import Group, record
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 SAME_REPLY = """
 ACL LIST; ACL USERS; ACL CAT; ACL CAT nope; ACL CAT a b; ACL CAT string; ACL GENPASS 0; ACL LOAD
 ACL SAVE; ACL LOG x; ACL LOG 1 2; ACL SETUSER a +get; ACL SETUSER a +sentinel|foo; ACL GETUSER a
@@ -64,6 +67,16 @@ def test_changes_outlive_a_restart_until_their_line_is_edited(fleet):
             False, False, True, False]
         assert sentinel("SENTINEL", "CONFIG", "GET", "loglevel", "sentinel-pass") == [
             b"sentinel-pass", b"a \"b\xff", b"loglevel", level]
+
+
+@pytest.mark.parametrize("saved", sorted(FIXTURES.glob("*/sentinel/*.options")),
+                         ids=lambda path: path.parts[-3])
+def test_the_changes_that_any_release_saved_still_hold(fleet, saved):
+    sentinel = fleet.sentinel("user gone on\n", start=False)
+    shutil.copy(saved, sentinel.directory / f"sentinel-{sentinel.port}.options")
+    assert sentinel.start()("ACL", "USERS") == [b"default", b"new"]
+    assert sentinel("AUTH", "new", "p") == "OK"
+    assert sentinel("SENTINEL", "CONFIG", "GET", "sentinel-user")[1] == b"peer"
 
 
 def test_a_change_that_cannot_be_saved_says_so(fleet):
