@@ -10,6 +10,12 @@ file(GLOB definitions CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/proto/*.proto)
 install(FILES ${definitions} DESTINATION share/redoubt/proto)
 install(FILES sysusers.conf DESTINATION lib/sysusers.d RENAME redoubt.conf)
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE DESTINATION share/doc/redoubt RENAME copyright)
+# The notices of what is compiled into the programs.
+foreach(library liblua5.1-0-dev lua-bitop-dev lua-cjson-dev libasio-dev libcli11-dev
+                libfast-float-dev)
+  install(FILES /usr/share/doc/${library}/copyright DESTINATION share/doc/redoubt
+          RENAME copyright.${library} OPTIONAL)
+endforeach()
 install(FILES ${PROJECT_SOURCE_DIR}/README.md DESTINATION share/doc/redoubt)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION share/doc/redoubt)
 install(CODE "set(scratch [[${CMAKE_CURRENT_BINARY_DIR}]])")
