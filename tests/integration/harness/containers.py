@@ -174,7 +174,7 @@ class Project:
             container._running = True
 
     def down(self, *options):
-        """Connect to no container until the next `up`: its address now leads off this machine."""
+        """Connect to no container until the next `up`: only root can fence its address off."""
         for container in self.processes:
             container._running = False
         self.compose("down", *options)
@@ -182,11 +182,18 @@ class Project:
     def problems(self):
         return [problem for container in self.processes for problem in container.problems()]
 
+    def _fence(self, action):
+        """A route below the network's own, so that its addresses lead nowhere while it is gone."""
+        if os.geteuid() == 0:
+            run("ip", "route", action, "unreachable", self._subnet, "metric", 9999)
+
     def __enter__(self):
+        self._fence("replace")
         return self
 
     def __exit__(self, *_):
         self.down("--volumes", "--timeout", "0")
+        self._fence("delete")
 
 
 class ContainerGroup(Group):
