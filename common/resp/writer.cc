@@ -37,11 +37,6 @@ void RespWriter::BulkArray(std::span<const std::string_view> items) {
   for (const std::string_view item : items) Bulk(item);
 }
 
-void RespWriter::Lines(std::initializer_list<std::string_view> lines) {
-  Array(lines.size());
-  for (const std::string_view line : lines) Simple(line);
-}
-
 void RespWriter::HeaderAt(size_t mark, char type, int64_t value) {
   char header[kMaxHeader];
   out_->Insert(mark, {header, WriteHeader(header, type, value)});

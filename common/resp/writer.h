@@ -58,8 +58,6 @@ class RespWriter {
   void BulkArray(std::initializer_list<std::string_view> items) {
     BulkArray(std::span(items.begin(), items.size()));
   }
-  // An array of simple strings, as HELP subcommands give.
-  void Lines(std::initializer_list<std::string_view> lines);
 
  private:
   static constexpr size_t kMaxHeader = 24;
