@@ -22,13 +22,11 @@ MOST_CONNECTIONS = 60_000
 CONNECTIONS_PER_ADDRESS = 10_000
 
 
-def _median_rate(server, pattern, pipeline, connections):
-    return statistics.median(rig.load(server, pattern, 1, 0.3, pipeline, connections)["rate"]
-                             for _ in range(3))
-
-
-def _speeds(server):
-    return _median_rate(server, "PING", 1, rig.CONNECTIONS), _median_rate(server, "INFO", 1, 1)
+def _rate_kept(crowded, alone, pattern, connections):
+    """The two take turns, as the machine's speed drifts."""
+    def rate(server):
+        return rig.load(server, pattern, 1, 0.3, 1, connections)["rate"]
+    return f"{statistics.median(rate(crowded) / rate(alone) for _ in range(5)):.0%}"
 
 
 def idle():
@@ -39,8 +37,8 @@ def idle():
                      "INFO rate kept")
     for name in SERVERS:
         with rig.Fleet() as fleet, contextlib.ExitStack() as sockets:
-            server = rig.start(fleet, name, maxclients=count + 200)
-            alone, before = _speeds(server), rig.resident_bytes(server)
+            server, twin = (rig.start(fleet, name, maxclients=count + 200) for _ in range(2))
+            before = rig.resident_bytes(server)
             for number in range(count):
                 source = (f"127.0.0.{2 + number // CONNECTIONS_PER_ADDRESS}", 0)
                 sock = sockets.enter_context(
@@ -51,7 +49,8 @@ def idle():
             time.sleep(2 + count / 4000)
             each = (rig.resident_bytes(server) - before) / count
             rig.print_row(rig.title(name), f"{each:,.0f}",
-                          *(f"{now / was:.0%}" for now, was in zip(_speeds(server), alone)))
+                          _rate_kept(server, twin, "PING", rig.CONNECTIONS),
+                          _rate_kept(server, twin, "INFO", 1))
 
 
 def _reactor_nanos(server):
