@@ -95,6 +95,8 @@ class Fleet:
 
     def keep_files(self, prefix, parent=None):
         """Copies the logs, and whatever lies beside them, to a new folder that outlives it."""
+        if parent:
+            Path(parent).mkdir(parents=True, exist_ok=True)
         kept = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
         for path in filter(Path.is_file, self.directory.iterdir()):
             shutil.copy(path, kept)
