@@ -1,8 +1,8 @@
 #!/usr/bin/python3
 """What it costs one ensemble to watch many groups, and how it copes when several fail at once.
 
-Each group has a master and a replica. All run on this machine, and on few cores their heartbeats
-alone can overload it: a longer --down-after, up to 2500, makes those rarer.
+The groups that fail have a master and a replica. All run on this machine, where the heartbeats of
+200 nodes would overload two cores, so the other groups have a master alone unless --nodes says more.
 Traffic is the TCP payload on a sentinel's sockets, in and out. A group has failed over once its
 replica takes a write and every sentinel names it.
 """
@@ -39,16 +39,14 @@ def resident_megabytes(process):
     return int(re.search(r"VmRSS:\s+(\d+)", status)[1]) / 1024
 
 
-def start(cluster):
-    """A group at a time, so that the first meet no crowd."""
-    for sentinel in cluster.sentinels:
-        sentinel.start()
-    for group in cluster.groups:
-        for node in group.nodes:
-            node.start(wait=False)
-        wait_until(lambda: group.nodes[-1].info("replication")["master_link_status"] == "up",
-                   f"{group.name} to form", interval=0.02)
-    cluster.wait_healthy()
+def add_group(cluster, nodes, down_after):
+    group = cluster.add_group(nodes=nodes)
+    for node in group.nodes:
+        node.start()
+    first, sentinel = group.nodes[0], cluster.leader()
+    sentinel("SENTINEL", "MONITOR", group.name, first.host, first.port, 2)
+    sentinel("SENTINEL", "SET", group.name, "down-after-milliseconds", down_after)
+    group.wait_healthy()
 
 
 def measure_idle(cluster, seconds):
@@ -107,14 +105,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--groups", type=int, default=100)
     parser.add_argument("--failing", type=int, default=10)
-    parser.add_argument("--down-after", type=int, default=500, metavar="MS")
+    parser.add_argument("--nodes", type=int, default=1, help="in each group that does not fail")
+    parser.add_argument("--down-after", type=int, default=1000, metavar="MS")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--idle-seconds", type=float, default=10)
     options = parser.parse_args()
     with Fleet() as fleet:
-        cluster = Cluster(fleet, shards=options.groups, down_after=options.down_after,
-                          cluster_enabled=None)
-        start(cluster)
+        cluster = Cluster(fleet, shards=options.failing, down_after=options.down_after,
+                          cluster_enabled=None).start(create=False)
+        # One at a time: all at once would starve each other while they start.
+        for _ in range(options.groups - options.failing):
+            add_group(cluster, options.nodes, options.down_after)
         before = epochs(cluster)
         measure_idle(cluster, options.idle_seconds)
         outages = [outage for _ in range(options.rounds)
