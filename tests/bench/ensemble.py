@@ -2,7 +2,7 @@
 """What it costs one ensemble to watch many groups, and how it copes when several fail at once.
 
 The groups that fail have a master and a replica. All run on this machine, where the heartbeats of
-200 nodes would overload two cores, so the other groups have a master alone unless --nodes says more.
+200 nodes would overload two cores, so the others have a master alone, unless --nodes says more.
 Traffic is the TCP payload on a sentinel's sockets, in and out. A group has failed over once its
 replica takes a write and every sentinel names it.
 """
