@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from harness.binaries import go_binary
 
+_CHECKER = Path(__file__).with_name("checker")
 _BOOT = time.time_ns() - time.monotonic_ns()
 
 
@@ -37,11 +38,16 @@ class Verdict(NamedTuple):
     text: str
 
 
+def fetch_modules():
+    """For the checker. A private network cannot reach them, so this comes before entering one."""
+    subprocess.run(["go", "mod", "download"], cwd=_CHECKER, check=True)
+
+
 @functools.cache
 def _checker():
     scratch = tempfile.mkdtemp(prefix="redoubt-checker-")
     atexit.register(shutil.rmtree, scratch)
-    return go_binary(Path(__file__).with_name("checker"), Path(scratch))
+    return go_binary(_CHECKER, Path(scratch))
 
 
 def check(calls, directory):

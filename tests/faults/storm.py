@@ -121,6 +121,7 @@ def main():
     parser.add_argument("--keep", metavar="DIR", help="where a failed run's files go")
     parser.add_argument("--verbose", action="store_true", help="print each fault")
     options = parser.parse_args()
+    history.fetch_modules()
     if not enter_private_network():
         print("skipped: this needs network namespaces (unshare), iproute2 and nftables")
         return SKIPPED
