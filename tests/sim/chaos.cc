@@ -392,7 +392,7 @@ class Chaos {
           [&](const std::string& each) { return each.starts_with(channel); });
     };
     const std::string violation = cluster_.violation();
-    return {violation.empty() ? std::move(stuck) : violation,
+    return {violation.empty() ? stuck : violation,
             strikes_,
             cluster_.promotions(),
             cluster_.kept(),
