@@ -1,5 +1,6 @@
 #include "proto/transport/rpc.h"
 
+#include <absl/synchronization/mutex.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/async_generic_service.h>
@@ -54,6 +55,8 @@ void StartLibrary() {
   static std::once_flag once;
   std::call_once(once, [] {
     gpr_set_log_function([](gpr_log_func_args* line) { log::Debug("gRPC: {}", line->message); });
+    // Debian's Abseil is built with this debugging aid, which slows each lock and can abort.
+    absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
     grpc_init();  // Never undone: stopping the library's threads would only delay an exit.
   });
 }
