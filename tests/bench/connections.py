@@ -18,7 +18,7 @@ from rig import GET, MILLION, STRINGS
 SERVERS = (*rig.PEERS, "uring", "epoll")
 SPARE_DESCRIPTORS = 1000
 MOST_CONNECTIONS = 60_000
-# One source address has about 28,000 ports.
+# One source address has about 28,000 ports, and those of a closed connection rest for a minute.
 CONNECTIONS_PER_ADDRESS = 10_000
 
 
@@ -35,12 +35,12 @@ def idle():
     count = min(limit - SPARE_DESCRIPTORS, MOST_CONNECTIONS)
     rig.print_header(f"With {count:,} idle connections", "Resident bytes each", "PING rate kept",
                      "INFO rate kept")
-    for name in SERVERS:
+    for turn, name in enumerate(SERVERS):
         with rig.Fleet() as fleet, contextlib.ExitStack() as sockets:
             server, twin = (rig.start(fleet, name, maxclients=count + 200) for _ in range(2))
             before = rig.resident_bytes(server)
             for number in range(count):
-                source = (f"127.0.0.{2 + number // CONNECTIONS_PER_ADDRESS}", 0)
+                source = (f"127.0.{turn}.{2 + number // CONNECTIONS_PER_ADDRESS}", 0)
                 sock = sockets.enter_context(
                     socket.create_connection((server.host, server.port), source_address=source))
                 sock.sendall(b"PING\r\n")
