@@ -3,7 +3,33 @@
 #include <algorithm>
 #include <cstring>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 namespace redoubt {
+namespace {
+
+// Plain stores would first fetch all of a large old value from memory. Streaming stores do not.
+void Overwrite(char* to, std::string_view text) {
+#ifdef __SSE2__
+  constexpr size_t kStreamingBytes = 64 << 10;
+  constexpr size_t kStep = sizeof(__m128i);
+  if (text.size() >= kStreamingBytes) {
+    size_t done = text.copy(to, -reinterpret_cast<uintptr_t>(to) % kStep);
+    for (; done + kStep <= text.size(); done += kStep) {
+      _mm_stream_si128(reinterpret_cast<__m128i*>(to + done),
+                       _mm_loadu_si128(reinterpret_cast<const __m128i*>(&text[done])));
+    }
+    _mm_sfence();
+    to += done;
+    text.remove_prefix(done);
+  }
+#endif
+  text.copy(to, text.size());
+}
+
+}  // namespace
 
 RawString::RawString(std::string_view text) {
   SetCapacity(text.size());
@@ -14,7 +40,8 @@ void RawString::Assign(std::string_view text) {
   if (text.size() > capacity() || text.size() < capacity() / 2) {
     *this = RawString(text);
   } else {
-    header_->size = text.copy(data(), text.size());
+    Overwrite(data(), text);
+    header_->size = text.size();
   }
 }
 

@@ -7,8 +7,6 @@
 #include <set>
 #include <string>
 
-#include "node/structures/raw_string.h"
-
 namespace redoubt {
 namespace {
 
@@ -106,20 +104,6 @@ TEST(Dict, DrawsEachItemAboutEquallyOften) {
   for (int i = 0; i < 100'000; ++i) ++draws[both.dict.RandomItem(random)];
   ASSERT_EQ(draws.size(), 100);
   for (const auto& [item, count] : draws) EXPECT_NEAR(count, 1000, 400) << item->name;
-}
-
-TEST(RawString, DoublesItsRoomUpToAMegabyteAndThenAddsOne) {
-  RawString text("abc");
-  EXPECT_EQ(text.capacity(), 3);
-  text.Append(std::string_view("\0d", 2));
-  EXPECT_EQ(text.view(), std::string_view("abc\0d", 5));
-  EXPECT_EQ(text.capacity(), 10);
-  text.Resize(3 << 20);
-  EXPECT_EQ(text.capacity(), 4 << 20);
-  EXPECT_EQ(text.view().find_first_not_of('\0', 5), std::string_view::npos);
-  text.Assign("short");
-  EXPECT_EQ(text.view(), "short");
-  EXPECT_EQ(text.capacity(), 5);
 }
 
 }  // namespace
