@@ -56,7 +56,7 @@ def test_redis_py_writes_on_after_the_master_is_killed(fleet, stock):
 
     old.start()
     group.wait_healthy()
-    assert old("ROLE")[:3] == [b"slave", b"127.0.0.1", new.port]
+    assert old("ROLE")[:3] == [b"slave", b"127.0.0.1", group.master().port]
     assert old("DBSIZE") == 1001
     assert old.connect().error("SET", "k", "v").startswith("READONLY")
 
