@@ -100,11 +100,8 @@ Outcome SentinelClient::Execute(const v1::Command& command) {
 Outcome SentinelClient::CallAny(Call& call) const {
   std::string causes;
   // A copy, as the call may learn of more.
-  const std::vector sentinels = sentinels_;
-  for (const v1::Address& sentinel : sentinels) {
-    // Giving up on a slow one early helps only if another can be asked in its place.
-    const bool has_next = call.repeatable && &sentinel != &sentinels.back();
-    Outcome outcome = CallOne(sentinel, call, has_next ? Rpc::kQuickHandshake : timeout_);
+  for (const v1::Address& sentinel : std::vector(sentinels_)) {
+    Outcome outcome = CallOne(sentinel, call);
     if (outcome.code != ExitCode::kUnreachable) return outcome;
     causes += fmt::format("no answer from a sentinel at {} ({}); ", FormatAddress(sentinel),
                           outcome.error);
@@ -116,8 +113,7 @@ Outcome SentinelClient::CallAny(Call& call) const {
           causes + "--sentinel names another, and --tls must match its tls-replication"};
 }
 
-Outcome SentinelClient::CallOne(const v1::Address& sentinel, Call& call,
-                                Duration handshake_timeout) const {
+Outcome SentinelClient::CallOne(const v1::Address& sentinel, Call& call) const {
   const auto created = Reactor::Create("epoll");
   if (!created.ok()) return {ExitCode::kFailed, std::string(created.status().message())};
   Reactor& reactor = **created;
@@ -141,9 +137,8 @@ Outcome SentinelClient::CallOne(const v1::Address& sentinel, Call& call,
   };
   const auto on_connected = [&](Result<Fd> socket) {
     if (!socket.ok()) return end({RpcStatus::kUnavailable, std::string(socket.status().message())});
-    stream =
-        rpc.Call(SocketAddress::OfPeer(socket->get()),
-                 fmt::format("/redoubt.v1.Operator/{}", call.method), login_, handshake_timeout);
+    stream = rpc.Call(SocketAddress::OfPeer(socket->get()),
+                      fmt::format("/redoubt.v1.Operator/{}", call.method), login_);
     stream->Read(on_message, end);
     stream->Write(call.request);
     stream->Finish();

@@ -34,7 +34,7 @@ class SentinelClient {
 
   void Learn(const v1::TopologyReport& report);
   Outcome CallAny(Call& call) const;
-  Outcome CallOne(const v1::Address& sentinel, Call& call, Duration handshake_timeout) const;
+  Outcome CallOne(const v1::Address& sentinel, Call& call) const;
 
   std::vector<v1::Address> sentinels_;
   Login login_;

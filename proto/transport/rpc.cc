@@ -39,7 +39,8 @@ constexpr std::pair<const char*, int> kConnectionOptions[] = {
 constexpr std::pair<const char*, int> kClientOptions[] = {
     {GRPC_ARG_ENABLE_HTTP_PROXY, 0},
     {GRPC_ARG_ENABLE_RETRIES, 0},
-    {GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1},  // A shared one would remember its backoff.
+    {GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1},    // A shared one would remember its backoff.
+    {GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 1500},  // Despite its name, the handshake's timeout.
 };
 constexpr std::pair<const char*, int> kServerOptions[] = {
     {GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 5000},
@@ -193,14 +194,10 @@ namespace {
 class OutgoingCall final : public RpcCall::State {
  public:
   void Start(const SocketAddress& server, std::string_view method, const Login& login,
-             Duration handshake_timeout, const RpcCredentials& credentials,
-             grpc::CompletionQueue& queue) {
+             const RpcCredentials& credentials, grpc::CompletionQueue& queue) {
     grpc::ChannelArguments arguments;
     for (const auto& [name, value] : kConnectionOptions) arguments.SetInt(name, value);
     for (const auto& [name, value] : kClientOptions) arguments.SetInt(name, value);
-    // Despite its name, this is the handshake's timeout.
-    arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS,
-                     static_cast<int>(ToMillis(handshake_timeout)));
     const std::string target =
         (server.family() == AF_INET6 ? "ipv6:" : "ipv4:") + server.ToString();
     grpc::GenericStub stub(grpc::CreateCustomChannel(target, credentials.client, arguments));
@@ -334,9 +331,9 @@ class Rpc::Runtime {
   }
 
   std::unique_ptr<RpcCall> Call(const SocketAddress& server, std::string_view method,
-                                const Login& login, Duration handshake_timeout) {
+                                const Login& login) {
     auto state = std::make_shared<OutgoingCall>();
-    state->Start(server, method, login, handshake_timeout, credentials_, *queue_);
+    state->Start(server, method, login, credentials_, *queue_);
     StartPolling();
     return std::make_unique<RpcCall>(std::move(state));
   }
@@ -413,8 +410,8 @@ void Rpc::Serve(std::string_view method, Handler handler) {
   runtime_->Serve(method, std::move(handler));
 }
 std::unique_ptr<RpcCall> Rpc::Call(const SocketAddress& server, std::string_view method,
-                                   const Login& login, Duration handshake_timeout) {
-  return runtime_->Call(server, method, login, handshake_timeout);
+                                   const Login& login) {
+  return runtime_->Call(server, method, login);
 }
 
 }  // namespace redoubt

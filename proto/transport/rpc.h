@@ -79,10 +79,9 @@ class Rpc {
   // `method` is as on the wire: "/redoubt.v1.Control/Exchange".
   void Serve(std::string_view method, Handler handler);
 
-  static constexpr Millis kQuickHandshake{1500};
   // Over a new connection, and with one attempt: gRPC's own retries wait a second and more.
   std::unique_ptr<RpcCall> Call(const SocketAddress& server, std::string_view method,
-                                const Login& login, Duration handshake_timeout = kQuickHandshake);
+                                const Login& login);
 
  private:
   class Runtime;

@@ -5,7 +5,6 @@ import os
 import pty
 import socket
 import subprocess
-import time
 
 import pytest
 import redis
@@ -45,14 +44,6 @@ def test_no_sentinel_is_an_exit_code_of_its_own(fleet):
     result = ctl("--sentinel", address, "status", "--json")
     assert result.returncode == 5 and address in result.stderr
     assert json.loads(result.stdout)["ok"] is False
-
-
-def test_the_only_sentinel_is_given_the_whole_timeout(fleet):
-    sentinel = fleet.sentinel("")
-    sentinel.pause()
-    began = time.monotonic()
-    assert ctl("--sentinel", sentinel.address, "--timeout", "3", "status").returncode == 5
-    assert time.monotonic() - began > 2.5
 
 
 def test_status_tells_health_by_its_exit_code(fleet):
