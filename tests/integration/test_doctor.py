@@ -108,8 +108,8 @@ def test_a_sentinel_with_the_wrong_password_for_the_nodes(fleet):
     misled.config_path.write_text(group.sentinel_config + "sentinel auth-pass mymaster wrong\n")
     misled.start()
     for asked in (group.sentinels[0], misled):
-        finding = await_finding(group, "credentials", "auth-pass", sentinel=asked)
-        assert misled.address in finding["text"]
+        finding = await_finding(group, "credentials", misled.address, sentinel=asked)
+        assert "auth-pass" in finding["text"]
     await_finding(group, "quorum", "no quorum to spare")
 
 
