@@ -48,9 +48,12 @@ void Consensus::Step() {
     if (FindVoter(stored(), endpoint_.id()) != nullptr) Campaign(Role::kPreCandidate);
   }
   if (!leading() || !endpoint_.Beat(heartbeat_at_, kHeartbeat)) return;
-  if (IsMajority([&](uint64_t id) {
-        return endpoint_.Since(progress_[id].heard_at) < kLongestElection;
-      })) {
+  if (AdmissionRaisesMajority() && !HearsMajority()) {
+    endpoint_.Log(log::Level::kNotice, "Taking back the admission of a sentinel that is silent");
+    Propose(committed());
+  }
+  if (HearsMajority()) {
+    CallApplicants();
     return Replicate(false);
   }
   endpoint_.Log(log::Level::kWarning, "No longer leading: a majority of sentinels is silent");
@@ -153,6 +156,7 @@ void Consensus::Lead() {
   SetLeader(endpoint_.id());
   endpoint_.Log(log::Level::kNotice, "Leading the sentinels in term {}", state_.term());
   progress_.clear();
+  applicants_.clear();
   Propose(stored());
 }
 
@@ -185,6 +189,20 @@ void Consensus::Replicate(bool is_news) {
   }
 }
 
+// With an empty heartbeat, which a sentinel answers unless it is in another ensemble.
+void Consensus::CallApplicants() {
+  std::erase_if(applicants_, [&](const auto& each) { return !Reaches(each.first); });
+  for (const auto& [id, peer] : peers_.all()) {
+    if (peers_.Applies(peer) && FindVoter(stored(), id) == nullptr)
+      endpoint_.ToSentinel(peer.address).mutable_append()->set_term(state_.term());
+  }
+}
+
+bool Consensus::Reaches(uint64_t applicant) const {
+  const auto found = applicants_.find(applicant);
+  return found != applicants_.end() && endpoint_.Since(found->second) < kShortestElection;
+}
+
 void Consensus::OnAppend(const v1::Envelope& envelope) {
   const v1::Append& append = envelope.append();
   const v1::Record& record = append.record();
@@ -213,7 +231,11 @@ void Consensus::OnAppend(const v1::Envelope& envelope) {
 }
 
 void Consensus::OnAppended(uint64_t from, const v1::Appended& appended) {
-  if (!leading() || FindVoter(stored(), from) == nullptr) return;
+  if (!leading()) return;
+  if (FindVoter(stored(), from) == nullptr) {
+    applicants_[from] = endpoint_.now();
+    return;
+  }
   if (appended.term() > state_.term()) {
     Follow(appended.term(), 0);
     return endpoint_.Persist();
@@ -267,6 +289,17 @@ bool Consensus::IsMajority(FunctionRef<bool(uint64_t)> counts) const {
     if (voter.id() == endpoint_.id() || counts(voter.id())) ++count;
   }
   return 2 * count > stored().voters_size();
+}
+
+bool Consensus::HearsMajority() {
+  return IsMajority(
+      [&](uint64_t id) { return endpoint_.Since(progress_[id].heard_at) < kLongestElection; });
+}
+
+// Only this leader's own change counts: an earlier leader may have committed the one it left.
+bool Consensus::AdmissionRaisesMajority() const {
+  return committed().term() == state_.term() &&
+         stored().voters_size() / 2 > committed().voters_size() / 2;
 }
 
 void Consensus::ResetElectionTimer() {

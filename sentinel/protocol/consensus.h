@@ -3,6 +3,8 @@
 // Invariant: a committed record is held by a majority of its voters, so every later leader starts
 // from it or from one derived from it. A leader has at most one change in flight, and none before
 // it has committed a record of its own term; that is what makes one-at-a-time voter changes safe.
+// It may replace an admission in flight by the committed record, as that brings no third set of
+// voters into play.
 #pragma once
 
 #include <map>
@@ -31,6 +33,8 @@ class Consensus {
   // Leading, with everything stored also committed.
   bool CanPropose() const;
   void Propose(v1::Record record);
+  // Whether a sentinel that is no voter has just answered this leader.
+  bool Reaches(uint64_t applicant) const;
 
   uint64_t leader() const { return leader_; }  // 0 if none is known.
   const v1::Address* LeaderAddress() const;    // Null if none is known, or it is this sentinel.
@@ -62,10 +66,13 @@ class Consensus {
   void Follow(uint64_t term, uint64_t leader);
   void SetLeader(uint64_t leader);
   void Replicate(bool is_news);
+  void CallApplicants();
   void CommitIfHeld();
   void Commit();
   bool IsMajority(FunctionRef<bool(uint64_t)> counts) const;
+  bool HearsMajority();
   bool IsCommitted() const;
+  bool AdmissionRaisesMajority() const;
   void ResetElectionTimer();
 
   SentinelEndpoint& endpoint_;
@@ -78,6 +85,7 @@ class Consensus {
   MonoTime heartbeat_at_ = kLongAgo;
   std::set<uint64_t> votes_;
   std::map<uint64_t, Progress> progress_;
+  std::map<uint64_t, MonoTime> applicants_;  // When each last answered.
   uint64_t generation_ = 1;
 };
 

@@ -82,9 +82,7 @@ std::optional<v1::Record> Membership::NextVoters() {
   }
 
   for (const auto& [id, peer] : peers_.all()) {
-    const bool asks = endpoint_.Since(peer.hello_at) < 2 * kHelloInterval &&
-                      (peer.ensemble == 0 || peer.ensemble == endpoint_.ensemble());
-    if (!asks || FindVoter(record, id) != nullptr) continue;
+    if (!peers_.Applies(peer) || FindVoter(record, id) != nullptr) continue;
     if (std::optional<v1::Record> next = Admit(id, peer)) return next;
   }
 
@@ -144,7 +142,7 @@ std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
                           silence > endpoint_.Since(peer.heard_at);
     return replaced ? std::optional(Without(voter.id())) : std::nullopt;
   }
-  if (record.voters_size() >= kMaxVoters) return std::nullopt;
+  if (record.voters_size() >= kMaxVoters || !consensus_.Reaches(id)) return std::nullopt;
   v1::Record next = record;
   v1::Voter& voter = *next.add_voters();
   voter.set_id(id);

@@ -172,6 +172,11 @@ const Peer* Peers::Find(uint64_t id) const {
 
 bool Peers::IsUp(const Peer& peer) const { return endpoint_.Since(peer.heard_at) < kUpFor; }
 
+bool Peers::Applies(const Peer& peer) const {
+  return endpoint_.Since(peer.hello_at) < 2 * kHelloInterval &&
+         (peer.ensemble == 0 || peer.ensemble == endpoint_.ensemble());
+}
+
 bool Peers::IsUp(uint64_t id) const {
   const Peer* peer = Find(id);
   return peer != nullptr && IsUp(*peer) && peer->ensemble == endpoint_.ensemble();

@@ -44,6 +44,8 @@ class Peers {
   const std::map<uint64_t, Peer>& all() const { return peers_; }
   const Peer* Find(uint64_t id) const;
   bool IsUp(const Peer& peer) const;
+  // It greets us and is in no other ensemble, so it wants to be a voter if it is none.
+  bool Applies(const Peer& peer) const;
   // Up, and in this sentinel's ensemble.
   bool IsUp(uint64_t id) const;
   // Where it was last heard, or else where the record has it.

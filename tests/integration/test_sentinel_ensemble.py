@@ -89,9 +89,6 @@ def test_sentinels_that_all_lost_their_state_are_refounded(fleet):
         sentinel.wipe()
     for sentinel in group.sentinels:
         sentinel.start()
-    # The others report the nodes as strangers only once they have joined the first.
-    wait_until(lambda: all(f"{each.address} says: the node at" in group.ctl("status").stdout
-                           for each in group.sentinels[1:]), "the new sentinels to meet")
     wait_until(lambda: "refound" in group.status()["waiting_for"])
     assert group.ctl("refound").returncode == 0
     assert group.wait_healthy().master()("GET", "k") == b"v"

@@ -348,6 +348,54 @@ TEST(Sentinels, ALostMajorityIsRefounded) {
   }
 }
 
+TEST(Sentinels, OneRefoundingIsEnoughWhileTheyAreStillMeeting) {
+  v1::Command refound;
+  refound.mutable_refound();
+  for (Millis delay{0}; delay < Millis(900); delay += Millis(20)) {
+    Story story({.sync = true});
+    story.AwaitHealthy();
+    const WriteId write = story.Store();
+    for (SimSentinel& sentinel : story.sentinels()) sentinel.Wipe();
+    story.Start();
+    story.Wait(delay);
+    SimSentinel& asked = story.Leader() != nullptr ? *story.Leader() : story.sentinel(1);
+    ASSERT_TRUE(story.Eventually([&] { return story.Ask(asked, refound).empty(); }));
+    ASSERT_TRUE(story.Eventually([&] { return story.EnsembleIsWhole() && story.IsHealthy(); }))
+        << "after " << delay.count() << " ms";
+    EXPECT_TRUE(story.Master()->Has(write));
+  }
+}
+
+TEST(Sentinels, ANewcomerThatDiesAsItIsAdmittedCostsNoMajority) {
+  Story story({});
+  story.AwaitHealthy();
+  story.Follower().Kill();
+  SimSentinel& newcomer = story.AddSentinel();
+  story.on_send = [&](Host&, const v1::Envelope& envelope) {
+    if (envelope.append().record().voters_size() == 4) newcomer.Kill();
+  };
+  newcomer.Start();
+  ASSERT_TRUE(story.Eventually([&] { return !newcomer.running(); }));
+  story.Master()->Kill();
+  EXPECT_LE(ToMillis(story.Outage(*story.Leader())), 1000);
+}
+
+TEST(Sentinels, ANewcomerThatHearsNothingIsNotAdmitted) {
+  Story story({});
+  story.AwaitHealthy();
+  SimSentinel& deaf = story.AddSentinel();
+  for (const Host* host : story.world().hosts()) story.world().Cut(*host, deaf, Plane::kBoth);
+  int most_voters = 0;
+  story.on_send = [&](Host&, const v1::Envelope& envelope) {
+    most_voters = std::max(most_voters, envelope.append().record().voters_size());
+  };
+  deaf.Start();
+  story.Wait(Seconds(5));
+  EXPECT_LT(most_voters, 4);
+  story.world().Heal();
+  EXPECT_TRUE(story.Eventually([&] { return story.EnsembleIsWhole(); }));
+}
+
 TEST(Sentinels, NewOnesDoNotServeAnEmptyMasterWhileReplicasHaveTheData) {
   Story story({.sync = true});
   story.AwaitHealthy();
