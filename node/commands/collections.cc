@@ -27,18 +27,6 @@ Status MultiPopRequest::Read(ArgParser& args, bool has_timeout, std::string_view
   return timeout.Finish();
 }
 
-void StoreResult(CommandContext& ctx, std::string_view key, std::unique_ptr<Value> result,
-                 Event kind, std::string_view event) {
-  const size_t size = result->size();
-  if (size == 0) {
-    ctx.Delete(key);
-  } else {
-    ctx.db().Store(Entry::OfValue(key, std::move(result)));
-    ctx.Changed(key, kind, event);
-  }
-  ctx.reply().Integer(size);
-}
-
 Status ReplyDraws(RespWriter& reply, uint64_t draws, size_t items_per_draw,
                   FunctionRef<void(FunctionRef<bool()>)> draw_while) {
   constexpr uint64_t kMaxDraws = 1 << 24;

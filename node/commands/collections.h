@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <optional>
 #include <string_view>
 
@@ -16,7 +15,7 @@ namespace redoubt {
 template <typename T>
 Result<T*> ForWriteOrAdd(CommandContext& ctx, std::string_view key) {
   Entry* const entry = ctx.db().ForWrite(key);
-  if (entry == nullptr) return &ctx.db().Add(key, std::make_unique<T>());
+  if (entry == nullptr) return &ctx.db().Add<T>(key);
   return Database::As<T>(entry);
 }
 
@@ -33,8 +32,8 @@ inline void ElementsChanged(CommandContext& ctx, std::string_view key, Event kin
 }
 
 // Likewise, and deletes the key if its value is now empty.
-inline void ElementsRemoved(CommandContext& ctx, std::string_view key, const Value& value,
-                            Event kind, std::string_view event, size_t elements) {
+void ElementsRemoved(CommandContext& ctx, std::string_view key, const Collection auto& value,
+                     Event kind, std::string_view event, size_t elements) {
   ElementsChanged(ctx, key, kind, event, elements);
   if (value.size() == 0) ctx.Delete(key);
 }
@@ -77,8 +76,17 @@ Status ServeFirst(CommandContext& ctx, Args keys, std::optional<int64_t> timeout
 }
 
 // Overwrites `key` with a command's result, or deletes it if that is empty, and replies the size.
-void StoreResult(CommandContext& ctx, std::string_view key, std::unique_ptr<Value> result,
-                 Event kind, std::string_view event);
+void StoreResult(CommandContext& ctx, std::string_view key, Collection auto result, Event kind,
+                 std::string_view event) {
+  const size_t size = result.size();
+  if (size == 0) {
+    ctx.Delete(key);
+  } else {
+    ctx.db().Store(Entry::OfValue(key, std::move(result)));
+    ctx.Changed(key, kind, event);
+  }
+  ctx.reply().Integer(size);
+}
 
 // The reply to a negative count of random elements, which the data does not bound: an array of
 // `draws` times `items_per_draw`. `draw_while` writes one draw for each time that `more` is true.

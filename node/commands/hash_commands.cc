@@ -16,7 +16,7 @@ std::optional<Element> FieldOf(const HashValue* hash, std::string_view field) {
 // `hash` is what ForWrite gave for `key`, perhaps null.
 void SetField(CommandContext& ctx, std::string_view key, HashValue* hash, std::string_view field,
               std::string_view value, std::string_view event) {
-  if (hash == nullptr) hash = &ctx.db().Add(key, std::make_unique<HashValue>());
+  if (hash == nullptr) hash = &ctx.db().Add<HashValue>(key);
   hash->Set(field, value, ctx.limits());
   ctx.Changed(key, Event::kHash, event);
 }

@@ -58,7 +58,7 @@ Status SMove(CommandContext& ctx, ArgParser& args) {
   const bool found = source->Contains(member[0]);
   if (found && source != target) {
     RemoveMembers(ctx, source_key, *source, member, "srem");
-    if (target == nullptr) target = &ctx.db().Add(target_key, std::make_unique<SetValue>());
+    if (target == nullptr) target = &ctx.db().Add<SetValue>(target_key);
     AddMembers(ctx, target_key, *target, member);
   }
   ctx.reply().Integer(found);
@@ -259,8 +259,8 @@ template <Combine kCombine>
 Status StoreCombined(CommandContext& ctx, ArgParser& args) {
   const std::string_view target = args.String();
   REDOUBT_TRY_ASSIGN(Sets sets, ReadSets(ctx, args.Rest()));
-  auto result = std::make_unique<SetValue>();
-  kCombine(std::move(sets), *result, ctx.limits());
+  SetValue result;
+  kCombine(std::move(sets), result, ctx.limits());
   StoreResult(ctx, target, std::move(result), Event::kSet, ctx.name());
   return Ok();
 }

@@ -93,7 +93,7 @@ class PatternReader {
       return std::nullopt;
     }
     if (field.empty()) return entry->text(digits_);
-    const std::optional<Element> value = static_cast<const HashValue&>(entry->value()).Get(field);
+    const std::optional<Element> value = entry->value<HashValue>().Get(field);
     return value ? std::optional(value->Text(digits_)) : std::nullopt;
   }
 
@@ -112,7 +112,7 @@ RankRange Limit(const SortOptions& options, size_t size) {
 }
 
 // Copies that stretch of a collection's own order, or of its reverse. A set has no reverse.
-Elements Collect(const Value& value, RankRange range, bool reversed) {
+Elements Collect(const Entry& entry, RankRange range, bool reversed) {
   Elements elements;
   if (range.count == 0) return elements;
   elements.reserve(range.count);
@@ -120,19 +120,19 @@ Elements Collect(const Value& value, RankRange range, bool reversed) {
     elements.emplace_back(element);
     return elements.size() < range.count;
   };
-  if (value.type() == ValueType::kList) {
+  if (entry.holds<ListValue>()) {
     NumberBuffer digits;
-    static_cast<const ListValue&>(value).Walk(
-        reversed ? ListEnd::kBack : ListEnd::kFront, range.first,
-        [&](Element element) { return add(element.Text(digits)); });
-  } else if (value.type() == ValueType::kSet) {
+    entry.value<ListValue>().Walk(reversed ? ListEnd::kBack : ListEnd::kFront, range.first,
+                                  [&](Element element) { return add(element.Text(digits)); });
+  } else if (entry.holds<SetValue>()) {
     size_t seen = 0;
-    static_cast<const SetValue&>(value).ForEachWhile(
+    entry.value<SetValue>().ForEachWhile(
         [&](std::string_view member) { return ++seen <= range.first || add(member); });
   } else {
-    const size_t lowest = reversed ? value.size() - range.first - range.count : range.first;
-    static_cast<const SortedSetValue&>(value).Visit(
-        {lowest, range.count}, reversed, [&](std::string_view member, double) { add(member); });
+    const auto& set = entry.value<SortedSetValue>();
+    const size_t lowest = reversed ? set.size() - range.first - range.count : range.first;
+    set.Visit({lowest, range.count}, reversed,
+              [&](std::string_view member, double) { add(member); });
   }
   return elements;
 }
@@ -228,19 +228,19 @@ Result<Elements> SortedElements(CommandContext& ctx, Entry* entry, SortOptions o
   if (!is_set && entry->type() != ValueType::kList && entry->type() != ValueType::kSortedSet) {
     return kWrongType;
   }
-  Value& value = entry->value();
-  if (value.type() == ValueType::kSortedSet) {
+  const size_t size = entry->element_count();
+  if (entry->holds<SortedSetValue>()) {
     // Redis leaves it a skiplist, and OBJECT ENCODING and ZSCAN show that.
-    static_cast<SortedSetValue&>(value).Reserve(value.size(), {.zset_max_listpack_entries = 0});
+    entry->value<SortedSetValue>().Reserve(size, {.zset_max_listpack_entries = 0});
   }
-  const RankRange range = Limit(options, value.size());
+  const RankRange range = Limit(options, size);
   if (options.keep_order) {
-    if (!is_set || !options.target) return Collect(value, range, options.descending);
+    if (!is_set || !options.target) return Collect(*entry, range, options.descending);
     // A replica's set has another order, and must store the same list.
     options.alphabetic = true;
     options.by.reset();
   }
-  Sorter sorter(Collect(value, {0, value.size()}, false), options, is_set);
+  Sorter sorter(Collect(*entry, {0, size}, false), options, is_set);
   PatternReader reader(ctx.db());
   REDOUBT_TRY(sorter.Weigh(reader));
   return sorter.Take(range);
@@ -262,9 +262,8 @@ Status Sort(CommandContext& ctx, ArgParser& args) {
     }
   };
   if (options.target) {
-    auto list = std::make_unique<ListValue>();
-    for_each_output(
-        [&](auto text) { list->Push(ListEnd::kBack, text.value_or(""), ctx.limits()); });
+    ListValue list;
+    for_each_output([&](auto text) { list.Push(ListEnd::kBack, text.value_or(""), ctx.limits()); });
     StoreResult(ctx, *options.target, std::move(list), Event::kList, "sortstore");
   } else {
     ctx.reply().Array(elements.size() * options.gets.size());

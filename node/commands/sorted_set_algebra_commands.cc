@@ -27,9 +27,9 @@ class Input {
     Input input;
     if (entry == nullptr) return input;
     if (entry->type() == ValueType::kSet) {
-      input.plain_ = static_cast<const SetValue*>(&entry->value());
+      input.plain_ = &entry->value<SetValue>();
     } else if (entry->type() == ValueType::kSortedSet) {
-      input.sorted_ = static_cast<const SortedSetValue*>(&entry->value());
+      input.sorted_ = &entry->value<SortedSetValue>();
     } else {
       return kWrongType;
     }

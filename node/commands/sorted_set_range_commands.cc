@@ -174,11 +174,11 @@ Status ZRangeStore(CommandContext& ctx, ArgParser& args) {
   const std::string_view source = args.Peek();
   RangeOptions options;
   REDOUBT_TRY_ASSIGN(const Selected selected, Select(ctx, args, options, true));
-  auto result = std::make_unique<SortedSetValue>();
+  SortedSetValue result;
   if (selected.set != nullptr) {
-    result->Reserve(selected.ranks.count, ctx.limits());
+    result.Reserve(selected.ranks.count, ctx.limits());
     selected.set->Visit(selected.ranks, false, [&](std::string_view member, double score) {
-      result->Set(member, score, ctx.limits());
+      result.Set(member, score, ctx.limits());
     });
   }
   StoreResult(ctx, destination, std::move(result), Event::kSortedSet, "zrangestore");

@@ -41,7 +41,7 @@ Status AddMembers(CommandContext& ctx, std::string_view key, const AddOptions& o
     options.increment ? ctx.reply().Null() : ctx.reply().Integer(0);
     return Ok();
   }
-  if (set == nullptr) set = &ctx.db().Add(key, std::make_unique<SortedSetValue>());
+  if (set == nullptr) set = &ctx.db().Add<SortedSetValue>(key);
   set->Reserve(members.size(), ctx.limits());
 
   int64_t added = 0;
@@ -66,13 +66,12 @@ Status AddMembers(CommandContext& ctx, std::string_view key, const AddOptions& o
   return Ok();
 }
 
-std::unique_ptr<SortedSetValue> MakeSortedSet(std::span<const ScoredMember> members,
-                                              const EncodingLimits& limits) {
-  auto set = std::make_unique<SortedSetValue>();
+SortedSetValue MakeSortedSet(std::span<const ScoredMember> members, const EncodingLimits& limits) {
+  SortedSetValue set;
   size_t longest = 0;
   for (const ScoredMember& scored : members) longest = std::max(longest, scored.member.size());
-  set->Reserve(members.size(), limits, longest);
-  for (const auto& [score, member] : members) set->Set(member, score, limits);
+  set.Reserve(members.size(), limits, longest);
+  for (const auto& [score, member] : members) set.Set(member, score, limits);
   return set;
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
 #include <span>
 #include <string_view>
 
@@ -38,8 +37,7 @@ Status AddMembers(CommandContext& ctx, std::string_view key, const AddOptions& o
                   std::span<const ScoredMember> members);
 
 // The members must be distinct.
-std::unique_ptr<SortedSetValue> MakeSortedSet(std::span<const ScoredMember> members,
-                                              const EncodingLimits& limits);
+SortedSetValue MakeSortedSet(std::span<const ScoredMember> members, const EncodingLimits& limits);
 
 // With scores, RESP3 pairs them up and RESP2 leaves them flat.
 inline void ReplyMember(RespWriter& reply, std::string_view member, double score, bool with_score) {

@@ -158,7 +158,7 @@ Status XAdd(CommandContext& ctx, ArgParser& args) {
   }
   REDOUBT_TRY_ASSIGN(const StreamId id,
                      wanted.After(stream != nullptr ? stream->last_id() : StreamId(), ctx.now()));
-  if (stream == nullptr) stream = &ctx.db().Add(key, std::make_unique<StreamValue>());
+  if (stream == nullptr) stream = &ctx.db().Add<StreamValue>(key);
   stream->Append(id, fields, ctx.limits());
   const bool trimmed = trim.Apply(*stream, ctx.limits()) > 0;
   ctx.Changed(key, Event::kStream, "xadd");

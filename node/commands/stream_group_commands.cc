@@ -61,7 +61,7 @@ Status Create(CommandContext& ctx, ArgParser& args) {
   if (!id) return kInvalidStreamId;
 
   if (stream == nullptr) {
-    stream = &ctx.db().Add(key, std::make_unique<StreamValue>());
+    stream = &ctx.db().Add<StreamValue>(key);
     ctx.keyspace().gate().KeyChanged(ctx.db().index(), key);
   }
   ConsumerGroup* const group = stream->AddGroup(name);

@@ -3,12 +3,11 @@
 // These calls announce only what they do on their own account (expiry, misses, new keys). A
 // command announces its changes through CommandContext.
 //
-// An Entry or a view into one lasts until its key is next stored, erased or given an expiry time.
-// A Value stays where it is until its key is overwritten or erased.
+// An Entry, its Collection or a view into it lasts until its key is next stored or erased, or gains
+// or loses an expiry time.
 // Thread: the reactor's.
 #pragma once
 
-#include <memory>
 #include <string_view>
 
 #include "common/result.h"
@@ -40,29 +39,30 @@ class Database {
   Entry* ForWrite(std::string_view key);
   Entry* Peek(std::string_view key);
 
-  // The same, or WRONGTYPE. `T` is a subclass of Value.
+  // The same, or WRONGTYPE.
   Result<Entry*> ReadString(std::string_view key) { return AsString(Read(key)); }
   Result<Entry*> StringForWrite(std::string_view key) { return AsString(ForWrite(key)); }
-  template <typename T>
+  template <Collection T>
   Result<T*> Read(std::string_view key) {
     return As<T>(Read(key));
   }
-  template <typename T>
+  template <Collection T>
   Result<T*> ForWrite(std::string_view key) {
     return As<T>(ForWrite(key));
   }
-  template <typename T>
+  template <Collection T>
   static Result<T*> As(Entry* entry) {
     if (entry == nullptr) return static_cast<T*>(nullptr);
-    if (entry->type() != T::kType) return kWrongType;
-    return static_cast<T*>(&entry->value());
+    if (!entry->holds<T>()) return kWrongType;
+    return &entry->value<T>();
   }
 
   // For a key that ForWrite just found missing.
   Entry& Add(EntryPtr entry) { return Put(nullptr, std::move(entry)); }
-  template <typename T>
-  T& Add(std::string_view key, std::unique_ptr<T> value) {
-    return static_cast<T&>(Add(Entry::OfValue(key, std::move(value))).value());
+  // The new value is empty, so the caller must go on to put something in it.
+  template <Collection T>
+  T& Add(std::string_view key) {
+    return Add(Entry::OfValue(key, T())).template value<T>();
   }
   // `old` is what ForWrite just gave for the entry's key, perhaps null.
   Entry& Put(Entry* old, EntryPtr entry);

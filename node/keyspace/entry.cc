@@ -2,28 +2,58 @@
 
 #include <new>
 
+#include "common/prefetch.h"
+#include "node/keyspace/hash_value.h"
+#include "node/keyspace/list_value.h"
+#include "node/keyspace/set_value.h"
+#include "node/keyspace/sorted_set_value.h"
+#include "node/keyspace/stream_value.h"
+
 namespace redoubt {
+namespace {
+
+template <typename Visit>
+auto VisitCollection(const Entry& entry, Visit visit) {
+  switch (entry.form()) {
+    case Entry::Form::kList:
+      return visit(entry.value<ListValue>());
+    case Entry::Form::kSet:
+      return visit(entry.value<SetValue>());
+    case Entry::Form::kSortedSet:
+      return visit(entry.value<SortedSetValue>());
+    case Entry::Form::kHash:
+      return visit(entry.value<HashValue>());
+    default:
+      return visit(entry.value<StreamValue>());
+  }
+}
+
+}  // namespace
 
 static_assert(sizeof(Entry) == 8 && sizeof(RawString) == 8);
 
 void EntryDeleter::operator()(Entry* entry) const {
   if (entry->form() == Entry::Form::kRaw) entry->raw().~RawString();
-  if (entry->form() == Entry::Form::kValue) delete &entry->value();
+  if (!entry->is_string()) {
+    VisitCollection(*entry, []<typename T>(T& value) {
+      Entry::kHeldInPlace<T> ? std::destroy_at(&value) : delete &value;
+    });
+  }
   Free(entry);
 }
 
-Entry::Entry(size_t key_size, Form form, size_t embedded_size, bool has_expiry)
+Entry::Entry(size_t key_size, Form form, size_t payload_size, bool has_expiry)
     : key_size_(key_size),
-      form_(static_cast<uint32_t>(form)),
-      embedded_size_(embedded_size),
-      has_expiry_(has_expiry) {}
+      has_expiry_(has_expiry),
+      form_(static_cast<uint64_t>(form)),
+      payload_size_(payload_size) {}
 
-EntryPtr Entry::Make(std::string_view key, Form form, size_t embedded_size, UnixMillis expiry) {
+EntryPtr Entry::Make(std::string_view key, Form form, size_t payload_size, UnixMillis expiry) {
   REDOUBT_CHECK(key.size() <= kMaxKeyBytes);
   const bool expires = expiry != kNoExpiry;
-  const size_t payload_end = Entry(key.size(), form, embedded_size, expires).PayloadEnd();
+  const size_t payload_end = Entry(key.size(), form, payload_size, expires).PayloadEnd();
   void* memory = Allocate(sizeof(Entry) + payload_end + (expires ? sizeof expiry : 0));
-  EntryPtr entry(new (memory) Entry(key.size(), form, embedded_size, expires));
+  EntryPtr entry(new (memory) Entry(key.size(), form, payload_size, expires));
   key.copy(entry->bytes(), key.size());
   if (expires) entry->ChangeExpiry(expiry);
   return entry;
@@ -42,25 +72,20 @@ EntryPtr Entry::OfText(std::string_view key, std::string_view text, UnixMillis e
 }
 
 EntryPtr Entry::OfInteger(std::string_view key, int64_t value, UnixMillis expiry) {
-  EntryPtr entry = Make(key, Form::kInt, 0, expiry);
+  EntryPtr entry = Make(key, Form::kInt, sizeof value, expiry);
   entry->integer() = value;
   return entry;
 }
 
 EntryPtr Entry::OfRaw(std::string_view key, RawString text, UnixMillis expiry) {
-  EntryPtr entry = Make(key, Form::kRaw, 0, expiry);
+  EntryPtr entry = Make(key, Form::kRaw, sizeof text, expiry);
   new (&entry->raw()) RawString(std::move(text));
   return entry;
 }
 
-EntryPtr Entry::OfValue(std::string_view key, std::unique_ptr<Value> value, UnixMillis expiry) {
-  EntryPtr entry = Make(key, Form::kValue, 0, expiry);
-  entry->Payload<Value*>() = value.release();
-  return entry;
-}
-
 EntryPtr Entry::CopyTo(std::string_view key, UnixMillis expiry) const {
-  if (form() == Form::kValue) return OfValue(key, value().Clone(), expiry);
+  if (!is_string())
+    return VisitCollection(*this, [&](auto& value) { return OfValue(key, value.Clone(), expiry); });
   if (form() == Form::kRaw) return OfRaw(key, RawString(raw().view()), expiry);
   if (form() == Form::kInt) return OfInteger(key, integer(), expiry);
   NumberBuffer unused;
@@ -69,9 +94,9 @@ EntryPtr Entry::CopyTo(std::string_view key, UnixMillis expiry) const {
 
 EntryPtr Entry::MoveTo(std::string_view key, UnixMillis expiry) {
   EntryPtr moved;
-  if (form() == Form::kValue) {
-    moved = OfValue(key, std::unique_ptr<Value>(&value()), expiry);
-    form_ = static_cast<uint32_t>(Form::kInt);  // Of the same size, and owns nothing.
+  if (!is_string()) {
+    moved =
+        VisitCollection(*this, [&](auto& value) { return OfValue(key, std::move(value), expiry); });
   } else if (form() == Form::kRaw) {
     moved = OfRaw(key, std::move(raw()), expiry);
   } else {
@@ -83,14 +108,23 @@ EntryPtr Entry::MoveTo(std::string_view key, UnixMillis expiry) {
 
 std::string_view Entry::encoding() const {
   constexpr std::string_view kStringEncodings[] = {"int", "embstr", "raw"};
-  return is_string() ? kStringEncodings[form_] : value().encoding();
+  if (is_string()) return kStringEncodings[form_];
+  return VisitCollection(*this, [](const auto& value) { return value.encoding(); });
+}
+
+size_t Entry::element_count() const {
+  return VisitCollection(*this, [](const auto& value) { return value.size(); });
+}
+
+size_t Entry::CollectionAllocations() const {
+  return VisitCollection(*this, [](const auto& value) { return value.AllocationCount(); });
 }
 
 bool Entry::OverwriteInPlace(std::string_view text) {
   if (const std::optional<int64_t> number = ParseInteger(text)) {
     if (form() != Form::kInt) return false;
     integer() = *number;
-  } else if (form() == Form::kEmbedded && text.size() == embedded_size_) {
+  } else if (form() == Form::kEmbedded && text.size() == payload_size_) {
     text.copy(bytes() + key_size_, text.size());
   } else if (form() == Form::kRaw && text.size() > kMaxEmbeddedBytes) {
     raw().Assign(text);
@@ -103,7 +137,21 @@ bool Entry::OverwriteInPlace(std::string_view text) {
 size_t Entry::MemoryUsage(size_t samples) const {
   const size_t own = AllocatedSize(this);
   if (form() == Form::kRaw) return own + raw().MemoryUsage();
-  return is_string() ? own : own + value().MemoryUsage(samples);
+  if (is_string()) return own;
+  return own + VisitCollection(*this, [samples]<typename T>(const T& value) {
+           return (kHeldInPlace<T> ? 0 : sizeof value) + value.MemoryUsage(samples);
+         });
+}
+
+void Entry::PrefetchOutside() const {
+  if (form() == Form::kRaw) return raw().Prefetch();
+  VisitCollection(*this, []<typename T>(const T& value) {
+    if constexpr (kHeldInPlace<T>) {
+      if (const Listpack* pack = value.listpack()) pack->Prefetch();
+    } else {
+      PrefetchLine(&value);
+    }
+  });
 }
 
 }  // namespace redoubt

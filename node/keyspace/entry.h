@@ -2,14 +2,15 @@
 //
 //   [ 8-byte header | key | payload | expiry time, if any ]
 //
-// The payload is a short string's bytes (embstr), or 8 aligned bytes: an integer, a RawString, or
-// a pointer to a Value. A 16-byte key with a 16-byte string takes 48 bytes, expiry time included.
+// The payload is a short string's bytes (embstr), or else aligned: an integer, a RawString or
+// a Collection. A 16-byte key with a 16-byte string takes 48 bytes, expiry time included.
 #pragma once
 
 #include <cstdint>
 #include <cstring>
 #include <memory>
 #include <string_view>
+#include <type_traits>
 
 #include "common/clock.h"
 #include "common/numbers.h"
@@ -28,7 +29,8 @@ using EntryPtr = std::unique_ptr<Entry, EntryDeleter>;
 
 class Entry {
  public:
-  enum class Form : uint8_t { kInt, kEmbedded, kRaw, kValue };
+  // Three of strings, and then the collections in the order of ValueType.
+  enum class Form : uint8_t { kInt, kEmbedded, kRaw, kList, kSet, kSortedSet, kHash, kStream };
   static constexpr size_t kMaxEmbeddedBytes = 44;
   static constexpr size_t kMaxKeyBytes = (1 << 30) - 1;
 
@@ -40,8 +42,16 @@ class Entry {
                          UnixMillis expiry = kNoExpiry);
   static EntryPtr OfInteger(std::string_view key, int64_t value, UnixMillis expiry = kNoExpiry);
   static EntryPtr OfRaw(std::string_view key, RawString text, UnixMillis expiry = kNoExpiry);
-  static EntryPtr OfValue(std::string_view key, std::unique_ptr<Value> value,
-                          UnixMillis expiry = kNoExpiry);
+  template <Collection T>
+  static EntryPtr OfValue(std::string_view key, T value, UnixMillis expiry = kNoExpiry) {
+    EntryPtr entry = Make(key, FormOf(T::kType), sizeof(Held<T>), expiry);
+    if constexpr (kHeldInPlace<T>) {
+      std::construct_at(&entry->Payload<T>(), std::move(value));
+    } else {
+      entry->Payload<T*>() = new T(std::move(value));
+    }
+    return entry;
+  }
 
   Entry(const Entry&) = delete;
   Entry& operator=(const Entry&) = delete;
@@ -52,21 +62,36 @@ class Entry {
 
   std::string_view key() const { return {bytes(), key_size_}; }
   Form form() const { return static_cast<Form>(form_); }
-  bool is_string() const { return form() != Form::kValue; }
-  ValueType type() const { return is_string() ? ValueType::kString : value().type(); }
+  bool is_string() const { return form() <= Form::kRaw; }
+  ValueType type() const {
+    return is_string() ? ValueType::kString : static_cast<ValueType>(form_ - kFormsOverTypes);
+  }
+  template <Collection T>
+  bool holds() const {
+    return form() == FormOf(T::kType);
+  }
   // As OBJECT ENCODING reports it.
   std::string_view encoding() const;
 
   // Of any string; an integer is spelled out in `buffer`.
   std::string_view text(NumberBuffer& buffer) const {
     if (form() == Form::kEmbedded) [[likely]]
-      return {bytes() + key_size_, embedded_size_};
+      return {bytes() + key_size_, payload_size_};
     return form() == Form::kInt ? FormatInteger(integer(), buffer) : raw().view();
   }
   // Each only in its own form.
   int64_t& integer() const { return Payload<int64_t>(); }
   RawString& raw() const { return Payload<RawString>(); }
-  Value& value() const { return *Payload<Value*>(); }
+  template <Collection T>
+  T& value() const {
+    if constexpr (kHeldInPlace<T>) {
+      return Payload<T>();
+    } else {
+      return *Payload<T*>();
+    }
+  }
+  // Of any collection.
+  size_t element_count() const;
   // Stores `text` if that takes no other form or size of entry.
   bool OverwriteInPlace(std::string_view text);
 
@@ -83,29 +108,46 @@ class Entry {
   uint32_t access() const { return access_; }
   void set_access(uint32_t access) { access_ = access; }
 
-  size_t AllocationCount() const { return is_string() ? 1 : value().AllocationCount(); }
+  size_t AllocationCount() const { return is_string() ? 1 : CollectionAllocations(); }
   size_t MemoryUsage(size_t samples) const;
+  // Starts loading the beginning of what lies outside the entry, if anything does.
+  void PrefetchContents() const {
+    if (form() >= Form::kRaw) PrefetchOutside();
+  }
 
  private:
-  Entry(size_t key_size, Form form, size_t embedded_size, bool has_expiry);
-  static EntryPtr Make(std::string_view key, Form form, size_t embedded_size, UnixMillis expiry);
+  friend struct EntryDeleter;
+
+  static constexpr int kFormsOverTypes = 2;
+  static constexpr Form FormOf(ValueType type) {
+    return static_cast<Form>(static_cast<int>(type) + kFormsOverTypes);
+  }
+  // A collection too large for `payload_size_` has a block of its own.
+  template <typename T>
+  static constexpr bool kHeldInPlace = sizeof(T) < 64;
+  template <typename T>
+  using Held = std::conditional_t<kHeldInPlace<T>, T, T*>;
+
+  Entry(size_t key_size, Form form, size_t payload_size, bool has_expiry);
+  static EntryPtr Make(std::string_view key, Form form, size_t payload_size, UnixMillis expiry);
+  size_t CollectionAllocations() const;
+  void PrefetchOutside() const;
 
   char* bytes() const { return reinterpret_cast<char*>(const_cast<Entry*>(this) + 1); }
   size_t AlignedPayloadStart() const { return (size_t{key_size_} + 7) & ~size_t{7}; }
   size_t PayloadEnd() const {
-    return form() == Form::kEmbedded ? size_t{key_size_} + embedded_size_
-                                     : AlignedPayloadStart() + 8;
+    return (form() == Form::kEmbedded ? size_t{key_size_} : AlignedPayloadStart()) + payload_size_;
   }
   template <typename T>
   T& Payload() const {
     return *reinterpret_cast<T*>(bytes() + AlignedPayloadStart());
   }
 
-  uint32_t key_size_ : 30;
-  uint32_t form_ : 2;
-  uint32_t access_ : 24 = 0;
-  uint32_t embedded_size_ : 7;
-  uint32_t has_expiry_ : 1;
+  uint64_t key_size_ : 30;
+  uint64_t has_expiry_ : 1;
+  uint64_t form_ : 3;
+  uint64_t payload_size_ : 6;
+  uint64_t access_ : 24 = 0;
 };
 
 }  // namespace redoubt

@@ -9,7 +9,7 @@
 namespace redoubt {
 namespace {
 
-static_assert(sizeof(HashValue) == 16, "Most hashes are small, so this counts in every field");
+static_assert(sizeof(HashValue) == 8, "Most hashes are small, so this counts in every field");
 
 constexpr size_t kEntriesPerField = 2;
 
@@ -36,23 +36,20 @@ bool SuitsListpack(const Listpack& pack, std::string_view field, std::string_vie
 
 }  // namespace
 
-Result<std::unique_ptr<HashValue>> HashValue::FromListpack(Listpack pack,
-                                                           const EncodingLimits& limits) {
+Result<HashValue> HashValue::FromListpack(Listpack pack, const EncodingLimits& limits) {
   if (pack.size() % kEntriesPerField != 0) return ErrorText{"hash has a field without a value"};
   if (HasDuplicates(pack, kEntriesPerField)) return ErrorText{"hash has a field twice"};
-  auto hash = std::make_unique<HashValue>();
-  hash->fields_.Assign(std::move(pack));
-  hash->Reserve(hash->size(), limits);
+  HashValue hash;
+  hash.fields_.Assign(std::move(pack));
+  hash.Reserve(hash.size(), limits);
   return hash;
 }
 
-size_t HashValue::MemoryUsage(size_t samples) const {
-  return sizeof(*this) + fields_.MemoryUsage(samples);
-}
+size_t HashValue::MemoryUsage(size_t samples) const { return fields_.MemoryUsage(samples); }
 
-std::unique_ptr<Value> HashValue::Clone() const {
-  auto copy = std::make_unique<HashValue>();
-  copy->fields_.CopyFrom(fields_);
+HashValue HashValue::Clone() const {
+  HashValue copy;
+  copy.fields_.CopyFrom(fields_);
   return copy;
 }
 

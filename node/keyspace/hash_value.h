@@ -15,22 +15,20 @@ namespace redoubt {
 // Fields with values: a listpack of field, value, field, value, and past the limits a table.
 //
 // Invariant: no field occurs twice. A table never turns back into a listpack.
-class HashValue final : public Value {
+class HashValue {
  public:
   static constexpr ValueType kType = ValueType::kHash;
   // The views last only for the call, and the visitor must not change the hash.
   using Visitor = FunctionRef<void(std::string_view field, std::string_view value)>;
 
   // Adopts a loaded listpack, unless it repeats a field or lacks a value. It may be empty.
-  static Result<std::unique_ptr<HashValue>> FromListpack(Listpack pack,
-                                                         const EncodingLimits& limits);
+  static Result<HashValue> FromListpack(Listpack pack, const EncodingLimits& limits);
 
-  ValueType type() const override { return kType; }
-  std::string_view encoding() const override { return listpack() ? "listpack" : "hashtable"; }
-  size_t size() const override { return listpack() ? listpack()->size() / 2 : table()->size(); }
-  size_t AllocationCount() const override { return listpack() ? 1 : size(); }
-  size_t MemoryUsage(size_t samples) const override;
-  std::unique_ptr<Value> Clone() const override;
+  std::string_view encoding() const { return listpack() ? "listpack" : "hashtable"; }
+  size_t size() const { return listpack() ? listpack()->size() / 2 : table()->size(); }
+  size_t AllocationCount() const { return listpack() ? 1 : size(); }
+  size_t MemoryUsage(size_t samples) const;
+  HashValue Clone() const;
 
   // The present encoding; the other is null.
   const Listpack* listpack() const { return fields_.listpack(); }

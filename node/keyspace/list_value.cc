@@ -11,13 +11,11 @@ void ListValue::AppendNode(Listpack pack, const EncodingLimits& limits) {
   elements_.large()->AppendNode(std::move(pack));
 }
 
-size_t ListValue::MemoryUsage(size_t samples) const {
-  return sizeof(*this) + elements_.MemoryUsage(samples);
-}
+size_t ListValue::MemoryUsage(size_t samples) const { return elements_.MemoryUsage(samples); }
 
-std::unique_ptr<Value> ListValue::Clone() const {
-  auto copy = std::make_unique<ListValue>();
-  copy->elements_.CopyFrom(elements_);
+ListValue ListValue::Clone() const {
+  ListValue copy;
+  copy.elements_.CopyFrom(elements_);
   return copy;
 }
 

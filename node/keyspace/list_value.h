@@ -14,7 +14,7 @@ namespace redoubt {
 //
 // A quicklist turns back only once it is down to half a node, so that a list at the limit does not
 // convert to and fro. It keeps the limits under which it was made.
-class ListValue final : public Value {
+class ListValue {
  public:
   static constexpr ValueType kType = ValueType::kList;
 
@@ -22,12 +22,11 @@ class ListValue final : public Value {
   void AppendNode(Listpack pack, const EncodingLimits& limits);
   void FinishLoading(const EncodingLimits& limits) { ConvertIfWithin(NodeLimitOf(limits)); }
 
-  ValueType type() const override { return kType; }
-  std::string_view encoding() const override { return listpack() ? "listpack" : "quicklist"; }
-  size_t size() const override { return listpack() ? listpack()->size() : quicklist()->size(); }
-  size_t AllocationCount() const override { return listpack() ? 1 : quicklist()->node_count(); }
-  size_t MemoryUsage(size_t samples) const override;
-  std::unique_ptr<Value> Clone() const override;
+  std::string_view encoding() const { return listpack() ? "listpack" : "quicklist"; }
+  size_t size() const { return listpack() ? listpack()->size() : quicklist()->size(); }
+  size_t AllocationCount() const { return listpack() ? 1 : quicklist()->node_count(); }
+  size_t MemoryUsage(size_t samples) const;
+  ListValue Clone() const;
 
   // The present encoding; the other is null.
   const Listpack* listpack() const { return elements_.listpack(); }

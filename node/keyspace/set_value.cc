@@ -22,20 +22,19 @@ size_t LongestText(const Intset& integers) {
 
 }  // namespace
 
-std::unique_ptr<SetValue> SetValue::FromIntset(Intset integers, const EncodingLimits& limits) {
-  auto set = std::make_unique<SetValue>();
-  set->integers_ = std::move(integers);
-  set->ConvertIfOver(set->size(), limits);
+SetValue SetValue::FromIntset(Intset integers, const EncodingLimits& limits) {
+  SetValue set;
+  set.integers_ = std::move(integers);
+  set.ConvertIfOver(set.size(), limits);
   return set;
 }
 
-Result<std::unique_ptr<SetValue>> SetValue::FromListpack(Listpack pack,
-                                                         const EncodingLimits& limits) {
+Result<SetValue> SetValue::FromListpack(Listpack pack, const EncodingLimits& limits) {
   if (HasDuplicates(pack, 1)) return ErrorText{"set has a member twice"};
-  auto set = std::make_unique<SetValue>();
-  set->integers_.reset();
-  set->strings_.Assign(std::move(pack));
-  set->ConvertIfOver(set->size(), limits);
+  SetValue set;
+  set.integers_.reset();
+  set.strings_.Assign(std::move(pack));
+  set.ConvertIfOver(set.size(), limits);
   return set;
 }
 
@@ -50,16 +49,16 @@ size_t SetValue::size() const {
 }
 
 size_t SetValue::MemoryUsage(size_t samples) const {
-  return sizeof(*this) + (intset() ? intset()->AllocatedBytes() : strings_.MemoryUsage(samples));
+  return intset() ? intset()->AllocatedBytes() : strings_.MemoryUsage(samples);
 }
 
-std::unique_ptr<Value> SetValue::Clone() const {
-  auto copy = std::make_unique<SetValue>();
+SetValue SetValue::Clone() const {
+  SetValue copy;
   if (intset()) {
-    copy->integers_ = intset()->Clone();
+    copy.integers_ = intset()->Clone();
   } else {
-    copy->integers_.reset();
-    copy->strings_.CopyFrom(strings_);
+    copy.integers_.reset();
+    copy.strings_.CopyFrom(strings_);
   }
   return copy;
 }

@@ -16,23 +16,21 @@ namespace redoubt {
 // Distinct strings: an intset while all are integers, then a listpack, and past the limits a table.
 //
 // Invariant: the encoding only moves in that order. A new set is an empty intset.
-class SetValue final : public Value {
+class SetValue {
  public:
   static constexpr ValueType kType = ValueType::kSet;
   // The view lasts only for the call, and the visitor must not change the set.
   using Visitor = FunctionRef<void(std::string_view member)>;
 
   // These adopt what was loaded, which may be empty. A listpack must not repeat a member.
-  static std::unique_ptr<SetValue> FromIntset(Intset integers, const EncodingLimits& limits);
-  static Result<std::unique_ptr<SetValue>> FromListpack(Listpack pack,
-                                                        const EncodingLimits& limits);
+  static SetValue FromIntset(Intset integers, const EncodingLimits& limits);
+  static Result<SetValue> FromListpack(Listpack pack, const EncodingLimits& limits);
 
-  ValueType type() const override { return kType; }
-  std::string_view encoding() const override;
-  size_t size() const override;
-  size_t AllocationCount() const override { return table() ? size() : 1; }
-  size_t MemoryUsage(size_t samples) const override;
-  std::unique_ptr<Value> Clone() const override;
+  std::string_view encoding() const;
+  size_t size() const;
+  size_t AllocationCount() const { return table() ? size() : 1; }
+  size_t MemoryUsage(size_t samples) const;
+  SetValue Clone() const;
 
   // The present encoding; the other two are null.
   const Intset* intset() const { return integers_ ? &*integers_ : nullptr; }

@@ -64,10 +64,11 @@ struct SortedSetValue::Large {
 };
 
 SortedSetValue::SortedSetValue() = default;
+SortedSetValue::SortedSetValue(SortedSetValue&& other) noexcept = default;
 SortedSetValue::~SortedSetValue() = default;
 
-Result<std::unique_ptr<SortedSetValue>> SortedSetValue::FromListpack(Listpack listpack,
-                                                                     const EncodingLimits& limits) {
+Result<SortedSetValue> SortedSetValue::FromListpack(Listpack listpack,
+                                                    const EncodingLimits& limits) {
   if (listpack.size() % 2 != 0) return Error("a sorted set has a member without a score");
   auto large = std::make_unique<Large>();
   const Skiplist::Node* previous = nullptr;
@@ -84,11 +85,11 @@ Result<std::unique_ptr<SortedSetValue>> SortedSetValue::FromListpack(Listpack li
     previous = large->Add(member, *score);
   }
 
-  auto set = std::make_unique<SortedSetValue>();
+  SortedSetValue set;
   if (in_order && MemberSuitsListpack(large->order.size(), 0, limits)) {
-    set->small_ = std::move(listpack);
+    set.small_ = std::move(listpack);
   } else {
-    set->large_ = std::move(large);
+    set.large_ = std::move(large);
   }
   return set;
 }
@@ -96,15 +97,15 @@ Result<std::unique_ptr<SortedSetValue>> SortedSetValue::FromListpack(Listpack li
 size_t SortedSetValue::size() const { return large_ ? large_->order.size() : small_.size() / 2; }
 
 size_t SortedSetValue::MemoryUsage(size_t samples) const {
-  if (!large_) return sizeof(*this) + small_.AllocatedBytes();
-  return sizeof(*this) + AllocatedSize(large_.get()) + large_->order.MemoryUsage(samples) +
+  if (!large_) return small_.AllocatedBytes();
+  return AllocatedSize(large_.get()) + large_->order.MemoryUsage(samples) +
          large_->index.MemoryUsage();
 }
 
-std::unique_ptr<Value> SortedSetValue::Clone() const {
-  auto copy = std::make_unique<SortedSetValue>();
-  copy->small_ = small_.Clone();
-  if (large_) copy->large_ = CopyToLarge();
+SortedSetValue SortedSetValue::Clone() const {
+  SortedSetValue copy;
+  copy.small_ = small_.Clone();
+  if (large_) copy.large_ = CopyToLarge();
   return copy;
 }
 

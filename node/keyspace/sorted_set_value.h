@@ -40,7 +40,7 @@ struct LexBound {
   std::string_view member;
 };
 
-class SortedSetValue final : public Value {
+class SortedSetValue {
  public:
   static constexpr ValueType kType = ValueType::kSortedSet;
 
@@ -55,18 +55,17 @@ class SortedSetValue final : public Value {
   };
 
   SortedSetValue();
-  ~SortedSetValue() override;
+  SortedSetValue(SortedSetValue&& other) noexcept;
+  ~SortedSetValue();
   // Checks a listpack from outside for pairs, scores and duplicates. It is kept as it is if it is
   // in order and has few enough members for `limits`.
-  static Result<std::unique_ptr<SortedSetValue>> FromListpack(Listpack listpack,
-                                                              const EncodingLimits& limits);
+  static Result<SortedSetValue> FromListpack(Listpack listpack, const EncodingLimits& limits);
 
-  ValueType type() const override { return kType; }
-  std::string_view encoding() const override { return large_ ? "skiplist" : "listpack"; }
-  size_t size() const override;
-  size_t AllocationCount() const override { return large_ ? size() : 1; }
-  size_t MemoryUsage(size_t samples) const override;
-  std::unique_ptr<Value> Clone() const override;
+  std::string_view encoding() const { return large_ ? "skiplist" : "listpack"; }
+  size_t size() const;
+  size_t AllocationCount() const { return large_ ? size() : 1; }
+  size_t MemoryUsage(size_t samples) const;
+  SortedSetValue Clone() const;
 
   // Null once the set is a skiplist.
   const Listpack* listpack() const { return large_ ? nullptr : &small_; }

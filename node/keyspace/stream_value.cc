@@ -35,20 +35,20 @@ size_t StreamValue::MemoryUsage(size_t samples) const {
     if (++measured == samples) break;
   }
   if (measured < nodes_.size()) node_bytes = node_bytes / measured * nodes_.size();
-  size_t bytes = sizeof(*this) + nodes_.MemoryUsage() + node_bytes;
+  size_t bytes = nodes_.MemoryUsage() + node_bytes;
   for (const auto& [name, group] : groups_) bytes += name.size() + group.MemoryUsage();
   return bytes;
 }
 
-std::unique_ptr<Value> StreamValue::Clone() const {
-  auto copy = std::make_unique<StreamValue>();
+StreamValue StreamValue::Clone() const {
+  StreamValue copy;
   for (const NodeItem* item = nodes_.first(); item != nullptr; item = item->next()) {
-    copy->nodes_.Insert(item->id(), item->value.Clone());
+    copy.nodes_.Insert(item->id(), item->value.Clone());
   }
-  copy->length_ = length_;
-  copy->first_id_ = first_id_;
-  copy->history_ = history_;
-  for (const auto& [name, group] : groups_) copy->AddGroup(name)->CopyFrom(group);
+  copy.length_ = length_;
+  copy.first_id_ = first_id_;
+  copy.history_ = history_;
+  for (const auto& [name, group] : groups_) copy.AddGroup(name)->CopyFrom(group);
   return copy;
 }
 

@@ -38,7 +38,7 @@ struct StreamTrim {
   size_t max_removed = SIZE_MAX;  // Only with `whole_nodes_only`.
 };
 
-class StreamValue final : public Value {
+class StreamValue {
  public:
   static constexpr ValueType kType = ValueType::kStream;
   // Of one entry's fields and values together.
@@ -46,12 +46,11 @@ class StreamValue final : public Value {
 
   using Groups = std::map<std::string, ConsumerGroup, std::less<>>;
 
-  ValueType type() const override { return kType; }
-  std::string_view encoding() const override { return "stream"; }
-  size_t size() const override { return length_; }
-  size_t AllocationCount() const override;
-  size_t MemoryUsage(size_t samples) const override;
-  std::unique_ptr<Value> Clone() const override;
+  std::string_view encoding() const { return "stream"; }
+  size_t size() const { return length_; }
+  size_t AllocationCount() const;
+  size_t MemoryUsage(size_t samples) const;
+  StreamValue Clone() const;
 
   const RadixTree<StreamNode>& nodes() const { return nodes_; }
   const StreamHistory& history() const { return history_; }

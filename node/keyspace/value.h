@@ -1,8 +1,8 @@
 #pragma once
 
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <string_view>
 
 namespace redoubt {
@@ -15,25 +15,23 @@ constexpr std::string_view TypeName(ValueType type) {
   return kNames[static_cast<size_t>(type)];
 }
 
-// What a key holds when it is not a string. A subclass hides its encodings behind one interface,
-// and names its type in `static constexpr ValueType kType`.
+// What a key holds when it is not a string. Each hides its encodings behind one interface. There is
+// no base class: a pointer to a vtable would double the size of a hash or a list in its Entry.
 //
 // Thread: one at a time. Values are built on a loading thread and destroyed on the freeing one, so
 // they share nothing with each other.
-class Value {
- public:
-  virtual ~Value() = default;
-
-  virtual ValueType type() const = 0;
+template <typename T>
+concept Collection = std::move_constructible<T> && requires(const T& value, size_t samples) {
+  { T::kType } -> std::convertible_to<ValueType>;
   // As OBJECT ENCODING reports it.
-  virtual std::string_view encoding() const = 0;
+  { value.encoding() } -> std::same_as<std::string_view>;
   // Elements, fields, members or stream entries.
-  virtual size_t size() const = 0;
+  { value.size() } -> std::same_as<size_t>;
   // Roughly how many blocks the destructor frees; large values go to the freeing thread.
-  virtual size_t AllocationCount() const = 0;
-  // Bytes, this object included, estimated from `samples` elements; 0 measures them all.
-  virtual size_t MemoryUsage(size_t samples) const = 0;
-  virtual std::unique_ptr<Value> Clone() const = 0;
+  { value.AllocationCount() } -> std::same_as<size_t>;
+  // The bytes that it owns, estimated from `samples` elements; 0 measures them all.
+  { value.MemoryUsage(samples) } -> std::same_as<size_t>;
+  { value.Clone() } -> std::same_as<T>;
 };
 
 }  // namespace redoubt

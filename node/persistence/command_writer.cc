@@ -36,7 +36,7 @@ class CommandWriter {
 
   void Spill();
   void WriteRestore(const Entry& entry, const AccessClock& clock);
-  void WriteValue(const Value& value);
+  void WriteCollection(const Entry& entry);
   // One of a collection's items. It starts another `command` when the last one is full.
   void Item(std::string_view command, std::initializer_list<std::string_view> words);
   void WriteStream(const StreamValue& stream);
@@ -54,7 +54,7 @@ class CommandWriter {
 bool CommandWriter::Write(const Entry& entry) {
   key_ = entry.key();
   NumberBuffer number;
-  entry.is_string() ? Command({"SET", key_, entry.text(number)}) : WriteValue(entry.value());
+  entry.is_string() ? Command({"SET", key_, entry.text(number)}) : WriteCollection(entry);
   if (entry.has_expiry()) Command({"PEXPIREAT", key_, FormatInteger(entry.expiry(), number)});
   return status_.ok();
 }
@@ -97,27 +97,26 @@ void CommandWriter::Spill() {
   if (buffer_.size() >= kFlushBytes) status_ = Flush();
 }
 
-void CommandWriter::WriteValue(const Value& value) {
+void CommandWriter::WriteCollection(const Entry& entry) {
   using Text = std::string_view;
-  item_count_ = value.size();
+  item_count_ = entry.element_count();
   items_written_ = 0;
-  switch (value.type()) {
+  switch (entry.type()) {
     case ValueType::kList:
-      return static_cast<const ListValue&>(value).ForEach(
-          [&](Text item) { Item("RPUSH", {item}); });
+      return entry.value<ListValue>().ForEach([&](Text item) { Item("RPUSH", {item}); });
     case ValueType::kSet:
-      return static_cast<const SetValue&>(value).ForEach([&](Text item) { Item("SADD", {item}); });
+      return entry.value<SetValue>().ForEach([&](Text item) { Item("SADD", {item}); });
     case ValueType::kHash:
-      return static_cast<const HashValue&>(value).ForEach([&](Text field, Text text) {
+      return entry.value<HashValue>().ForEach([&](Text field, Text text) {
         Item("HMSET", {field, text});
       });
     case ValueType::kSortedSet:
-      return static_cast<const SortedSetValue&>(value).ForEach([&](Text member, double score) {
+      return entry.value<SortedSetValue>().ForEach([&](Text member, double score) {
         NumberBuffer number;
         Item("ZADD", {FormatDouble(score, number), member});
       });
     default:
-      return WriteStream(static_cast<const StreamValue&>(value));
+      return WriteStream(entry.value<StreamValue>());
   }
 }
 

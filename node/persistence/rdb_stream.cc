@@ -125,12 +125,12 @@ void WriteRdbStream(const StreamValue& stream, RdbOutput& out) {
   }
 }
 
-std::unique_ptr<StreamValue> ReadRdbStream(Type type, RdbInput& in) {
-  auto stream = std::make_unique<StreamValue>();
-  for (uint64_t left = in.Length(); left > 0 && in.ok(); --left) in.Fail(ReadNode(in, *stream));
-  in.Fail(ReadHistory(type, in, *stream));
+StreamValue ReadRdbStream(Type type, RdbInput& in) {
+  StreamValue stream;
+  for (uint64_t left = in.Length(); left > 0 && in.ok(); --left) in.Fail(ReadNode(in, stream));
+  in.Fail(ReadHistory(type, in, stream));
   for (uint64_t left = in.Length(); left > 0 && in.ok(); --left)
-    in.Fail(ReadGroup(type, in, *stream));
+    in.Fail(ReadGroup(type, in, stream));
   return stream;
 }
 

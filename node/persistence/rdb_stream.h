@@ -2,8 +2,6 @@
 // consumers.
 #pragma once
 
-#include <memory>
-
 #include "node/keyspace/stream_value.h"
 #include "node/persistence/rdb_input.h"
 #include "node/persistence/rdb_output.h"
@@ -13,6 +11,6 @@ namespace redoubt {
 // As rdb::Type::kStream3.
 void WriteRdbStream(const StreamValue& stream, RdbOutput& out);
 // `type` is any of the three stream types. The result means nothing once `in` has failed.
-std::unique_ptr<StreamValue> ReadRdbStream(rdb::Type type, RdbInput& in);
+StreamValue ReadRdbStream(rdb::Type type, RdbInput& in);
 
 }  // namespace redoubt

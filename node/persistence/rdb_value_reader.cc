@@ -52,51 +52,56 @@ EntryPtr RdbValueReader::Read(Type type, std::string_view key, UnixMillis expiry
     const std::string_view text = in_.String();
     return in_.ok() ? Entry::OfString(key, text, expiry) : nullptr;
   }
-  ValueResult value = ReadCollection(type);
-  in_.Fail(value.status());
-  if (!in_.ok() || ((*value)->size() == 0 && (*value)->type() != ValueType::kStream))
+  Result<EntryPtr> entry = ReadCollection(type, key, expiry);
+  in_.Fail(entry.status());
+  if (!in_.ok() || ((*entry)->element_count() == 0 && !(*entry)->holds<StreamValue>()))
     return nullptr;
-  return Entry::OfValue(key, *std::move(value), expiry);
+  return *std::move(entry);
 }
 
-RdbValueReader::ValueResult RdbValueReader::ReadCollection(Type type) {
+Result<EntryPtr> RdbValueReader::ReadCollection(Type type, std::string_view key,
+                                                UnixMillis expiry) {
+  const auto enter = [&](auto value) -> Result<EntryPtr> {
+    REDOUBT_TRY(value.status());
+    return Entry::OfValue(key, *std::move(value), expiry);
+  };
   switch (type) {
     case Type::kList:
     case Type::kListZiplist:
     case Type::kListOfZiplists:
     case Type::kListOfListpacks:
-      return ReadList(type);
+      return enter(ReadList(type));
     case Type::kSet:
-      return ReadSet();
+      return enter(ReadSet());
     case Type::kSetIntset:
-      return ReadIntset();
+      return enter(ReadIntset());
     case Type::kSetListpack:
-      return Adopt<SetValue>(Listpack::FromBytes(in_.String()));
+      return enter(Adopt<SetValue>(Listpack::FromBytes(in_.String())));
     case Type::kSortedSet:
     case Type::kSortedSetWithTextScores:
-      return ReadSortedSet(type == Type::kSortedSetWithTextScores);
+      return enter(ReadSortedSet(type == Type::kSortedSetWithTextScores));
     case Type::kSortedSetZiplist:
-      return Adopt<SortedSetValue>(ListpackFromZiplist(in_.String()));
+      return enter(Adopt<SortedSetValue>(ListpackFromZiplist(in_.String())));
     case Type::kSortedSetListpack:
-      return Adopt<SortedSetValue>(Listpack::FromBytes(in_.String()));
+      return enter(Adopt<SortedSetValue>(Listpack::FromBytes(in_.String())));
     case Type::kHash:
     case Type::kHashWithTtls:
-      return ReadHash(type == Type::kHashWithTtls);
+      return enter(ReadHash(type == Type::kHashWithTtls));
     case Type::kHashZipmap:
-      return Adopt<HashValue>(ListpackFromZipmap(in_.String()));
+      return enter(Adopt<HashValue>(ListpackFromZipmap(in_.String())));
     case Type::kHashZiplist:
-      return Adopt<HashValue>(ListpackFromZiplist(in_.String()));
+      return enter(Adopt<HashValue>(ListpackFromZiplist(in_.String())));
     case Type::kHashListpack:
-      return Adopt<HashValue>(Listpack::FromBytes(in_.String()));
+      return enter(Adopt<HashValue>(Listpack::FromBytes(in_.String())));
     case Type::kHashListpackWithTtls:
-      return ReadHashListpackWithTtls();
+      return enter(ReadHashListpackWithTtls());
     case Type::kEarlyHashWithTtls:
     case Type::kEarlyHashListpackWithTtls:
       return kFieldTtl;
     case Type::kStream1:
     case Type::kStream2:
     case Type::kStream3:
-      return ReadRdbStream(type, in_);
+      return Entry::OfValue(key, ReadRdbStream(type, in_), expiry);
     case Type::kEarlyModule:
     case Type::kModule:
       return Error("the value is of the module type '{}', and Redoubt has no modules",
@@ -107,52 +112,51 @@ RdbValueReader::ValueResult RdbValueReader::ReadCollection(Type type) {
 }
 
 template <typename T>
-RdbValueReader::ValueResult RdbValueReader::Adopt(Result<Listpack> pack) {
+Result<T> RdbValueReader::Adopt(Result<Listpack> pack) {
   REDOUBT_TRY(pack.status());
-  REDOUBT_TRY_ASSIGN(std::unique_ptr<T> value, T::FromListpack(*std::move(pack), limits_));
-  return value;
+  return T::FromListpack(*std::move(pack), limits_);
 }
 
-RdbValueReader::ValueResult RdbValueReader::ReadList(Type type) {
-  auto list = std::make_unique<ListValue>();
+Result<ListValue> RdbValueReader::ReadList(Type type) {
+  ListValue list;
   for (uint64_t left = type == Type::kListZiplist ? 1 : in_.Length(); left > 0 && in_.ok(); --left)
-    in_.Fail(ReadListPart(type, in_, limits_, *list));
-  list->FinishLoading(limits_);
+    in_.Fail(ReadListPart(type, in_, limits_, list));
+  list.FinishLoading(limits_);
   return list;
 }
 
-RdbValueReader::ValueResult RdbValueReader::ReadSet() {
-  auto set = std::make_unique<SetValue>();
+Result<SetValue> RdbValueReader::ReadSet() {
+  SetValue set;
   const uint64_t count = in_.Length();
   const size_t room = in_.Plausible(count);
   for (uint64_t i = 0; i < count && in_.ok(); ++i) {
     const std::string_view member = in_.String();
-    if (i == 0) set->Reserve(room, member, limits_);
-    if (!set->Add(member, limits_)) return ErrorText{"a set's member occurs twice"};
+    if (i == 0) set.Reserve(room, member, limits_);
+    if (!set.Add(member, limits_)) return ErrorText{"a set's member occurs twice"};
   }
   return set;
 }
 
-RdbValueReader::ValueResult RdbValueReader::ReadIntset() {
+Result<SetValue> RdbValueReader::ReadIntset() {
   REDOUBT_TRY_ASSIGN(Intset integers, Intset::FromBytes(in_.String()));
   return SetValue::FromIntset(std::move(integers), limits_);
 }
 
 // A hash keeps the form with times after its last one has gone, and can then be held.
-RdbValueReader::ValueResult RdbValueReader::ReadHash(bool with_ttls) {
+Result<HashValue> RdbValueReader::ReadHash(bool with_ttls) {
   if (with_ttls) in_.Fixed<UnixMillis>();  // The earliest of them.
-  auto hash = std::make_unique<HashValue>();
+  HashValue hash;
   uint64_t left = in_.Length();
-  hash->Reserve(in_.Plausible(left), limits_);
+  hash.Reserve(in_.Plausible(left), limits_);
   for (; left > 0 && in_.ok(); --left) {
     if (with_ttls && in_.Length() != 0) return kFieldTtl;
     first_ = in_.String();
-    if (!hash->Set(first_, in_.String(), limits_)) return ErrorText{"a hash's field occurs twice"};
+    if (!hash.Set(first_, in_.String(), limits_)) return ErrorText{"a hash's field occurs twice"};
   }
   return hash;
 }
 
-RdbValueReader::ValueResult RdbValueReader::ReadHashListpackWithTtls() {
+Result<HashValue> RdbValueReader::ReadHashListpackWithTtls() {
   in_.Fixed<UnixMillis>();
   REDOUBT_TRY_ASSIGN(const Listpack triples, Listpack::FromBytes(in_.String()));
   if (triples.size() % 3 != 0) return ErrorText{"a hash's field lacks its value or its time"};
@@ -165,15 +169,15 @@ RdbValueReader::ValueResult RdbValueReader::ReadHashListpackWithTtls() {
   return Adopt<HashValue>(std::move(pairs));
 }
 
-RdbValueReader::ValueResult RdbValueReader::ReadSortedSet(bool text_scores) {
-  auto set = std::make_unique<SortedSetValue>();
+Result<SortedSetValue> RdbValueReader::ReadSortedSet(bool text_scores) {
+  SortedSetValue set;
   uint64_t left = in_.Length();
-  set->Reserve(in_.Plausible(left), limits_);
+  set.Reserve(in_.Plausible(left), limits_);
   for (; left > 0 && in_.ok(); --left) {
     first_ = in_.String();
     const double score = text_scores ? ReadTextScore() : in_.Fixed<double>();
     if (std::isnan(score)) return ErrorText{"a score is not a number"};
-    if (!set->Set(first_, score, limits_)) return ErrorText{"a sorted set's member occurs twice"};
+    if (!set.Set(first_, score, limits_)) return ErrorText{"a sorted set's member occurs twice"};
   }
   return set;
 }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <memory>
 #include <string>
 #include <string_view>
 
@@ -10,6 +9,11 @@
 #include "node/structures/listpack.h"
 
 namespace redoubt {
+
+class HashValue;
+class ListValue;
+class SetValue;
+class SortedSetValue;
 
 // Turns the values of any RDB version into entries. Every byte is checked, whoever wrote it, so no
 // command can later trip over a value that was accepted.
@@ -22,17 +26,15 @@ class RdbValueReader {
   EntryPtr Read(rdb::Type type, std::string_view key, UnixMillis expiry);
 
  private:
-  using ValueResult = Result<std::unique_ptr<Value>>;
-
-  ValueResult ReadCollection(rdb::Type type);
-  ValueResult ReadList(rdb::Type type);
-  ValueResult ReadSet();
-  ValueResult ReadIntset();
-  ValueResult ReadHash(bool with_ttls);
-  ValueResult ReadHashListpackWithTtls();
-  ValueResult ReadSortedSet(bool text_scores);
+  Result<EntryPtr> ReadCollection(rdb::Type type, std::string_view key, UnixMillis expiry);
+  Result<ListValue> ReadList(rdb::Type type);
+  Result<SetValue> ReadSet();
+  Result<SetValue> ReadIntset();
+  Result<HashValue> ReadHash(bool with_ttls);
+  Result<HashValue> ReadHashListpackWithTtls();
+  Result<SortedSetValue> ReadSortedSet(bool text_scores);
   template <typename T>
-  ValueResult Adopt(Result<Listpack> pack);
+  Result<T> Adopt(Result<Listpack> pack);
   double ReadTextScore();
 
   RdbInput& in_;

@@ -11,11 +11,6 @@ namespace {
 
 using rdb::Type;
 
-template <typename T>
-const T& As(const Entry& entry) {
-  return static_cast<const T&>(entry.value());
-}
-
 void WriteString(const Entry& entry, RdbOutput& out) {
   if (entry.form() == Entry::Form::kInt) return out.Integer(entry.integer());
   NumberBuffer unused;
@@ -65,12 +60,12 @@ Type RdbTypeOf(const Entry& entry) {
     case ValueType::kList:
       return Type::kListOfListpacks;
     case ValueType::kSet:
-      if (As<SetValue>(entry).intset() != nullptr) return Type::kSetIntset;
-      return As<SetValue>(entry).listpack() ? Type::kSetListpack : Type::kSet;
+      if (entry.value<SetValue>().intset() != nullptr) return Type::kSetIntset;
+      return entry.value<SetValue>().listpack() ? Type::kSetListpack : Type::kSet;
     case ValueType::kSortedSet:
-      return As<SortedSetValue>(entry).listpack() ? Type::kSortedSetListpack : Type::kSortedSet;
+      return entry.value<SortedSetValue>().listpack() ? Type::kSortedSetListpack : Type::kSortedSet;
     case ValueType::kHash:
-      return As<HashValue>(entry).listpack() ? Type::kHashListpack : Type::kHash;
+      return entry.value<HashValue>().listpack() ? Type::kHashListpack : Type::kHash;
     case ValueType::kStream:
       return Type::kStream3;
   }
@@ -82,15 +77,15 @@ void WriteRdbValue(const Entry& entry, RdbOutput& out) {
     case ValueType::kString:
       return WriteString(entry, out);
     case ValueType::kList:
-      return WriteList(As<ListValue>(entry), out);
+      return WriteList(entry.value<ListValue>(), out);
     case ValueType::kSet:
-      return WriteSet(As<SetValue>(entry), out);
+      return WriteSet(entry.value<SetValue>(), out);
     case ValueType::kSortedSet:
-      return WriteSortedSet(As<SortedSetValue>(entry), out);
+      return WriteSortedSet(entry.value<SortedSetValue>(), out);
     case ValueType::kHash:
-      return WriteHash(As<HashValue>(entry), out);
+      return WriteHash(entry.value<HashValue>(), out);
     case ValueType::kStream:
-      return WriteRdbStream(As<StreamValue>(entry), out);
+      return WriteRdbStream(entry.value<StreamValue>(), out);
   }
 }
 

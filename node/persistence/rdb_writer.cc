@@ -3,7 +3,6 @@
 #include <array>
 #include <thread>
 
-#include "common/prefetch.h"
 #include "common/version.h"
 #include "node/keyspace/keyspace.h"
 #include "node/persistence/rdb_output.h"
@@ -66,17 +65,6 @@ void WriteDatabase(const SnapshotSource& source, const Database& db, RdbOutput& 
   });
 }
 
-// The table's iterator prefetches entries; this reaches one step further.
-void PrefetchPayload(const Entry& entry) {
-  if (entry.form() == Entry::Form::kValue) PrefetchLine(&entry.value());
-  if (entry.form() == Entry::Form::kRaw) {
-    constexpr size_t kCacheLine = 64;
-    const char* const text = entry.raw().data();
-    PrefetchLine(text - 1);
-    PrefetchLine(text + kCacheLine);
-  }
-}
-
 }  // namespace
 
 void WriteEntries(const SnapshotSource& source, const KeyTable& table,
@@ -86,7 +74,8 @@ void WriteEntries(const SnapshotSource& source, const KeyTable& table,
     size_t count = 0;
     for (; count < batch.size() && next != table.keys().end(); ++next) batch[count++] = *next;
     const auto entries = std::span(batch).first(count);
-    for (const Entry* entry : entries) PrefetchPayload(*entry);
+    // The table's iterator has prefetched the entries; this reaches one step further.
+    for (const Entry* entry : entries) entry->PrefetchContents();
     for (const Entry* entry : entries) {
       if (!write(*entry)) return;
       if (source.key_delay.count() > 0) std::this_thread::sleep_for(source.key_delay);

@@ -16,8 +16,14 @@ template <typename Large>
 class ListpackOr {
  public:
   ListpackOr() : listpack_() {}
-  ListpackOr(const ListpackOr&) = delete;
-  ListpackOr& operator=(const ListpackOr&) = delete;
+  ListpackOr(ListpackOr&& other) noexcept {
+    if (other.is_large()) {
+      tagged_ = other.tagged_;
+      std::construct_at(&other.listpack_);
+    } else {
+      std::construct_at(&listpack_, std::move(other.listpack_));
+    }
+  }
   ~ListpackOr() { Destroy(); }
 
   // Exactly one of listpack() and large() is not null.

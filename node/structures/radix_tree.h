@@ -34,8 +34,12 @@ class RadixIndex {
   };
 
   RadixIndex() = default;
-  RadixIndex(const RadixIndex&) = delete;
-  RadixIndex& operator=(const RadixIndex&) = delete;
+  RadixIndex(RadixIndex&& other) noexcept
+      : root_(std::exchange(other.root_, nullptr)),
+        first_(std::exchange(other.first_, nullptr)),
+        last_(std::exchange(other.last_, nullptr)),
+        size_(std::exchange(other.size_, 0)),
+        branches_(std::exchange(other.branches_, 0)) {}
   ~RadixIndex() { Clear(); }
 
   size_t size() const { return size_; }
@@ -78,6 +82,7 @@ class RadixTree {
   };
 
   RadixTree() = default;
+  RadixTree(RadixTree&& other) noexcept = default;
   ~RadixTree() {
     // The index still reads its leaves while it frees the branches.
     Item* item = first();

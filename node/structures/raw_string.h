@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "common/memory.h"
+#include "common/prefetch.h"
 
 namespace redoubt {
 
@@ -29,6 +30,7 @@ class RawString {
   std::string_view view() const { return {data(), size()}; }
   std::span<char> bytes() { return {data(), size()}; }
   size_t MemoryUsage() const { return AllocatedSize(header_); }
+  void Prefetch() const { PrefetchLines<2>(header_); }
 
   // `text` must not point into this string.
   void Assign(std::string_view text);

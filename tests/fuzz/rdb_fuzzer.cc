@@ -19,7 +19,7 @@ void Fuzz(std::string_view input) {
       const std::string payload = DumpValue(*entry->CopyTo("copy", kNoExpiry), /*compress=*/true);
       const Result<EntryPtr> restored = RestoreValue(payload, "copy", kNoExpiry, options.limits);
       REDOUBT_CHECK(restored.ok() && (*restored)->type() == entry->type());
-      REDOUBT_CHECK(entry->is_string() || (*restored)->value().size() == entry->value().size());
+      REDOUBT_CHECK(entry->is_string() || (*restored)->element_count() == entry->element_count());
     }
   }
 }

@@ -32,7 +32,7 @@ Result<const Entry*> RequireStored(CommandContext& ctx, std::string_view key) {
 
 template <typename T>
 const T* ValueAs(const Entry& entry) {
-  return entry.type() == T::kType ? static_cast<const T*>(&entry.value()) : nullptr;
+  return entry.holds<T>() ? &entry.value<T>() : nullptr;
 }
 
 const Listpack* ListpackOf(const Entry& entry) {

@@ -45,26 +45,24 @@ Digest DigestOfContents(const Entry& entry) {
       digest.Then(entry.text(buffer));
       break;
     case ValueType::kList:
-      static_cast<ListValue&>(entry.value()).ForEach([&](auto element) { digest.Then(element); });
+      entry.value<ListValue>().ForEach([&](auto element) { digest.Then(element); });
       break;
     case ValueType::kSet:
-      static_cast<SetValue&>(entry.value()).ForEach([&](std::string_view member) {
-        digest.Include(Digest().Then(member));
-      });
+      entry.value<SetValue>().ForEach(
+          [&](std::string_view member) { digest.Include(Digest().Then(member)); });
       break;
     case ValueType::kHash:
-      static_cast<HashValue&>(entry.value()).ForEach([&](auto field, auto value) {
-        digest.Include(Digest().Then(field).Then(value));
-      });
+      entry.value<HashValue>().ForEach(
+          [&](auto field, auto value) { digest.Include(Digest().Then(field).Then(value)); });
       break;
     case ValueType::kSortedSet:
       // Adding zero turns -0 into 0, as storing it in a listpack may.
-      static_cast<SortedSetValue&>(entry.value()).ForEach([&](auto member, double score) {
+      entry.value<SortedSetValue>().ForEach([&](auto member, double score) {
         digest.Then(member).Then(std::bit_cast<uint64_t>(score + 0.0));
       });
       break;
     case ValueType::kStream:
-      AddStream(digest, static_cast<StreamValue&>(entry.value()));
+      AddStream(digest, entry.value<StreamValue>());
       break;
   }
   return digest;

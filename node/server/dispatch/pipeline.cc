@@ -1,6 +1,8 @@
 #include "node/server/dispatch/pipeline.h"
 
 #include <algorithm>
+#include <array>
+#include <span>
 
 #include "common/log.h"
 #include "common/prefetch.h"
@@ -132,14 +134,17 @@ void Pipeline::Prefetch(const Batch& batch) const {
   for (const Batch::Item& item : batch.items) {
     if (item.table != nullptr) item.table->PrefetchBucket(item.hash);
   }
+  std::array<const Entry*, kBatchSize> entries;
+  size_t found = 0;
   for (const Batch::Item& item : batch.items) {
-    const auto* entry = static_cast<const char*>(
-        item.table != nullptr ? item.table->LikelyItem(item.hash) : nullptr);
+    const void* entry = item.table != nullptr ? item.table->LikelyItem(item.hash) : nullptr;
     if (entry == nullptr) continue;
     // A small entry may well straddle two lines.
     PrefetchLine(entry);
-    PrefetchLine(entry + 40);
+    PrefetchLine(static_cast<const char*>(entry) + 40);
+    entries[found++] = static_cast<const Entry*>(entry);
   }
+  for (const Entry* entry : std::span(entries).first(found)) entry->PrefetchContents();
 }
 
 void Pipeline::Run() {

@@ -1,6 +1,7 @@
 // Runs what the clients have sent, in batches that cross connections:
 //
-//   parse and hash each first key -> prefetch buckets -> prefetch entries -> execute in order
+//   parse and hash each first key -> prefetch buckets, then entries, then contents -> execute in
+//   order
 //
 // so that the cache misses of a whole batch overlap. Parsing ahead consumes nothing: a request that
 // turns out not to be due, because its client blocked, is simply parsed again later.

@@ -28,7 +28,7 @@ Pairs Ordered(const std::map<std::string, double>& model) {
   return pairs;
 }
 
-Result<std::unique_ptr<SortedSetValue>> Load(std::initializer_list<Element> elements) {
+Result<SortedSetValue> Load(std::initializer_list<Element> elements) {
   Listpack listpack;
   listpack.Splice(listpack.end(), 0, elements);
   return SortedSetValue::FromListpack(std::move(listpack), {});
@@ -69,8 +69,8 @@ TEST_P(SortedSetModel, AgreesWithAMap) {
     }
   }
   EXPECT_EQ(set.encoding(), GetParam() < 100 ? "skiplist" : "listpack");
-  const std::unique_ptr<Value> copy = set.Clone();
-  EXPECT_EQ(Read(static_cast<SortedSetValue&>(*copy), {0, copy->size()}), Ordered(model));
+  const SortedSetValue copy = set.Clone();
+  EXPECT_EQ(Read(copy, {0, copy.size()}), Ordered(model));
 }
 
 INSTANTIATE_TEST_SUITE_P(Encodings, SortedSetModel, testing::Values(0, 30, 128));
@@ -84,7 +84,7 @@ TEST(SortedSetValue, RefusesADamagedListpack) {
 }
 
 TEST(SortedSetValue, SortsAListpackThatIsOutOfOrder) {
-  EXPECT_EQ(Read(**Load({"a", "2", "b", "1"}), {0, 2}), (Pairs{{1, "b"}, {2, "a"}}));
+  EXPECT_EQ(Read(*Load({"a", "2", "b", "1"}), {0, 2}), (Pairs{{1, "b"}, {2, "a"}}));
 }
 
 }  // namespace
