@@ -36,6 +36,11 @@ int FirstKeyOf(const CommandSpec& spec) {
   return fixed && (first.flags & key::kNotKey) == 0 ? first.index : 0;
 }
 
+int LikelyKeyOf(const CommandSpec& spec) {
+  const KeySpec& first = spec.keys[0];
+  return first.find == KeySpec::Find::kCounted ? first.index + 1 : FirstKeyOf(spec);
+}
+
 bool RevealsData(const CommandSpec& spec) {
   return (spec.flags & (kWrite | kReadOnly | kMayReplicate)) != 0 ||
          spec.keys[0].find != KeySpec::Find::kNone;
@@ -60,6 +65,7 @@ void CommandTable::Add(CommandFamily family, void* receiver) {
             .emplace_back(new Command{.spec = spec,
                                       .receiver = spec.handler == Help ? parent : receiver,
                                       .first_key = FirstKeyOf(spec),
+                                      .likely_key = LikelyKeyOf(spec),
                                       .reveals_data = RevealsData(spec),
                                       .categories = CategoriesOf(spec),
                                       .id = commands_.size(),

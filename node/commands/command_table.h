@@ -23,6 +23,8 @@ struct Command {
   CommandStats stats;
   // Of the first key if it is always in one place, else 0.
   int first_key;
+  // The same, or else where the first of its counted keys would be.
+  int likely_key;
   // Its reply may tell something about the data, so it is subject to lease and barrier.
   bool reveals_data;
   // The row's, and those that its flags imply.

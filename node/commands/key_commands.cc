@@ -12,13 +12,13 @@ constexpr ErrorText kSameObject{"ERR source and destination objects are the same
 
 Status DeleteKeys(CommandContext& ctx, Args keys, bool lazily) {
   int64_t deleted = 0;
-  for (const std::string_view key : keys) {
-    Entry* entry = ctx.db().ForWrite(key);
-    if (entry == nullptr) continue;
+  ctx.db().ForEachKey(keys, 1, [&](size_t i) {
+    Entry* entry = ctx.db().ForWrite(keys[i]);
+    if (entry == nullptr) return;
     ctx.keyspace().freer().Free(ctx.db().Extract(*entry), lazily);
-    ctx.Changed(key, Event::kGeneric, "del");
+    ctx.Changed(keys[i], Event::kGeneric, "del");
     ++deleted;
-  }
+  });
   ctx.reply().Integer(deleted);
   return Ok();
 }
@@ -30,8 +30,9 @@ Status Del(CommandContext& ctx, ArgParser& args) {
 Status Unlink(CommandContext& ctx, ArgParser& args) { return DeleteKeys(ctx, args.Rest(), true); }
 
 Status Exists(CommandContext& ctx, ArgParser& args) {
+  const Args keys = args.Rest();
   int64_t found = 0;
-  for (const std::string_view key : args.Rest()) found += ctx.db().Inspect(key) != nullptr ? 1 : 0;
+  ctx.db().ForEachKey(keys, 1, [&](size_t i) { found += ctx.db().Inspect(keys[i]) != nullptr; });
   ctx.reply().Integer(found);
   return Ok();
 }

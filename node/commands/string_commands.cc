@@ -152,17 +152,19 @@ Status GetEx(CommandContext& ctx, ArgParser& args) {
 }
 
 Status MGet(CommandContext& ctx, ArgParser& args) {
-  ctx.reply().Array(args.remaining());
-  for (const std::string_view key : args.Rest()) {
-    const Entry* entry = ctx.db().Read(key);
+  const Args keys = args.Rest();
+  ctx.reply().Array(keys.size());
+  ctx.db().ForEachKey(keys, 1, [&](size_t i) {
+    const Entry* entry = ctx.db().Read(keys[i]);
     ReplyString(ctx, entry != nullptr && entry->is_string() ? entry : nullptr);
-  }
+  });
   return Ok();
 }
 
 void SetPairs(CommandContext& ctx, Args pairs) {
-  for (size_t i = 0; i < pairs.size(); i += 2)
+  ctx.db().ForEachKey(pairs, 2, [&](size_t i) {
     Overwrite(ctx, ctx.db().ForWrite(pairs[i]), pairs[i], pairs[i + 1]);
+  });
 }
 
 Status MSet(CommandContext& ctx, ArgParser& args) {

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "node/keyspace/keyspace.h"
+#include "node/keyspace/lookup_prefetch.h"
 
 namespace redoubt {
 
@@ -45,6 +46,23 @@ Entry* Database::ForWrite(std::string_view key) {
   Entry* entry = Find(key, true);
   if (entry != nullptr) keyspace_.Touch(*entry);
   return entry;
+}
+
+void Database::ForEachKey(std::span<const std::string_view> words, size_t step,
+                          FunctionRef<void(size_t)> visit) {
+  if (words.size() == step) return visit(0);
+  std::array<Lookup, kLookupsAtOnce> lookups;
+  for (size_t next = 0; next < words.size();) {
+    size_t count = 0;
+    for (size_t at = next; at < words.size() && count < lookups.size(); at += step)
+      lookups[count++] = {&table_.keys().table(), keyspace_.Hash(words[at])};
+    PrefetchLookups<Lookup>(std::span(lookups).first(count));
+    for (size_t i = 0; i < count; ++i, next += step) {
+      keyspace_.HintHash(words[next], lookups[i].hash);
+      visit(next);
+    }
+  }
+  keyspace_.HintHash({}, 0);
 }
 
 Entry& Database::Put(Entry* old, EntryPtr entry) {

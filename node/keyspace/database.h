@@ -8,8 +8,10 @@
 // Thread: the reactor's.
 #pragma once
 
+#include <span>
 #include <string_view>
 
+#include "common/function_ref.h"
 #include "common/result.h"
 #include "node/keyspace/key_table.h"
 #include "node/keyspace/write_gate.h"
@@ -56,6 +58,11 @@ class Database {
     if (!entry->holds<T>()) return kWrongType;
     return &entry->value<T>();
   }
+
+  // Visits the positions of the keys, which are every `step`th of `words`, with their lookups
+  // prefetched.
+  void ForEachKey(std::span<const std::string_view> words, size_t step,
+                  FunctionRef<void(size_t position)> visit);
 
   // For a key that ForWrite just found missing.
   Entry& Add(EntryPtr entry) { return Put(nullptr, std::move(entry)); }

@@ -33,6 +33,8 @@ class Case(NamedTuple):
 SCORES = "ZADD board {any} mem:{next}"
 CASES = [
     *(Case(pattern[:3], pattern, depth) for depth in (1, 16, 64) for pattern in (GET, SET)),
+    Case("MGET of 20", "MGET" + " key:{each}" * 20, 1),
+    Case("MSET of 20", "MSET" + " key:{each} val:{any}" * 20, 1),
     Case("EVALSHA", f"EVALSHA {hashlib.sha1(SCRIPT.encode()).hexdigest()} 1 key:{{key}}"),
     Case("PUBLISH to 100", "PUBLISH news val:{any}", 1, subscribers=100),
     Case("PUBLISH to 100", "PUBLISH news val:{any}", subscribers=100),

@@ -52,6 +52,7 @@ Status Workload::AddWord(Request& request, std::string_view word) {
     if (name == "key" || name == "next") field = Field::kKey;
     if (name == "tens") field = Field::kTens;
     if (name == "unit") field = Field::kUnit;
+    if (name == "each") field = Field::kEach;
     if (name == "any") field = Field::kAny;
     if (!field && !filler) return Error("there is no field {}", Quote(name));
     text.append(filler.value_or(kFieldDigits), 'x');
@@ -71,6 +72,7 @@ void Workload::Append(ByteBuffer& out) {
     WriteField(at + place, field == Field::kKey    ? key
                            : field == Field::kTens ? key / 10
                            : field == Field::kUnit ? key % 10
+                           : field == Field::kEach ? random_.Below(key_count_)
                                                    : random_.Next());
   }
 }

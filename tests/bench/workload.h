@@ -15,7 +15,7 @@ namespace redoubt {
 //
 //   {key}   a random number below the key count     {next}  0, 1, 2 and so on, up to that count
 //   {tens}  the same number divided by ten          {unit}  its last digit
-//   {any}   any number
+//   {any}   any number                              {each}  as {key}, drawn anew for each field
 //
 // {N} with a number is N bytes of filler. Patterns that are joined by ';' take turns.
 class Workload {
@@ -27,7 +27,7 @@ class Workload {
   void Append(ByteBuffer& out);
 
  private:
-  enum class Field { kKey, kTens, kUnit, kAny };
+  enum class Field { kKey, kTens, kUnit, kEach, kAny };
   struct Request {
     std::string encoded;
     std::vector<std::pair<size_t, Field>> fields;  // By their place in `encoded`.

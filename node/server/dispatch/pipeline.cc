@@ -1,11 +1,9 @@
 #include "node/server/dispatch/pipeline.h"
 
 #include <algorithm>
-#include <array>
-#include <span>
 
 #include "common/log.h"
-#include "common/prefetch.h"
+#include "node/keyspace/lookup_prefetch.h"
 #include "node/server/clients/clients.h"
 #include "node/server/dispatch/blocking.h"
 #include "node/server/dispatch/dispatcher.h"
@@ -14,8 +12,6 @@
 namespace redoubt {
 namespace {
 
-// About as many misses as a core can have under way; more would evict each other's lines.
-constexpr size_t kBatchSize = 32;
 constexpr size_t kKeptArguments = 1 << 14;
 
 using Outcome = RequestParser::Outcome;
@@ -33,24 +29,23 @@ bool LooksLikeHttp(Args args) {
 }  // namespace
 
 struct Pipeline::Batch {
-  struct Item {
+  struct Item : Lookup {
     Client* client;
     Command* command;
     std::string_view bytes;
     size_t first_arg;
     size_t arg_count;
-    // Null if there is no key to prefetch.
-    const HashTable* table;
-    uint64_t hash;
   };
 
-  bool full() const { return items.size() >= kBatchSize; }
+  bool full() const { return items.size() >= kLookupsAtOnce; }
+  void Prefetch() const { PrefetchLookups<Item>(items); }
   Args ArgsOf(const Item& item) const {
     return {parsed.views.data() + item.first_arg, item.arg_count};
   }
   void Hint(Keyspace& keyspace, const Item& item) const {
-    keyspace.HintHash(item.table != nullptr ? ArgsOf(item)[item.command->first_key] : "",
-                      item.hash);
+    // Not for a script's key: a nested turn would take the bytes from under the hint.
+    const int key = item.table != nullptr ? item.command->first_key : 0;
+    keyspace.HintHash(key != 0 ? ArgsOf(item)[key] : "", item.hash);
   }
   void Clear() {
     items.clear();
@@ -95,14 +90,13 @@ inline void Pipeline::Enqueue(Batch& batch, Client& client, std::string_view byt
   Command* command = args.empty() ? nullptr : table_.Resolve(args);
   if (command == nullptr && !args.empty() && client.replays()) [[unlikely]]
     command = table_.ResolveRenamed(args);
-  const HashTable* table = nullptr;
-  uint64_t hash = 0;
-  if (command != nullptr && command->first_key != 0 && command->first_key < std::ssize(args)) {
-    table = &keyspace_.database(client.db).table().keys().table();
-    hash = hash_of_first != nullptr && command->first_key == 1 ? *hash_of_first
-                                                               : HashKey(args[command->first_key]);
+  Lookup lookup;
+  if (const int key = command != nullptr ? command->likely_key : 0;
+      key != 0 && key < std::ssize(args)) {
+    lookup = {&keyspace_.database(client.db).table().keys().table(),
+              hash_of_first != nullptr && key == 1 ? *hash_of_first : HashKey(args[key])};
   }
-  batch.items.push_back({&client, command, bytes, first_arg, args.size(), table, hash});
+  batch.items.push_back({lookup, &client, command, bytes, first_arg, args.size()});
 }
 
 inline Outcome Pipeline::ParseOne(Batch& batch, Client& client, std::string_view input,
@@ -126,25 +120,6 @@ inline Outcome Pipeline::TakeOne(Batch& batch, Client& client, std::string_view 
   }
   return ParseOne(batch, client, input,
                   {.max_bulk_bytes = max_bulk_bytes, .authenticated = client.authenticated});
-}
-
-void Pipeline::Prefetch(const Batch& batch) const {
-  if (batch.items.size() < 2) return;
-  // A loop of its own: among other work, each prefetch would wait out its TLB miss alone.
-  for (const Batch::Item& item : batch.items) {
-    if (item.table != nullptr) item.table->PrefetchBucket(item.hash);
-  }
-  std::array<const Entry*, kBatchSize> entries;
-  size_t found = 0;
-  for (const Batch::Item& item : batch.items) {
-    const void* entry = item.table != nullptr ? item.table->LikelyItem(item.hash) : nullptr;
-    if (entry == nullptr) continue;
-    // A small entry may well straddle two lines.
-    PrefetchLine(entry);
-    PrefetchLine(static_cast<const char*>(entry) + 40);
-    entries[found++] = static_cast<const Entry*>(entry);
-  }
-  for (const Entry* entry : std::span(entries).first(found)) entry->PrefetchContents();
 }
 
 void Pipeline::Run() {
@@ -183,7 +158,7 @@ void Pipeline::Gather(Batch& batch, Client& client) {
 
 void Pipeline::Execute(Batch& batch) {
   if (batch.items.empty()) return;
-  Prefetch(batch);
+  batch.Prefetch();
   dispatcher_.StartClock();
   const uint64_t nested_turns = reactor_.nested_turns();
   Dispatcher::Block block;
@@ -243,7 +218,7 @@ Pipeline::Replayed Pipeline::Replay(Client& client, std::string_view input, OnEr
          at += outcome.bytes) {
       outcome = ParseOne(batch, client, input.substr(at), {.max_bulk_bytes = Entry::kMaxKeyBytes});
     }
-    Prefetch(batch);
+    batch.Prefetch();
     dispatcher_.StartClock();
     for (const Batch::Item& item : batch.items) {
       const Args args = batch.ArgsOf(item);

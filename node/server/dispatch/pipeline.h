@@ -60,7 +60,6 @@ class Pipeline {
                                   const RequestLimits& limits);
   void Enqueue(Batch& batch, Client& client, std::string_view bytes, size_t first_arg,
                const uint64_t* hash_of_first);
-  void Prefetch(const Batch& batch) const;
   void Execute(Batch& batch);
   void RefuseMalformed(Client& client);
 
