@@ -204,8 +204,9 @@ def test_idle_clients_give_their_buffers_back_and_still_count(fleet):
     clients[0]("SUBSCRIBE", "news")
     wait_until(lambda: operator.info("memory")["mem_clients_normal"] < 50_000, "buffers to go")
     assert operator.info("clients")["connected_clients"] == 21
-    operator("PUBLISH", "news", "x" * 100_000)
-    assert operator.info("memory")["mem_clients_normal"] > 100_000
+    # More than the sockets hold, so that it stays; by a script, so that the operator holds none.
+    operator("EVAL", "redis.call('PUBLISH', 'news', string.rep('x', 20e6))", 0)
+    assert operator.info("memory")["mem_clients_normal"] > 20e6
     for client in clients:
         client.close()
     wait_until(lambda: operator.info("clients")["connected_clients"] == 1, "the clients to go")

@@ -92,7 +92,9 @@ def test_closed_connections_leave_no_descriptor(threaded):
 def test_traffic_through_the_threads_is_not_taken_for_data(fleet):
     server = fleet.node(io_threads=3, maxmemory="150mb", maxmemory_policy="allkeys-lru")
     server("DEBUG", "POPULATE", 20_000)
+    # A sanitizer is slow with large blocks, and has no meter per thread that they could mislead.
+    requests = 100 if server.info("memory")["mem_allocator"] == "sanitizer" else 2000
     subprocess.run([peer_binary("redis-benchmark"), "-p", str(server.port), "-t", "set,get",
-                    *"-c 24 -n 2000 -d 300000".split()],
+                    *f"-c 24 -n {requests} -d 300000".split()],
                    check=True, capture_output=True, timeout=120)
     assert server.info("stats")["evicted_keys"] == 0
