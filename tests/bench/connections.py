@@ -3,6 +3,7 @@
 
 import contextlib
 import csv
+import itertools
 import resource
 import socket
 import statistics
@@ -83,25 +84,36 @@ def threads():
                               f"{with_one:,.0f}", f"{without / with_one:.1f}×")
 
 
-def _stock_rates(server, pipeline):
+def _stock_rates(server, command, pipeline):
+    """Requests for each second that passed, and for each that the server spent on its core."""
+    requests = int(60_000 * pipeline ** 0.75)
+    before = _reactor_nanos(server)
     report = subprocess.run(
         [*rig.ON_LOAD_CORE, peer_binary("redis-benchmark"), "-p", str(server.port), "--csv",
-         "-t", "set,get", "-r", str(MILLION), "-d", "16", "-P", str(pipeline),
-         "-n", str(int(100_000 * pipeline ** 0.75))], check=True, capture_output=True, text=True)
-    return {row["test"]: float(row["rps"]) for row in csv.DictReader(report.stdout.splitlines())}
+         "-t", command, "-r", str(MILLION), "-d", "16", "-P", str(pipeline), "-n", str(requests)],
+        check=True, capture_output=True, text=True)
+    spent = (_reactor_nanos(server) - before) / 1e9
+    return float(next(csv.DictReader(report.stdout.splitlines()))["rps"]), requests / spent
 
 
 def stock():
-    rig.print_header("redis-benchmark", "Pipeline", *map(rig.title, SERVERS))
+    tables = {"Requests a second": [], "Requests a second of server CPU": []}
     with rig.Fleet() as fleet:
         servers = [rig.start(fleet, name) for name in SERVERS]
         for server in servers:
             rig.fill(server, STRINGS, MILLION)
-        for pipeline in (1, 16, 64):
-            reports = [_stock_rates(server, pipeline) for server in servers]
-            for command in ("GET", "SET"):
-                rates = {name: report[command] for name, report in zip(SERVERS, reports)}
-                rig.print_row(command, pipeline, *rig.rate_cells(rates))
+        for pipeline, command in itertools.product((1, 16, 64), ("GET", "SET")):
+            rounds = [[_stock_rates(server, command, pipeline) for server in servers]
+                      for _ in range(3)]
+            for figure, rows in enumerate(tables.values()):
+                rates = {name: statistics.median(run[figure] for run in runs)
+                         for name, runs in zip(SERVERS, zip(*rounds))}
+                rows.append((command, pipeline, *rig.rate_cells(rates)))
+    for title, rows in tables.items():
+        rig.print_header(title, "Pipeline", *map(rig.title, SERVERS))
+        for row in rows:
+            rig.print_row(*row)
+        print()
 
 
 if __name__ == "__main__":
