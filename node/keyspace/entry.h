@@ -10,7 +10,6 @@
 #include <cstring>
 #include <memory>
 #include <string_view>
-#include <type_traits>
 
 #include "common/clock.h"
 #include "common/numbers.h"
@@ -44,7 +43,8 @@ class Entry {
   static EntryPtr OfRaw(std::string_view key, RawString text, UnixMillis expiry = kNoExpiry);
   template <Collection T>
   static EntryPtr OfValue(std::string_view key, T value, UnixMillis expiry = kNoExpiry) {
-    EntryPtr entry = Make(key, FormOf(T::kType), sizeof(Held<T>), expiry);
+    EntryPtr entry =
+        Make(key, FormOf(T::kType), kHeldInPlace<T> ? sizeof(T) : sizeof(void*), expiry);
     if constexpr (kHeldInPlace<T>) {
       std::construct_at(&entry->Payload<T>(), std::move(value));
     } else {
@@ -125,8 +125,6 @@ class Entry {
   // A collection too large for `payload_size_` has a block of its own.
   template <typename T>
   static constexpr bool kHeldInPlace = sizeof(T) < 64;
-  template <typename T>
-  using Held = std::conditional_t<kHeldInPlace<T>, T, T*>;
 
   Entry(size_t key_size, Form form, size_t payload_size, bool has_expiry);
   static EntryPtr Make(std::string_view key, Form form, size_t payload_size, UnixMillis expiry);
