@@ -22,7 +22,8 @@ foreach(rule failover-undoes-move import-reaches-replicas map-as-new-as-promotio
   add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --sharded --without ${rule} --seeds 10000)
 endforeach()
 
-add_executable(sim_test operations_test.cc promises_test.cc sharding_test.cc story.cc)
+add_executable(sim_test
+  ensemble_test.cc operations_test.cc promises_test.cc sharding_test.cc story.cc)
 target_link_libraries(sim_test PRIVATE redoubt_sim GTest::gmock_main)
 target_compile_options(sim_test PRIVATE -O0)
 set_target_properties(sim_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)

@@ -41,11 +41,7 @@ class ShardedStory : public Story {
     on_send = nullptr;
   }
 
-  void Refound() {
-    v1::Command refound;
-    refound.mutable_refound();
-    EXPECT_EQ(Ask(sentinel(1), refound), "");
-  }
+  void Refound() { EXPECT_EQ(Ask(sentinel(1), sim::Refound()), ""); }
 
   std::string Layout() {
     std::string text;

@@ -82,6 +82,12 @@ v1::Command CommandFor(const std::string& group) {
   return command;
 }
 
+v1::Command Refound() {
+  v1::Command command;
+  command.mutable_refound();
+  return command;
+}
+
 v1::Command FailOver(const std::string& target, bool force) {
   v1::Command command = CommandFor();
   command.mutable_failover()->set_target(target);

@@ -38,6 +38,7 @@ class Story : public Cluster {
 };
 
 v1::Command FailOver(const std::string& target = {}, bool force = false);
+v1::Command Refound();
 v1::Command CommandFor(const std::string& group = kGroup);
 
 }  // namespace redoubt::sim
