@@ -20,6 +20,11 @@ struct NodeView {
   bool down = false;  // s_down.
   bool disconnected = false;
   bool reports_master = false;
+  bool unleased = false;  // A master that says that it holds no lease, and so serves no data.
+  bool unfit = false;     // It is shutting down or cannot write to its disk, and may not lead.
+  bool data_port_dead = false;     // It answers on its control port, but not on its RESP port.
+  bool control_port_dead = false;  // It answers on its RESP port, but not on its control port.
+  bool refuses_master = false;     // Its control port refuses the master's credentials.
   bool link_up = false;
   Duration link_down_for{};  // As far as this sentinel has seen.
   uint32_t priority = 100;
@@ -51,6 +56,8 @@ struct SentinelView {
   bool voter = false;
   bool leader = false;
   bool down = false;
+  bool cannot_save = false;  // It abstains until it can write its state file again.
+  Duration save_time{};      // What its latest saves took.
   Duration since_hello{};
 };
 
