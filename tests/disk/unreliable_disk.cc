@@ -1,4 +1,4 @@
-// Preloaded into a node, this notes what each fsync has made durable, so that a test can cut the
+// Preloaded into a server, this notes what each fsync has made durable, so that a test can cut the
 // power: tests/integration/storage/disk.py rebuilds the directory from the notes.
 //
 // $UNRELIABLE_DISK names a folder with
@@ -6,17 +6,24 @@
 //   INODE..." INODE          a link to each file in the ledger, which outlives renames and removals
 //   low, full      while they exist, no space can be reserved, and writes fail too
 //   fsync-fails    while it exists
-//   slow           while it exists, an fsync takes 20 ms
+//   slow           while it exists, an fsync takes as many milliseconds as it says, or else 20
+//   slow-fork      likewise for a fork, during which no thread of the server runs
 #include <dirent.h>
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
+#include <chrono>
+#include <csignal>
 #include <cstdlib>
+#include <optional>
 #include <string>
+#include <thread>
 
 namespace {
 
@@ -25,6 +32,15 @@ std::string InFolder(const std::string& name) {
 }
 
 bool Has(const char* fault) { return access(InFolder(fault).c_str(), F_OK) == 0; }
+
+std::optional<std::chrono::microseconds> DelayOf(const char* fault) {
+  const int file = open(InFolder(fault).c_str(), O_RDONLY | O_CLOEXEC);
+  if (file < 0) return std::nullopt;
+  std::array<char, 16> text{};
+  const bool is_given = read(file, text.data(), text.size() - 1) > 0;
+  close(file);
+  return std::chrono::milliseconds(is_given ? std::strtol(text.data(), nullptr, 10) : 20);
+}
 
 bool IsFull(int fd) {
   struct stat info {};
@@ -67,7 +83,7 @@ int Sync(int fd) {
                                ? "dir " + Pin(fd) + ListDirectory(fd) + "\n"
                                : "file " + Pin(fd) + " " + std::to_string(info.st_size) + "\n";
   // A real one takes time too, and the power may go meanwhile.
-  usleep(Has("slow") ? 20'000 : 500);
+  std::this_thread::sleep_for(DelayOf("slow").value_or(std::chrono::microseconds(500)));
   const int ledger = open(InFolder("ledger").c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
   syscall(SYS_write, ledger, line.data(), line.size());
   return close(ledger);
@@ -92,5 +108,19 @@ ssize_t writev(int fd, const iovec* parts, int count) {
 }
 
 int fallocate(int, int, off_t, off_t) { return Has("low") || Has("full") ? FailWith(ENOSPC) : 0; }
+
+// The kernel locks a process's memory while it copies the page tables, so a large fork stops every
+// thread. Here the child has that effect, by stopping its parent for the time.
+pid_t fork() noexcept {
+  static const auto real = reinterpret_cast<decltype(&fork)>(dlsym(RTLD_NEXT, "fork"));
+  const auto delay = DelayOf("slow-fork");
+  const pid_t parent = getpid();
+  const pid_t child = real();
+  if (!delay || child < 0) return child;
+  if (child == 0) kill(parent, SIGSTOP);
+  std::this_thread::sleep_for(*delay);
+  if (child == 0) kill(parent, SIGCONT);
+  return child;
+}
 
 }  // extern "C"

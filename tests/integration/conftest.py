@@ -2,15 +2,19 @@
 
     fleet    starts the test's own nodes, sentinels and peers
     group    three nodes and three sentinels, healthy; for other shapes see harness/group.py
+    network  a private one, without hosts yet; the test runs in a process of its own, or is skipped
     node     a node that tests share: empty, and with its settings as they were
     client   a RESP2 connection to `node`;  client3  a RESP3 one
 
 A test fails if one of its processes crashed or printed a sanitizer report. A failure shows logs.
 """
 
+import subprocess
+import sys
+
 import pytest
 
-from harness import Fleet, pairs, wait_until
+from harness import Fleet, hosts, pairs, wait_until
 from harness.group import Group
 
 LOG_LINES_SHOWN = 60
@@ -43,6 +47,29 @@ def fleet(request):
     with Fleet() as processes:
         _watch(request, processes)
         yield processes
+
+
+@pytest.fixture
+def network(fleet):
+    if hosts.is_private():
+        with hosts.Network(fleet, hosts=0) as private:
+            yield private
+    else:
+        yield None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """A process cannot return from the user namespace that a private network needs."""
+    if "network" not in pyfuncitem.fixturenames or hosts.is_private():
+        return None
+    prefix = hosts.private_network_prefix() or pytest.skip(hosts.NEEDS)
+    result = subprocess.run([*prefix, sys.executable, "-m", "pytest", "-q", pyfuncitem.nodeid],
+                            cwd=pyfuncitem.config.rootpath, text=True, stdout=subprocess.PIPE,
+                            stderr=subprocess.STDOUT)
+    if result.returncode != 0:
+        pytest.fail(result.stdout, pytrace=False)
+    return True
 
 
 @pytest.fixture

@@ -79,6 +79,19 @@ class Fleet:
         self.processes.append(server)
         return server.start() if start else server
 
+    def twin(self, server, host):
+        """Not started: a server like that one on another host, with only its config on disk."""
+        name, directory = self._place(server.name.rpartition("-")[0])
+        words = server.argv[len(host.prefix):]
+        words[words.index("--bind") + 1] = host.ip
+        twin = Server(name, [*host.prefix, *words], directory, server.port, server.password)
+        twin.host, twin.config_path = host.ip, None
+        if server.config_path:
+            twin.config_path = Path(shutil.copy(server.config_path, directory))
+            twin.argv[twin.argv.index(str(server.config_path))] = str(twin.config_path)
+        self.processes.append(twin)
+        return twin
+
     def spawn(self, kind, argv, env=None):
         """Starts any other program."""
         name, directory = self._place(kind)

@@ -47,20 +47,22 @@ class Group:
     stock        True leaves out Redoubt's own directives, as in configs taken over from Redis
     lines        more lines for sentinel.conf, where {name} is the group
     hosts        one for each node and sentinel pair, with `ip` and a command `prefix`
+    apart        more hosts, which then have the sentinels
     beside       another Group, whose sentinels watch this one too
     directives   go to every node
     """
 
     def __init__(self, fleet, nodes=3, sentinels=3, name="mymaster", quorum=None, down_after=3000,
                  durability=None, password=None, sentinel_password=None, stock=False, lines="",
-                 flavor="redoubt", hosts=None, beside=None, **directives):
+                 flavor="redoubt", hosts=None, apart=None, beside=None, **directives):
         self.fleet, self.name, self.flavor = fleet, name, flavor
         self.password, self.sentinel_password = password, sentinel_password
         self._stock = stock or flavor != "redoubt"
-        self._hosts = hosts
+        self._hosts = {"node": hosts, "sentinel": apart or hosts}
         self._directives = {"requirepass": password, "masterauth": password, **directives}
         ports = [] if beside else [fleet.free_port() for _ in range(sentinels)]
-        self._sentinel_addresses = [join_address(self._ip(i), port) for i, port in enumerate(ports)]
+        self._sentinel_addresses = [join_address(self._ip("sentinel", index), port)
+                                    for index, port in enumerate(ports)]
         self.nodes, self.sentinels = [], []
         if beside:
             self._sentinel_addresses, self.sentinels = beside._sentinel_addresses, beside.sentinels
@@ -73,8 +75,8 @@ class Group:
         for port in ports:
             self.add_sentinel(port=port, start=False)
 
-    def _ip(self, index):
-        return self._hosts[index].ip if self._hosts else "127.0.0.1"
+    def _ip(self, kind, index):
+        return self._hosts[kind][index].ip if self._hosts[kind] else "127.0.0.1"
 
     def _monitor_lines(self, quorum, down_after, durability):
         first = self.nodes[0]
@@ -96,11 +98,11 @@ class Group:
 
     def _add(self, servers, kind, binary, start, **options):
         index = len(servers)
-        if self._hosts:
-            options.update(prefix=self._hosts[index].prefix, protected_mode=False)
-        options.setdefault("bind", self._ip(index))
+        if self._hosts[kind]:
+            options.update(prefix=self._hosts[kind][index].prefix, protected_mode=False)
+        options.setdefault("bind", self._ip(kind, index))
         server = self.fleet.server(kind, binary, start=False, **options)
-        server.host = self._ip(index)
+        server.host = self._ip(kind, index)
         servers.append(server)
         return server.start() if start else server
 

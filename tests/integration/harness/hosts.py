@@ -8,6 +8,9 @@ import sys
 
 from .waiting import wait_until
 
+NEEDS = "this needs network namespaces (unshare), iproute2 and nftables"
+
+_libc = ctypes.CDLL(None, use_errno=True)
 _UNSHARE = ["unshare", "--map-root-user", "--net"]
 _MARK = "REDOUBT_PRIVATE_NETWORK"
 _CLONE_NEWNET = 0x40000000
@@ -16,27 +19,33 @@ _RULESET = """flush ruleset
 table bridge faults { chain forward { type filter hook forward priority 0\n%s }\n}\n"""
 
 
-def _is_private():
+def is_private():
     return os.environ.get(_MARK) == os.readlink("/proc/self/ns/net")
 
 
-def enter_private_network():
-    """Starts this program again in a network of its own. False where that is not allowed."""
-    if _is_private():
-        return True
+def private_network_prefix():
+    """What runs a command in a network of its own. None where that is not allowed."""
     os.environ["PATH"] += ":/usr/sbin:/sbin"  # Where nft is, and only root looks.
     trial = "ip link add type bridge && ip link add type veth && nft -f -"
     if subprocess.run([*_UNSHARE, "sh", "-c", trial], input=_RULESET % "", text=True,
                       capture_output=True).returncode != 0:
-        return False
-    mark_and_run = f'{_MARK}=$(readlink /proc/self/ns/net) exec "$@"'
-    os.execvp(_UNSHARE[0], [*_UNSHARE, "sh", "-c", mark_and_run, "sh", *sys.orig_argv])
+        return None
+    return [*_UNSHARE, "sh", "-c", f'{_MARK}=$(readlink /proc/self/ns/net) exec "$@"', "sh"]
+
+
+def enter_private_network():
+    """Starts this program again in a network of its own. False where that is not allowed."""
+    if is_private():
+        return True
+    if prefix := private_network_prefix():
+        os.execvp(prefix[0], [*prefix, *sys.orig_argv])
+    return False
 
 
 def enter_fresh_network():
     """From a private network, moves this process to one that is its alone."""
-    assert _is_private()
-    if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET) != 0:
+    assert is_private()
+    if _libc.unshare(_CLONE_NEWNET) != 0:
         raise OSError(ctypes.get_errno(), "cannot make a network namespace")
     os.environ[_MARK] = os.readlink("/proc/self/ns/net")
 
@@ -45,35 +54,95 @@ def _ip(*lines, prefix=()):
     subprocess.run([*prefix, "ip", "-batch", "-"], input="\n".join(lines), text=True, check=True)
 
 
+def _move_thread_to(namespace):
+    if _libc.setns(namespace.fileno(), _CLONE_NEWNET) != 0:
+        raise OSError(ctypes.get_errno(), "cannot enter a network namespace")
+
+
 class Host:
     """`prefix` runs a command on it."""
 
     def __init__(self, fleet, number):
-        self.ip = f"10.77.0.{number}"
-        self.link = f"host{number}"
-        holder = fleet.spawn("host", ["unshare", "--net", "sh", "-c", "echo up; exec sleep 1d"])
-        wait_until(holder.log, "a network namespace")
-        self.prefix = ("nsenter", f"--net=/proc/{holder.pid}/ns/net")
-        _ip(f"link add name {self.link} type veth peer name eth0 netns {holder.pid}",
+        self.number, self.ip = number, f"10.77.0.{number}"
+        self._holder = fleet.spawn("host",
+                                   ["unshare", "--net", "sh", "-c", "echo up; exec sleep 1d"])
+        wait_until(self._holder.log, "a network namespace")
+        self.link = self._holder.name
+        self._namespace = f"/proc/{self._holder.pid}/ns/net"
+        self.prefix = ("nsenter", f"--net={self._namespace}")
+        _ip(f"link add name {self.link} type veth peer name eth0 netns {self._holder.pid}",
             f"link set {self.link} master {_BRIDGE} up")
-        _ip(f"address add {self.ip}/24 dev eth0", "link set eth0 up", "link set lo up",
+        # A host that takes over an address has its hardware address too, so no ARP cache is stale.
+        _ip(f"link set eth0 address 02:00:00:00:00:{number:02x}",
+            f"address add {self.ip}/24 dev eth0", "link set eth0 up", "link set lo up",
             prefix=self.prefix)
+
+    def add_inner_address(self, ip):
+        """One that only this host can reach."""
+        _ip(f"address add {ip}/32 dev lo", prefix=self.prefix)
+
+    @contextlib.contextmanager
+    def inside(self):
+        """Connections that this thread opens meanwhile are those of a client on the host."""
+        with open("/proc/thread-self/ns/net") as home, open(self._namespace) as here:
+            _move_thread_to(here)
+            try:
+                yield
+            finally:
+                _move_thread_to(home)
+
+    @contextlib.contextmanager
+    def sending_at(self, megabits):
+        """Limits all that leaves it to so many megabits a second."""
+        qdisc = [*self.prefix, "tc", "qdisc"]
+        subprocess.run([*qdisc, "add", "dev", "eth0", "root", "tbf", "rate", f"{megabits}mbit",
+                        "burst", "128kb", "latency", "100ms"], check=True)
+        try:
+            yield
+        finally:
+            subprocess.run([*qdisc, "delete", "dev", "eth0", "root"], check=True)
+
+    def remove(self):
+        _ip(f"link delete {self.link}")
+        self._holder.kill()
 
 
 class Network:
     """A context manager. This process reaches every host, whatever is cut between them."""
 
     def __init__(self, fleet, hosts=3):
-        assert _is_private()
-        _ip("link set lo up", f"link add name {_BRIDGE} type bridge",
+        assert is_private()
+        # Without a hardware address of its own, a bridge changes it as hosts come and go.
+        _ip("link set lo up", f"link add name {_BRIDGE} address 02:00:00:00:00:fe type bridge",
             f"address add 10.77.0.254/24 dev {_BRIDGE}", f"link set {_BRIDGE} up")
-        self.hosts = [Host(fleet, number) for number in range(1, hosts + 1)]
-        self._rules = []
+        self._fleet, self._rules, self.hosts = fleet, [], []
+        self.add_hosts(hosts)
+
+    def add_hosts(self, count):
+        for _ in range(count):
+            self.hosts.append(Host(self._fleet, len(self.hosts) + 1))
+        return self.hosts[len(self.hosts) - count:]
+
+    def host_of(self, server):
+        return next(host for host in self.hosts if host.ip == server.host)
+
+    def routes_between(self, some, others):
+        return [route for one in some for other in others for route in ((one, other), (other, one))]
 
     def routes_of(self, host):
         """(from, to) for each way between it and another host."""
-        return [route for other in self.hosts if other is not host
-                for route in ((host, other), (other, host))]
+        return self.routes_between([host], [other for other in self.hosts if other is not host])
+
+    @contextlib.contextmanager
+    def taking_over(self, host):
+        """Unplugs it, and yields a new host at its address. `host.inside()` still reaches it."""
+        _ip(f"link set {host.link} nomaster")
+        usurper = Host(self._fleet, host.number)
+        try:
+            yield usurper
+        finally:
+            usurper.remove()
+            _ip(f"link set {host.link} master {_BRIDGE}")
 
     @contextlib.contextmanager
     def dropping(self, routes, ports=()):
@@ -101,4 +170,6 @@ class Network:
     def __exit__(self, *_):
         self._rules.clear()
         self._apply()
-        _ip(*(f"link delete {host.link}" for host in self.hosts), f"link delete {_BRIDGE}")
+        for host in self.hosts:
+            host.remove()
+        _ip(f"link delete {_BRIDGE}")

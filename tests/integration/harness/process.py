@@ -28,6 +28,14 @@ def join_address(host, port):
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
+def copy_files(source, target):
+    """Makes one server's directory like another, but for the config. It overwrites in place."""
+    for path in sorted(target.rglob("*"), reverse=True):
+        if path.suffix != ".conf" and not (source / path.relative_to(target)).exists():
+            path.rmdir() if path.is_dir() else path.unlink()
+    shutil.copytree(source, target, ignore=shutil.ignore_patterns("*.conf"), dirs_exist_ok=True)
+
+
 class Process:
     """Runs in `directory`. Its output, from every start, gathers in `log_path`."""
 
@@ -98,6 +106,18 @@ class Process:
             if path.suffix != ".conf":
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
         return self
+
+    def copy_files_to(self, directory):
+        """As they are at one instant, like a snapshot of its disk."""
+        was_running = self.running()
+        if was_running:
+            os.killpg(self.pid, signal.SIGSTOP)
+            os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+        try:
+            copy_files(self.directory, directory)
+        finally:
+            if was_running:
+                os.killpg(self.pid, signal.SIGCONT)
 
     def log(self):
         return self.log_path.read_text(errors="replace") if self.log_path.exists() else ""

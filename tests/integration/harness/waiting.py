@@ -3,6 +3,15 @@ import time
 from .resp import DEADLINE, ReplyError
 
 
+def throughout(seconds, interval=0.02):
+    """Loops for that long. It is for showing that something does not happen."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        yield
+        time.sleep(interval)
+    yield
+
+
 def wait_until(condition, what=None, timeout=DEADLINE, interval=0.01):
     """Returns the first true result. A lost connection or an error reply means "not yet"."""
     deadline = time.monotonic() + timeout

@@ -1,4 +1,4 @@
-"""A node's directory on a disk that can fill up, fail, and lose what was not synced."""
+"""A server's directory on a disk that can be slow, fill up, fail, and lose what was not synced."""
 
 import shutil
 from pathlib import Path
@@ -17,9 +17,9 @@ class UnreliableDisk:
                     "ASAN_OPTIONS": "verify_asan_link_order=0"}
         self._take_as_synced()
 
-    def begin(self, fault):
-        """`fault` is "low", "full", "slow" or "fsync-fails"."""
-        (self._folder / fault).touch()
+    def begin(self, fault, milliseconds=""):
+        """`fault` is "low", "full" or "fsync-fails"; or "slow" or "slow-fork", with a time."""
+        (self._folder / fault).write_text(str(milliseconds))
 
     def end(self, fault):
         (self._folder / fault).unlink()
