@@ -1,6 +1,7 @@
 #include "proto/protocol.h"
 
 #include "common/random.h"
+#include "common/text.h"
 
 namespace redoubt {
 
@@ -14,6 +15,13 @@ v1::Address MakeAddress(std::string_view host, uint32_t port, uint32_t control_p
 
 bool SameAddress(const v1::Address& a, const v1::Address& b) {
   return a.port() == b.port() && a.host() == b.host();
+}
+
+bool IsLoopback(const v1::Address& address) {
+  std::string_view host = address.host();
+  if (host.starts_with("::ffff:")) host.remove_prefix(7);
+  return (host.starts_with("127.") && host.find_first_not_of("0123456789.") == host.npos) ||
+         host == "::1" || EqualsIgnoreCase(host, "localhost");
 }
 
 std::string FormatAddress(const v1::Address& address) {

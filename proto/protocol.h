@@ -32,10 +32,19 @@ struct LogLine {
   std::string text;
 };
 
+// What a process can tell about the one that last wrote its state file.
+enum class StateOrigin {
+  kSameBoot,  // It wrote this very file under this very kernel. We hold its lock, so it is dead.
+  kSameFile,  // It wrote this very file, under another kernel; or there is no telling.
+  kCopy,      // It wrote another file, of which this is a copy. It may well be running.
+};
+
 // With the usual control port, unless one is given.
 v1::Address MakeAddress(std::string_view host, uint32_t port, uint32_t control_port = 0);
 // Compares host and RESP port, as text.
 bool SameAddress(const v1::Address& a, const v1::Address& b);
+// Whether the address means another machine to each machine that uses it.
+bool IsLoopback(const v1::Address& address);
 // "host:port", or "[host]:port" for IPv6.
 std::string FormatAddress(const v1::Address& address);
 

@@ -14,7 +14,14 @@ enum class SafetyRule {
   kFenceRefusesOldEpochs,  // A fenced node grants the old master nothing.
   kOnlyFenceSkipsWait,     // Only the old master's answer to the fence voids the promises.
   kUnreachableIsNotGone,   // An unclean failover waits for every member.
-  kFailoverUndoesMove,     // A move ends with the epoch of either master.
+  kCopyIsNoFence,        // A restarted node fences the old master only if its predecessor is dead.
+  kAddressIsNoProof,     // A master is not taken for dead because another answers at its address.
+  kWaitOutlivesWinner,   // A winner waits out the promises that its predecessors were to wait out.
+  kRestartedMayBeStale,  // A restarted node's data is compared with that of every in-sync node up.
+  kCopyGetsNewId,        // A sentinel on a copied state file does not vote as its original.
+  kAnswerAfterSave,      // A sentinel vouches only for votes and records that are on its disk.
+  kSyncAwaitsMaster,     // Turning `sync` on is confirmed only once the master works by it.
+  kFailoverUndoesMove,   // A move ends with the epoch of either master.
   kImportReachesReplicas,  // Slots change owner only once the target's replicas have their keys.
   kMapAsNewAsPromotion,    // A master serves no slot by a map from before its promotion.
   kOnlyRecordEndsPause,    // A source never resumes paused slots by a timer of its own.

@@ -25,6 +25,8 @@ struct NodeView {
   bool data_port_dead = false;     // It answers on its control port, but not on its RESP port.
   bool control_port_dead = false;  // It answers on its RESP port, but not on its control port.
   bool refuses_master = false;     // Its control port refuses the master's credentials.
+  bool restarted = false;  // The in-sync set names an earlier process than the one that answers.
+  bool lacks_replicas = false;  // A master that `min-replicas-to-write` makes refuse writes.
   bool link_up = false;
   Duration link_down_for{};  // As far as this sentinel has seen.
   uint32_t priority = 100;
@@ -56,6 +58,7 @@ struct SentinelView {
   bool voter = false;
   bool leader = false;
   bool down = false;
+  bool unheard_by_leader = false;
   bool cannot_save = false;  // It abstains until it can write its state file again.
   Duration save_time{};      // What its latest saves took.
   Duration since_hello{};
