@@ -37,12 +37,19 @@ struct HostPort {
 // same time, and may back off later. A link that presents nothing is a stock replica's.
 //
 // Who may lose data. A full sync is served only under kMaster or kUnmanaged, and never to a node
-// whose id is in `counted`, whatever its incarnation: that one is told to try again, and will have
-// been dropped by then. The source decides because only it knows of an add that is under way.
+// whose id is in `counted`, whatever its incarnation: that one is told to try again, and is
+// reported in `needs_full_sync`, so that it has been dropped by then. The source decides because
+// only it knows of an add that is under way.
 //
 // Acks. A replica acknowledges as soon as its link is up, and after each batch that it applies, in
-// both durabilities; under `appendfsync always`, after the fsync. Once a link is accepted and
-// PSYNC has succeeded, its data epoch is the assignment's, unless `catching_up`.
+// both durabilities; under `appendfsync always`, after the fsync.
+//
+// Data epochs. Nodes are ranked by data epoch before offset, so a replica must not claim an epoch
+// while it lacks data of earlier ones. When it accepts a link, the source names the offset at which
+// its epoch began; under kStopped that is the offset that it has. The replica takes the
+// assignment's epoch as its data epoch once it has applied the stream up to that offset, before it
+// acknowledges that offset, and never while `catching_up`. A source that names no offset (a stock
+// server, or Redoubt 0.1.0) gives its epoch as soon as the link is up.
 struct Assignment {
   enum class Duty {
     // As a stock Redis server: REPLICAOF works, there are no leases, and the node stays the master
@@ -52,7 +59,8 @@ struct Assignment {
     // to its master and applies the whole commands that it has received. Still serves partial
     // resyncs, under the replication id that it has.
     kStopped,
-    // Follows `source` at `source_address`.
+    // Follows `source` at `source_address`. A node that has just started, or was master, serves no
+    // data until a link has brought it up to the start of its source's epoch.
     kReplica,
     // Takes a new replication id, keeps the old one for PSYNC, sets its data epoch to `epoch`, and
     // serves. Every key is pending until the offset of that moment is acknowledged. A node that was
@@ -103,15 +111,20 @@ struct Assignment {
 inline constexpr Millis kReportInterval{50};
 
 // Sent first when the data is loaded, and then: after carrying out an assignment; when a link
-// comes up (with its first ack) or goes down; at the end of every turn that moved an offset or
-// released a reply while `writes_paused` or `catching_up`; and every kReportInterval. A reactor
-// that is loading a full sync may go on reporting.
+// comes up (with its first ack) or goes down; when `needs_full_sync` grows; at the end of every
+// turn that moved an offset or released a reply while `writes_paused` or `catching_up`; and every
+// kReportInterval. A reactor that is loading a full sync may go on reporting.
 struct DataReport {
   struct Link {
     ProcessId process;  // Its id is 0 for a stock replica.
     HostPort address;   // Where that replica listens.
     // The offset of its last REPLCONF ACK on this link. Nothing before the first.
     std::optional<uint64_t> acknowledged;
+    // About how far the stream has arrived at the replica, which may be inside a command that it
+    // cannot apply yet. Only a change means anything: the replica is behind because bytes are on
+    // their way, and they are moving. It stands still when the replica stops reading. It never
+    // counts for the barrier, for WAIT or for the choice of a successor.
+    uint64_t received = 0;
   };
 
   uint64_t serial = 0;  // Of the last assignment that it has carried out in full.
@@ -123,13 +136,22 @@ struct DataReport {
   // The disk held all that the previous incarnation acknowledged: it shut down cleanly with a save,
   // or ran under `appendfsync always`. Only the first report's value is read.
   bool intact = false;
+  // With `intact`: the incarnation that the disk vouches for, or 0 if it does not say. Data files
+  // that were put back from an earlier run vouch for that run, and for none after it.
+  uint64_t intact_incarnation = 0;
 
   // Whom it follows: under kUnmanaged by REPLICAOF, and before its first role by its config's
   // `replicaof`, which then only says how a new group starts out.
   std::optional<HostPort> following;
   bool link_up = false;  // PSYNC has succeeded, and any snapshot is loaded.
+  // Bytes that have arrived on that link, of a command or transaction that is not yet whole.
+  uint64_t pending_bytes = 0;
   std::vector<Link> links;
-  bool holds_replies = false;  // Some wait for the barrier or the lease.
+  // The ids of the counted replicas that were refused a full sync. Each stays until it leaves
+  // `counted`. Waiting for one is of no use unless it has a link after all.
+  std::vector<uint64_t> needs_full_sync;
+  bool holds_replies = false;   // Some wait for the barrier or the lease.
+  bool lacks_replicas = false;  // `min-replicas-to-write` makes it refuse writes.
 
   uint32_t priority = 100;  // `replica-priority`.
   bool disk_failed = false;

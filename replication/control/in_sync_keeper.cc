@@ -86,13 +86,18 @@ void InSyncKeeper::OnReport(const DataReport& report, bool current) {
 
 void InSyncKeeper::TrackLink(Replica& replica, const DataReport& report, Duration listened) {
   std::optional<uint64_t> acknowledged;
+  bool receiving = false;
   for (const DataReport::Link& link : report.links) {
-    if (Find(link.process) == &replica) acknowledged = link.acknowledged;
+    if (Find(link.process) != &replica) continue;
+    acknowledged = link.acknowledged;
+    receiving = acknowledged && std::exchange(replica.received, link.received) != link.received;
   }
+  replica.needs_full_sync = !acknowledged && Contains(report.needs_full_sync, replica.process.id);
   // Against the previous report: what was written since then it cannot be expected to have.
   const bool advancing =
       acknowledged && (acknowledged != replica.acknowledged || *acknowledged >= reported_offset_);
-  replica.stalled = advancing ? Duration::zero() : replica.stalled + listened;
+  replica.overdue = advancing ? Duration::zero() : replica.overdue + listened;
+  replica.stalled = advancing || receiving ? Duration::zero() : replica.stalled + listened;
   replica.acknowledged = acknowledged;
   if (!acknowledged) return;
   replica.was_linked = true;
@@ -176,9 +181,20 @@ void InSyncKeeper::SpareLastBusyReplica() {
 const char* InSyncKeeper::Fault(const Replica& replica, Duration patience) const {
   if (FindMember(group_, replica.process.id) == nullptr) return "another node has replaced it";
   if (replica.was_linked && !replica.acknowledged) return "its link broke";
+  if (replica.needs_full_sync) return "it needs a full sync";
   if (replica.unanswered >= DownAfter(group_) / 2) return "it grants no lease";
   if (replica.stalled >= patience) return "it acknowledges nothing";
+  // A large value may take any time to reach the first replica, since to drop them all would leave
+  // it on the master alone. Once one has it, a slower link does not hold the clients up for ever.
+  const Duration longest = std::max(patience, FromMillis(group_.settings().busy_timeout_ms()));
+  if (replica.overdue >= longest && IsOvertaken(replica)) return "its link is too slow";
   return nullptr;
+}
+
+bool InSyncKeeper::IsOvertaken(const Replica& replica) const {
+  return std::any_of(replicas_.begin(), replicas_.end(), [&](const Replica& other) {
+    return other.stage == Stage::kInSync && other.acknowledged > replica.acknowledged;
+  });
 }
 
 void InSyncKeeper::MoveOutside(Replica& replica) {

@@ -50,8 +50,12 @@ class InSyncKeeper {
     bool unfit = false;
 
     std::optional<uint64_t> acknowledged;  // Nothing while it has no working link.
+    uint64_t received = 0;
     bool was_linked = false;
-    Duration stalled{};  // Behind and not advancing, while the reactor was listening.
+    bool needs_full_sync = false;
+    // Both count only while the reactor was listening.
+    Duration overdue{};  // Behind, and acknowledging nothing new.
+    Duration stalled{};  // The same, and receiving nothing either.
     // Outside: an offset that it must reach quickly to show that it keeps up. Counted: the offset
     // from which it is counted.
     std::optional<uint64_t> goal;
@@ -67,6 +71,7 @@ class InSyncKeeper {
   void SpareLastBusyReplica();
   // Why it should not be in the set, or null.
   const char* Fault(const Replica& replica, Duration patience) const;
+  bool IsOvertaken(const Replica& replica) const;
   void MoveOutside(Replica& replica);
   std::string Name(const Replica& replica) const;
   Duration RenewInterval() const;
