@@ -9,6 +9,18 @@
 
 namespace redoubt {
 
+void Connection::Yield(size_t waiting_bytes) {
+  // More than a turn's worth, so that the next piece arrives before this one is used up.
+  constexpr size_t kEnoughBytes = 128 << 10;
+  if (!std::exchange(yielded_, true)) reactor_->yielded_.push_back(this);
+  SetReading(waiting_bytes < kEnoughBytes);
+}
+
+void Connection::SetReading(bool reading) {
+  if (std::exchange(reading_, reading) != reading && !closed_ && !input_ended_)
+    reactor_->backend_->OnReadingChanged(*this);
+}
+
 void Connection::FlushUpTo(uint64_t position) {
   if (position <= flushed_) return;
   flushed_ = position;

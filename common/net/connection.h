@@ -38,6 +38,11 @@ class Connection {
   // What an I/O thread's annotator made of the input, if that came in one piece in this turn.
   std::string_view& notes() { return notes_; }
   size_t input_capacity() const { return own_input_.capacity(); }
+  // Leaves work on `waiting_bytes` of input to the next turn, which calls OnInput again. For as
+  // long as a connection yields in every turn, it is read only when little waits, and neither the
+  // end of its input nor a failure of its socket closes it.
+  void Yield(size_t waiting_bytes);
+  bool yielded() const { return yielded_; }
 
   // Nothing written here leaves before it is flushed.
   ByteBuffer& output() { return output_; }
@@ -61,7 +66,7 @@ class Connection {
   void TrimBuffers(size_t keep);
 
  protected:
-  // New bytes are in input(). At most once a turn, before the turn's steps.
+  // New bytes are in input(), or it has yielded. At most once a turn, before the turn's steps.
   virtual void OnInput() = 0;
   // The peer will send no more. After the turn's steps, so that it still gets its replies.
   virtual void OnInputEnded() { CloseWhenDrained(); }
@@ -70,6 +75,8 @@ class Connection {
   // By either side or by an error. The object is destroyed right after.
   virtual void OnClosed() {}
 
+  // For a subclass that never yields. What the back end was already receiving still arrives.
+  void SetReading(bool reading);
   // Only on the way to destruction.
   Fd TakeSocket() { return std::move(fd_); }
 
@@ -107,7 +114,11 @@ class Connection {
   bool ready_ = false;
   bool send_queued_ = false;
   bool send_blocked_ = false;
+  bool reading_ = true;
+  bool yielded_ = false;
   bool input_ended_ = false;
+  // The socket has failed, and the connection closes once its input has had its turns.
+  bool broken_ = false;
   bool draining_ = false;
   bool closed_ = false;
   ByteBuffer own_input_;

@@ -31,6 +31,10 @@ class EpollBackend : public SocketBackend {
   // Closing is not enough: a forked child may still have the descriptor.
   void Remove(Connection& connection) override { Control(EPOLL_CTL_DEL, connection, 0); }
 
+  void OnReadingChanged(Connection& connection) override {
+    Watch(connection, EPOLLIN, IsReading(connection));
+  }
+
   void Poll() override {
     const int count = epoll_wait(epoll_.get(), events_.data(), events_.size(), 0);
     for (int i = 0; i < count; ++i) {
@@ -57,11 +61,10 @@ class EpollBackend : public SocketBackend {
       Watch(connection, EPOLLOUT, false);
       Writable(connection);
     }
-    if ((events & EPOLLIN) != 0) {
-      Read(connection);
-    } else if ((events & (EPOLLERR | EPOLLHUP)) != 0) {
-      connection.Close();
-    }
+    if ((events & (EPOLLIN | EPOLLERR | EPOLLHUP)) == 0) return;
+    // A socket whose peer has gone is read to its end even while reading is off, as epoll would
+    // report it again and again. The kernel's buffer bounds what is left in it.
+    HasInputEnded(connection) ? Broken(connection) : Read(connection);
   }
 
   void Read(Connection& connection) {

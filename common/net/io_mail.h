@@ -24,6 +24,8 @@ struct IoBatch {
     // To the thread: close once all is sent, or after one more try.
     kDrain,
     kHangUp,
+    // To the thread: the reactor has room for `size` more bytes of input.
+    kRoom,
     // To the reactor. kSent tells of `size` more bytes that the socket has taken.
     kSent,
     kInputEnded,

@@ -26,6 +26,10 @@ class IoThread::Relay final : public Connection {
   }
 
   uint64_t token() const { return token_; }
+  void AddRoom(int64_t bytes) {
+    room_ += bytes;
+    SetReading(room_ > 0);
+  }
 
  private:
   void OnInput() override {
@@ -34,6 +38,7 @@ class IoThread::Relay final : public Connection {
     thread_.annotate_(input(), news.notes);
     news.bytes.Append(input());
     Tell(IoBatch::Kind::kBytes, input().size(), news.notes.size() - earlier_notes);
+    AddRoom(-std::ssize(input()));
     Consume(input().size());
   }
   void OnInputEnded() override { Tell(IoBatch::Kind::kInputEnded); }
@@ -58,6 +63,7 @@ class IoThread::Relay final : public Connection {
   const uint64_t token_;
   const std::shared_ptr<Fd> socket_;
   uint64_t told_ = 0;
+  int64_t room_ = kInputWindowBytes;
 };
 
 Result<std::unique_ptr<IoThread>> IoThread::Start(Reactor& owner, Reactor::Annotator annotate) {
@@ -67,7 +73,10 @@ Result<std::unique_ptr<IoThread>> IoThread::Start(Reactor& owner, Reactor::Annot
   io->thread_ = std::thread([self = io.get(), promise = std::move(promise)]() mutable {
     pthread_setname_np(pthread_self(), "io");
     // A ring belongs to the thread that made it.
-    auto reactor = Reactor::Create(self->owner_.backend_name());
+    // Under "auto" each thread falls back by itself, as rings count against RLIMIT_MEMLOCK.
+    const Reactor& model = self->owner_;
+    auto reactor =
+        Reactor::Create(model.backend_name() == "epoll" ? "epoll" : model.backend_choice());
     if (!reactor.ok()) return promise.set_value(reactor.status());
     self->reactor_ = *std::move(reactor);
     self->reactor_->AddTurnStep([self] { self->ExchangeMail(); });
@@ -121,13 +130,16 @@ void IoThread::Obey(IoBatch& orders) {
   }
   std::string_view bytes = orders.bytes.view();
   for (const IoBatch::Message& message : orders.messages) {
-    const std::string_view own = bytes.substr(0, message.size);
+    const std::string_view own =
+        bytes.substr(0, message.kind == IoBatch::Kind::kBytes ? message.size : 0);
     bytes.remove_prefix(own.size());
     Relay* relay = Find(message.token);
     if (relay == nullptr) continue;
     if (message.kind == IoBatch::Kind::kBytes) {
       relay->output().Append(own);
       relay->Flush();
+    } else if (message.kind == IoBatch::Kind::kRoom) {
+      relay->AddRoom(message.size);
     } else if (message.kind == IoBatch::Kind::kDrain) {
       relay->CloseWhenDrained();
     } else {

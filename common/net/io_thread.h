@@ -18,6 +18,8 @@ class IoThread {
   // The owner hands over at most this much of a connection's output before it hears kSent. The rest
   // stays with the owner, where output limits see it.
   static constexpr size_t kWindowBytes = 256 << 10;
+  // The thread stops reading a connection that has passed on this much since it heard kRoom.
+  static constexpr size_t kInputWindowBytes = 512 << 10;
 
   static Result<std::unique_ptr<IoThread>> Start(Reactor& owner, Reactor::Annotator annotate);
   // Tries once to send what it was given.

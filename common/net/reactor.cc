@@ -50,21 +50,16 @@ Connection& Reactor::Register(Fd socket, std::unique_ptr<Connection> connection)
 bool Reactor::Turn() {
   turn_requested_ = false;
   backend_->Poll();
-  const bool received = !ready_.empty();
-  for (Connection* connection : ready_) {
-    connection->ready_ = false;
-    if (!connection->closing() && !connection->input_.empty()) connection->OnInput();
-    if (connection->input_ended_) ended_.push_back(connection);
-  }
-  ready_.clear();
+  const bool received = !ready_.empty() || !yielded_.empty();
+  OfferInput();
 
   for (const Task& step : steps_) step();
 
-  std::erase_if(ended_, [this](Connection* connection) {
-    if (!MayDestroy(*connection)) return connection->closing();
-    connection->OnInputEnded();
-    return true;
-  });
+  for (Connection* connection : continued_) {
+    if (!connection->yielded_) connection->SetReading(true);
+  }
+  continued_.clear();
+  CloseEnded();
   for (Connection* connection : borrowers_) connection->OwnInput();
   borrowers_.clear();
   backend_->ReclaimBuffers();
@@ -75,7 +70,32 @@ bool Reactor::Turn() {
     for (const Task& task : std::exchange(after_nesting_, {})) task();
     turn_requested_ = true;
   }
-  return received || turn_requested_ || !ready_.empty() || !to_send_.empty();
+  return received || turn_requested_ || !ready_.empty() || !yielded_.empty() || !to_send_.empty();
+}
+
+void Reactor::OfferInput() {
+  for (Connection* connection : yielded_) {
+    connection->MarkReady();
+    continued_.push_back(connection);
+  }
+  yielded_.clear();
+  for (Connection* connection : ready_) {
+    connection->ready_ = false;
+    const bool has_work = std::exchange(connection->yielded_, false) || !connection->input_.empty();
+    if (has_work && !connection->closing()) connection->OnInput();
+    if (connection->input_ended_ || connection->broken_) ended_.push_back(connection);
+  }
+  ready_.clear();
+}
+
+void Reactor::CloseEnded() {
+  std::erase_if(ended_, [this](Connection* connection) {
+    // The next turn puts it here again.
+    if (connection->yielded_) return true;
+    if (!MayDestroy(*connection)) return connection->closing();
+    connection->broken_ ? connection->Close() : connection->OnInputEnded();
+    return true;
+  });
 }
 
 void Reactor::Send() {
@@ -113,7 +133,7 @@ void Reactor::DestroyClosed() {
   for (size_t i = 0; i < closed_.size(); ++i) {
     if (MayDestroy(*closed_[i])) closed_[i]->OnClosed();
   }
-  for (auto* list : {&ready_, &borrowers_, &ended_, &to_send_}) {
+  for (auto* list : {&ready_, &yielded_, &continued_, &borrowers_, &ended_, &to_send_}) {
     std::erase_if(*list, [](const Connection* connection) { return connection->closed_; });
   }
   for (Connection* connection : std::exchange(closed_, {})) {

@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -43,6 +44,8 @@ class Reactor {
   ~Reactor();
 
   std::string_view backend_name() const;
+  // What Create was given.
+  std::string_view backend_choice() const { return backend_choice_; }
   Traffic& traffic() { return traffic_; }
 
   // At most once. The threads serve what is added by AddDelegated from then on.
@@ -70,6 +73,9 @@ class Reactor {
   void WhenNotNested(Task task);
   bool stopped() const { return stopped_; }
   bool nested() const { return nested_; }
+  // Periodic work that can wait, such as expiry, asks this first. A test may pause all of it.
+  bool may_do_chores() const { return !nested_ && !chores_paused_; }
+  void PauseChores(bool paused) { chores_paused_ = paused; }
   uint64_t nested_turns() const { return nested_turns_; }
 
   // Starts serving `socket`, which is connected and non-blocking.
@@ -98,6 +104,8 @@ class Reactor {
   Connection& Register(Fd socket, std::unique_ptr<Connection> connection);
   // True if it found work, so that there is probably more.
   bool Turn();
+  void OfferInput();
+  void CloseEnded();
   void Send();
   bool MayDestroy(const Connection& connection) const;
   void DestroyClosed();
@@ -107,6 +115,9 @@ class Reactor {
   std::unique_ptr<SocketBackend> backend_;
   std::vector<std::unique_ptr<Connection>> connections_;  // By descriptor.
   std::vector<Connection*> ready_;
+  std::vector<Connection*> yielded_;
+  // Those that yielded in the turn before this one.
+  std::vector<Connection*> continued_;
   std::vector<Connection*> borrowers_;
   std::vector<Connection*> ended_;
   std::vector<Connection*> to_send_;
@@ -114,11 +125,13 @@ class Reactor {
   std::vector<Connection*> closed_;
   std::vector<Task> steps_;
   std::vector<Task> after_nesting_;
+  std::string backend_choice_;
   Traffic traffic_;
   uint32_t generation_ = 0;
   uint32_t nesting_ = 0;
   uint64_t nested_turns_ = 0;
   bool nested_ = false;
+  bool chores_paused_ = false;
   bool turn_requested_ = false;
   bool stopped_ = false;
 };

@@ -61,6 +61,7 @@ Reactor::~Reactor() {
 Result<std::unique_ptr<Reactor>> Reactor::Create(std::string_view backend) {
   std::signal(SIGPIPE, SIG_IGN);
   std::unique_ptr<Reactor> reactor(new Reactor());
+  reactor->backend_choice_ = backend;
   if (backend != "epoll") {
     auto uring = MakeUringBackend(*reactor);
     if (uring.ok()) {

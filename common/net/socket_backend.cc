@@ -31,9 +31,15 @@ void SocketBackend::InputEnded(Connection& connection) {
   connection.MarkReady();
 }
 
+void SocketBackend::Broken(Connection& connection) {
+  if (!connection.ready_ && !connection.yielded_) return connection.Close();
+  connection.broken_ = connection.send_blocked_ = true;
+  connection.MarkReady();
+}
+
 bool SocketBackend::Sent(Connection& connection, int64_t result, size_t tried) {
   if (result < 0 && result != -EAGAIN && result != -EINTR) {
-    connection.Close();
+    Broken(connection);
     return false;
   }
   if (result > 0) {

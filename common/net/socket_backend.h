@@ -30,6 +30,8 @@ class SocketBackend {
   // Before the descriptor is closed.
   virtual void Remove(Connection& connection) = 0;
 
+  // IsReading has changed, and the input has not ended.
+  virtual void OnReadingChanged(Connection& connection) = 0;
   // Lends what has arrived to its connections, until ReclaimBuffers.
   virtual void Poll() = 0;
   virtual void ReclaimBuffers() = 0;
@@ -45,9 +47,13 @@ class SocketBackend {
   Connection* FromToken(uint64_t token) const;
 
   static std::string_view Sendable(const Connection& connection) { return connection.sendable(); }
+  static bool IsReading(const Connection& connection) { return connection.reading_; }
+  static bool HasInputEnded(const Connection& connection) { return connection.input_ended_; }
   static Fd TakeSocket(Connection& connection) { return connection.TakeSocket(); }
   void Received(Connection& connection, std::string_view bytes, std::string_view notes = {});
   static void InputEnded(Connection& connection);
+  // The socket is of no more use. What has arrived still gets its turns.
+  static void Broken(Connection& connection);
   // `result` is a byte count or minus errno. True if the socket is full: call Writable when it
   // has room again.
   bool Sent(Connection& connection, int64_t result, size_t tried);

@@ -48,11 +48,16 @@ class ThreadedBackend : public SocketBackend {
     route = {};
   }
 
+  void OnReadingChanged(Connection& connection) override {
+    RouteOf(connection).thread != nullptr ? OfferRoom(connection)
+                                          : local_->OnReadingChanged(connection);
+  }
+
   void Poll() override {
     local_->Poll();
     for (const auto& thread : threads_) {
-      thread->SendOrders();
       for (const IoBatch& news : thread->TakeNews()) Read(news);
+      thread->SendOrders();
     }
   }
 
@@ -78,6 +83,8 @@ class ThreadedBackend : public SocketBackend {
     IoThread* thread = nullptr;
     std::shared_ptr<Fd> socket;
     size_t window = IoThread::kWindowBytes;
+    // The input since the thread last heard of room.
+    uint32_t received = 0;
   };
 
   Route& RouteOf(const Connection& connection) {
@@ -86,12 +93,18 @@ class ThreadedBackend : public SocketBackend {
   }
 
   // False if the connection is not delegated.
-  bool Order(IoBatch::Kind kind, const Connection& connection) {
+  bool Order(IoBatch::Kind kind, const Connection& connection, uint32_t size = 0) {
     IoThread* thread = RouteOf(connection).thread;
     if (thread == nullptr) return false;
-    thread->orders().messages.push_back({kind, TokenOf(connection)});
+    thread->orders().messages.push_back({kind, TokenOf(connection), size});
     RequestTurn();
     return true;
+  }
+
+  void OfferRoom(const Connection& connection) {
+    uint32_t& received = routes_[connection.fd()].received;
+    if (received >= IoThread::kInputWindowBytes / 4 && IsReading(connection))
+      Order(IoBatch::Kind::kRoom, connection, std::exchange(received, 0));
   }
 
   void HandOver(Connection& connection, Route& route) {
@@ -112,8 +125,11 @@ class ThreadedBackend : public SocketBackend {
       Connection* connection = FromToken(message.token);
       if (message.kind == IoBatch::Kind::kBytes) {
         ++traffic().threaded_reads;
-        if (connection != nullptr)
+        if (connection != nullptr) {
           Received(*connection, {bytes, message.size}, {notes, message.notes_size});
+          routes_[connection->fd()].received += message.size;
+          OfferRoom(*connection);
+        }
         bytes += message.size;
         notes += message.notes_size;
       } else if (connection != nullptr) {
@@ -129,7 +145,7 @@ class ThreadedBackend : public SocketBackend {
     } else if (message.kind == IoBatch::Kind::kInputEnded) {
       InputEnded(connection);
     } else {
-      connection.Close();
+      Broken(connection);
     }
   }
 

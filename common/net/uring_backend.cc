@@ -3,6 +3,10 @@
 // Each socket has one multishot receive that fills buffers from a shared pool, so an idle
 // connection holds no buffer and a busy one is never re-armed. Sends are MSG_DONTWAIT: they finish
 // within the system call that submits them, which is one for the whole turn.
+//
+// A multishot receive takes buffers for as long as its socket has bytes. So a socket that takes
+// more than its share, or whose reading is off, loses that receive and is metered: it gets one
+// plain read per turn, into memory outside the pool, until it has little to give.
 #include <liburing.h>
 #include <poll.h>
 #include <sys/mman.h>
@@ -26,12 +30,16 @@ constexpr unsigned kBufferCount = 512;
 // Not a power of two, or the buffers' first lines would all share a few cache sets.
 constexpr size_t kBufferBytes = (32 << 10) + 192;
 constexpr size_t kPoolRingBytes = kBufferCount * sizeof(io_uring_buf);
-constexpr size_t kPoolBytes = kPoolRingBytes + kBufferCount * kBufferBytes;
+// A socket's share of the pool in one turn.
+constexpr unsigned kBuffersPerSocket = 8;
+constexpr size_t kMeteredReadBytes = 256 << 10;
+constexpr size_t kMeteredBytes = 16 * kMeteredReadBytes;
+constexpr size_t kPoolBytes = kPoolRingBytes + kBufferCount * kBufferBytes + kMeteredBytes;
 constexpr size_t kMaxSendBytes = 64 << 20;
 // The kernel hands over a few sockets' worth of work per call.
 constexpr int kMaxCallsPerPoll = 8;
 
-enum Operation : uint64_t { kReceive, kSend, kAwaitRoom };
+enum Operation : uint64_t { kReceive, kSend, kAwaitRoom, kCancel };
 constexpr int kOperationShift = 62;
 
 Status FromResult(int result, std::string_view what) {
@@ -82,15 +90,21 @@ class UringBackend : public SocketBackend {
   // Ends the requests in flight, whose references would otherwise keep the socket open.
   void Remove(Connection& connection) override { HangUp(connection); }
 
+  // Turning it off takes effect with the next bytes that arrive.
+  void OnReadingChanged(Connection&) override { RequestTurn(); }
+
   void Poll() override {
     Arm();
     for (int i = 0; i < kMaxCallsPerPoll && (HasWork() || io_uring_sq_ready(&ring_) > 0); ++i) {
       io_uring_submit_and_get_events(&ring_);
     }
     Reap();
+    ReadMetered();
   }
 
   void ReclaimBuffers() override {
+    metered_bytes_ = 0;
+    streak_ = {};
     if (std::exchange(starved_, false)) UseBuffers(std::min(buffers_in_use_ * 2, kBufferCount));
     auto* ring = static_cast<io_uring_buf_ring*>(pool_);
     int count = 0;
@@ -157,6 +171,30 @@ class UringBackend : public SocketBackend {
     if (!to_arm_.empty()) RequestTurn();
   }
 
+  void ReadMetered() {
+    for (size_t left = metered_.size(); left > 0; --left) {
+      if (metered_bytes_ + kMeteredReadBytes > kMeteredBytes) return;
+      const uint64_t token = metered_.front();
+      metered_.pop_front();
+      Connection* connection = FromToken(token);
+      if (connection == nullptr) continue;
+      IsReading(*connection) ? ReadOnce(*connection) : metered_.push_back(token);
+    }
+  }
+
+  void ReadOnce(Connection& connection) {
+    char* const into = Buffer(kBufferCount) + metered_bytes_;
+    const ssize_t got = recv(connection.fd(), into, kMeteredReadBytes, MSG_DONTWAIT);
+    if (got > 0) {
+      metered_bytes_ += got;
+      Received(connection, {into, static_cast<size_t>(got)});
+    } else if (got == 0 || (errno != EAGAIN && errno != EINTR)) {
+      return InputEnded(connection);
+    }
+    (got >= static_cast<ssize_t>(kBufferBytes) ? metered_ : to_arm_).push_back(TokenOf(connection));
+    RequestTurn();
+  }
+
   void Reap() {
     unsigned head = 0;
     unsigned seen = 0;
@@ -170,7 +208,7 @@ class UringBackend : public SocketBackend {
       } else if (operation == kSend) {
         --sends_in_flight_;
         if (connection != nullptr) OnSend(*connection, completion->res);
-      } else if (connection != nullptr) {
+      } else if (operation == kAwaitRoom && connection != nullptr) {
         Writable(*connection);
       }
     }
@@ -183,14 +221,28 @@ class UringBackend : public SocketBackend {
     if (connection == nullptr) return;
     if (completion.res > 0) {
       Received(*connection, {Buffer(id), static_cast<size_t>(completion.res)});
-    } else if (completion.res == -ENOBUFS) {
-      starved_ = true;
-    } else {
+    } else if (completion.res != -ENOBUFS && completion.res != -ECANCELED) {
       return InputEnded(*connection);
     }
-    if ((completion.flags & IORING_CQE_F_MORE) == 0) {
-      to_arm_.push_back(TokenOf(*connection));
+    const bool goes_on = (completion.flags & IORING_CQE_F_MORE) != 0;
+    const bool filled = completion.res == static_cast<int>(kBufferBytes);
+    if (goes_on && !filled && IsReading(*connection)) [[likely]]
+      return;
+
+    const uint64_t token = TokenOf(*connection);
+    if (streak_.token != token) streak_ = {.token = token};
+    streak_.buffers += filled ? 1 : 0;
+    const bool meter = streak_.buffers >= kBuffersPerSocket || !IsReading(*connection) ||
+                       completion.res == -ECANCELED;
+    if (!goes_on) {
+      starved_ |= completion.res == -ENOBUFS && !meter;
+      (meter ? metered_ : to_arm_).push_back(token);
       RequestTurn();
+    } else if (meter && !std::exchange(streak_.cancelled, true)) {
+      // If this misses the receive, the next turn's bytes lead here again.
+      io_uring_sqe* entry = NextEntry();
+      io_uring_prep_cancel64(entry, completion.user_data, 0);
+      Label(entry, kCancel, token);
     }
   }
 
@@ -202,9 +254,17 @@ class UringBackend : public SocketBackend {
   }
 
   io_uring ring_{};
-  void* pool_ = MAP_FAILED;  // The ring of free buffers, then the buffers.
+  void* pool_ = MAP_FAILED;  // The ring of free buffers, the buffers, and the metered bytes.
   std::vector<uint16_t> lent_;
   std::deque<uint64_t> to_arm_;
+  std::deque<uint64_t> metered_;
+  size_t metered_bytes_ = 0;
+  // The buffers that one socket has filled in a row in this turn.
+  struct {
+    uint64_t token = 0;
+    unsigned buffers = 0;
+    bool cancelled = false;
+  } streak_;
   size_t sends_in_flight_ = 0;
   unsigned buffers_in_use_ = 0;
   bool starved_ = false;

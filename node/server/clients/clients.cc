@@ -24,6 +24,19 @@ std::string Describe(const Client& client) {
                      SocketAddress::OfPeer(client.connection->fd()).ToString(), client.name);
 }
 
+// Then what waits is a pipeline that was read ahead, and no more is read until it has run.
+bool CanGoOnWithin(const Client& client, size_t limit) {
+  const size_t queued = client.transaction ? client.transaction->bytes : 0;
+  if (client.waiting != Client::Waiting::kNo || client.executing || client.quitting ||
+      queued >= limit)
+    return false;
+  ParsedArgs unused;
+  return RequestParser()
+             .Parse(client.connection->input().substr(0, limit - queued),
+                    {.authenticated = client.authenticated}, unused)
+             .kind == RequestParser::Outcome::kComplete;
+}
+
 }  // namespace
 
 class Clients::Socket final : public Connection {
@@ -116,7 +129,8 @@ void Clients::OnInput(Client& client) {
   Wake(client);
   const size_t bytes =
       client.connection->input().size() + (client.transaction ? client.transaction->bytes : 0);
-  if (bytes > static_cast<size_t>(max_input_bytes_)) [[unlikely]] {
+  if (const auto limit = static_cast<size_t>(max_input_bytes_);
+      bytes > limit && !CanGoOnWithin(client, limit)) [[unlikely]] {
     log::Warning(
         "Closing a client with {} bytes of waiting requests, over client-query-buffer-limit: {}",
         bytes, Describe(client));
@@ -211,7 +225,7 @@ bool Clients::EnforceOutputLimit(Client& client, uint64_t bytes) {
 }
 
 void Clients::Sweep() {
-  if (reactor_.nested()) return;
+  if (!reactor_.may_do_chores()) return;
   const UnixMillis now = WallMillis();
   auto next = by_id_.upper_bound(swept_up_to_);
   for (size_t left = std::min({by_id_.size(), by_id_.size() / 10 + 16, kMaxSwept}); left > 0;

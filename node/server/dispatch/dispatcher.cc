@@ -11,6 +11,7 @@ namespace {
 // Commands see a wall clock at most this stale, which saves reading it for each.
 constexpr uint64_t kMaxStaleNanos = 50'000;
 constexpr size_t kMaxErrorCodes = 128;
+constexpr size_t kMaxErrorCodeBytes = 32;
 
 bool IsExec(const Command& command) { return command.spec.name == "exec"; }
 
@@ -247,11 +248,16 @@ void Dispatcher::Run(Client& client, Command& command, Args args, std::string_vi
 
 void Dispatcher::ReplyError(Client& client, std::string_view error) {
   client.reply.Error(error);
+  CountError(error);
+}
+
+void Dispatcher::CountError(std::string_view error) {
   ++stats_.errors;
-  const std::string_view code = error.substr(0, error.find(' '));
+  const size_t length = error.substr(0, kMaxErrorCodeBytes + 1).find(' ');
+  const std::string_view code = length != error.npos ? error.substr(0, length) : "ERR";
   if (const auto known = stats_.errors_by_code.find(code); known != stats_.errors_by_code.end()) {
     ++known->second;
-  } else if (stats_.errors_by_code.size() < kMaxErrorCodes && code.size() <= 32) {
+  } else if (stats_.errors_by_code.size() < kMaxErrorCodes) {
     stats_.errors_by_code.emplace(code, 1);
   }
 }

@@ -102,6 +102,9 @@ class Dispatcher {
 
   // Call before a run of Executes: the end of one command is taken as the start of the next.
   void StartClock() { clock_ = CycleClock::Now(); }
+  // When the last command ended, and how long that was after such a moment.
+  uint64_t clock() const { return clock_; }
+  uint64_t NanosSince(uint64_t start) const { return cycles_.Nanos(start, clock_); }
   // Runs, queues or refuses a request. `command` is what CommandTable::Resolve gave. `encoded` is
   // the request as it arrived, if that was in RESP. With `block` null the command cannot block.
   // False if it was postponed.
@@ -116,6 +119,8 @@ class Dispatcher {
   Status AdmitAt(Guard::Stage stage, Request& request);
 
   void ReplyError(Client& client, std::string_view error);
+  // For an error that somebody else has written.
+  void CountError(std::string_view error);
   Stats& stats() { return stats_; }
 
  private:

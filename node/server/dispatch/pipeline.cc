@@ -13,12 +13,21 @@ namespace redoubt {
 namespace {
 
 constexpr size_t kKeptArguments = 1 << 14;
+// A client that is woken runs again in the same turn, but two may wake each other without end.
+constexpr int kRoundsPerTurn = 4;
+// How much longer a master's stream may run in a turn than all the clients did.
+constexpr uint64_t kStreamWeight = 4;
 
 using Outcome = RequestParser::Outcome;
 
 bool MayRun(const Client& client) {
   return client.waiting == Client::Waiting::kNo && !client.quitting && !client.executing &&
          !client.connection->closing();
+}
+
+void YieldIfMoreWaits(Client& client) {
+  Connection& connection = *client.connection;
+  if (MayRun(client) && !connection.input().empty()) connection.Yield(connection.input().size());
 }
 
 // A web page can make a browser send us a request whose body would be taken for commands.
@@ -127,8 +136,10 @@ void Pipeline::Run() {
   Batch& batch = *borrowed;
   // A timer, such as expiry, may have changed a key that somebody waits for.
   blocking_.ServeReady();
-  while (clients_.TakeRunnable(batch.runnable)) {
-    for (Client* client : batch.runnable) Gather(batch, *client);
+  clients_nanos_ = 0;
+  for (int round = 0; clients_.TakeRunnable(batch.runnable); ++round) {
+    for (Client* client : batch.runnable)
+      round < kRoundsPerTurn ? Gather(batch, *client) : YieldIfMoreWaits(*client);
     Execute(batch);
     batch.runnable.clear();
   }
@@ -137,6 +148,7 @@ void Pipeline::Run() {
 void Pipeline::Gather(Batch& batch, Client& client) {
   const int64_t max_bulk =
       std::min<int64_t>(keyspace_.limits().proto_max_bulk_len, Entry::kMaxKeyBytes);
+  Budget budget = kPerTurn;
   for (size_t ahead = 0; MayRun(client);) {
     const std::string_view input = client.connection->input().substr(ahead);
     if (input.empty()) return;
@@ -150,16 +162,17 @@ void Pipeline::Gather(Batch& batch, Client& client) {
     ahead += outcome.bytes;
     // What came before an error, or before AUTH, may change the limits that apply.
     if (batch.full() || outcome.kind == Outcome::kError || !client.authenticated) {
-      Execute(batch);
+      if (!budget.Spend(Execute(batch))) return YieldIfMoreWaits(client);
       ahead = 0;
     }
   }
 }
 
-void Pipeline::Execute(Batch& batch) {
-  if (batch.items.empty()) return;
+uint64_t Pipeline::Execute(Batch& batch) {
+  if (batch.items.empty()) return 0;
   batch.Prefetch();
   dispatcher_.StartClock();
+  const uint64_t started = dispatcher_.clock();
   const uint64_t nested_turns = reactor_.nested_turns();
   Dispatcher::Block block;
   for (const Batch::Item& item : batch.items) {
@@ -199,6 +212,9 @@ void Pipeline::Execute(Batch& batch) {
   }
   keyspace_.HintHash({}, 0);
   batch.Clear();
+  const uint64_t nanos = dispatcher_.NanosSince(started);
+  clients_nanos_ += nanos;
+  return nanos;
 }
 
 void Pipeline::RefuseMalformed(Client& client) {
@@ -208,18 +224,28 @@ void Pipeline::RefuseMalformed(Client& client) {
   clients_.Wrote(client);
 }
 
-Pipeline::Replayed Pipeline::Replay(Client& client, std::string_view input, OnError on_error) {
+Pipeline::Replayed Pipeline::ReplayTurn(Client& client, std::string_view input, OnError on_error) {
+  // One share of batches is about a millisecond of quick commands.
+  const auto extra_nanos = static_cast<int64_t>(clients_nanos_ * kStreamWeight);
+  const int64_t shares = 2 + extra_nanos / 1'000'000;
+  return ReplayWithin({kPerTurn.batches * shares, kPerTurn.nanos + extra_nanos}, client, input,
+                      on_error);
+}
+
+Pipeline::Replayed Pipeline::ReplayWithin(Budget budget, Client& client, std::string_view input,
+                                          OnError on_error) {
   const Borrowed borrowed(*this);
   Batch& batch = *borrowed;
   Replayed done;
   for (Outcome outcome{Outcome::kComplete};
-       outcome.kind == Outcome::kComplete && done.status.ok();) {
+       outcome.kind == Outcome::kComplete && done.status.ok() && !done.yielded;) {
     for (size_t at = done.consumed; outcome.kind == Outcome::kComplete && !batch.full();
          at += outcome.bytes) {
       outcome = ParseOne(batch, client, input.substr(at), {.max_bulk_bytes = Entry::kMaxKeyBytes});
     }
     batch.Prefetch();
     dispatcher_.StartClock();
+    const uint64_t started = dispatcher_.clock();
     for (const Batch::Item& item : batch.items) {
       const Args args = batch.ArgsOf(item);
       batch.Hint(keyspace_, item);
@@ -240,6 +266,8 @@ Pipeline::Replayed Pipeline::Replay(Client& client, std::string_view input, OnEr
     batch.Clear();
     if (outcome.kind == Outcome::kError && done.status.ok())
       done.status = ErrorText{client.parser.error()};
+    done.yielded =
+        outcome.kind == Outcome::kComplete && !budget.Spend(dispatcher_.NanosSince(started));
   }
   return done;
 }

@@ -5,6 +5,8 @@
 //
 // so that the cache misses of a whole batch overlap. Parsing ahead consumes nothing: a request that
 // turns out not to be due, because its client blocked, is simply parsed again later.
+//
+// Each client has a budget in each turn. One that has spent it yields, and goes on in the next.
 // Thread: the reactor's.
 #pragma once
 
@@ -34,6 +36,8 @@ class Pipeline {
     size_t committed = 0;
     // A protocol error at `consumed`, or what `on_error` returned for the command there.
     Status status;
+    // The turn's budget ran out, perhaps before the input did.
+    bool yielded = false;
   };
   // A replayed command failed. An error stops the replay.
   using OnError = FunctionRef<Status(Args command, std::string_view error)>;
@@ -46,12 +50,31 @@ class Pipeline {
   void Run();
   // Applies a master's stream or an AOF for a client that replays. Its replies, which need a buffer
   // of their own, are dropped. The next call's input starts at `consumed`.
-  Replayed Replay(Client& client, std::string_view input, OnError on_error);
+  Replayed Replay(Client& client, std::string_view input, OnError on_error) {
+    return ReplayWithin(kUnlimited, client, input, on_error);
+  }
+  // The same, for one turn of a master's stream. Its budget grows with the time that the clients
+  // took in the turn before, so that readers cannot make a replica fall behind.
+  Replayed ReplayTurn(Client& client, std::string_view input, OnError on_error);
 
  private:
   struct Batch;
   class Borrowed;
+  struct Budget {
+    // Takes off one batch. False if nothing is left.
+    bool Spend(uint64_t batch_nanos) {
+      nanos -= static_cast<int64_t>(batch_nanos);
+      return --batches > 0 && nanos > 0;
+    }
 
+    int64_t batches;
+    int64_t nanos;
+  };
+  static constexpr Budget kUnlimited{INT64_MAX, INT64_MAX};
+  // 1,024 requests, or fewer if they are slow.
+  static constexpr Budget kPerTurn{32, 5'000'000};
+
+  Replayed ReplayWithin(Budget budget, Client& client, std::string_view input, OnError on_error);
   void Gather(Batch& batch, Client& client);
   // From an I/O thread's note, or else by ParseOne.
   RequestParser::Outcome TakeOne(Batch& batch, Client& client, std::string_view input,
@@ -60,7 +83,8 @@ class Pipeline {
                                   const RequestLimits& limits);
   void Enqueue(Batch& batch, Client& client, std::string_view bytes, size_t first_arg,
                const uint64_t* hash_of_first);
-  void Execute(Batch& batch);
+  // Returns the nanoseconds that it took.
+  uint64_t Execute(Batch& batch);
   void RefuseMalformed(Client& client);
 
   Reactor& reactor_;
@@ -71,6 +95,8 @@ class Pipeline {
   Blocking& blocking_;
   // More than one is in use only while a command runs a nested turn or a replay.
   std::vector<std::unique_ptr<Batch>> spare_batches_;
+  // What the clients' commands took in the latest turn.
+  uint64_t clients_nanos_ = 0;
 };
 
 }  // namespace redoubt

@@ -49,7 +49,7 @@ void MasterLink::Apply() {
     Consume(input().size());
   }
   const std::string_view pending = carrying ? carried_.view() : input();
-  const Pipeline::Replayed replayed = environment_.pipeline.Replay(
+  const Pipeline::Replayed replayed = environment_.pipeline.ReplayTurn(
       client_, pending.substr(queued_bytes_),
       [this](Args command, std::string_view error) { return OnCommandFailed(command, error); });
 
@@ -61,6 +61,7 @@ void MasterLink::Apply() {
 
   if (!replayed.status.ok()) return Fail(replayed.status, true);
   if (pending_bytes() > kMaxPendingBytes) Fail(Error("it sends a command of over 4 GB"), true);
+  if (replayed.yielded) Yield(pending_bytes());
 }
 
 Status MasterLink::OnCommandFailed(Args command, std::string_view error) {
