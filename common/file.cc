@@ -15,7 +15,7 @@ Fd::~Fd() {
 }
 
 Result<Fd> OpenFile(const std::string& path, int flags) {
-  Fd fd(open(path.c_str(), flags | O_CLOEXEC, 0644));
+  Fd fd(static_cast<int>(TEMP_FAILURE_RETRY(open(path.c_str(), flags | O_CLOEXEC, 0644))));
   if (!fd.valid()) return ErrnoError("cannot open " + path);
   return fd;
 }
@@ -48,7 +48,9 @@ Status SyncParentDirectory(const std::string& path) {
   const size_t slash = path.rfind('/');
   const std::string parent = slash == std::string::npos ? "." : path.substr(0, slash + 1);
   REDOUBT_TRY_ASSIGN(const Fd fd, OpenFile(parent, O_RDONLY | O_DIRECTORY));
-  return fsync(fd.get()) == 0 ? Ok() : ErrnoError("cannot sync the directory " + parent);
+  // Some file systems, such as CIFS, have no way to sync a directory, and say so with these two.
+  if (TEMP_FAILURE_RETRY(fsync(fd.get())) == 0 || errno == EINVAL || errno == EBADF) return Ok();
+  return ErrnoError("cannot sync the directory " + parent);
 }
 
 Status ReplaceFileDurably(const std::string& path, std::string_view contents, bool owner_only) {
@@ -62,7 +64,7 @@ Status ReplaceFileDurably(const std::string& path, std::string_view contents, bo
     return ErrnoError("cannot set the permissions of " + temporary);
   }
   REDOUBT_TRY(WriteAll(fd.get(), contents).WithContext(temporary));
-  if (fsync(fd.get()) != 0) return ErrnoError("cannot sync " + temporary);
+  if (TEMP_FAILURE_RETRY(fsync(fd.get())) != 0) return ErrnoError("cannot sync " + temporary);
   if (std::rename(temporary.c_str(), path.c_str()) != 0)
     return ErrnoError("cannot replace " + path);
   return SyncParentDirectory(path);

@@ -11,6 +11,7 @@
 #include <array>
 #include <csignal>
 #include <cstddef>
+#include <cstdlib>
 #include <cstring>
 
 #include "common/file.h"
@@ -20,18 +21,31 @@
 namespace redoubt {
 namespace {
 
+// Never destroyed, as a thread may crash while the process exits.
+const char* crash_log_path = nullptr;
+
 void OnFatalSignal(int signal) {
   constexpr std::string_view kMessage = "Redoubt crashed. Please report this backtrace:\n";
   std::array<void*, 64> frames{};
-  if (write(STDERR_FILENO, kMessage.data(), kMessage.size()) > 0) {
-    backtrace_symbols_fd(frames.data(), backtrace(frames.data(), frames.size()), STDERR_FILENO);
+  const int count = backtrace(frames.data(), frames.size());
+  const int log_file =
+      crash_log_path != nullptr ? open(crash_log_path, O_WRONLY | O_CREAT | O_APPEND, 0644) : -1;
+  for (const int fd : {STDERR_FILENO, log_file}) {
+    if (fd >= 0 && write(fd, kMessage.data(), kMessage.size()) > 0)
+      backtrace_symbols_fd(frames.data(), count, fd);
   }
   raise(signal);
 }
 
 }  // namespace
 
-Status Daemonize() {
+void IgnoreHarmlessSignals() {
+  for (const int number : {SIGHUP, SIGPIPE, SIGUSR2, SIGALRM, SIGXFSZ})
+    std::signal(number, SIG_IGN);
+}
+
+Status Daemonize(std::string_view supervised) {
+  if (!EqualsIgnoreCase(supervised, "no") && std::getenv("NOTIFY_SOCKET") != nullptr) return Ok();
   return daemon(/*nochdir=*/1, /*noclose=*/0) == 0 ? Ok() : ErrnoError("cannot daemonize");
 }
 
@@ -65,11 +79,12 @@ int64_t RaiseDescriptorLimit(int64_t wanted) {
                                                                      : limit.rlim_cur);
 }
 
-void ReportCrashes() {
+void ReportCrashes(const std::string& log_path) {
+  if (!log_path.empty()) crash_log_path = realpath(log_path.c_str(), nullptr);
   // The first backtrace loads a library, which a signal handler must not do.
   void* frame = nullptr;
   backtrace(&frame, 1);
-  for (const int signal : {SIGSEGV, SIGBUS, SIGFPE, SIGILL}) {
+  for (const int signal : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT}) {
     struct sigaction action {};
     sigaction(signal, nullptr, &action);
     if (action.sa_handler != SIG_DFL) continue;  // A sanitizer's report is the better one.

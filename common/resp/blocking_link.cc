@@ -1,35 +1,99 @@
 #include "common/resp/blocking_link.h"
 
+#include <poll.h>
 #include <sys/socket.h>
 
+#include <algorithm>
+#include <atomic>
 #include <cerrno>
+#include <future>
+#include <thread>
 
+#include "common/function_ref.h"
 #include "common/net/address.h"
 
 namespace redoubt {
 namespace {
 
-Status SocketFailure(std::string_view what) {
-  return errno == EAGAIN || errno == EINPROGRESS ? Error("{}: timed out", what) : ErrnoError(what);
+// Far enough to be never, and near enough not to overflow the clock.
+constexpr Millis kLongestTimeout{INT32_MAX};
+
+// A socket's own time limit would start again after each interruption, of which a thread with an
+// io_uring has one for every request that arrives.
+Status AwaitSocket(int fd, short event, MonoTime deadline, std::string_view what) {
+  while (true) {
+    const Millis left = std::max(std::chrono::ceil<Millis>(deadline - MonoClock::now()), Millis(0));
+    pollfd watched{.fd = fd, .events = event};
+    const int ready = poll(&watched, 1, static_cast<int>(left.count()));
+    if (ready > 0) return Ok();
+    if (ready < 0 && errno != EINTR) return ErrnoError(what);
+    if (ready == 0 || left == Millis(0)) return Error("{}: timed out", what);
+  }
+}
+
+// Repeats a send or a receive until the socket is ready for it.
+Result<size_t> TransferWithin(Millis timeout, int fd, short event, std::string_view what,
+                              FunctionRef<ssize_t()> transfer) {
+  const MonoTime deadline = MonoClock::now() + timeout;
+  while (true) {
+    if (const ssize_t bytes = transfer(); bytes >= 0) return static_cast<size_t>(bytes);
+    if (errno != EAGAIN && errno != EINTR) return ErrnoError(what);
+    REDOUBT_TRY(AwaitSocket(fd, event, deadline, what));
+  }
+}
+
+// A lookup cannot be cut short, so one that takes too long is left to end by itself.
+Result<std::vector<SocketAddress>> ResolveWithin(Millis timeout, const std::string& host,
+                                                 int port) {
+  constexpr int kMaxLookups = 64;
+  static std::atomic<int> lookups = 0;
+  if (auto literal = SocketAddress::Resolve(host, port, /*numeric_only=*/true); literal.ok())
+    return literal;
+  if (lookups >= kMaxLookups) return Error("cannot resolve {}: the name service hangs", host);
+  ++lookups;
+  std::packaged_task lookup([host, port] {
+    auto addresses = SocketAddress::Resolve(host, port);
+    --lookups;
+    return addresses;
+  });
+  auto found = lookup.get_future();
+  std::thread(std::move(lookup)).detach();
+  if (found.wait_for(timeout) != std::future_status::ready)
+    return Error("cannot resolve {}: timed out", host);
+  return found.get();
+}
+
+Result<Fd> ConnectBy(MonoTime deadline, const SocketAddress& address) {
+  constexpr std::string_view kWhat = "cannot connect";
+  Fd peer(socket(address.family(), SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  if (!peer.valid() || (connect(peer.get(), address.get(), address.size()) != 0 &&
+                        errno != EINPROGRESS && errno != EINTR))
+    return ErrnoError(kWhat);
+  REDOUBT_TRY(AwaitSocket(peer.get(), POLLOUT, deadline, kWhat));
+  int error = 0;
+  socklen_t size = sizeof error;
+  getsockopt(peer.get(), SOL_SOCKET, SO_ERROR, &error, &size);
+  errno = error;
+  if (error != 0) return ErrnoError(kWhat);
+  SetNoDelay(peer.get());
+  return peer;
 }
 
 }  // namespace
 
 Result<BlockingLink> BlockingLink::Connect(const std::string& host, int port, Millis timeout,
                                            std::unique_ptr<StreamFilter> filter) {
-  REDOUBT_TRY_ASSIGN(const auto addresses, SocketAddress::Resolve(host, port));
-  const timeval limit{.tv_sec = timeout.count() / 1000, .tv_usec = timeout.count() % 1000 * 1000};
+  timeout = std::min(timeout, kLongestTimeout);
+  const MonoTime deadline = MonoClock::now() + timeout;
+  REDOUBT_TRY_ASSIGN(const auto addresses, ResolveWithin(timeout, host, port));
   Status failure = Error("{} has no address", host);
+  auto untried = std::ssize(addresses);
   for (const SocketAddress& address : addresses) {
-    Fd peer(socket(address.family(), SOCK_STREAM | SOCK_CLOEXEC, 0));
-    // The limit on sending also bounds connect.
-    for (const int option : {SO_SNDTIMEO, SO_RCVTIMEO})
-      setsockopt(peer.get(), SOL_SOCKET, option, &limit, sizeof limit);
-    if (connect(peer.get(), address.get(), address.size()) == 0) {
-      SetNoDelay(peer.get());
-      return BlockingLink(std::move(peer), std::move(filter));
-    }
-    failure = SocketFailure("cannot connect");
+    // An address that is silent leaves time for the others.
+    const MonoTime now = MonoClock::now();
+    Result<Fd> peer = ConnectBy(now + (deadline - now) / untried--, address);
+    if (peer.ok()) return BlockingLink(*std::move(peer), timeout, std::move(filter));
+    failure = peer.status();
   }
   return failure;
 }
@@ -47,9 +111,12 @@ Status BlockingLink::Send(std::string_view bytes) {
 
 Status BlockingLink::SendRaw(std::string_view bytes) {
   while (!bytes.empty()) {
-    const ssize_t sent = send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
-    if (sent < 0 && errno != EINTR) return SocketFailure("cannot send");
-    if (sent > 0) bytes.remove_prefix(sent);
+    const auto send_some = [&] {
+      return send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    };
+    REDOUBT_TRY_ASSIGN(const size_t sent,
+                       TransferWithin(timeout_, socket_.get(), POLLOUT, "cannot send", send_some));
+    bytes.remove_prefix(sent);
   }
   return Ok();
 }
@@ -64,8 +131,9 @@ Status BlockingLink::ReceiveMore() {
   constexpr size_t kPieceBytes = 64 << 10;
   ByteBuffer& arrived = filter_ != nullptr ? undecoded_ : input_;
   char* const space = arrived.Reserve(kPieceBytes);
-  const ssize_t got = recv(socket_.get(), space, kPieceBytes, 0);
-  if (got < 0) return errno == EINTR ? Ok() : SocketFailure("no answer");
+  const auto receive = [&] { return recv(socket_.get(), space, kPieceBytes, 0); };
+  REDOUBT_TRY_ASSIGN(const size_t got,
+                     TransferWithin(timeout_, socket_.get(), POLLIN, "no answer", receive));
   if (got == 0) return Error("it closed the connection");
   arrived.Commit(space + got);
   if (filter_ == nullptr) return Ok();

@@ -13,7 +13,8 @@
 namespace redoubt {
 
 // A connection to a server that its thread waits for: for tools, and for MIGRATE, which must be
-// atomic. Each wait for the peer is bounded by the timeout.
+// atomic. Each wait for the peer is bounded by the timeout, however often a signal interrupts it.
+// Looking up the name and connecting count as one wait.
 class BlockingLink {
  public:
   // `filter` is TLS, or null.
@@ -30,13 +31,14 @@ class BlockingLink {
   Result<std::string> ReceiveLine();
 
  private:
-  BlockingLink(Fd socket, std::unique_ptr<StreamFilter> filter)
-      : socket_(std::move(socket)), filter_(std::move(filter)) {}
+  BlockingLink(Fd socket, Millis timeout, std::unique_ptr<StreamFilter> filter)
+      : socket_(std::move(socket)), timeout_(timeout), filter_(std::move(filter)) {}
 
   Status SendRaw(std::string_view bytes);
   Status SendOutgoing();
 
   Fd socket_;
+  Millis timeout_;
   std::unique_ptr<StreamFilter> filter_;
   ByteBuffer undecoded_;
   ByteBuffer input_;

@@ -200,7 +200,9 @@ Status Flush(CommandContext& ctx, ArgParser& args, std::span<Database> databases
 Status FlushDb(CommandContext& ctx, ArgParser& args) { return Flush(ctx, args, {&ctx.db(), 1}); }
 
 Status FlushAll(CommandContext& ctx, ArgParser& args) {
-  return Flush(ctx, args, ctx.keyspace().databases());
+  REDOUBT_TRY(Flush(ctx, args, ctx.keyspace().databases()));
+  ctx.keyspace().AnnounceFlushedAll();
+  return Ok();
 }
 
 Status SwapDb(CommandContext& ctx, ArgParser& args) {

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <vector>
@@ -67,6 +68,12 @@ class Keyspace {
   Stats& stats() { return stats_; }
   Caller& caller() { return caller_; }
 
+  // FLUSHALL has run, from whatever source. There is one listener.
+  void OnFlushedAll(std::function<void()> listener) { on_flushed_all_ = std::move(listener); }
+  void AnnounceFlushedAll() const {
+    if (on_flushed_all_) on_flushed_all_();
+  }
+
   // It stands still during a command, a transaction or a script.
   UnixMillis now() const { return now_; }
   void SetTime(UnixMillis now) {
@@ -111,6 +118,7 @@ class Keyspace {
   WriteGate gate_;
   EncodingLimits limits_;
   LazyFreer freer_;
+  std::function<void()> on_flushed_all_;
 };
 
 }  // namespace redoubt

@@ -52,9 +52,11 @@ Result<std::string> AofPartFile::Repair(Keep keep) {
   }
   // The header promises more than is left, so it becomes an annotation without meaning.
   if (extent.short_batch_at &&
-      pwrite(fd.get(), "-", 1, static_cast<off_t>(*extent.short_batch_at + 1)) != 1)
+      TEMP_FAILURE_RETRY(
+          pwrite(fd.get(), "-", 1, static_cast<off_t>(*extent.short_batch_at + 1))) != 1)
     return ErrnoError("cannot write " + path_);
-  if (ftruncate(fd.get(), static_cast<off_t>(extent.sound_bytes)) != 0 || fsync(fd.get()) != 0)
+  if (TEMP_FAILURE_RETRY(ftruncate(fd.get(), static_cast<off_t>(extent.sound_bytes))) != 0 ||
+      TEMP_FAILURE_RETRY(fsync(fd.get())) != 0)
     return ErrnoError("cannot shorten " + path_);
   return kept;
 }

@@ -41,7 +41,7 @@ Status FileSink::Write(std::string_view bytes) {
 }
 
 Status FileSink::Sync() {
-  return fsync(fd_.get()) == 0 ? Ok() : ErrnoError("cannot sync " + path_);
+  return TEMP_FAILURE_RETRY(fsync(fd_.get())) == 0 ? Ok() : ErrnoError("cannot sync " + path_);
 }
 
 }  // namespace redoubt

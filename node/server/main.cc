@@ -21,6 +21,7 @@ Examples:
 )";
 
 Status Start(int argc, char** argv) {
+  IgnoreHarmlessSignals();
   REDOUBT_TRY_ASSIGN(const std::unique_ptr<Config> config, Config::Load(argc, argv));
   HidePasswordArguments(argc, argv);
   REDOUBT_TRY(log::OpenFile(config->Text("logfile")));
@@ -31,11 +32,9 @@ Status Start(int argc, char** argv) {
   REDOUBT_TRY(set_level());
   config->OnChange("loglevel", set_level);
 
-  const bool supervised =
-      config->Text("supervised") != "no" && std::getenv("NOTIFY_SOCKET") != nullptr;
-  const bool detach = config->Flag("daemonize") && !supervised;
-  if (detach) REDOUBT_TRY(Daemonize());
-  ReportCrashes();
+  const std::string& supervised = config->Text("supervised");
+  if (config->Flag("daemonize")) REDOUBT_TRY(Daemonize(supervised));
+  ReportCrashes(config->Text("logfile"));
   const PidFile pid_file(config->Text("pidfile"));
   const Status status = RunNode(*config);
   if (!status.ok() && !config->Text("logfile").empty()) log::Warning("{}", status.message());

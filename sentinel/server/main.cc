@@ -44,8 +44,8 @@ Status PrepareProcess(SentinelOptions& options) {
   if (options.tls.wanted()) {
     REDOUBT_TRY_ASSIGN(options.tls_context, TlsContext::Create(options.tls));
   }
-  if (options.daemonize) REDOUBT_TRY(Daemonize());
-  ReportCrashes();
+  if (options.daemonize) REDOUBT_TRY(Daemonize(options.supervised));
+  ReportCrashes(options.logfile);
   for (const std::string& warning : options.warnings) log::Warning("{}", warning);
   FitClientsToDescriptors(options);
   return Ok();
@@ -54,7 +54,6 @@ Status PrepareProcess(SentinelOptions& options) {
 Status Serve(SentinelOptions& options) {
   REDOUBT_TRY_ASSIGN(const auto reactor, Reactor::Create("epoll"));
   for (const int signal : {SIGTERM, SIGINT}) reactor->OnSignal(signal, [&] { reactor->Stop(); });
-  reactor->OnSignal(SIGHUP, [] {});  // Log rotation sends it, and Redis ignores it.
   REDOUBT_TRY_ASSIGN(const auto driver, Driver::Open(*reactor, options));
   const SentinelMachine& machine = driver->machine();
   Overrides overrides(options);
@@ -88,6 +87,7 @@ Status Serve(SentinelOptions& options) {
 }
 
 Status Run(int argc, char** argv) {
+  IgnoreHarmlessSignals();
   REDOUBT_TRY_ASSIGN(const ConfigSource source, ReadConfigArguments(argc, argv));
   HidePasswordArguments(argc, argv);
   REDOUBT_TRY_ASSIGN(SentinelOptions options, ParseSentinelOptions(source));

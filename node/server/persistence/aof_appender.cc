@@ -30,7 +30,7 @@ int WriteBoth(int fd, std::string_view first, std::string_view second) {
   return 0;
 }
 
-int SyncData(int fd) { return fdatasync(fd) == 0 ? 0 : errno; }
+int SyncData(int fd) { return TEMP_FAILURE_RETRY(fdatasync(fd)) == 0 ? 0 : errno; }
 
 }  // namespace
 
@@ -111,7 +111,8 @@ Status AofAppender::WriteBatch() {
   if (error == 0) return Ok();
   const Status failure = Error("{}", std::strerror(error));
   reserved_size_ = 0;
-  if (ftruncate(file_->get(), static_cast<off_t>(size_)) != 0) broken_ = failure;
+  if (TEMP_FAILURE_RETRY(ftruncate(file_->get(), static_cast<off_t>(size_))) != 0)
+    broken_ = failure;
   return failure;
 }
 

@@ -45,10 +45,9 @@ void CloseAllBut(int one, int other) {
   CloseRange(first, INT32_MAX);
 }
 
-// The parent's handlers would pass a signal on to the parent.
+// The parent's handlers would pass a signal on to the parent. What it ignores stays ignored.
 void DropSignalHandlers() {
-  for (const int number : {SIGTERM, SIGINT, SIGHUP, SIGUSR1, SIGUSR2}) signal(number, SIG_DFL);
-  signal(SIGPIPE, SIG_IGN);
+  for (const int number : {SIGTERM, SIGINT, SIGUSR1}) signal(number, SIG_DFL);
 }
 
 uint64_t PrivateDirtyBytes() {
@@ -74,7 +73,7 @@ ChildProcess::ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& i
 ChildProcess::~ChildProcess() {
   if (running()) {
     kill(pid_, SIGKILL);
-    waitpid(pid_, nullptr, 0);
+    TEMP_FAILURE_RETRY(waitpid(pid_, nullptr, 0));
   }
   munmap(shared_, sizeof(Shared));
 }
@@ -141,6 +140,8 @@ Status ChildProcess::Reap() {
   while (waitpid(pid_, &how, 0) < 0) {
     if (errno != EINTR) return ErrnoError("cannot learn how the child ended");
   }
+  // As in Redis, this is how an operator stops a save without making it a failure.
+  if (WIFSIGNALED(how) && WTERMSIG(how) == SIGUSR1) return kCancelled;
   if (WIFSIGNALED(how)) return Error("the child was ended by signal {}", WTERMSIG(how));
   copied_[static_cast<int>(purpose_)] = shared_->copied_bytes;
   return WEXITSTATUS(how) == 0 ? Ok() : Error("{}", shared_->error.data());

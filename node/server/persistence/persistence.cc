@@ -3,8 +3,6 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include <csignal>
-
 #include "common/log.h"
 #include "node/persistence/command_writer.h"
 #include "node/persistence/rdb_writer.h"
@@ -50,10 +48,9 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
             .on_promise_broken = [this] { DropUnkeptPromises(); }}),
       mark_(WorkingDirectory(), UnusualFileNames(config)),
       commands_(table, child_, saver_, aof_, loader_),
-      flush_all_(table.FindByFullName("flushall")),
       ticker_(reactor) {
-  // A file over the size limit is then a failed write, like any other.
-  signal(SIGXFSZ, SIG_IGN);
+  // One in the AOF is history.
+  keyspace.OnFlushedAll([this] { flushed_all_ |= !loader_.loading(); });
   FollowDirectives(config);
   // A replica's old data is served until the new is whole, so there is no such state to show.
   info.Add("persistence", [](InfoWriter& out) { out.Field("async_loading", 0); });
@@ -114,7 +111,6 @@ Status Persistence::Recover() {
     if (load->from == From::kSingleAof) aof_.directory().Retire(single_aof_path_);
   }
   PointChanged();
-  flushes_seen_ = flush_all_->stats.calls;
   dispatcher_.SetGuard(Stage::kLoading, nullptr);
   ticker_.Every(kTickPeriod, [this] { Tick(); });
   return Ok();
@@ -134,7 +130,7 @@ Status Persistence::Admit(Request& request) {
 void Persistence::EndTurn() {
   if (recovering_ || stopped_) return;
   aof_.Flush();
-  if (flush_all_->stats.calls != flushes_seen_) [[unlikely]]
+  if (flushed_all_) [[unlikely]]
     SaveAfterFlushAll();
   RefreshHealth();
   RefreshMark();
@@ -143,7 +139,7 @@ void Persistence::EndTurn() {
 void Persistence::Tick() {
   if (stopped_) return;
   aof_.SyncIfDue();
-  if (reactor_.nested()) return;
+  if (!reactor_.may_do_chores()) return;
   aof_.RewriteIfDue();
   saver_.SaveIfDue();
 }
@@ -151,8 +147,8 @@ void Persistence::Tick() {
 // Or else a crash would bring back what was flushed.
 void Persistence::SaveAfterFlushAll() {
   if (reactor_.nested()) return;
-  const uint64_t before = std::exchange(flushes_seen_, flush_all_->stats.calls);
-  if (flushes_seen_ < before || !saver_.has_save_points()) return;
+  flushed_all_ = false;
+  if (!saver_.has_save_points()) return;
   if (child_.running(Purpose::kSave)) child_.Kill();
   if (!saver_.SaveNow().ok()) saver_.Schedule();
 }

@@ -90,8 +90,7 @@ class Persistence final : private Snapshots, private Guard {
   bool left_directory_ = false;  // The mark would lie beside files that no longer grow.
   Status write_refusal_;
   Done snapshot_done_;  // Replication's, while its child runs.
-  const Command* flush_all_;
-  uint64_t flushes_seen_ = 0;
+  bool flushed_all_ = false;
   uint64_t loads_started_ = 0;
   std::function<void()> cancel_load_;
   Worker load_worker_{"snapshot-load"};

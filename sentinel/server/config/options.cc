@@ -174,6 +174,7 @@ constexpr Directive kDirectives[] = {
     {"protected-mode", "yes|no", 1, 1, SetFlag<&Options::protected_mode>},
     {"rename-command", "COMMAND NAME", 2, 2, RefuseRename},
     {"requirepass", "PASSWORD", 1, 1, SetText<&Options::requirepass>},
+    {"supervised", "MODE", 1, 1, SetText<&Options::supervised>},
     {"tcp-backlog", "COUNT", 1, 1, SetInteger<&Options::tcp_backlog, 0>},
     {"tcp-keepalive", "SECONDS", 1, 1, SetInteger<&Options::tcp_keepalive_seconds, 0>},
     {"timeout", "SECONDS", 1, 1, SetInteger<&Options::idle_timeout_seconds, 0>},
@@ -215,7 +216,7 @@ constexpr std::string_view kUnneeded[] = {
     "locale-collate", "lua-time-limit", "masterauth", "masteruser", "maxmemory", "maxmemory-",
     "notify-keyspace-events", "oom-score-adj", "proc-title-template", "proto-max-bulk-len",
     "rdbchecksum", "rdbcompression", "repl-", "replica-", "save", "set-max-", "set-proc-title",
-    "slave-", "slowlog-", "stop-writes-on-bgsave-error", "supervised", "syslog-", "zset-max-"};
+    "slave-", "slowlog-", "stop-writes-on-bgsave-error", "syslog-", "zset-max-"};
 
 constexpr std::string_view kSentinelPrefix = "sentinel ";
 

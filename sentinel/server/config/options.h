@@ -28,6 +28,7 @@ struct SentinelOptions {
   std::string logfile;
   std::string pidfile;
   bool daemonize = false;
+  std::string supervised = "no";
 
   std::vector<std::string> bind = {"*", "-::*"};
   int port = 26379;
