@@ -10,3 +10,8 @@ find_library(LUA_BITOP_LIBRARY liblua5.1-bitop.a REQUIRED)
 redoubt_layer(scripting USES common
               PRIVATE ${LUA_CJSON_LIBRARY} ${LUA_BITOP_LIBRARY} ${LUA_LIBRARY} OpenSSL::Crypto)
 target_include_directories(redoubt_scripting SYSTEM PRIVATE ${LUA_INCLUDE_DIR})
+
+# See string_table.h for the first, which is luaS_newlstr, and json_library.cc for the others.
+foreach(symbol _Z12luaS_newlstrP9lua_StatePKcm strbuf_new strbuf_free)
+  target_link_options(redoubt_scripting INTERFACE LINKER:--wrap=${symbol})
+endforeach()

@@ -105,12 +105,15 @@ class ReplyReader {
 
 class ReplyBuilder {
  public:
-  ReplyBuilder(lua_State* state, RespWriter& out, ReplyRules rules)
-      : state_(state), out_(out), rules_(rules), start_(out.Mark()) {}
+  ReplyBuilder(lua_State* state, RespWriter& out, ReplyRules rules, ReplyErrors& errors)
+      : state_(state), out_(out), rules_(rules), errors_(errors), start_(out.Mark()) {}
 
   Status Build() {
     Write(lua_gettop(state_), 0);
-    if (!failure_.ok()) out_.buffer().Truncate(start_);
+    if (!failure_.ok()) {
+      out_.buffer().Truncate(start_);
+      errors_ = {};
+    }
     return std::move(failure_);
   }
 
@@ -159,10 +162,20 @@ class ReplyBuilder {
     return false;
   }
 
+  void WriteError(int table, std::string_view text) {
+    // These bound the memory that the list takes. No code is as long.
+    constexpr size_t kMaxListed = 10'000;
+    constexpr size_t kKeptBytes = 64;
+    out_.Error(text);
+    errors_.any = true;
+    if (!Has(table, kCountedField, LUA_TBOOLEAN) && errors_.uncounted.size() < kMaxListed)
+      errors_.uncounted.emplace_back(text.substr(0, kKeptBytes));
+  }
+
   // False if no field says what type the table stands for.
   bool WriteTagged(int table, int depth) {
     if (Has(table, Word::kErr, LUA_TSTRING)) {
-      out_.Error(TrimLineBreaks(View(state_, -1)));
+      WriteError(table, TrimLineBreaks(View(state_, -1)));
     } else if (Has(table, Word::kOk, LUA_TSTRING)) {
       out_.Simple(View(state_, -1));
     } else if (Has(table, Word::kDouble, LUA_TNUMBER)) {
@@ -226,6 +239,7 @@ class ReplyBuilder {
   lua_State* state_;
   RespWriter& out_;
   ReplyRules rules_;
+  ReplyErrors& errors_;
   size_t start_;
   Status failure_;
 };
@@ -240,8 +254,8 @@ void PushError(lua_State* state, std::string_view text) {
   Wrap(state, Word::kErr);
 }
 
-Status WriteReply(lua_State* state, RespWriter& out, ReplyRules rules) {
-  return ReplyBuilder(state, out, rules).Build();
+Status WriteReply(lua_State* state, RespWriter& out, ReplyRules rules, ReplyErrors& errors) {
+  return ReplyBuilder(state, out, rules, errors).Build();
 }
 
 std::string_view TrimLineBreaks(std::string_view text) {

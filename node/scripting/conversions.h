@@ -1,12 +1,25 @@
 // Between RESP and Lua's values, by Redis's rules.
 #pragma once
 
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "common/resp/writer.h"
 #include "common/result.h"
 
 struct lua_State;
+
+namespace redoubt {
+
+// The errors in a script's reply, at any depth.
+struct ReplyErrors {
+  bool any = false;
+  // The beginnings of those that the error statistics have not seen.
+  std::vector<std::string> uncounted{};
+};
+
+}  // namespace redoubt
 
 namespace redoubt::lua {
 
@@ -26,7 +39,7 @@ struct ReplyRules {
 };
 
 // Writes the value on top as a reply, or fails and writes nothing. It runs no Lua code.
-Status WriteReply(lua_State* state, RespWriter& out, ReplyRules rules);
+Status WriteReply(lua_State* state, RespWriter& out, ReplyRules rules, ReplyErrors& errors);
 
 // Without the line breaks at its end.
 std::string_view TrimLineBreaks(std::string_view text);

@@ -7,6 +7,7 @@
 #include "node/scripting/libraries.h"
 #include "node/scripting/lua_support.h"
 #include "node/scripting/read_only.h"
+#include "node/scripting/string_table.h"
 
 namespace redoubt {
 namespace {
@@ -65,6 +66,7 @@ void LuaRef::Push(lua_State* state) const { lua_rawgeti(state, LUA_REGISTRYINDEX
 Interpreter::Interpreter(const int64_t& max_bytes)
     : max_bytes_(max_bytes), state_(lua_newstate(Allocate, this)) {
   REDOUBT_CHECK(state_ != nullptr);
+  lua::CheckStringTable(state_);
   int index = 0;
   for (const std::string_view word : lua::kWords) {
     lua::Push(state_, word);
@@ -107,6 +109,9 @@ void Interpreter::BuildGlobals() {
     lua::MakeReadOnly(state_);
     lua_rawset(state_, globals);
   }
+  // Valkey's name for it.
+  lua_getfield(state_, globals, "redis");
+  lua_setfield(state_, globals, "server");
   HideStringMetatable(state_, globals);
   lua::MakeStrict(state_);
   // What is compiled from now on sees only the proxy.
@@ -247,6 +252,7 @@ Interpreter::Outcome Interpreter::Run(const Program& program, Args keys, Args ar
   call_options_ = {};
   error_place_.clear();
   Status written;
+  ReplyErrors errors;
   Outcome outcome = Protect(&host, [&](lua_State* state) {
     Invoke(program, keys, args);
     // A coroutine may have kept the news from the main thread.
@@ -255,9 +261,10 @@ Interpreter::Outcome Interpreter::Run(const Program& program, Args keys, Args ar
     limited_ = false;
     written = lua::WriteReply(
         state, reply,
-        {.booleans = call_options_.protocol == 3, .max_bytes = static_cast<size_t>(max_bytes_)});
+        {.booleans = call_options_.protocol == 3, .max_bytes = static_cast<size_t>(max_bytes_)},
+        errors);
   });
-  if (outcome.status.ok()) return {std::move(written)};
+  if (outcome.status.ok()) return {.status = std::move(written), .reply_errors = std::move(errors)};
   const std::string_view message = outcome.status.message();
   outcome.status = error_place_.empty()
                        ? ErrorText{lua::TrimLineBreaks(message)}

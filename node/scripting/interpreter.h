@@ -15,6 +15,7 @@
 #include "common/function_ref.h"
 #include "common/numbers.h"
 #include "common/resp/writer.h"
+#include "node/scripting/conversions.h"
 #include "node/scripting/script_host.h"
 #include "node/scripting/shebang.h"
 
@@ -66,6 +67,7 @@ class Interpreter {
     Status status;
     // The failure is a command's error, which the statistics have seen.
     bool counted = false;
+    ReplyErrors reply_errors{};
   };
   // Room for redis.call's arguments, kept from call to call.
   struct Scratch {

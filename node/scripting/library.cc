@@ -116,6 +116,8 @@ void PushLoadingGlobals(lua_State* state) {
   lua::SetFunctions(state, {{"register_function", RegisterFunction}});
   lua::MakeStrict(state);
   lua::MakeReadOnly(state);
+  lua_pushvalue(state, -1);
+  lua_setfield(state, -3, "server");
   lua_setfield(state, -2, "redis");
   lua::MakeStrict(state);
   lua::MakeReadOnly(state);

@@ -19,6 +19,8 @@ class Housekeeping {
   const Expirer& expirer() const { return expirer_; }
   // DEBUG SET-ACTIVE-EXPIRE.
   void set_active_expire(bool on) { active_expire_ = on; }
+  // DEBUG PAUSE-CRON.
+  void set_paused(bool paused) { reactor_.PauseChores(paused); }
 
  private:
   void RunSlice();

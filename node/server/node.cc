@@ -123,6 +123,7 @@ Status RunNode(Config& config) {
   Monitors monitors(table, clients, dispatcher);
   NodeSite site(reactor, config, info, table, authenticator.users(), tls, shutdown);
   Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);
+  scripting.AddDebugSubcommands(debug);
   persistence.SetFunctionStore(scripting);
   if (sharded) {
     cluster.emplace(reactor, config, keyspace, debug, table, clients, dispatcher, pipeline,

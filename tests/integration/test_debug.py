@@ -4,6 +4,8 @@ import itertools
 
 import pytest
 
+from harness import wait_until
+
 
 def digest_after(client, script):
     client.pipeline([("FLUSHALL",), ("SELECT", 0)])
@@ -60,3 +62,50 @@ def test_replies_are_those_of_redis(fleet, protocol):
         assert ours.frame("DEBUG", *line.split()) == theirs.frame("DEBUG", *line.split()), line
     described = [each("DEBUG", "OBJECT", "key:1").split()[2:5] for each in (ours, theirs)]
     assert described[0] == described[1]
+
+
+def test_pause_cron_stops_periodic_work(fleet):
+    node = fleet.node(save="1 1", timeout=1, hz=100)
+    assert node("DEBUG", "PAUSE-CRON", 1) == "OK"
+    idle = node.connect()
+    idle("SET", "k", "v", "PX", 1)
+    assert not node("BLPOP", "nothing", 1.5)
+    stats = idle.info()
+    assert (stats["expired_keys"], stats["rdb_saves"]) == (0, 0)
+    node("DEBUG", "PAUSE-CRON", 0)
+    assert idle.read_until_closed() == b""
+    wait_until(lambda: node.info()["expired_keys"] == 1 and node.info()["rdb_saves"] > 0)
+
+
+def test_reload_can_add_the_file_to_the_data(fleet):
+    def library(name, value):
+        return (f"#!lua name={name}\n"
+                f"redis.register_function('{name}', function() return {value} end)")
+
+    node = fleet.node(appendonly=True)
+    client = node.connect()
+    client("SET", "saved", 1, "EX", 1000)
+    client("SET", "both", "old")
+    client("FUNCTION", "LOAD", library("f", 1))
+    client("SAVE")
+    client("FLUSHALL")
+    client("MSET", "both", "new", "unsaved", 2)
+    client("FUNCTION", "LOAD", "REPLACE", library("f", 2))
+    client("FUNCTION", "LOAD", library("g", 3))
+
+    def state():
+        return node("MGET", "saved", "both", "unsaved") + [node("FCALL", f, 0) for f in "fg"]
+
+    assert "exists already" in client.error("DEBUG", "RELOAD", "NOSAVE", "NOFLUSH")
+    assert state() == [None, b"new", b"2", 2, 3]
+    watcher = node.connect()
+    watcher("WATCH", "both")
+    assert client("DEBUG", "RELOAD", "MERGE", "NOFLUSH", "NOSAVE") == "OK"
+    assert state() == [b"1", b"old", b"2", 1, 3] and client("TTL", "saved") > 0
+    assert not watcher.pipeline([["MULTI"], ["PING"], ["EXEC"]])[-1]
+    assert node.stop() == 0
+    node.start()
+    assert state() == [b"1", b"old", b"2", 1, 3]
+    assert node("DEBUG", "RELOAD", "NOSAVE", "MERGE") == "OK"
+    assert node("MGET", "both", "unsaved") == [b"old", None]
+    assert "only supports" in node.connect().error("DEBUG", "RELOAD", "BOGUS")

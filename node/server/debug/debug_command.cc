@@ -1,6 +1,7 @@
 #include "node/server/debug/debug_command.h"
 
 #include "node/commands/command_table.h"
+#include "node/server/clients/client.h"
 #include "node/server/config/config.h"
 #include "node/server/config/config_commands.h"
 #include "node/server/debug/data_subcommands.h"
@@ -32,10 +33,18 @@ DebugCommand::DebugCommand(Config& config, CommandTable& table, DebugRegistry& d
               ctx.reply().Ok();
               return Ok();
             });
+  debug.Add("pause-cron", "<0|1>",
+            "With 1, expiry, rehashing, idle timeouts and automatic saves and rewrites stop.",
+            [&housekeeping](CommandContext& ctx, ArgParser& args) {
+              housekeeping.set_paused(ParseInteger(args.String()).value_or(0) != 0);
+              ctx.reply().Ok();
+              return Ok();
+            });
 }
 
 Status DebugCommand::Run(CommandContext& ctx, ArgParser& args) {
-  if (IsEnabledFor(enabled_, ctx.client())) return debug_.Run(ctx, args);
+  const Client& sender = ctx.client().caller != nullptr ? *ctx.client().caller : ctx.client();
+  if (IsEnabledFor(enabled_, sender)) return debug_.Run(ctx, args);
   return Error(
       "ERR DEBUG command not allowed. If the enable-debug-command option is set to \"local\", you "
       "can run it from a local connection, otherwise you need to set this option in the "

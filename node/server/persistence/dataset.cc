@@ -1,6 +1,10 @@
 #include "node/server/persistence/dataset.h"
 
+#include <set>
+
+#include "common/text.h"
 #include "node/keyspace/keyspace.h"
+#include "node/scripting/shebang.h"
 #include "node/server/config/config.h"
 
 namespace redoubt {
@@ -20,6 +24,42 @@ class NoReplication final : public ReplicationObserver {
 ReplicationObserver& NoObserver() {
   static NoReplication stateless;
   return stateless;
+}
+
+std::vector<Entry*> EntriesOf(const KeyTable& table) {
+  std::vector<Entry*> entries;
+  uint64_t cursor = 0;
+  do {
+    cursor = table.keys().Scan(cursor, [&](Entry* entry) { entries.push_back(entry); });
+  } while (cursor != 0);
+  return entries;
+}
+
+void MoveEntries(KeyTable& from, KeyTable& to) {
+  for (Entry* entry : EntriesOf(from)) {
+    const uint64_t hash = HashKey(entry->key());
+    Entry* const old = to.keys().Find(entry->key(), hash);
+    EntryPtr moved = from.Remove(*entry, hash);
+    if (old != nullptr) to.Remove(*old, hash);
+    to.Insert(std::move(moved), hash);
+  }
+}
+
+Result<FunctionSources> Unite(FunctionSources added, FunctionSources present, bool overwrite) {
+  std::set<std::string> names;
+  for (const std::string& source : added) {
+    REDOUBT_TRY_ASSIGN(std::string name, ReadLibraryName(source));
+    names.insert(std::move(name));
+  }
+  for (std::string& source : present) {
+    REDOUBT_TRY_ASSIGN(const std::string name, ReadLibraryName(source));
+    if (!names.contains(name)) {
+      added.push_back(std::move(source));
+    } else if (!overwrite) {
+      return Error("the library {} exists already", Quote(name));
+    }
+  }
+  return added;
 }
 
 }  // namespace
@@ -78,6 +118,28 @@ Status Dataset::Install(LoadedSnapshot& snapshot) {
     KeyTable& table = snapshot.tables[db.index()];
     if (table.size() > 0 || db.table().size() > 0)
       keyspace_.freer().Free(db.ReplaceTable(std::move(table)), /*lazily=*/true);
+  }
+  keyspace_.gate().CountChanges(snapshot.keys);
+  return Ok();
+}
+
+Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
+  for (size_t index = 0; index < snapshot.tables.size() && !overwrite; ++index) {
+    for (const Entry* entry : EntriesOf(snapshot.tables[index])) {
+      if (keyspace_.databases()[index].table().keys().Find(entry->key()) != nullptr)
+        return Error("the key {} exists already", Quote(entry->key().substr(0, 128)));
+    }
+  }
+  REDOUBT_CHECK(functions_ != nullptr);
+  REDOUBT_TRY_ASSIGN(FunctionSources sources,
+                     Unite(std::move(snapshot.functions), functions_->Sources(), overwrite));
+  REDOUBT_TRY(functions_->Replace(std::move(sources)));
+  for (size_t index = 0; index < snapshot.tables.size(); ++index) {
+    // Out and in again, which tells WATCH, tracking and blocked clients.
+    Database& db = keyspace_.databases()[index];
+    KeyTable table = db.ReplaceTable({});
+    MoveEntries(snapshot.tables[index], table);
+    db.ReplaceTable(std::move(table));
   }
   keyspace_.gate().CountChanges(snapshot.keys);
   return Ok();

@@ -49,6 +49,9 @@ class Dataset {
   RdbLoadOptions LoadOptions() const;
   // Puts the snapshot in the place of everything, or fails having changed nothing.
   Status Install(LoadedSnapshot& snapshot);
+  // Adds it to what is there, or fails having changed nothing. A key or a library that is in both
+  // is a failure, unless the snapshot's is to `overwrite` the other.
+  Status Add(LoadedSnapshot& snapshot, bool overwrite);
 
  private:
   Keyspace& keyspace_;

@@ -71,6 +71,17 @@ Result<AofPosition> DiskLoader::LoadRdbFile(const std::string& path, Pause pause
   });
 }
 
+Status DiskLoader::AddRdbFile(const std::string& path, bool overwrite) {
+  REDOUBT_TRY_ASSIGN(FileSource file, FileSource::Open(path));
+  RdbLoadOptions options = dataset_.LoadOptions();
+  options.expired_before = WallMillis();
+  LoadProgress unwatched;
+  REDOUBT_TRY_ASSIGN(LoadedSnapshot snapshot, LoadRdb(file, options, unwatched));
+  REDOUBT_TRY(dataset_.Add(snapshot, overwrite).WithContext("cannot load " + path));
+  Count(snapshot);
+  return Ok();
+}
+
 Result<AofPosition> DiskLoader::LoadAof(const AofDirectory& directory, Pause pause) {
   const std::vector<AofPart> parts = directory.manifest().Parts();
   uint64_t total_bytes = 0;

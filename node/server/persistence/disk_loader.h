@@ -32,6 +32,8 @@ class DiskLoader {
 
   // `pause` may be null.
   Result<AofPosition> LoadRdbFile(const std::string& path, Pause pause);
+  // Keeps the data; see Dataset::Add.
+  Status AddRdbFile(const std::string& path, bool overwrite);
   // A torn end is cut off the last file.
   Result<AofPosition> LoadAof(const AofDirectory& directory, Pause pause);
   Result<AofPosition> LoadSingleAof(const std::string& path, Pause pause);

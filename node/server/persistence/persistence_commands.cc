@@ -45,7 +45,9 @@ PersistenceCommands::PersistenceCommands(CommandTable& table, ChildProcess& chil
 }
 
 void PersistenceCommands::AddDebugSubcommands(DebugRegistry& debug) {
-  debug.Add("reload", "[NOSAVE]", "Saves the RDB file, and loads it in the place of the data.",
+  debug.Add("reload", "[NOSAVE] [NOFLUSH] [MERGE]",
+            "Saves the RDB file, and loads it in the place of the data. NOFLUSH adds it to the "
+            "data instead, and MERGE lets it replace keys that exist.",
             [this](CommandContext& ctx, ArgParser& args) { return Reload(ctx, args); });
   debug.Add("loadaof", "", "Loads the append-only file in the place of the data.",
             [this](CommandContext& ctx, ArgParser&) { return LoadAof(ctx); });
@@ -107,13 +109,26 @@ Status PersistenceCommands::CheckMayLoad(const CommandContext& ctx) const {
 }
 
 Status PersistenceCommands::Reload(CommandContext& ctx, ArgParser& args) {
-  const bool save = !args.Keyword("nosave");
-  REDOUBT_TRY(args.Finish());
+  bool save = true;
+  bool flush = true;
+  bool merge = false;
+  while (!args.AtEnd()) {
+    if (args.Keyword("nosave")) {
+      save = false;
+    } else if (args.Keyword("noflush")) {
+      flush = false;
+    } else if (args.Keyword("merge")) {
+      merge = true;
+    } else {
+      return ErrorText{"ERR DEBUG RELOAD only supports the MERGE, NOFLUSH and NOSAVE options."};
+    }
+  }
   REDOUBT_TRY(CheckMayLoad(ctx));
   if (child_.running(Purpose::kSave)) child_.Kill();
   if (save) REDOUBT_TRY(ForClient(saver_.SaveNow()));
-  REDOUBT_TRY(ForClient(loader_.LoadRdbFile(saver_.path(), nullptr).status()));
-  saver_.NoteUpToDate();
+  REDOUBT_TRY(ForClient(flush ? loader_.LoadRdbFile(saver_.path(), nullptr).status()
+                              : loader_.AddRdbFile(saver_.path(), merge)));
+  if (save || flush) saver_.NoteUpToDate();
   if (!save && aof_.enabled()) aof_.Restart();
   ctx.reply().Ok();
   return Ok();

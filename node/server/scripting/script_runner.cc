@@ -22,6 +22,20 @@ bool IsKnown(const Command* command, Args args) {
   return command != nullptr && (command->subcommands.empty() || args.size() == 1);
 }
 
+// Of the commands that scripts may not call, those that work inside one. The others need a
+// connection of their own, would change the node's role under the script, or would run or free Lua.
+bool WorksInScript(const Command& command) {
+  constexpr std::string_view kFamilies[] = {"acl", "config", "latency", "module"};
+  constexpr std::string_view kCommands[] = {
+      "bgrewriteaof", "bgsave",        "client|getname", "client|id",      "client|info",
+      "client|kill",  "client|list",   "client|pause",   "client|unblock", "client|unpause",
+      "debug",        "function|dump", "function|list",  "function|stats", "role",
+      "save",         "script|exists"};
+  const std::string_view name = command.spec.name;
+  return std::ranges::count(kFamilies, name.substr(0, name.find('|'))) > 0 ||
+         std::ranges::count(kCommands, name) > 0;
+}
+
 // A guard's error, as Redis words it inside a script.
 Status Reworded(const Status& refusal) {
   constexpr std::string_view kNoPermission = "NOPERM ";
@@ -76,6 +90,10 @@ Status ScriptRunner::Run(CommandContext& ctx, const Program& program, Args keys,
   }
   replies_.Clear();
   replies_.Trim(kKeptReplyBytes);
+  if (outcome.reply_errors.any) [[unlikely]] {
+    ++table_.FindByFullName(ctx.name())->stats.failed;
+    for (const std::string& error : outcome.reply_errors.uncounted) dispatcher_.CountError(error);
+  }
   if (!outcome.counted) return std::move(outcome.status);
   // Returning it would count the error a second time.
   ++table_.FindByFullName(ctx.name())->stats.failed;
@@ -88,7 +106,7 @@ Status ScriptRunner::AdmitCall(Command* command, Args args) {
   if (!CommandTable::Check(command, args).ok())
     return ErrorText{"ERR Wrong number of args calling Redis command from script"};
   uint32_t flags = command->spec.flags;
-  if ((flags & kNoScript) != 0)
+  if ((flags & kNoScript) != 0 && !(unrestricted_ && WorksInScript(*command)))
     return ErrorText{"ERR This Redis command is not allowed from script"};
   if (running_->read_only && (flags & (kWrite | kMayReplicate)) != 0) {
     // What the user may not do at all is refused as that, below.

@@ -40,6 +40,8 @@ class ScriptRunner : private ScriptHost, private Guard {
   // SCRIPT KILL and FUNCTION KILL.
   Status Kill(CommandContext& ctx, Program::Kind kind);
   Status BusyError() const;
+  // DEBUG SET-DISABLE-DENY-SCRIPTS.
+  void set_unrestricted(bool unrestricted) { unrestricted_ = unrestricted; }
   // Null if no script is running.
   const Running* running() const { return running_; }
 
@@ -66,6 +68,7 @@ class ScriptRunner : private ScriptHost, private Guard {
   Running* running_ = nullptr;
   // The node is stopping, and its data has half a script in it.
   bool abandoned_ = false;
+  bool unrestricted_ = false;
   ByteBuffer replies_;
   Client client_{replies_};
 };

@@ -1,8 +1,22 @@
 #include "node/server/scripting/scripting.h"
 
+#include "common/log.h"
+#include "node/server/config/config.h"
+#include "node/server/debug/debug_registry.h"
 #include "node/server/info/info_registry.h"
 
 namespace redoubt {
+namespace {
+
+// cjson counts a string's bytes in an `int`, and ends the process if that overflows.
+void ClampLuaMemory(Config& config) {
+  constexpr int64_t kMaxBytes = int64_t{2047} << 20;
+  if (config.Integer("lua-memory-limit") <= kMaxBytes) return;
+  log::Warning("Lowering lua-memory-limit to 2047mb, as Lua's libraries cannot handle more");
+  REDOUBT_CHECK(config.Set("lua-memory-limit", std::to_string(kMaxBytes)).ok());
+}
+
+}  // namespace
 
 Scripting::Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
                      CommandTable& table, Clients& clients, Dispatcher& dispatcher,
@@ -13,6 +27,17 @@ Scripting::Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, InfoR
   dispatcher.SetScriptFlags(
       [this](const Command& command, Args args) { return FlagsOf(command, args); });
   info.Add("memory", [this](InfoWriter& out) { WriteMemoryInfo(out); });
+  config.Follow("lua-memory-limit", [&config] { ClampLuaMemory(config); });
+}
+
+void Scripting::AddDebugSubcommands(DebugRegistry& debug) {
+  debug.Add("set-disable-deny-scripts", "<0|1>",
+            "With 1, scripts may call administrative commands such as CONFIG and DEBUG.",
+            [this](CommandContext& ctx, ArgParser& args) {
+              runner_.set_unrestricted(ParseInteger(args.String()).value_or(0) != 0);
+              ctx.reply().Ok();
+              return Ok();
+            });
 }
 
 Status Scripting::Replace(FunctionSources sources) {

@@ -9,6 +9,7 @@
 
 namespace redoubt {
 
+class DebugRegistry;
 class InfoRegistry;
 class InfoWriter;
 
@@ -16,6 +17,7 @@ class Scripting : public FunctionStore {
  public:
   Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
             CommandTable& table, Clients& clients, Dispatcher& dispatcher, Monitors& monitors);
+  void AddDebugSubcommands(DebugRegistry& debug);
 
   FunctionSources Sources() const override { return functions_.registry().Sources(); }
   Status Replace(FunctionSources sources) override;
