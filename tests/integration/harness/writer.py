@@ -16,9 +16,9 @@ class Writer:
     Like most clients, it keeps its connection until that fails. Then it asks the next sentinel.
     """
 
-    def __init__(self, group, timeout=1.0, pause=0.001):
+    def __init__(self, group, timeout=1.0, pause=0.001, key=KEY):
         self.acknowledged = []  # (number, time, the node that said so)
-        self._group, self._timeout, self._pause = group, timeout, pause
+        self._group, self._timeout, self._pause, self._key = group, timeout, pause, key
         self._numbers = itertools.count()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run)
@@ -44,7 +44,7 @@ class Writer:
 
     def lost(self):
         """The acknowledged writes that the master lacks."""
-        kept = set(map(int, self._group.master()("SMEMBERS", KEY)))
+        kept = set(map(int, self._group.master()("SMEMBERS", self._key)))
         return [write for write in self.acknowledged if write[0] not in kept]
 
     def longest_gap(self, since=0):
@@ -72,7 +72,7 @@ class Writer:
         with self._connect(node) as connection:
             while not self._stop.wait(self._pause):
                 number = next(self._numbers)
-                connection("SADD", KEY, number)
+                connection("SADD", self._key, number)
                 self.acknowledged.append((number, time.monotonic(), node))
 
 
