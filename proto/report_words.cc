@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "proto/remedies.h"
 #include "proto/shard_map.h"
 
 namespace redoubt {
@@ -28,9 +29,34 @@ size_t ControlAtStart(std::string_view text) {
   return within("\xe2\x80\xaa", "\xe2\x80\xae") || within("\xe2\x81\xa6", "\xe2\x81\xa9") ? 3 : 0;
 }
 
+// A sentinel of release 0.1.0 names no obstacles, and its `can_fail_over` ignores the replicas.
+std::vector<v1::TopologyReport::Obstacle> GuessObstacles(const v1::TopologyReport::Group& group) {
+  std::vector<v1::TopologyReport::Obstacle> obstacles;
+  const auto add = [&](const char* cause, const std::string& text, const char* remedy) {
+    v1::TopologyReport::Obstacle& added = obstacles.emplace_back();
+    added.set_cause(cause);
+    added.set_text(text);
+    added.set_remedy(remedy);
+  };
+  if (!group.can_fail_over()) {
+    add("quorum", fmt::format("no quorum: too few usable sentinels ({})", group.usable_sentinels()),
+        "Bring back the sentinels that are down or refused");
+  }
+  const auto eligible = [](const v1::TopologyReport::Node& node) {
+    return node.in_sync() && !node.down() && node.priority() != 0;
+  };
+  if (group.epoch() != 0 && std::ranges::none_of(group.replicas(), eligible)) {
+    add("replicas", "no replica is eligible: up, in sync, and allowed to be promoted",
+        group.replicas().empty() ? remedy::kAddReplica
+                                 : "Bring back a replica whose 'replica-priority' is not 0");
+  }
+  return obstacles;
+}
+
 }  // namespace
 
 Condition NodeCondition(const v1::TopologyReport::Node& node, bool is_master) {
+  if (!node.fault().empty()) return {node.fault(), Tone::kBad};
   if (node.down()) return {"down for " + FormatAge(node.last_reply_ms()), Tone::kBad};
   if (!is_master && !node.link_up()) return {"no link", Tone::kWarning};
   if (node.stock()) return {"stock Redis", Tone::kNeutral};
@@ -45,17 +71,31 @@ Tone GroupTone(const v1::TopologyReport::Group& group) {
   return group.state() == "degraded" || group.state() == "starting" ? Tone::kWarning : Tone::kBad;
 }
 
+std::vector<std::string> WhyNoWrites(const v1::TopologyReport::Group& group) {
+  // A master that the sentinels have not adopted may well be serving on its own.
+  const char* heading = group.state() == "starting" ? "no working master: " : "writes fail: ";
+  std::vector<std::string> lines;
+  for (const auto& obstacle : group.obstacles_to_writes())
+    lines.push_back(heading + obstacle.text());
+  return lines;
+}
+
+std::vector<v1::TopologyReport::Obstacle> WhyNoFailover(const v1::TopologyReport::Group& group) {
+  if (!group.has_serves_writes()) return GuessObstacles(group);
+  std::vector<v1::TopologyReport::Obstacle> obstacles;
+  for (const auto& obstacle : group.obstacles_to_failover()) {
+    const auto same = [&](const auto& other) { return other.text() == obstacle.text(); };
+    if (std::ranges::none_of(group.obstacles_to_writes(), same)) obstacles.push_back(obstacle);
+  }
+  return obstacles;
+}
+
 std::vector<std::string> GroupProblems(const v1::TopologyReport::Group& group) {
-  std::vector<std::string> problems(group.problems().begin(), group.problems().end());
-  if (!group.can_fail_over()) {
-    problems.push_back(
-        fmt::format("too few usable sentinels ({}) for a failover", group.usable_sentinels()));
+  std::vector<std::string> problems;
+  for (const auto& obstacle : WhyNoFailover(group)) {
+    problems.push_back("cannot fail over: " + obstacle.text());
   }
-  if (group.replicas().empty() && group.epoch() != 0) problems.emplace_back("it has no replica");
-  const auto never_leads = [](const auto& node) { return node.stock() || node.priority() == 0; };
-  if (!group.replicas().empty() && std::ranges::all_of(group.replicas(), never_leads)) {
-    problems.emplace_back("none of its replicas may be promoted");
-  }
+  problems.insert(problems.end(), group.problems().begin(), group.problems().end());
   return problems;
 }
 

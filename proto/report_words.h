@@ -21,11 +21,16 @@ Tone GroupTone(const v1::TopologyReport::Group& group);
 inline std::string_view SentinelRole(const v1::TopologyReport::Sentinel& sentinel) {
   return sentinel.leader() ? "leader" : sentinel.voter() ? "voter" : "joining";
 }
-// Its own, and those that its figures show.
+// Why it serves no writes, or is not known to. Empty if it does.
+std::vector<std::string> WhyNoWrites(const v1::TopologyReport::Group& group);
+// Why it could not fail over, less what WhyNoWrites has said.
+std::vector<v1::TopologyReport::Obstacle> WhyNoFailover(const v1::TopologyReport::Group& group);
+// The last, and then what else the sentinel has against the group.
 std::vector<std::string> GroupProblems(const v1::TopologyReport::Group& group);
 // The groups, those in the worst state first.
 std::vector<const v1::TopologyReport::Group*> WorstFirst(const v1::TopologyReport& report);
 
+// The state follows from `serves_writes`, which an older sentinel does not give.
 inline bool HasWorkingMaster(const v1::TopologyReport::Group& group) {
   return group.state() == "ok" || group.state() == "degraded";
 }

@@ -45,6 +45,9 @@ std::string GroupText(const Report::Group& group, const Terminal& terminal) {
                         NodeRow(group.master(), true)};
   for (const Report::Node& replica : group.replicas()) rows.push_back(NodeRow(replica, false));
   text += terminal.Table(rows);
+  for (const std::string& line : WhyNoWrites(group)) {
+    text += fmt::format("  {}\n", terminal.Paint(line, Style::kBad));
+  }
   if (!group.waiting_for().empty()) {
     text += fmt::format("  {}\n", terminal.Paint("waiting: " + group.waiting_for(), Style::kBad));
   }

@@ -1,18 +1,22 @@
-// The verdicts that RESP clients and operators both get.
+// A group's verdict in the forms that RESP clients and operators know, and this sentinel's own
+// ills.
 #pragma once
 
 #include <string>
 #include <string_view>
 
 #include "common/result.h"
-#include "sentinel/protocol/topology.h"
+#include "sentinel/protocol/verdict.h"
 
 namespace redoubt {
 
-// Whether the sentinels could fail the group over now. Either text is CKQUORUM's reply.
+// Either text is CKQUORUM's reply.
 Result<std::string> CheckQuorum(const Topology& topology, const GroupView& group);
 
 // "starting", "ok", "degraded", "failing-over" or "down".
-std::string_view GroupState(const Topology& topology, const GroupView& group);
+std::string_view GroupState(const GroupView& group, const Verdict& verdict);
+
+// This sentinel's `dir` if a reboot may empty it, or else "". Call it once `dir` has been entered.
+const std::string& VolatileDir();
 
 }  // namespace redoubt

@@ -6,6 +6,7 @@
 
 #include "common/process.h"
 #include "common/version.h"
+#include "sentinel/server/health.h"
 #include "sentinel/server/monitoring/sentinel_site.h"
 #include "sentinel/server/operator/operator_service.h"
 #include "sentinel/server/resp/access_commands.h"
@@ -47,6 +48,12 @@ Status PrepareProcess(SentinelOptions& options) {
   if (options.daemonize) REDOUBT_TRY(Daemonize(options.supervised));
   ReportCrashes(options.logfile);
   for (const std::string& warning : options.warnings) log::Warning("{}", warning);
+  if (!VolatileDir().empty()) {
+    log::Warning(
+        "The 'dir' is {}, which a reboot may empty. If most sentinels lose their state, nothing "
+        "fails over until 'redoubtctl refound' is run. Name a directory that lasts",
+        VolatileDir());
+  }
   FitClientsToDescriptors(options);
   return Ok();
 }

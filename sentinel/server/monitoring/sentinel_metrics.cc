@@ -47,9 +47,9 @@ void WriteGroups(const Report& report, const EventLog::Tallies& tallies, Metrics
     const auto found = tallies.find(group.name());
     return found == tallies.end() ? EventLog::Tally{} : found->second;
   };
-  write("group_ok", "1 if the group could lose its master now.",
+  write("group_ok", "1 if the group serves writes, could fail over, and lacks no replica.",
         [](auto& group) { return group.state() == "ok"; });
-  write("group_has_master", "1 while the group has a working master.", HasWorkingMaster);
+  write("group_has_master", "1 while the group has a master that serves writes.", HasWorkingMaster);
   write("group_epoch", "Rises with each failover.", &Report::Group::epoch);
   write("group_sync", "1 under durability sync.",
         [](auto& group) { return group.durability() == "sync"; });
@@ -58,9 +58,10 @@ void WriteGroups(const Report& report, const EventLog::Tallies& tallies, Metrics
     return std::ranges::count_if(group.replicas(), &Report::Node::in_sync);
   });
   write("group_quorum", "Sentinels that must find the master down.", &Report::Group::quorum);
-  write("group_usable_sentinels", "Voters that are up, with credentials that work.",
+  write("group_usable_sentinels", "Voters that are up and can save, with credentials that work.",
         &Report::Group::usable_sentinels);
-  write("group_can_fail_over", "1 if enough sentinels are usable.", &Report::Group::can_fail_over);
+  write("group_can_fail_over", "1 if another node would take over, should the master die now.",
+        &Report::Group::can_fail_over);
   write("group_failovers_total", "Failovers and switchovers to another master.",
         [&](auto& group) { return tally(group).failovers; });
   write("group_unclean_failovers_total", "Failovers that may have lost acknowledged writes.",

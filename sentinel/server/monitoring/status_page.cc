@@ -30,7 +30,7 @@ std::string UtcTime(UnixMillis time) {
   return fmt::format("{:%F %T}.{:03}", fmt::gmtime(time / 1000), time % 1000);
 }
 
-Condition Verdict(const Report& report) {
+Condition Headline(const Report& report) {
   const auto of_groups = [&](int64_t count, std::string_view state) {
     if (report.groups_size() == 1) return fmt::format("The group is {}", state);
     return fmt::format("{} of {} groups {} {}", count, report.groups_size(),
@@ -88,15 +88,15 @@ Html Picture(const Report::Group& group) {
 }
 
 Html GroupCard(const Report::Group& group) {
-  std::vector<std::string> waiting;
-  if (!group.waiting_for().empty()) waiting.push_back("Waiting for " + group.waiting_for());
+  std::vector<std::string> alarms = WhyNoWrites(group);
+  if (!group.waiting_for().empty()) alarms.push_back("Waiting for " + group.waiting_for());
   return Markup(
       R"(<section class="card {0}"><div class="title"><h3><a href="?{1}" title="{2}">{2}</a></h3>)"
       R"(<span class="badge">{3}</span></div><small>epoch {4} · {5} · quorum {6} · down after {7} ms)"
       R"( · offset {8}</small>{9}{10}{11}</section>)",
       ClassOf(GroupTone(group)), QueryFor(group.name()), group.name(), group.state(), group.epoch(),
       group.durability(), group.quorum(), group.down_after_ms(), group.master().offset(),
-      Picture(group), Notes(waiting, Tone::kBad), Notes(GroupProblems(group), Tone::kWarning));
+      Picture(group), Notes(alarms, Tone::kBad), Notes(GroupProblems(group), Tone::kWarning));
 }
 
 Html GroupsSection(const Report& report, const std::string& chosen) {
@@ -195,7 +195,7 @@ std::string QueryFor(std::string_view group) {
 
 HttpResponse StatusPage(const Report& report, std::span<const v1::Event> events,
                         const std::string& chosen) {
-  const Condition verdict = Verdict(report);
+  const Condition verdict = Headline(report);
   const std::string nonce = RandomHex(32);
   Html page = Markup(
       R"(<!doctype html><html lang="en"><meta charset="utf-8"><title>{0} · Redoubt</title>)"
