@@ -41,6 +41,12 @@ Result<NodeClient> Nodes::Connect(std::string_view address) const {
   return node;
 }
 
+bool Nodes::Answers(std::string_view address) const {
+  const Nodes hasty({}, /*guessed=*/false, tls_, std::min<Duration>(timeout_, Seconds(1)));
+  Result<NodeClient> server = hasty.ConnectAnonymously(address);
+  return server.ok() && server->Send({"PING"}).ok() && server->link().Receive().ok();
+}
+
 bool IsDenial(const Status& failure) {
   const std::string_view code = failure.message().substr(0, failure.message().find(' '));
   return code == "NOAUTH" || code == "WRONGPASS" || code == "NOPERM" || code == "DENIED";

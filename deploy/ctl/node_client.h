@@ -39,6 +39,8 @@ class Nodes {
   // Logged in as the operator.
   Result<NodeClient> Connect(std::string_view address) const;
   Result<NodeClient> ConnectAnonymously(std::string_view address) const;
+  // Whether any server, a sentinel too, gives any reply there within a second.
+  bool Answers(std::string_view address) const;
 
  private:
   Login login_;

@@ -8,7 +8,7 @@ from harness.group import Group
 
 
 def findings(group, *options, **where):
-    """By check. All of a test's processes share a host."""
+    """By check. All of a test's processes share a host, and are under /tmp."""
     result = group.ctl("doctor", "--json", *options, **where)
     found = {}
     for finding in json.loads(result.stdout)["findings"]:
@@ -30,7 +30,7 @@ def change(group, *settings):
 
 
 def await_clean_bill(group, *options):
-    wait_until(lambda: not findings(group, "--ignore", "hosts", "backlog", *options),
+    wait_until(lambda: not findings(group, "--ignore", "hosts", "directories", "backlog", *options),
                "doctor to find nothing", interval=0.1)
 
 
@@ -39,7 +39,8 @@ def test_a_sound_group_has_only_its_host_against_it(group):
     voters, nodes = findings(group)["hosts"]
     assert all(sentinel.address in voters["text"] for sentinel in group.sentinels)
     assert nodes["groups"] == ["mymaster"]
-    wait_until(lambda: "Nothing was found" in group.ctl("doctor", "--ignore", "hosts").stdout)
+    wait_until(lambda: "Nothing was found"
+               in group.ctl("doctor", "--ignore", "hosts", "directories").stdout)
     assert "\x1b" not in group.ctl("doctor", "mymaster", "--ignore", "backlog").stdout
     assert "did you mean 'hosts'" in group.ctl("doctor", "--ignore", "host").stderr
     assert "only: mymaster" in group.ctl("doctor", "other").stderr

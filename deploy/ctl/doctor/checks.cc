@@ -4,9 +4,12 @@
 
 #include <algorithm>
 #include <bit>
-#include <set>
+#include <sstream>
 
 #include "common/numbers.h"
+#include "deploy/ctl/doctor/assumptions.h"
+#include "deploy/ctl/doctor/sentinel_checks.h"
+#include "proto/remedies.h"
 #include "proto/report_words.h"
 
 namespace redoubt::ctl {
@@ -14,17 +17,10 @@ namespace {
 
 using Report = v1::TopologyReport;
 
-constexpr bool kCritical = true;
-constexpr bool kWarning = false;
 constexpr uint64_t kLongestSensibleDownAfterMs = 5000;
 // Beyond `down-after`: for the failover, and for a node to restart or to find its link again.
 constexpr double kBacklogMarginSeconds = 5;
 constexpr double kAdvisedBacklogSeconds = 60;
-
-template <typename Strings>
-std::string Listed(const Strings& strings) {
-  return fmt::format("{}", fmt::join(strings, ", "));
-}
 
 uint64_t Number(std::string_view text) { return ParseUnsigned(text).value_or(0); }
 
@@ -34,109 +30,54 @@ bool IsEligible(const Report::Node& node) {
 }
 
 // The examined replicas that could become master, if there is an examined master to compare with.
+// While a migration has a stock master, our nodes wait at priority 0, and will lead all the same.
 std::vector<const NodeFacts*> Successors(const GroupFacts& group) {
   std::vector<const NodeFacts*> found;
   for (const NodeFacts& node : std::span(group.nodes).subspan(1)) {
-    if (group.master().examined && node.examined && MayLead(node.listed)) found.push_back(&node);
+    const bool will_lead = MayLead(node.listed) || group.listed.master().stock();
+    if (group.master().examined && node.examined && will_lead) found.push_back(&node);
   }
   return found;
 }
 
-uint32_t Majority(const Survey& survey) {
-  return std::ranges::count_if(survey.report.sentinels(), &Report::Sentinel::voter) / 2 + 1;
-}
-
-bool SameHost(const Site& a, const Site& b) {
-  const auto host = [](const Site& site) {
-    return site.address.substr(0, site.address.rfind(':'));
-  };
-  return host(a) == host(b) || (!a.machine.empty() && a.machine == b.machine);
-}
-
-bool AboutCredentials(const std::string& problem) {
-  return problem.find("credentials") != std::string::npos;
-}
-
 void CheckMaster(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
   const Report::Group& listed = group.listed;
+  const std::vector<std::string> causes = WhyNoWrites(listed);
+  for (size_t i = 0; i < causes.size(); ++i) {
+    out.push_back({kCritical, causes[i], listed.obstacles_to_writes(i).remedy()});
+  }
+  if (!causes.empty()) return;
   if (!HasWorkingMaster(listed)) {
     out.push_back({kCritical, fmt::format("it has no working master ({})", listed.state()),
                    listed.waiting_for().empty() ? "Follow it with 'redoubtctl events --follow'"
-                                                : "It is waiting: " + listed.waiting_for()});
+                                                : "It is waiting for " + listed.waiting_for()});
   } else if (listed.master().stock()) {
-    out.push_back({kWarning, "its master is a stock server, which a failover cannot fence",
+    out.push_back({kMinor, "its master is a stock server, which a failover cannot fence",
                    "Hand its role to a Redoubt replica with 'redoubtctl failover'"});
   }
 }
 
-void CheckSentinels(const Survey& survey, Findings& out) {
-  if (std::ranges::none_of(survey.report.sentinels(), &Report::Sentinel::leader)) {
-    out.push_back({kCritical, "the sentinels have no leader",
-                   "Start a majority of them. If their state is lost, 'redoubtctl refound'"});
-  }
-  for (const Report::Sentinel& one : survey.report.sentinels()) {
-    if (!one.down()) continue;
-    out.push_back({kWarning, fmt::format("the sentinel at {} is down", one.address()),
-                   fmt::format("Start it or, if it is gone for good, 'redoubtctl forget {}'",
-                               one.address())});
-  }
+std::string RemedyFor(const Report::Node& replica) {
+  if (replica.fault().starts_with("silent")) return "Open that port to the other servers";
+  if (!replica.fault().empty()) return "Its log and the master's have the cause";
+  if (replica.down()) return StartOrForget(replica.address());
+  return replica.link_up() ? remedy::kReplicaStaysBehind : remedy::kReplicaHasNoLink;
 }
 
-void CheckQuorum(const Survey& survey, const GroupFacts& group, Findings& out) {
-  const uint32_t usable = group.listed.usable_sentinels();
-  const uint32_t needed = std::max(group.listed.quorum(), Majority(survey));
-  if (usable > needed) return;
-  std::string remedy = "Add sentinels on other hosts, to have three or five";
-  if (std::cmp_less(usable, survey.report.sentinels_size())) {
-    remedy = "Bring back the sentinels that are down or refused";
-  } else if (usable > Majority(survey)) {
-    remedy = fmt::format("Lower the quorum: 'redoubtctl set GROUP quorum {}'", Majority(survey));
-  }
-  out.push_back({usable < needed,
-                 fmt::format("{}: a failover needs {} of the sentinels, and can count on {}",
-                             usable < needed ? "no quorum" : "no quorum to spare", needed, usable),
-                 remedy});
-}
-
-void CheckReplicas(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
-  const auto& replicas = group.listed.replicas();
+void CheckReplicas(const Survey& survey, const GroupFacts& group, Findings& out) {
   if (group.listed.epoch() == 0) return;
-  if (std::ranges::none_of(replicas, IsEligible)) {
-    const bool any_may_lead = std::ranges::any_of(replicas, MayLead);
-    const bool any_of_ours = !std::ranges::all_of(replicas, &Report::Node::stock);
-    out.push_back({kCritical, "no replica is eligible: up, in sync, and allowed to be promoted",
-                   any_may_lead ? "Bring back a replica that is down or behind"
-                   : any_of_ours
-                       ? "Give a replica a 'replica-priority' other than 0"
-                       : "Start a Redoubt node with this group's 'group' and 'sentinels'"});
-  }
-  for (const Report::Node& replica : replicas) {
+  for (const Report::Node& replica : group.listed.replicas()) {
     const Condition condition = NodeCondition(replica, /*is_master=*/false);
-    if (condition.tone < Tone::kWarning) continue;
-    out.push_back(
-        {kWarning, fmt::format("the replica at {}: {}", replica.address(), condition.text),
-         replica.down() ? fmt::format("Start it or, if it is gone for good, 'redoubtctl forget {}'",
-                                      replica.address())
-                        : "Wait for its sync. If that does not end, its log says why"});
+    // Under a stock master there is no in-sync set to catch up with.
+    const bool follows_stock = group.listed.master().stock() && replica.link_up();
+    if (condition.tone < (follows_stock ? Tone::kBad : Tone::kWarning)) continue;
+    out.push_back({kMinor, fmt::format("the replica at {}: {}", replica.address(), condition.text),
+                   RemedyFor(replica)});
   }
-}
-
-template <typename Strings>
-void AddRefusals(const Strings& problems, Findings& out) {
-  for (const std::string& problem : problems) {
-    if (!AboutCredentials(problem)) continue;
-    out.push_back({kCritical, problem,
-                   "Give every sentinel the same 'requirepass' and 'sentinel auth-pass', and "
-                   "every node that password"});
-  }
-}
-
-void CheckSentinelCredentials(const Survey& survey, Findings& out) {
-  AddRefusals(survey.report.problems(), out);
+  CheckCopies(survey, group, out);
 }
 
 void CheckCredentials(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
-  AddRefusals(group.listed.problems(), out);
   for (const NodeFacts& node : group.nodes) {
     std::map<std::string, std::vector<std::string>> sources;  // By cause.
     for (const auto& [source, cause] : node.refusals) sources[cause].push_back(source);
@@ -150,14 +91,41 @@ void CheckCredentials(const Survey& /*survey*/, const GroupFacts& group, Finding
   }
 }
 
+// Redis and we list the same user in slightly different words, and Redis before 7.2 rewrites the
+// rules for commands, so that those cannot be compared at all.
+std::vector<std::string> PortableRules(const std::string& line, const NodeFacts& stock) {
+  const std::string version = stock.Info("redis_version");
+  const bool rewrites_commands = version.starts_with("6.") || version.starts_with("7.0.");
+  std::vector<std::string> rules;
+  std::istringstream words(line);
+  for (std::string rule; words >> rule;) {
+    const bool of_commands = rule[0] == '+' || rule[0] == '-';
+    if (rule.ends_with("sanitize-payload") || rule == "resetchannels" || rule == "alldbs" ||
+        (of_commands && rewrites_commands)) {
+      continue;
+    }
+    rules.push_back(rule);
+  }
+  std::ranges::sort(rules);
+  return rules;
+}
+
+bool SameUser(const NodeFacts& master, const std::string& its, const std::string& other) {
+  if (!master.listed.stock()) return its == other;
+  return PortableRules(its, master) == PortableRules(other, master);
+}
+
 void CheckUsers(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
   for (const NodeFacts* node : Successors(group)) {
     std::vector<std::string> names;
     for (const auto& [name, rules] : group.master().users) {
-      if (!node->users.contains(name) || node->users.at(name) != rules) names.push_back(name);
+      const auto own = node->users.find(name);
+      if (own == node->users.end() || !SameUser(group.master(), rules, own->second)) {
+        names.push_back(name);
+      }
     }
     if (names.empty()) continue;
-    out.push_back({kWarning,
+    out.push_back({kMinor,
                    fmt::format("on {}, these users of the master are missing or differ: {}",
                                node->address(), Listed(names)),
                    "Users are not replicated. Give every node the same 'user' lines or 'aclfile'"});
@@ -176,35 +144,13 @@ void CheckBacklog(const Survey& /*survey*/, const GroupFacts& group, Findings& o
   if (backlog(smallest) >= rate * needed) return;
   const double advised = rate * std::max(needed, kAdvisedBacklogSeconds);
   out.push_back(
-      {kWarning,
+      {kMinor,
        fmt::format("at {}/s of writes, the backlog of {} ({}) holds {:.1f} s; a replica that "
                    "is away for longer needs a full sync",
                    FormatSize(rate), smallest->address(), FormatSize(backlog(smallest)),
                    backlog(smallest) / rate),
        fmt::format("Set 'repl-backlog-size {}mb' on every node",
                    std::bit_ceil(static_cast<uint64_t>(advised / (1 << 20)) + 1))});
-}
-
-void CheckVoterHosts(const Survey& survey, Findings& out) {
-  uint32_t needed = Majority(survey);
-  for (const GroupFacts& group : survey.groups) needed = std::max(needed, group.listed.quorum());
-  std::set<std::vector<std::string>> crowds;
-  for (const SentinelFacts& one : survey.sentinels) {
-    std::vector<std::string> crowd;
-    uint32_t elsewhere = 0;
-    for (const SentinelFacts& other : survey.sentinels) {
-      if (!other.listed.voter()) continue;
-      SameHost(one.site, other.site) ? crowd.push_back(other.site.address) : void(++elsewhere);
-    }
-    if (crowd.size() > 1 && elsewhere < needed) crowds.insert(crowd);
-  }
-  for (const std::vector<std::string>& crowd : crowds) {
-    out.push_back({kWarning,
-                   fmt::format("the voters at {} share a host, and the rest could not fail over "
-                               "without it",
-                               Listed(crowd)),
-                   "Give each sentinel a host of its own"});
-  }
 }
 
 void CheckNodeHosts(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
@@ -218,7 +164,7 @@ void CheckNodeHosts(const Survey& /*survey*/, const GroupFacts& group, Findings&
     any_beside = true;
   }
   if (!any_beside) return;
-  out.push_back({kWarning, "the master shares a host with every replica that could take over",
+  out.push_back({kMinor, "the master shares a host with every replica that could take over",
                  "Run a replica on another host"});
 }
 
@@ -239,16 +185,16 @@ void CheckLikeness(const Survey& /*survey*/, const GroupFacts& group, Findings& 
          {"appendonly", "databases", "maxmemory", "maxmemory-policy", "notify-keyspace-events"}) {
       // A master that leaves the disk to its replicas is a common choice.
       if (name == std::string_view("appendonly") && master.Setting(name) == "no") continue;
-      if (node->Setting(name) == master.Setting(name)) continue;
-      out.push_back({kWarning,
+      if (!master.settings.contains(name) || node->Setting(name) == master.Setting(name)) continue;
+      out.push_back({kMinor,
                      fmt::format("{} has {} '{}', and the master '{}'", node->address(), name,
                                  node->Setting(name), master.Setting(name)),
                      "Configure alike all nodes that may become master"});
     }
     const uint64_t wanted = Number(node->Setting("min-replicas-to-write"));
-    if (wanted != 0 && node->Setting("min-replicas-max-lag") != "0" &&
+    if (wanted != 0 && !master.listed.stock() && node->Setting("min-replicas-max-lag") != "0" &&
         std::cmp_greater_equal(wanted, in_sync)) {
-      out.push_back({kWarning,
+      out.push_back({kMinor,
                      fmt::format("under min-replicas-to-write {}, {} would refuse writes until "
                                  "the old master is back",
                                  wanted, node->address()),
@@ -259,44 +205,25 @@ void CheckLikeness(const Survey& /*survey*/, const GroupFacts& group, Findings& 
 
 void CheckSettings(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
   if (const uint64_t wait = group.listed.down_after_ms(); wait > kLongestSensibleDownAfterMs) {
-    out.push_back({kWarning, fmt::format("every crash is an outage of {} s or more", wait / 1000),
+    out.push_back({kMinor, fmt::format("every crash is an outage of {} s or more", wait / 1000),
                    "A busy master is not taken for down, so 'redoubtctl set GROUP "
                    "down-after-milliseconds 1000' is safe on most networks"});
   }
   if (group.listed.unclean_failover()) {
-    out.push_back({kWarning, "a node that lacks acknowledged writes may be promoted",
-                   "'redoubtctl set GROUP unclean-failover no'"});
+    out.push_back({kMinor, "a node that lacks acknowledged writes may be promoted",
+                   "Unless the data is a cache, 'redoubtctl set GROUP unclean-failover no'"});
   }
   std::vector<std::string> unguided;
   for (const NodeFacts& node : group.nodes) {
     if (node.examined && node.Setting("sentinels").empty()) unguided.push_back(node.address());
   }
-  if (unguided.empty()) return;
-  out.push_back({kWarning,
+  // A migration adds `sentinels` only after its switchover.
+  if (unguided.empty() || group.listed.master().stock()) return;
+  out.push_back({kMinor,
                  fmt::format("after losing its directory, each of {} would start as a server of "
                              "its own, until a sentinel finds it",
                              Listed(unguided)),
                  "Add 'group' and 'sentinels' to their configs"});
-}
-
-template <typename Strings>
-void AddClashes(const Strings& problems, Findings& out) {
-  for (const std::string& problem : problems) {
-    if (AboutCredentials(problem)) continue;
-    out.push_back({kCritical, problem, "Stop the stranger, or give it an empty 'dir' of its own"});
-  }
-}
-
-void CheckReachOfSentinels(const Survey& survey, Findings& out) {
-  for (const SentinelFacts& one : survey.sentinels) {
-    if (!one.asked.ok()) {
-      out.push_back({kWarning,
-                     fmt::format("the sentinel at {} was not examined: {}", one.site.address,
-                                 one.asked.error),
-                     "Run this where every control port can be reached, and give all sentinels one "
-                     "password"});
-    }
-  }
 }
 
 void CheckReachOfNodes(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
@@ -305,7 +232,7 @@ void CheckReachOfNodes(const Survey& /*survey*/, const GroupFacts& group, Findin
     if (!node.failure.ok()) nodes[node.failure.message()].push_back(node.address());
   }
   for (const auto& [cause, addresses] : nodes) {
-    out.push_back({kWarning, fmt::format("could not examine {}: {}", Listed(addresses), cause),
+    out.push_back({kMinor, fmt::format("could not examine {}: {}", Listed(addresses), cause),
                    IsDenial(Error("{}", cause))
                        ? "Give --node-password, for a user with +info +config|get +acl"
                        : "Run this where clients can reach the nodes"});
@@ -318,25 +245,36 @@ constexpr Check kChecks[] = {
      CheckReachOfNodes},
     {"master", "every group has a working master", !kInside, nullptr, CheckMaster},
     {"sentinels", "all are up, and have a leader", !kInside, CheckSentinels, nullptr},
-    {"quorum", "there is a sentinel to spare", !kInside, nullptr, CheckQuorum},
+    {"quorum", "there is a sentinel to spare", !kInside, nullptr, CheckSpareQuorum},
     {"replicas", "all follow their master, and one can take over", !kInside, nullptr,
      CheckReplicas},
-    {"identity", "no id is used twice, and no stranger is in the way", !kInside,
-     [](const Survey& survey, Findings& out) { AddClashes(survey.report.problems(), out); },
-     [](const Survey&, const GroupFacts& group, Findings& out) {
-       AddClashes(group.listed.problems(), out);
-     }},
-    {"credentials", "every server can log in wherever it may have to", kInside,
-     CheckSentinelCredentials, CheckCredentials},
+    {"identity", "no id is used twice, and no stranger is in the way", !kInside, CheckClashes,
+     CheckNodeClones},
+    {"ports", "every sentinel reaches both ports of every node", !kInside, CheckSilentPorts,
+     CheckBlindSpots},
+    {"addresses", "none that is handed out works on one host only", !kInside, nullptr,
+     CheckLoopback},
+    {"credentials", "every server can log in wherever it may have to", kInside, CheckRefusals,
+     CheckCredentials},
     {"users", "every successor has the master's users", kInside, nullptr, CheckUsers},
     {"backlog", "it outlasts a failover at the present rate of writes", kInside, nullptr,
      CheckBacklog},
     {"hosts", "no shared host takes the majority, or a master and its successors", kInside,
      CheckVoterHosts, CheckNodeHosts},
-    {"disks", "every node can write", kInside, nullptr, CheckDisks},
+    {"disks", "every server can write, and the sentinels quickly", kInside, CheckSentinelDisks,
+     CheckDisks},
+    {"directories", "every server's outlives a reboot", kInside, CheckSentinelDirectories,
+     CheckNodeDirectories},
     {"likeness", "every successor would serve as the master does", kInside, nullptr, CheckLikeness},
     {"settings", "none makes a failover slow or lossy", kInside, nullptr, CheckSettings},
+    {"problems", "the sentinels report nothing else", !kInside, CheckOtherProblems, nullptr},
 };
+
+// An obstacle of a kind that only a later release knows must not get lost.
+std::string_view CheckOf(const Report::Obstacle& obstacle) {
+  const bool known = std::ranges::count(kChecks, obstacle.cause(), &Check::name) != 0;
+  return known ? std::string_view(obstacle.cause()) : "problems";
+}
 
 }  // namespace
 
@@ -345,6 +283,10 @@ Findings Check::Run(const Survey& survey) const {
   if (of_sentinels != nullptr) of_sentinels(survey, all);
   for (const GroupFacts& group : survey.groups) {
     Findings found;
+    for (const Report::Obstacle& obstacle : WhyNoFailover(group.listed)) {
+      if (CheckOf(obstacle) == name)
+        found.push_back({kCritical, obstacle.text(), obstacle.remedy()});
+    }
     if (of_group != nullptr) of_group(survey, group, found);
     for (const Finding& finding : found) {
       auto same = std::ranges::find_if(all, [&](const Finding& other) {

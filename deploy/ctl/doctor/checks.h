@@ -1,6 +1,8 @@
 // What would spoil the next failover, judged from a survey.
 #pragma once
 
+#include <fmt/format.h>
+
 #include <span>
 #include <string>
 #include <vector>
@@ -17,6 +19,17 @@ struct Finding {
   std::vector<std::string> groups;  // Empty if it is about the sentinels.
 };
 using Findings = std::vector<Finding>;
+inline constexpr bool kCritical = true;
+inline constexpr bool kMinor = false;
+
+template <typename Strings>
+std::string Listed(const Strings& strings) {
+  return fmt::format("{}", fmt::join(strings, ", "));
+}
+
+inline std::string StartOrForget(const std::string& address) {
+  return fmt::format("Start it or, if it is gone for good, 'redoubtctl forget {}'", address);
+}
 
 struct Check {
   std::string_view name;     // Scripts rely on it.
@@ -26,6 +39,7 @@ struct Check {
   void (*of_sentinels)(const Survey&, Findings&);
   void (*of_group)(const Survey&, const GroupFacts&, Findings&);
 
+  // It begins with the obstacles that the sentinels' verdict files under its name.
   // What several groups have in common is one finding.
   Findings Run(const Survey& survey) const;
 };

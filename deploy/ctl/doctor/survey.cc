@@ -17,25 +17,37 @@ std::string Lookup(const NodeFacts::Texts& texts, const std::string& name) {
 }
 
 // A sentinel with wrong credentials sees all nodes down, so the leader's view is the one to judge.
-void AskSentinels(const SentinelClient& first, const Report& listing, Survey& survey) {
+void AskSentinels(const SentinelClient& first, const Nodes& nodes, const Report& listing,
+                  Survey& survey) {
   survey.report = listing;
   for (const Report::Sentinel& listed : listing.sentinels()) {
     SentinelFacts facts{.listed = listed, .site = {listed.address()}};
-    Report own;
-    if (listed.self()) facts.site.machine = listing.machine();
-    if (!listed.self() && !listed.down()) {
-      facts.asked = first.Only(listed).GetTopology(own);
-      facts.site.machine = own.machine();
-      if (facts.asked.ok() && listed.leader()) survey.report = own;
+    facts.runs = !listed.down() || nodes.Answers(listed.address());
+    if (listed.self()) facts.own = listing;
+    if (!listed.self() && facts.runs) facts.asked = first.Only(listed).GetTopology(facts.own);
+    facts.site.machine = facts.own.machine();
+    const bool leads = !facts.own.sentinels().empty() && facts.own.sentinels(0).leader();
+    if (leads && facts.own.ensemble() == listing.ensemble() &&
+        facts.own.term() >= survey.report.term()) {
+      survey.report = facts.own;
     }
     survey.sentinels.push_back(std::move(facts));
+  }
+  // If the first sentinel is the one that is cut off, it is the one to be called down.
+  for (SentinelFacts& facts : survey.sentinels) {
+    const auto& judged = survey.report.sentinels();
+    const auto same = std::ranges::find(judged, facts.listed.id(), &Report::Sentinel::id);
+    if (same != judged.end()) facts.listed = *same;
   }
 }
 
 Status Examine(NodeClient& node, NodeFacts& facts) {
   REDOUBT_TRY_ASSIGN(const RespValue info, node.Call({"INFO"}));
   for (const auto& [name, value] : SplitInfo(info.text)) facts.info.emplace(name, value);
-  REDOUBT_TRY_ASSIGN(const RespValue settings, node.Call({"CONFIG", "GET", "*"}));
+  // Many a stock server has CONFIG renamed away, and its users matter all the same.
+  Result<RespValue> answer = node.Call({"CONFIG", "GET", "*"});
+  if (!answer.ok() && facts.listed.stock()) answer = RespValue{};
+  REDOUBT_TRY_ASSIGN(const RespValue settings, std::move(answer));
   for (size_t i = 0; i + 1 < settings.elements.size(); i += 2) {
     facts.settings.emplace(settings.elements[i].text, settings.elements[i + 1].text);
   }
@@ -78,15 +90,16 @@ GroupFacts ExamineGroup(const Nodes& nodes, const Report::Group& listed) {
   for (const Report::Node& replica : listed.replicas()) group.nodes.push_back({replica});
   std::map<std::string, NodeClient> clients;
   for (NodeFacts& facts : group.nodes) {
-    if (facts.listed.down() || facts.listed.stock()) continue;
+    if (facts.listed.down() || (facts.listed.stock() && &facts != &group.master())) continue;
     Result<NodeClient> client = nodes.Connect(facts.address());
     facts.failure = client.ok() ? Examine(*client, facts) : client.status();
     facts.examined = facts.failure.ok();
-    if (facts.examined) clients.emplace(facts.address(), *std::move(client));
+    if (facts.examined && !facts.listed.stock())
+      clients.emplace(facts.address(), *std::move(client));
   }
   for (NodeFacts& replica : group.nodes) {
     for (auto& [address, source] : clients) {
-      if (!replica.examined || address == replica.address()) continue;
+      if (!replica.examined || replica.listed.stock() || address == replica.address()) continue;
       Result<NodeClient> stranger = nodes.ConnectAnonymously(address);
       const Status tried =
           stranger.ok() ? TryReplication(replica, *stranger, source) : stranger.status();
@@ -126,6 +139,13 @@ void MeasureWrites(const Nodes& nodes, Duration sample, std::vector<GroupFacts>&
 
 }  // namespace
 
+bool SameHost(const Site& a, const Site& b) {
+  const auto host = [](const Site& site) {
+    return site.address.substr(0, site.address.rfind(':'));
+  };
+  return host(a) == host(b) || (!a.machine.empty() && a.machine == b.machine);
+}
+
 std::string NodeFacts::Info(const std::string& name) const { return Lookup(info, name); }
 
 std::string NodeFacts::Setting(const std::string& name) const { return Lookup(settings, name); }
@@ -134,7 +154,7 @@ Outcome TakeSurvey(SentinelClient& sentinel, const Nodes& nodes, const std::stri
                    Duration sample, Survey& survey) {
   Report listing;
   if (Outcome asked = sentinel.GetTopology(listing); !asked.ok()) return asked;
-  AskSentinels(sentinel, listing, survey);
+  AskSentinels(sentinel, nodes, listing, survey);
   if (Outcome narrowed = NarrowTo(group, survey.report); !narrowed.ok()) return narrowed;
   for (const Report::Group& listed : survey.report.groups()) {
     survey.groups.push_back(ExamineGroup(nodes, listed));

@@ -17,9 +17,13 @@ struct Site {
   std::string machine;  // Empty if unknown.
 };
 
+bool SameHost(const Site& a, const Site& b);
+
 struct SentinelFacts {
   v1::TopologyReport::Sentinel listed;
+  bool runs = false;  // It is up, or is listed as down and answers clients all the same.
   Outcome asked;
+  v1::TopologyReport own;  // What it says itself. Empty unless it answered.
   Site site;
 };
 
@@ -32,7 +36,8 @@ struct NodeFacts {
   const std::string& address() const { return listed.address(); }
 
   v1::TopologyReport::Node listed;
-  // What follows is known only of a Redoubt node that is up, and then only without a failure.
+  // What follows is known only of a Redoubt node or a stock master that is up, and then only
+  // without a failure.
   bool examined = false;
   Status failure;
   Texts info;
