@@ -40,32 +40,36 @@ def gaps(counts):
     return [after - before for before, after in pairwise(counts) if after != before]
 
 
-def counts_until(client, total):
-    """One request at a time, as most clients send them."""
-    counts = [0]
-    while counts[-1] < total:
-        counts.append(client("ZCARD", "z"))
-    return counts
+def watch_counts(watcher, total):
+    """Yields each ZCARD. The requests wait at the server, a millisecond apart, so the gaps are the
+    server's doing even while a busy machine keeps this test from running."""
+    look = encode("ZCARD", "z") + encode("XREAD", "BLOCK", 1, "STREAMS", "nothing", "$")
+    watcher.send_raw(look * 3000)
+    return _read_counts(watcher, look, total)
+
+
+def _read_counts(watcher, look, total):
+    count = 0
+    while count < total:
+        watcher.send_raw(look)
+        count = watcher.read()
+        watcher.read()
+        yield count
 
 
 @every_back_end
 def test_a_bulk_load_leaves_turns_to_other_clients(fleet, zadds, back_end):
-    server = fleet.node(client_query_buffer_limit="1mb", **back_end)
-    # Its requests wait at the server, a millisecond apart. So its gaps are the server's doing, even
-    # while a busy machine keeps this test from running.
-    watcher, look = server.connect(), encode("ZCARD", "z") + encode("BLPOP", "nothing", 0.001)
-    watcher.send_raw(look * 3000)
+    server = fleet.node(**back_end)
+    watched = watch_counts(server.connect(), MEMBERS)
     plain, plain_counts = server.connect(), [0]
     with pipe(server, zadds) as loader:
         counts = [0]
-        while counts[-1] < MEMBERS:
-            # Now and then the other kind of client asks twice in a row.
+        for count in watched:
+            counts.append(count)
+            # Now and then an ordinary client asks twice in a row.
             if len(counts) % 8 == 0:
                 first = plain("ZCARD", "z")
                 plain_counts.append(plain_counts[-1] + plain("ZCARD", "z") - first)
-            watcher.send_raw(look)
-            counts.append(watcher.read())
-            watcher.read()
             assert loader.poll() in (None, 0)
         assert b"errors: 0, replies: %d" % MEMBERS in loader.communicate()[0]
     assert max(gaps(counts)) < MOST_BETWEEN_REPLIES
@@ -77,18 +81,16 @@ def test_a_replica_serves_its_clients_while_it_catches_up(fleet, io_backend):
     members = 200_000
     master = fleet.node()
     replica = fleet.replica_of(master, io_backend=io_backend)
-    reader = replica.connect()
+    watched = watch_counts(replica.connect(), members)
+    assert next(watched) == 0
     replica.pause()
     with master.connect() as writer:
         writer.send_raw(encode("CLIENT", "REPLY", "OFF") +
                         b"".join(b"ZADD z 1 %d\r\n" % i for i in range(members)))
         assert writer("CLIENT", "REPLY", "ON") == "OK"
-    # These take several turns, in each of which the stream has its share.
-    looks = 10_000
-    reader.send_raw(b"ZCARD z\r\n" * looks)
     replica.resume()
-    assert len({reader.read() for _ in range(looks)}) > 1
-    counts_until(reader, members)
+    # Not the largest, as the stream's budget grows when a busy machine makes the watcher look slow.
+    assert statistics.median(gaps([0, *watched])) < MOST_BETWEEN_REPLIES
     assert replica("DEBUG", "DIGEST") == master("DEBUG", "DIGEST")
 
 
@@ -114,6 +116,14 @@ def test_requests_that_cannot_run_yet_stay_in_the_socket(fleet, back_end):
     finally:
         flood.socket.shutdown(socket.SHUT_RDWR)
         sender.join()
+
+
+@every_back_end
+def test_a_pipeline_that_was_read_ahead_does_not_break_the_input_limit(fleet, back_end):
+    server = fleet.node(client_query_buffer_limit="1mb", **back_end)
+    client = server.connect()
+    client.send_raw(encode("SETRANGE", "k", 0, "x" * 200) * 100_000)
+    assert client.read_raw(len(b":200\r\n") * 100_000) == b":200\r\n" * 100_000
 
 
 def send_until_closed(sock, data):

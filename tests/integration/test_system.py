@@ -102,12 +102,16 @@ def test_the_old_log_goes_on_while_no_new_one_can_be_made(fleet):
 
 @contextlib.contextmanager
 def interruptions(node):
-    """With io_uring, each request that arrives interrupts the call that the reactor waits in."""
+    """Being continued interrupts the call that the reactor waits in, and so does, with io_uring, a
+    request that arrives."""
     done = threading.Event()
 
     def pester(client):
         while not done.wait(0.002):
             client.send_raw(b"\r\n")
+            node.pause()
+            done.wait(0.002)
+            node.resume()
 
     thread = threading.Thread(target=pester, args=(node.connect(),))
     thread.start()
