@@ -156,7 +156,7 @@ class Claimer {
     const bool plausible = options_.delivered_at >= 0 && options_.delivered_at <= now;
     editor_.Deliver(id, consumer_, plausible ? options_.delivered_at : now,
                     DeliveriesAfter(item != nullptr ? item->value.deliveries : 1));
-    consumer_.active_at = now;
+    if (!editor_.rebuilding()) consumer_.active_at = now;
     options_.just_id ? ReplyStreamId(ctx_.reply(), id) : ReplyStreamEntry(ctx_.reply(), *entry);
     return Outcome::kClaimed;
   }
@@ -208,6 +208,8 @@ Status XClaim(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY(ReadClaimOptions(args, ctx.now(), options));
 
   GroupEditor editor(ctx, key, name, *found.group);
+  if (ctx.keyspace().caller().replaying && ctx.args()[4] == Consumer::kRebuildingClaim)
+    editor.SetRebuilding();
   if (options.last_id > found.group->last_delivered) {
     found.group->last_delivered = options.last_id;
     editor.NoteMoved();

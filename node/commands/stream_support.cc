@@ -104,7 +104,7 @@ Status NoSuchKeyOrGroup(std::string_view key, std::string_view group) {
 
 Consumer& GroupEditor::Visit(std::string_view consumer) {
   if (Consumer* const known = group_.FindConsumer(consumer)) {
-    known->seen_at = ctx_.now();
+    if (!rebuilding_) known->seen_at = ctx_.now();
     return *known;
   }
   Consumer& added = *group_.AddConsumer(consumer, ctx_.now());
@@ -123,7 +123,8 @@ void GroupEditor::Deliver(StreamId id, Consumer& consumer, UnixMillis at, int64_
   StreamId::TextBuffer id_text;
   NumberBuffer time_text;
   NumberBuffer count_text;
-  ctx_.ReplicateAs({"XCLAIM", key_, name_, consumer.name(), "0", id.Format(id_text), "TIME",
+  ctx_.ReplicateAs({"XCLAIM", key_, name_, consumer.name(),
+                    rebuilding_ ? Consumer::kRebuildingClaim : "0", id.Format(id_text), "TIME",
                     FormatInteger(at, time_text), "RETRYCOUNT",
                     FormatInteger(deliveries, count_text), "FORCE", "JUSTID"});
 }

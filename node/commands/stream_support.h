@@ -58,6 +58,10 @@ class GroupEditor {
               ConsumerGroup& group)
       : ctx_(ctx), key_(key), name_(name), group_(group) {}
 
+  // From now on consumers keep their times; see Consumer::kRebuildingClaim.
+  void SetRebuilding() { rebuilding_ = true; }
+  bool rebuilding() const { return rebuilding_; }
+
   // Creates the consumer if need be, and marks it as seen now.
   Consumer& Visit(std::string_view consumer);
   void Deliver(StreamId id, Consumer& consumer, UnixMillis at, int64_t deliveries);
@@ -71,6 +75,7 @@ class GroupEditor {
   std::string_view key_;
   std::string_view name_;
   ConsumerGroup& group_;
+  bool rebuilding_ = false;
 };
 
 // One more, short of overflow: XCLAIM can set any count.

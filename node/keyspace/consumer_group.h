@@ -28,6 +28,9 @@ struct PendingEntry {
 class Consumer {
  public:
   static constexpr UnixMillis kNever = -1;
+  // As the min-idle-time of a replayed XCLAIM, it says that the command rebuilds a pending entry
+  // and is no act of the consumer's, whose times stay. Any other server takes it for 0.
+  static constexpr std::string_view kRebuildingClaim = "-1";
 
   std::string_view name() const { return name_; }
   // Points into the group's own pending entries.

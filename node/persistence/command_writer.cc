@@ -39,6 +39,7 @@ class CommandWriter {
   void WriteCollection(const Entry& entry);
   // One of a collection's items. It starts another `command` when the last one is full.
   void Item(std::string_view command, std::initializer_list<std::string_view> words);
+  void WriteConsumers(const StreamValue& stream);
   void WriteStream(const StreamValue& stream);
   void WriteGroup(std::string_view name, const ConsumerGroup& group);
 
@@ -47,6 +48,7 @@ class CommandWriter {
   RespWriter out_;
   Status status_;
   std::string_view key_;
+  bool has_consumers_ = false;  // WriteConsumers has made the key, with its groups.
   size_t item_count_ = 0;
   size_t items_written_ = 0;
 };
@@ -64,7 +66,12 @@ bool CommandWriter::WriteInPieces(const Entry& entry, const SnapshotSource& sour
     WriteRestore(entry, source.keyspace.access());
     return status_.ok();
   }
-  if (!entry.is_string()) return Write(entry);
+  if (!entry.is_string()) {
+    key_ = entry.key();
+    has_consumers_ = entry.type() == ValueType::kStream;
+    if (has_consumers_) WriteConsumers(entry.value<StreamValue>());
+    return Write(entry);
+  }
   NumberBuffer digits;
   NumberBuffer time;
   const std::string_view text = entry.text(digits);
@@ -131,6 +138,18 @@ void CommandWriter::Item(std::string_view command, std::initializer_list<std::st
   ++items_written_;
 }
 
+// Only RESTORE can set a consumer's times, so a stream with nothing but its consumers goes first.
+void CommandWriter::WriteConsumers(const StreamValue& stream) {
+  StreamValue bare;
+  for (const auto& [name, group] : stream.groups()) {
+    ConsumerGroup& copy = *bare.AddGroup(name);
+    for (const auto& [consumer_name, consumer] : group.consumers())
+      copy.AddConsumer(consumer_name, consumer.seen_at)->active_at = consumer.active_at;
+  }
+  Command({"RESTORE", key_, "0",
+           DumpValue(*Entry::OfValue(key_, std::move(bare)), /*compress=*/false)});
+}
+
 void CommandWriter::WriteStream(const StreamValue& stream) {
   std::set<StreamId> pending;
   for (const auto& [name, group] : stream.groups()) {
@@ -175,13 +194,16 @@ void CommandWriter::WriteStream(const StreamValue& stream) {
 }
 
 void CommandWriter::WriteGroup(std::string_view name, const ConsumerGroup& group) {
-  Command({"XGROUP", "CREATE", key_, name, group.last_delivered.ToString(), "ENTRIESREAD",
-           std::to_string(group.entries_read)});
-  for (const auto& [consumer, unused] : group.consumers())
-    Command({"XGROUP", "CREATECONSUMER", key_, name, consumer});
+  Command({"XGROUP", has_consumers_ ? "SETID" : "CREATE", key_, name,
+           group.last_delivered.ToString(), "ENTRIESREAD", std::to_string(group.entries_read)});
+  if (!has_consumers_) {
+    for (const auto& [consumer, unused] : group.consumers())
+      Command({"XGROUP", "CREATECONSUMER", key_, name, consumer});
+  }
+  const std::string_view min_idle = has_consumers_ ? Consumer::kRebuildingClaim : "0";
   for (const auto* item = group.pending().first(); item != nullptr; item = item->next()) {
     const PendingEntry& pending = item->value;
-    Command({"XCLAIM", key_, name, pending.owner->name(), "0", item->id().ToString(), "TIME",
+    Command({"XCLAIM", key_, name, pending.owner->name(), min_idle, item->id().ToString(), "TIME",
              std::to_string(pending.delivered_at), "RETRYCOUNT", std::to_string(pending.deliveries),
              "JUSTID", "FORCE"});
   }

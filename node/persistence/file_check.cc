@@ -24,6 +24,10 @@ std::string Describe(const LoadedSnapshot& snapshot) {
     text += fmt::format(", replication id {}, offset {}, data epoch {}", point->id, point->offset,
                         point->data_epoch);
   }
+  if (snapshot.miscounted_streams > 0) {
+    text += fmt::format("; {} streams state a wrong length, which loading corrects, such as {}",
+                        snapshot.miscounted_streams, snapshot.first_miscounted_stream);
+  }
   return text;
 }
 

@@ -26,6 +26,9 @@ class RdbInput {
   bool ok() const { return status_.ok(); }
   const Status& status() const { return status_; }
   void Fail(Status error);
+  // A stated count was wrong, and the true one was used. Asking resets it.
+  void NoteMiscount() { miscounted_ = true; }
+  bool TakeMiscount() { return std::exchange(miscounted_, false); }
 
   uint64_t offset() const { return start_offset_ + (next_ - start_); }
   // Of all bytes before offset().
@@ -71,6 +74,7 @@ class RdbInput {
   ByteBuffer expanded_;
   NumberBuffer digits_{};
   Status status_;
+  bool miscounted_ = false;
 };
 
 }  // namespace redoubt

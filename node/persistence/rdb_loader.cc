@@ -157,6 +157,8 @@ void RdbLoader::ReadKey(rdb::Type type) {
   if (!in_.ok()) return;
   EntryPtr entry = values_.Read(type, key_, attributes.expiry);
   if (promised_keys_ > 0) --promised_keys_;
+  if (in_.TakeMiscount() && loaded_.miscounted_streams++ == 0)
+    loaded_.first_miscounted_stream = Shown(key_);
   progress_.bytes.store(in_.offset(), std::memory_order_relaxed);
 
   if (!in_.ok()) {

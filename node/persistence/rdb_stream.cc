@@ -49,13 +49,14 @@ Status ReadNode(RdbInput& in, StreamValue& stream) {
   return stream.AdoptNode(*base, std::move(pack));
 }
 
-Status ReadHistory(Type type, RdbInput& in, StreamValue& stream) {
-  if (in.Length() != stream.size()) return ErrorText{"a stream's length is not that of its nodes"};
+Status ReadHistory(Type type, RdbInput& in, bool miscounted, StreamValue& stream) {
   StreamHistory history{.last_id = ReadId(in), .entries_added = stream.size()};
   if (type != Type::kStream1) {
     ReadId(in);  // The first id, which the nodes tell.
     history.max_deleted_id = ReadId(in);
     history.entries_added = in.Length();
+    if (miscounted && (history.entries_added < stream.size() || history.entries_added > INT64_MAX))
+      history.entries_added = stream.size();
   }
   return stream.SetHistory(history);
 }
@@ -89,12 +90,13 @@ Status ReadConsumer(Type type, RdbInput& in, ConsumerGroup& group, Unowned& unow
   return Ok();
 }
 
-Status ReadGroup(Type type, RdbInput& in, StreamValue& stream) {
+Status ReadGroup(Type type, RdbInput& in, bool miscounted, StreamValue& stream) {
   ConsumerGroup* const group = stream.AddGroup(in.String());
   if (group == nullptr) return ErrorText{"a consumer group occurs twice"};
   group->last_delivered = ReadId(in);
   group->entries_read = type == Type::kStream1 ? stream.EntriesAddedUpTo(group->last_delivered)
                                                : static_cast<int64_t>(in.Length());
+  if (miscounted) group->entries_read = stream.EntriesAddedUpTo(group->last_delivered);
   if (group->entries_read < ConsumerGroup::kUnknown)
     return ErrorText{"a consumer group has read a negative number of entries"};
 
@@ -128,9 +130,13 @@ void WriteRdbStream(const StreamValue& stream, RdbOutput& out) {
 StreamValue ReadRdbStream(Type type, RdbInput& in) {
   StreamValue stream;
   for (uint64_t left = in.Length(); left > 0 && in.ok(); --left) in.Fail(ReadNode(in, stream));
-  in.Fail(ReadHistory(type, in, stream));
+  // Early releases of Redis 5 wrote wrong lengths, and later ones carry those along and derive
+  // their other counts from them. The nodes have the truth.
+  const bool miscounted = in.Length() != stream.size();
+  if (miscounted) in.NoteMiscount();
+  in.Fail(ReadHistory(type, in, miscounted, stream));
   for (uint64_t left = in.Length(); left > 0 && in.ok(); --left)
-    in.Fail(ReadGroup(type, in, stream));
+    in.Fail(ReadGroup(type, in, miscounted, stream));
   return stream;
 }
 

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "common/clock.h"
@@ -43,6 +44,9 @@ struct LoadedSnapshot {
   uint64_t keys = 0;
   uint64_t expired_keys = 0;  // Left out, like the next.
   uint64_t empty_keys = 0;
+  // Those that stated a wrong length, and the name of one, in quotes.
+  uint64_t miscounted_streams = 0;
+  std::string first_miscounted_stream;
 };
 
 }  // namespace redoubt
