@@ -1,14 +1,17 @@
 #include "node/server/config/config.h"
 
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <climits>
+#include <filesystem>
 
 #include "common/log.h"
 #include "common/text.h"
 #include "common/tls/options.h"
 #include "node/server/config/directives.h"
+#include "node/server/config/unused_directives.h"
 
 namespace redoubt {
 namespace {
@@ -53,9 +56,22 @@ struct Config::Setting {
   bool used = false;
   bool lines_replaced = false;
 
-  void WarnIfUnused() const {
-    if (used || origin.empty()) return;
-    log::Warning("{}: '{}' is accepted but has no effect in Redoubt", origin, directive->name);
+  bool ignored() const { return !used && !origin.empty(); }
+
+  // False if nobody would miss the directive's effect.
+  bool WarnIfMissed() const {
+    const auto warn = [this](std::string_view place, std::string_view text) {
+      const std::string_view consequence = ConsequenceOfIgnoring(directive->name, text);
+      if (consequence.empty()) return false;
+      log::Warning("{}: '{}' is accepted but has no effect in Redoubt: {}", place, directive->name,
+                   consequence);
+      return true;
+    };
+    if (directive->type != Type::kLines) return warn(origin, value.text);
+    bool warned = false;
+    for (const ConfigLine& line : lines)
+      warned |= line.words.size() > 1 && warn(line.origin, line.words[1]);
+    return warned;
   }
 };
 
@@ -84,6 +100,7 @@ Result<std::unique_ptr<Config>> Config::Load(int argc, const char* const* argv) 
     REDOUBT_TRY(config->Read(line).WithContext(line.origin));
   }
   config->FollowPort();
+  config->NoteIncludedUserFiles();
   const Setting& dir = config->Use("dir");
   const std::string context = fmt::format("{}: dir {}", dir.origin, Quote(dir.value.text));
   REDOUBT_TRY(config->EnterDirectory().WithContext(context));
@@ -111,6 +128,18 @@ Status Config::Read(const ConfigLine& line) {
   }
   setting.value = *std::move(value);
   return Ok();
+}
+
+// Before `dir` is entered, since an origin may be relative to the working directory.
+void Config::NoteIncludedUserFiles() {
+  for (const ConfigLine& line : PeekLines(Known("user"))) {
+    if (line.origin == kCommandLineOrigin) continue;
+    std::error_code error;
+    const std::string file =
+        std::filesystem::absolute(line.origin.substr(0, line.origin.rfind(':')), error);
+    if (!error && !std::filesystem::equivalent(file, path_, error))
+      included_user_files_.insert(file);
+  }
 }
 
 Status Config::EnterDirectory() {
@@ -234,7 +263,11 @@ Status Config::SetForClient(std::span<const Change> changes, bool may_set_protec
   if (const Status status = Commit(pending, failed); !status.ok()) {
     return SetFailure(failed->name, status.message());
   }
-  for (const Pending& change : pending) change.setting->WarnIfUnused();
+  for (const Pending& change : pending) {
+    if (!change.setting->ignored() || change.setting->WarnIfMissed()) continue;
+    log::Notice("CONFIG SET: '{}' is accepted but has no effect in Redoubt",
+                change.setting->directive->name);
+  }
   return Ok();
 }
 
@@ -271,7 +304,14 @@ bool Config::IsConfigured(std::string_view name) const {
 }
 
 void Config::WarnAboutUnused() const {
-  for (const Directive& directive : AllDirectives()) SettingOf(directive).WarnIfUnused();
+  std::vector<std::string_view> harmless;
+  for (const Directive& directive : AllDirectives()) {
+    const Setting& setting = SettingOf(directive);
+    if (setting.ignored() && !setting.WarnIfMissed()) harmless.push_back(directive.name);
+  }
+  if (harmless.empty()) return;
+  log::Notice("Each of these has no effect in Redoubt, and needs none: {}",
+              fmt::join(harmless, ", "));
 }
 
 const std::vector<ConfigLine>& Config::PeekLines(const Directive& directive) const {

@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -70,7 +71,8 @@ class Config {
 
   // Whether a file, an argument or a later change gave it a value.
   bool IsConfigured(std::string_view name) const;
-  // Logs each configured directive that nobody has asked for. Call once everything is wired.
+  // Logs the configured directives that nobody has asked for: a warning for each that somebody
+  // would miss, and one line for the rest. Call once everything is wired.
   void WarnAboutUnused() const;
 
   // For CONFIG GET and REWRITE: unlike the calls above, this does not count as a use.
@@ -79,6 +81,8 @@ class Config {
   bool LinesReplaced(const Directive& directive) const;
   // The absolute path of the config file; empty if there is none.
   const std::string& path() const { return path_; }
+  // The absolute paths of the included files that defined users at start.
+  const std::set<std::string>& included_user_files() const { return included_user_files_; }
 
  private:
   struct Setting;
@@ -90,9 +94,11 @@ class Config {
   Status Commit(std::span<Pending> changes, const Pending*& failed);
   Status EnterDirectory();
   void FollowPort();
+  void NoteIncludedUserFiles();
 
   std::unique_ptr<Setting[]> settings_;  // In the order of AllDirectives().
   std::string path_;
+  std::set<std::string> included_user_files_;
 };
 
 }  // namespace redoubt

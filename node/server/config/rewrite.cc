@@ -6,6 +6,7 @@
 #include <set>
 
 #include "common/file.h"
+#include "common/text.h"
 #include "node/server/config/config.h"
 #include "node/server/config/directives.h"
 
@@ -52,9 +53,37 @@ std::vector<std::string> LinesOf(const Directive& directive, const DirectiveValu
   return lines;
 }
 
+// The default user as it is when no line defines it.
+std::string ImpliedDefaultUser(const Config& config) {
+  const std::string& password = config.Peek(*FindDirective("requirepass")).text;
+  return fmt::format("user default on {} ~* &* +@all",
+                     password.empty() ? "nopass" : QuoteIfNeeded(">" + password));
+}
+
+// The included files' `user` lines that no present user overrides. The files are read again, since
+// the operator may have removed such lines by now.
+Result<std::vector<ConfigLine>> LeftOverUsers(const Config& config) {
+  const Directive& user = *FindDirective("user");
+  std::vector<ConfigLine> left_over;
+  if (!config.LinesReplaced(user)) return left_over;
+  std::set<std::string_view> present;
+  for (const ConfigLine& line : config.PeekLines(user)) present.insert(line.words[1]);
+  for (const std::string& path : config.included_user_files()) {
+    if (!FileExists(path)) continue;
+    REDOUBT_TRY_ASSIGN(const std::string text, ReadConfigText(path));
+    REDOUBT_TRY_ASSIGN(const std::vector<ConfigLine> lines, ParseConfigText(text, path));
+    for (const ConfigLine& line : lines) {
+      if (line.words[0] == "user" && line.words.size() > 1 && !present.contains(line.words[1]))
+        left_over.push_back(line);
+    }
+  }
+  return left_over;
+}
+
 class Rewriter {
  public:
-  explicit Rewriter(const Config& config) : config_(config) {}
+  Rewriter(const Config& config, bool restates_default_user)
+      : config_(config), restates_default_user_(restates_default_user) {}
 
   Result<std::string> Rewrite(std::string_view old_text) {
     ending_ = old_text.find("\r\n") != std::string_view::npos ? "\r\n" : "\n";
@@ -80,7 +109,8 @@ class Rewriter {
     if (directive == nullptr || IsLeftAlone(*directive)) {
       Emit(raw);
     } else if (directive->type == Type::kLines) {
-      if (!written_.contains(directive)) Write(*directive);
+      // The last definition of a user counts, so these too have to come after every include.
+      if (includes_left_ == 0 && !written_.contains(directive)) Write(*directive);
     } else if (includes_left_ > 0) {
       Emit(raw);  // A later include may override it, so the line that counts has to come after.
     } else if (!written_.contains(directive)) {
@@ -124,6 +154,7 @@ class Rewriter {
       for (const ConfigLine& line : config_.PeekLines(directive)) {
         Emit(LineOf(line.words[0], std::span(line.words).subspan(1)));
       }
+      if (directive.name == "user" && restates_default_user_) Emit(ImpliedDefaultUser(config_));
       return;
     }
     const DirectiveValue& value = config_.Peek(directive);
@@ -136,6 +167,7 @@ class Rewriter {
   void Emit(std::string_view line) { text_.append(line).append(ending_); }
 
   const Config& config_;
+  const bool restates_default_user_;
   std::string text_;
   std::string_view ending_;
   std::set<const Directive*> written_;
@@ -159,7 +191,14 @@ Status RewriteConfigFile(const Config& config) {
     REDOUBT_TRY_ASSIGN(old_text, ReadConfigText(path));
     REDOUBT_TRY(ParseConfigText(old_text, path).status());
   }
-  REDOUBT_TRY_ASSIGN(const std::string text, Rewriter(config).Rewrite(old_text));
+  REDOUBT_TRY_ASSIGN(const std::vector<ConfigLine> left_over, LeftOverUsers(config));
+  for (const ConfigLine& line : left_over) {
+    if (line.words[1] == "default") continue;
+    return Error("the deleted user {} would be back after a restart; remove it from {} first",
+                 Quote(line.words[1]), line.origin);
+  }
+  REDOUBT_TRY_ASSIGN(const std::string text,
+                     Rewriter(config, !left_over.empty()).Rewrite(old_text));
   return ReplaceFileDurably(path, text);
 }
 
