@@ -31,8 +31,9 @@ class SnapshotLoader {
  public:
   virtual ~SnapshotLoader() = default;
 
-  // The old data stays until the new is whole. On success the stream is at `id` and `offset` by the
-  // time that `done` runs.
+  // The old data stays until the new is whole, unless memory is too short for both; it then goes
+  // earlier, and the stream with it. On success the stream is at `id` and `offset` by the time that
+  // `done` runs.
   virtual void BeginLoad(std::string id, ReplOffset offset, std::function<void()> on_room,
                          std::function<void(Status)> done) = 0;
   // False asks for a pause until `on_room`.

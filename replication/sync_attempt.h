@@ -2,8 +2,8 @@
 // and load a snapshot if one comes. It reads the socket itself, so that a slow load slows the
 // sender down.
 //
-// Invariant: data and stream stay as they were unless a whole snapshot has been loaded. Destroying
-// the attempt, even from `done`, abandons it.
+// Invariant: data and stream stay as they were unless a whole snapshot has been loaded, or the
+// loader has dropped both to make room. Destroying the attempt, even from `done`, abandons it.
 // Thread: the reactor's.
 #pragma once
 

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 
 #include "common/worker.h"
 #include "node/keyspace/key_table.h"
@@ -30,15 +31,23 @@ class LazyFreer {
   size_t pending_objects() const { return pending_; }
   size_t freed_objects() const { return freed_; }
   void ResetStats() { freed_ = 0; }
+  // Estimates, which only ever grow and may wrap around. A table counts as more than any limit.
+  uint64_t handed_over_bytes() const { return handed_over_bytes_; }
+  uint64_t freed_bytes() const { return freed_bytes_; }
+
+  // Returns once nothing is pending. From any thread.
+  void Drain() { worker_.Drain(); }
 
  private:
   static constexpr size_t kWorthHandingOver = 64;
 
   void HandOver(EntryPtr entry);
-  void Submit(size_t objects, std::function<void()> free);
+  void Submit(size_t objects, uint64_t bytes, std::function<void()> free);
 
   std::atomic<size_t> pending_ = 0;
   std::atomic<size_t> freed_ = 0;
+  uint64_t handed_over_bytes_ = 0;
+  std::atomic<uint64_t> freed_bytes_ = 0;
   Worker worker_{"lazy-free"};
 };
 

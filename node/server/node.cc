@@ -100,7 +100,7 @@ Status RunNode(Config& config) {
   Replication replication(reactor, config, keyspace, info, debug, table, clients, dispatcher,
                           pipeline, blocking, shutdown, persistence.snapshots());
   std::optional<Cluster> cluster;
-  MemoryUse memory(reactor, config,
+  MemoryUse memory(reactor, config, keyspace.freer(),
                    {[&] { return replication.backlog_bytes(); },
                     [&] { return replication.lag_bytes() + (cluster ? cluster->tail_bytes() : 0); },
                     [&] { return persistence.aof_buffer_bytes(); }});

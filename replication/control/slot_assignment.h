@@ -31,6 +31,7 @@ struct SlotMap {
     uint32_t port = 0;
     uint32_t control_port = 0;
     bool in_sync = false;
+    std::string hostname;  // Only for clients. Empty if it announces none.
 
     bool operator==(const Node&) const = default;
   };
@@ -96,6 +97,7 @@ struct SlotReport {
   uint64_t keys = 0;        // In its own slots. Without a map, all that it has.
   uint64_t stray_keys = 0;  // Neither in its own slots nor being imported: still to be deleted.
   MoveReport move;
+  std::string hostname;  // `cluster-announce-hostname`.
 };
 
 }  // namespace redoubt

@@ -17,7 +17,7 @@ struct AllocatorTotals {
 // Bytes in use by the whole process, at no cost to allocation and little to ask: the allocator's
 // total at the last Refresh, plus what this thread has allocated and freed since.
 //
-// Thread: the reactor's.
+// Thread: the one that made it.
 class MemoryMeter {
  public:
   MemoryMeter();

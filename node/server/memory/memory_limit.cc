@@ -18,6 +18,8 @@ constexpr ErrorText kOutOfMemory{"OOM command not allowed when used memory > 'ma
 constexpr int kKeysPerClockRead = 16;
 // Below this, even the client that set the limit would be evicted.
 constexpr uint64_t kSmallestClientLimit = 128 << 10;
+// How far pending frees may take memory over the limit before writes wait, at the least.
+constexpr uint64_t kLeastSlack = 256 << 10;
 
 // Half a millisecond at the default of 10, growing to hours at 100.
 Duration SliceFor(int64_t tenacity) {
@@ -74,12 +76,15 @@ Status MemoryLimit::Admit(Request& request) {
   // Whatever a transaction queues takes memory too.
   const bool queued = request.origin == Request::Origin::kClient &&
                       request.client.transaction != nullptr && (request.flags & kNotQueued) == 0;
-  return full_ && (queued || (request.flags & kDenyOom) != 0) ? kOutOfMemory : Ok();
+  if (!queued && (request.flags & kDenyOom) == 0) return Ok();
+  if (awaits_freer_ && request.origin == Request::Origin::kClient)
+    request.postponed = has_postponed_ = true;
+  return full_ ? kOutOfMemory : Ok();
 }
 
-bool MemoryLimit::Exceeded() const {
-  const auto limit = static_cast<uint64_t>(max_bytes_);
-  if (limit == 0 || use_.used() <= limit) return false;
+bool MemoryLimit::Exceeded(uint64_t allowance) const {
+  const uint64_t limit = max_bytes_ + allowance;
+  if (max_bytes_ == 0 || use_.used() <= limit) return false;
   return use_.used() > limit + use_.excused() &&
          (!keyspace_.held(Hold::kReplica) || ReplicaKeepsLimit());
 }
@@ -96,40 +101,45 @@ bool MemoryLimit::MayEvict() const {
 
 void MemoryLimit::MakeRoom() {
   if (reactor_.nested()) return;
-  full_ = false;
+  full_ = awaits_freer_ = false;
   if (Exceeded()) use_.Confirm();
   if (!Exceeded()) {
     if (exceeded_since_)
       time_exceeded_ += MonoClock::now() - *std::exchange(exceeded_since_, std::nullopt);
     return;
   }
-  if (!MayEvict()) return;
+  if (MayEvict()) Evict();
+}
+
+void MemoryLimit::Evict() {
   const MonoTime start = MonoClock::now();
   if (!exceeded_since_) exceeded_since_ = start;
   keyspace_.SetTime(WallMillis());
-  for (int evicted = 1; Exceeded() && !full_; ++evicted) {
-    // What the freeing thread has yet to free must not cost more keys, nor a refusal.
-    const bool freeing = keyspace_.freer().pending_objects() > 0;
-    if (freeing ||
-        (evicted % kKeysPerClockRead == 0 && MonoClock::now() - start > SliceFor(tenacity_))) {
-      if (!next_slice_.pending())
-        next_slice_.After(Millis(freeing ? 1 : 0), [this] { MakeRoom(); });
-      break;
-    }
-    if (const size_t freed = keyspace_.freer().freed_objects(); freed != freed_seen_) {
-      freed_seen_ = freed;
-      use_.Refresh();
-    } else {
-      full_ = !latency_.Time("eviction-del", [this] { return eviction_.EvictOne(samples_); });
-    }
+  // Twice the estimate, since one that is too low would cost keys for nothing.
+  const auto needs_keys = [this] { return Exceeded(2 * use_.doomed()); };
+  bool out_of_time = false;
+  for (int evicted = 1; !full_ && !out_of_time && needs_keys(); ++evicted) {
+    full_ = !latency_.Time("eviction-del", [this] { return eviction_.EvictOne(samples_); });
+    out_of_time =
+        evicted % kKeysPerClockRead == 0 && MonoClock::now() - start > SliceFor(tenacity_);
   }
+  const bool freeing = keyspace_.freer().pending_objects() > 0;
+  const uint64_t slack = std::max<uint64_t>(max_bytes_ / 64, kLeastSlack);
+  awaits_freer_ = freeing && !full_ && !out_of_time && Exceeded(slack);
+  if (!full_ && Exceeded() && !next_slice_.pending())
+    next_slice_.After(Millis(out_of_time ? 0 : 1), [this] { CarryOn(); });
   latency_.RecordSince("eviction-cycle", start);
   dispatcher_.StartClock();
 }
 
+void MemoryLimit::CarryOn() {
+  MakeRoom();
+  if (!awaits_freer_ && std::exchange(has_postponed_, false)) clients_.ResumePostponed();
+}
+
 void MemoryLimit::OnTimer() {
   // For a replica, whose master's commands meet no guard, and for a limit that was just lowered.
-  MakeRoom();
+  CarryOn();
   if (max_client_bytes_ != 0) EvictClients();
 }
 

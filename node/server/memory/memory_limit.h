@@ -17,6 +17,8 @@ class MemoryUse;
 
 // `maxmemory` and `maxmemory-clients`. Before a command it evicts keys for at most one slice of
 // time, and carries on between turns; it refuses a command only when there is nothing to evict.
+// What the freeing thread has yet to free costs no further keys. If that thread falls behind,
+// commands that could grow the data wait for it.
 //
 // Thread: the reactor's.
 class MemoryLimit : private Guard {
@@ -27,10 +29,12 @@ class MemoryLimit : private Guard {
 
  private:
   Status Admit(Request& request) override;
-  bool Exceeded() const;
+  bool Exceeded(uint64_t allowance = 0) const;
   bool ReplicaKeepsLimit() const;
   bool MayEvict() const;
   void MakeRoom();
+  void Evict();
+  void CarryOn();
   void EvictClients();
   void OnTimer();
 
@@ -51,8 +55,8 @@ class MemoryLimit : private Guard {
   GrowthBudget growth_;
   // As of the last client's command. A script is judged by the state in which it began.
   bool full_ = false;
-  // The freeing thread's count when the meter last took in its work.
-  size_t freed_seen_ = 0;
+  bool awaits_freer_ = false;
+  bool has_postponed_ = false;
   std::optional<MonoTime> exceeded_since_;
   Duration time_exceeded_{};
   uint64_t evicted_clients_ = 0;

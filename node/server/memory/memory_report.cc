@@ -8,6 +8,7 @@
 #include "node/server/clients/clients.h"
 #include "node/server/config/config.h"
 #include "node/server/info/info_registry.h"
+#include "node/server/memory/ceiling.h"
 #include "node/server/memory/memory_use.h"
 
 namespace redoubt {
@@ -133,6 +134,7 @@ void MemoryReport::WriteInfo(InfoWriter& out) const {
   out.Field("allocator_active", now.allocator.active);
   out.Field("allocator_resident", now.allocator.resident);
   out.Bytes("total_system_memory", SystemMemoryBytes());
+  out.Bytes("cgroup_memory_limit", ContainerLimitBytes());
   out.Bytes("maxmemory", max_bytes_);
   out.Field("maxmemory_policy", policy_);
   gap("allocator_frag", now.allocator.active, now.allocator.allocated);

@@ -9,6 +9,7 @@
 namespace redoubt {
 
 class Config;
+class LazyFreer;
 
 // How much memory the node uses, and how much of that counts against `maxmemory`.
 //
@@ -23,10 +24,12 @@ class MemoryUse {
     std::function<uint64_t()> aof_buffer_bytes;
   };
 
-  MemoryUse(Reactor& reactor, Config& config, Streams streams);
+  MemoryUse(Reactor& reactor, Config& config, const LazyFreer& freer, Streams streams);
 
   uint64_t used() const { return meter_.used(); }
   uint64_t excused() const { return streams_.lag_bytes() + aof_buffer_bytes(); }
+  // Roughly the part of used() that the freeing thread has been given.
+  uint64_t doomed() const;
   uint64_t backlog_bytes() const { return streams_.backlog_bytes(); }
   uint64_t aof_buffer_bytes() const { return streams_.aof_buffer_bytes(); }
   uint64_t at_startup() const { return at_startup_; }
@@ -34,13 +37,15 @@ class MemoryUse {
   uint64_t peak() const { return peak_; }
 
   AllocatorTotals Refresh();
-  // Before acting on a high reading, which may count what I/O threads have freed since.
+  // Before acting on a high reading, which may count what other threads have freed since.
   void Confirm();
   // Call when everything is set up and no data is loaded yet.
   void MarkStartup() { at_startup_ = Refresh().allocated; }
 
  private:
   MemoryMeter meter_;
+  const LazyFreer& freer_;
+  uint64_t freed_bytes_seen_ = 0;
   Streams streams_;
   const bool io_threads_;
   MonoTime refreshed_at_;

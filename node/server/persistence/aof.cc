@@ -10,6 +10,7 @@
 #include "node/persistence/rdb_writer.h"
 #include "node/server/config/config.h"
 #include "node/server/info/info_registry.h"
+#include "node/server/memory/ceiling.h"
 #include "node/server/monitoring/latency_monitor.h"
 #include "node/server/persistence/dataset.h"
 #include "node/server/persistence/temporary_files.h"
@@ -19,7 +20,7 @@ namespace {
 
 constexpr auto kRewrite = ChildProcess::Purpose::kAofRewrite;
 // A replica goes on taking writes while its disk is full. Past this, a rewrite replaces them.
-constexpr size_t kMaxUnwrittenBytes = 64 << 20;
+size_t MaxUnwrittenBytes() { return std::min<uint64_t>(64 << 20, MemoryCeilingBytes(0) / 16); }
 
 }  // namespace
 
@@ -151,7 +152,7 @@ void Aof::NoteOutcome(const Status& outcome) {
                    directory_->path(), outcome.message());
     }
     refusal_ = Error("MISCONF Errors writing to the AOF file: {}", outcome.message());
-    if (!appender_.broken().ok() || appender_.unwritten_bytes() > kMaxUnwrittenBytes) Abandon();
+    if (!appender_.broken().ok() || appender_.unwritten_bytes() > MaxUnwrittenBytes()) Abandon();
   }
   if (changed) hooks_.on_health_changed();
 }

@@ -31,6 +31,8 @@ class AofDirectory {
   Status Scan();
   // The node's data came from these files.
   void Claim() { ours_ = true; }
+  // They hold data that the node no longer has.
+  void Disclaim() { ours_ = false; }
   // Before any file is written here.
   Status Prepare();
 

@@ -16,6 +16,7 @@ class NoReplication final : public ReplicationObserver {
   uint64_t Offset() override { return 0; }
   int StreamDb() override { return 0; }
   void OnRecovered(const Recovery&) override {}
+  void OnDataDropped() override {}
   void OnDiskFailed(bool) override {}
   void OnAofSynced() override {}
   void OnChildEnded() override {}
@@ -86,6 +87,7 @@ std::optional<ReplicationPoint> Dataset::Point() const {
 }
 
 Result<SnapshotSource> Dataset::Capture() const {
+  if (dropped_) return ErrorText{"the data was dropped for a full sync that has not ended"};
   EffectStream& effects = keyspace_.gate().effects();
   if (effects.unit_has_effects()) return ErrorText{"a transaction or a script is half done"};
   effects.Cut();
@@ -120,7 +122,19 @@ Status Dataset::Install(LoadedSnapshot& snapshot) {
       keyspace_.freer().Free(db.ReplaceTable(std::move(table)), /*lazily=*/true);
   }
   keyspace_.gate().CountChanges(snapshot.keys);
+  dropped_ = false;
   return Ok();
+}
+
+void Dataset::Clear() {
+  LoadedSnapshot nothing;
+  REDOUBT_CHECK(Install(nothing).ok());
+}
+
+void Dataset::Drop() {
+  Clear();
+  dropped_ = true;
+  observer_->OnDataDropped();
 }
 
 Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {

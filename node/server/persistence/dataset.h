@@ -49,6 +49,11 @@ class Dataset {
   RdbLoadOptions LoadOptions() const;
   // Puts the snapshot in the place of everything, or fails having changed nothing.
   Status Install(LoadedSnapshot& snapshot);
+  // Frees everything to make room for a snapshot. Until the next Install the emptiness is not the
+  // data but the lack of it, and cannot be captured.
+  void Drop();
+  bool dropped() const { return dropped_; }
+  void Clear();
   // Adds it to what is there, or fails having changed nothing. A key or a library that is in both
   // is a failure, unless the snapshot's is to `overwrite` the other.
   Status Add(LoadedSnapshot& snapshot, bool overwrite);
@@ -63,6 +68,7 @@ class Dataset {
   FunctionStore* functions_ = nullptr;
   FunctionSources kept_functions_;
   ReplicationObserver* observer_;
+  bool dropped_ = false;
 };
 
 }  // namespace redoubt

@@ -87,7 +87,7 @@ Result<AofPosition> DiskLoader::LoadAof(const AofDirectory& directory, Pause pau
   uint64_t total_bytes = 0;
   for (const AofPart& part : parts) total_bytes += directory.SizeOf(part);
   return Run(total_bytes, std::move(pause), [&] {
-    REDOUBT_TRY(Clear());
+    dataset_.Clear();
     for (const AofPart& part : parts)
       REDOUBT_TRY(
           LoadPart(directory.PathOf(part.name), directory.manifest_path(), part == parts.back()));
@@ -142,11 +142,10 @@ void DiskLoader::Count(const LoadedSnapshot& snapshot) {
   keys_expired_ = snapshot.expired_keys;
   if (snapshot.empty_keys > 0)
     log::Warning("Left out {} keys that held empty collections", snapshot.empty_keys);
-}
-
-Status DiskLoader::Clear() {
-  LoadedSnapshot nothing;
-  return dataset_.Install(nothing);
+  if (snapshot.miscounted_streams > 0) {
+    log::Warning("Counted the entries of {} streams that stated a wrong length, such as {}",
+                 snapshot.miscounted_streams, snapshot.first_miscounted_stream);
+  }
 }
 
 Status DiskLoader::LoadPart(const std::string& path, const std::string& checked_as, bool last) {
@@ -213,7 +212,7 @@ Status DiskLoader::Advance(uint64_t bytes) {
 }
 
 void DiskLoader::Report(InfoWriter& out) const {
-  out.Field("loading", loading_);
+  out.Field("loading", loading_ || dataset_.dropped());
   out.Field("rdb_last_load_keys_expired", keys_expired_);
   out.Field("rdb_last_load_keys_loaded", keys_loaded_);
   if (!loading_) return;

@@ -50,7 +50,6 @@ class DiskLoader {
   Result<AofPosition> Run(uint64_t total_bytes, Pause pause, FunctionRef<Status()> load);
   // Returns the RDB's size.
   Result<uint64_t> LoadSnapshot(ByteSource& source, UnixMillis expired_before);
-  Status Clear();
   Status LoadPart(const std::string& path, const std::string& checked_as, bool last);
   Status Replay(AofReader& reader, const std::string& checked_as);
   Status CutTornEnd(AofPartFile& file) const;

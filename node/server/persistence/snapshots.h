@@ -41,6 +41,8 @@ class ReplicationObserver {
 
   // Once, when start-up has loaded the data.
   virtual void OnRecovered(const Recovery& recovery) = 0;
+  // The data has left memory to make room for a full sync. Point() must now have no value.
+  virtual void OnDataDropped() {}
   // The node began, or ceased, to refuse writes because of its disk.
   virtual void OnDiskFailed(bool failed) = 0;
   // SyncedOffset() may have moved.
@@ -50,7 +52,8 @@ class ReplicationObserver {
 };
 
 // A snapshot that arrives in pieces and is parsed meanwhile on another thread. Destroying it before
-// its `done` has run abandons the load, with the old data untouched; `done` may destroy it.
+// its `done` has run abandons the load; `done` may destroy it. The old data is untouched unless
+// OnDataDropped has said otherwise.
 class IncomingSnapshot {
  public:
   virtual ~IncomingSnapshot() = default;
@@ -99,10 +102,15 @@ class Snapshots {
   // True from the start of the process until OnRecovered.
   virtual bool recovering() const = 0;
   // One load at a time; the old data is served meanwhile. With `keep_on_disk` the bytes also go to
-  // a file, which replaces rdb_path() when the data is swapped in.
+  // a file, which replaces rdb_path() when the data is swapped in; and the old data is dropped
+  // early if memory does not hold both.
   virtual std::unique_ptr<IncomingSnapshot> StartLoad(bool keep_on_disk,
                                                       std::function<void()> on_room,
                                                       Loaded done) = 0;
+
+  // The node becomes a master. If its data was dropped, it goes on empty, and the old files are
+  // set aside.
+  virtual void GiveUpDroppedData() {}
 
   virtual bool aof_enabled() const = 0;
   // The Offset() up to which the AOF is fsynced; nothing while it is off or awaits its first

@@ -1,20 +1,26 @@
 #include "node/server/replication/directives.h"
 
+#include <algorithm>
+
 #include "common/log.h"
 #include "common/numbers.h"
 #include "common/text.h"
 #include "node/server/config/config.h"
+#include "node/server/memory/ceiling.h"
 
 namespace redoubt {
 namespace {
 
 // Under load, Redis's one megabyte is a few milliseconds: less than survivors may differ by.
 constexpr uint64_t kMemberBacklogBytes = 16 << 20;
+// But it takes no more than one part in so many of the memory that the node may use.
+constexpr uint64_t kMemberBacklogShare = 64;
 // "normal" and its three numbers come first, then "slave".
 constexpr size_t kReplicaLimitWord = 5;
 
 constexpr std::string_view kNames[] = {"repl-timeout",
                                        "repl-backlog-size",
+                                       "maxmemory",
                                        "repl-diskless-sync",
                                        "repl-diskless-sync-delay",
                                        "repl-diskless-sync-max-replicas",
@@ -29,6 +35,9 @@ constexpr std::string_view kNames[] = {"repl-timeout",
                                        "tls-port",
                                        "tcp-keepalive"};
 
+// A member may be promoted, so its data must stay its master's, whatever these say.
+constexpr std::string_view kAlwaysOnInGroup[] = {"replica-read-only", "replica-ignore-maxmemory"};
+
 }  // namespace
 
 ReplicationDirectives::ReplicationDirectives(Config& config) : config_(config) {
@@ -40,17 +49,32 @@ ReplicationDirectives::ReplicationDirectives(Config& config) : config_(config) {
       return Ok();
     });
   }
+  for (const std::string_view name : kAlwaysOnInGroup)
+    config.Follow(name, [this, name] { WarnIfOverruled(name); });
 }
 
 void ReplicationDirectives::SetManaged(bool managed) {
-  if (std::exchange(managed_, managed) != managed) Read();
+  if (std::exchange(managed_, managed) == managed) return;
+  Read();
+  for (const std::string_view name : kAlwaysOnInGroup) WarnIfOverruled(name);
+}
+
+void ReplicationDirectives::WarnIfOverruled(std::string_view name) const {
+  if (!managed_ || config_.Flag(name)) return;
+  log::Warning(
+      "'{} no' has no effect in a group: a replica may be promoted, so it takes no writes from "
+      "clients and evicts nothing by itself",
+      name);
 }
 
 void ReplicationDirectives::Read() {
   settings_.timeout = Seconds(config_.Integer("repl-timeout"));
-  settings_.backlog_bytes = managed_ && !config_.IsConfigured("repl-backlog-size")
-                                ? kMemberBacklogBytes
-                                : config_.Integer("repl-backlog-size");
+  settings_.backlog_bytes = configured_backlog_bytes_ = config_.Integer("repl-backlog-size");
+  if (managed_ && !config_.IsConfigured("repl-backlog-size")) {
+    const uint64_t share = MemoryCeilingBytes(config_.Integer("maxmemory")) / kMemberBacklogShare;
+    settings_.backlog_bytes =
+        std::max(settings_.backlog_bytes, std::min(share, kMemberBacklogBytes));
+  }
   settings_.diskless = config_.Flag("repl-diskless-sync");
   settings_.diskless_delay = Seconds(config_.Integer("repl-diskless-sync-delay"));
   settings_.diskless_max_replicas = config_.Integer("repl-diskless-sync-max-replicas");

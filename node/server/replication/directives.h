@@ -18,6 +18,8 @@ class ReplicationDirectives {
   // A group's member has other defaults, since any member may become the master of the others.
   void SetManaged(bool managed);
   bool managed() const { return managed_; }
+  // `repl-backlog-size`, which a member's backlog may exceed.
+  size_t configured_backlog_bytes() const { return configured_backlog_bytes_; }
   void SetTls(SharedTls tls) { settings_.tls = std::move(tls); }
   // The one at which other servers reach this node.
   int port() const;
@@ -29,9 +31,11 @@ class ReplicationDirectives {
  private:
   void Read();
   void ReadClusterAddress();
+  void WarnIfOverruled(std::string_view name) const;
 
   Config& config_;
   ReplicationSettings settings_;
+  size_t configured_backlog_bytes_ = 0;
   bool managed_ = false;
 };
 

@@ -32,6 +32,7 @@ class Replication::Parts final : public ReplicationObserver {
     role.OnRecovered(recovery);
     membership.OnRecovered(recovery.intact);
   }
+  void OnDataDropped() override { role.OnDataDropped(); }
   void OnDiskFailed(bool failed) override { membership.SetDiskFailed(failed); }
   // The turn's steps look at both.
   void OnAofSynced() override { reactor_.RequestTurn(); }
@@ -108,8 +109,11 @@ size_t Replication::backlog_bytes() const {
 }
 
 size_t Replication::lag_bytes() const {
-  const size_t kept = parts_->role.directives().settings().backlog_bytes;
-  return backlog_bytes() - std::min(backlog_bytes(), kept);
+  const size_t configured = parts_->role.directives().configured_backlog_bytes();
+  size_t bytes = backlog_bytes() - std::min(backlog_bytes(), configured);
+  for (const auto& link : parts_->role.source().links())
+    bytes += link->connection().output().capacity();
+  return bytes;
 }
 
 }  // namespace redoubt

@@ -43,6 +43,7 @@ Role::Role(Reactor& reactor, Config& config, Keyspace& keyspace, Clients& client
 void Role::BecomeMaster() {
   if (is_master()) return;
   Leave();
+  snapshots_.GiveUpDroppedData();
   source_.DropAll("it has to learn the new replication id");
   history_.Originate();
   directives_.SetMaster(std::nullopt);
@@ -110,6 +111,12 @@ void Role::OnRecovered(const Recovery& recovery) {
     history_.stream().Deactivate();
   }
   SetPause(Pause::kRecovery, false);
+}
+
+void Role::OnDataDropped() {
+  source_.DropAll("this node's data was dropped");
+  history_.OnLoaded({ReplicationStream::NewId()});
+  history_.Deactivate();
 }
 
 void Role::Refresh() {

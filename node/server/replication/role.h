@@ -48,6 +48,8 @@ class Role {
 
   void SetPause(Pause reason, bool paused);
   void OnRecovered(const Recovery& recovery);
+  // From here on the node ranks as one that has never had data.
+  void OnDataDropped();
   // Runs after every change of kind or pause.
   void OnChange(std::function<void()> changed) { on_change_ = std::move(changed); }
 

@@ -1,0 +1,55 @@
+"""Nothing that Redoubt chooses by itself breaks `maxmemory` or a container's limit."""
+
+import pytest
+
+from harness import wait_until
+from harness.group import Group
+
+MEGABYTE = 1 << 20
+
+
+def used(server):
+    return server.info("memory")["used_memory"]
+
+
+def test_the_default_backlog_displaces_no_data(fleet):
+    group = Group(fleet, nodes=2, sentinels=1, maxmemory="16mb", maxmemory_policy="allkeys-lru")
+    master = group.start().master()
+    client = master.connect()
+    for _ in range(20):
+        client.pipeline([("SET", key, "x" * 10_000) for key in range(200)])
+    assert client("DBSIZE") == 200 and client.info("stats")["evicted_keys"] == 0
+    wait_until(lambda: used(master) < 16 * MEGABYTE)
+
+
+def test_a_members_backlog_follows_maxmemory_and_its_excess_does_not_count(fleet):
+    client = Group(fleet, nodes=1, sentinels=1).start().master().connect()
+    for maxmemory, backlog in ("16mb", 1), ("256mb", 4):
+        client("CONFIG", "SET", "maxmemory", maxmemory)
+        assert client.info("replication")["repl_backlog_size"] == backlog * MEGABYTE
+    client.pipeline([("SET", "key", "x" * MEGABYTE)] * 8)
+    assert client.info("memory")["mem_not_counted_for_evict"] >= 3 * MEGABYTE
+
+
+def test_the_limit_holds_while_evicted_values_are_freed_in_the_background(fleet):
+    node = fleet.node(maxmemory_policy="allkeys-lru", lazyfree_lazy_eviction=True)
+    client = node.connect()
+    client("HSET", "model", *(word for n in range(100) for word in (n, "v" * 100)))
+    payload = client("DUMP", "model")
+    limit = used(node) + 8 * MEGABYTE
+    client("CONFIG", "SET", "maxmemory", limit)
+    for start in range(0, 5000, 1000):
+        replies = client.pipeline([("RESTORE", start + n, 0, payload) for n in range(1000)])
+        assert set(replies) == {"OK"}
+        memory = client.info("memory")
+        assert memory["used_memory_peak"] < limit + 2 * MEGABYTE
+    assert memory["lazyfreed_objects"] > 3000 and client("DBSIZE") > 300
+
+
+@pytest.mark.parametrize("removal", [("UNLINK", "big"), ("FLUSHALL", "ASYNC")])
+def test_no_write_is_refused_for_memory_that_is_being_freed(client, removal):
+    client.pipeline([("SADD", "big", *(f"member:{start + n}" for n in range(1000)))
+                     for start in range(0, 100_000, 1000)])
+    client("CONFIG", "SET", "maxmemory", used(client) - MEGABYTE)
+    assert client.error("SET", "key", 1).startswith("OOM")
+    assert client.pipeline([removal, ("SET", "key", 1), ("GET", "key")])[1:] == ["OK", b"1"]
