@@ -70,6 +70,13 @@ def test_a_loopback_address_that_other_hosts_are_given_is_named(fleet, network):
     await_finding(group, "addresses", f"sent to 127.0.0.1:{master.port}")
 
 
+def test_sentinels_that_bind_every_address_announce_none(fleet, network):
+    group = Group(fleet, nodes=2, hosts=network.add_hosts(3))
+    for server in group.nodes + group.sentinels:
+        server.argv += ["--bind", "*"]
+    assert "addresses" not in findings(group.start(), "--ignore", "backlog")
+
+
 def test_sentinels_that_lost_their_state_are_told_from_those_that_are_down(fleet):
     group = Group(fleet, nodes=2).start()
     kept, *wiped = group.sentinels

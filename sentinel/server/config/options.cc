@@ -275,7 +275,8 @@ Status ApplyLine(Options& options, const ConfigLine& line) {
 
 // The one IP address that it listens on, if there is just one.
 std::string OnlyBoundAddress(const std::vector<std::string>& bind) {
-  if (bind.size() != 1 || bind[0] == "0.0.0.0" || bind[0] == "::") return {};
+  // To `bind`, "*" means every address, but the resolver would take it for loopback.
+  if (bind.size() != 1 || bind[0] == "*" || bind[0] == "0.0.0.0" || bind[0] == "::") return {};
   return SocketAddress::Resolve(bind[0], 0, /*numeric_only=*/true).ok() ? bind[0] : std::string();
 }
 
