@@ -127,9 +127,10 @@ Obstacle TooFewSentinels(const Topology& topology, uint32_t usable, uint32_t nee
                                 needed, usable)};
   const auto any = [&](auto flag) { return std::ranges::any_of(topology.sentinels, flag); };
   if (topology.sentinels.size() < needed) {
-    obstacle.remedy =
-        fmt::format("Only {} of them met. Start the others, or lower the quorum. If they run: {}",
-                    topology.sentinels.size(), remedy::kOpenControlPorts);
+    obstacle.remedy = fmt::format(
+        "Only {} of them met. Start the others, or lower the quorum if there are none. If they "
+        "run: {}",
+        topology.sentinels.size(), remedy::kOpenControlPorts);
   } else if (any(&SentinelView::down) || any(&SentinelView::unheard_by_leader)) {
     obstacle.remedy = fmt::format("Start the sentinels that are down. If they run: {}",
                                   remedy::kOpenControlPorts);

@@ -42,12 +42,13 @@ std::string RemedyForNoLeader(const Survey& survey) {
   return "Start a majority of them. If their state is lost, 'redoubtctl refound'";
 }
 
-enum class Topic { kCredentials, kIdentity, kPorts, kOther };
+enum class Topic { kCredentials, kIdentity, kPorts, kSaves, kOther };
 
 Topic TopicOf(const std::string& problem) {
   const auto has = [&](std::string_view words) { return problem.find(words) != std::string::npos; };
   if (has("credentials")) return Topic::kCredentials;
   if (has("same id") || has("belongs to")) return Topic::kIdentity;
+  if (has("can save its state")) return Topic::kSaves;
   return has("but not on") ? Topic::kPorts : Topic::kOther;
 }
 
@@ -200,8 +201,7 @@ void CheckSilentPorts(const Survey& survey, Findings& out) {
 }
 
 void CheckOtherProblems(const Survey& survey, Findings& out) {
-  AddProblems(survey, Topic::kOther,
-              {.critical = true, .remedy = "The log of the sentinel that reports it has more"},
+  AddProblems(survey, Topic::kOther, {.remedy = "The log of the sentinel that reports it has more"},
               out);
 }
 

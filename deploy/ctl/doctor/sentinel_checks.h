@@ -11,7 +11,8 @@ void CheckVoterHosts(const Survey& survey, Findings& out);
 void CheckReachOfSentinels(const Survey& survey, Findings& out);
 void CheckBlindSpots(const Survey& survey, const GroupFacts& group, Findings& out);
 
-// Between them, these four report every problem that a sentinel lists.
+// Between them, these four report every problem that a sentinel lists, but for a save that
+// fails, which is among the checks of disks.
 void CheckRefusals(const Survey& survey, Findings& out);
 void CheckClashes(const Survey& survey, Findings& out);
 void CheckSilentPorts(const Survey& survey, Findings& out);
