@@ -5,8 +5,9 @@
 
 namespace redoubt {
 
-// CLOCK_BOOTTIME: it keeps running while the machine is suspended, so a lease cannot outlive its
-// promise across a pause.
+// CLOCK_BOOTTIME: it keeps running while the kernel is suspended, so a lease cannot outlive its
+// promise across a sleep. A hypervisor that pauses or migrates the machine may stop this clock too,
+// and no process can tell; leases assume that it does not.
 struct MonoClock {
   using duration = std::chrono::nanoseconds;
   using rep = duration::rep;

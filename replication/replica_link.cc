@@ -1,5 +1,8 @@
 #include "replication/replica_link.h"
 
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
+
 #include <algorithm>
 
 #include "common/log.h"
@@ -41,9 +44,37 @@ void ReplicaLink::OnAck(ReplOffset offset, std::optional<ReplOffset> synced, Mon
   heard_at_ = acked_at_ = now;
 }
 
+// For a member that does not say, the kernel knows what the other host has taken. But that host
+// goes on taking bytes for a while after the replica has stopped reading, so this counts only while
+// more are queued behind them, as they are when the network is the limit.
+ReplOffset ReplicaLink::MeasureReceived() {
+  if (traits_.tells_arrivals || !traits_.claim || !online()) return received_;
+  int unsent = 0;
+  int undelivered = 0;
+  if (ioctl(connection_.fd(), SIOCOUTQNSD, &unsent) == 0 && unsent > 0 &&
+      ioctl(connection_.fd(), SIOCOUTQ, &undelivered) == 0) {
+    received_ =
+        position_ - std::min<uint64_t>(position_, connection_.output().size() + undelivered);
+  }
+  return received_;
+}
+
+void ReplicaLink::OnAppended(uint64_t bytes, ReplOffset end) {
+  if (bytes < UnsentOfBurst()) return;
+  burst_bytes_ = bytes;
+  burst_end_ = end;
+}
+
+uint64_t ReplicaLink::UnsentOfBurst() const {
+  return std::min(burst_bytes_, burst_end_ - std::min(burst_end_, position_));
+}
+
 Status ReplicaLink::CheckLag(const Backlog& backlog, const ReplicationSettings& settings,
                              MonoTime now) {
-  const uint64_t lag = reads_backlog() ? backlog.end() - position_ : 0;
+  // One value may be larger than the limit. It would close the links of all a group's members at
+  // once, and then be acknowledged with a single copy.
+  const uint64_t excused = traits_.claim ? UnsentOfBurst() : 0;
+  const uint64_t lag = reads_backlog() ? backlog.end() - position_ - excused : 0;
   // What the backlog keeps anyway costs nothing, and a replica may resume from any of it.
   const auto exceeds = [&](uint64_t limit) {
     return limit != 0 && lag > std::max(limit, settings.backlog_bytes + Backlog::kBlockBytes);

@@ -27,6 +27,7 @@ struct ReplicaTraits {
   bool takes_end_mark = false;  // `capa eof`: a snapshot need not start with its size.
   bool takes_new_id = false;    // `capa psync2`.
   bool acks_unasked = false;    // `capa eager-ack`: after every batch, so it needs no GETACK.
+  bool tells_arrivals = false;  // `capa arrivals`: its acks say how much has arrived, too.
   bool snapshot_only = false;   // `rdb-only`.
   bool legacy = false;          // It sent SYNC, so it knows no ids and never acknowledges.
 };
@@ -72,6 +73,11 @@ class ReplicaLink {
   void Pump(const Backlog& backlog, size_t window_bytes);
 
   void OnAck(ReplOffset offset, std::optional<ReplOffset> synced, MonoTime now);
+  void OnArrived(ReplOffset offset) { received_ = offset; }
+  // As DataReport::Link::received.
+  ReplOffset MeasureReceived();
+  // The stream has grown by that much in one turn, to `end`.
+  void OnAppended(uint64_t bytes, ReplOffset end);
   // A sign of life: input, or progress of its snapshot.
   void Heard(MonoTime now) { heard_at_ = now; }
 
@@ -81,12 +87,18 @@ class ReplicaLink {
   void Drop(std::string_view reason);
 
  private:
+  uint64_t UnsentOfBurst() const;
+
   Connection& connection_;
   ReplicaTraits traits_;
   State state_ = State::kWaiting;
   ReplOffset position_ = 0;
   std::optional<ReplOffset> acknowledged_;
   std::optional<ReplOffset> synced_;
+  ReplOffset received_ = 0;
+  // The largest turn's worth of the stream that has not been sent in full.
+  uint64_t burst_bytes_ = 0;
+  ReplOffset burst_end_ = 0;
   bool caught_up_ = false;
   MonoTime heard_at_;
   MonoTime acked_at_;

@@ -38,13 +38,19 @@ ReplicaLink& Source::Add(Connection& connection, ReplicaTraits traits) {
   return *links_.back();
 }
 
-ReplicaLink& Source::AddContinuing(Connection& connection, ReplicaTraits traits,
-                                   ReplOffset offset) {
+ReplicaLink& Source::AddContinuing(Connection& connection, ReplicaTraits traits, ReplOffset offset,
+                                   ReplOffset epoch_start) {
   ++stats_.partial_syncs;
   ReplicaLink& link = Add(connection, std::move(traits));
   log::Notice("Replica {} continues from offset {} by partial resync, {} bytes behind", link.name(),
               offset, stream_.offset() - offset);
-  link.Send(link.traits().takes_new_id ? "+CONTINUE " + stream_.id() + "\r\n" : "+CONTINUE\r\n");
+  std::string verdict = "+CONTINUE";
+  if (link.traits().takes_new_id) {
+    verdict += " " + stream_.id();
+    // Redoubt 0.1.0 ignores this word.
+    if (link.traits().claim) verdict += " " + std::to_string(epoch_start);
+  }
+  link.Send(verdict + "\r\n");
   link.StartFrom(offset);
   link.Enter(State::kOnline, MonoClock::now());
   return link;
@@ -86,6 +92,7 @@ void Source::Pump() {
     if (feed_ != nullptr && feed_->finished()) feed_.reset();
     if (waiting_since_) StartFullSyncIfDue(now);
     for (const auto& link : links_) {
+      link->OnAppended(appended, stream_.offset());
       link->Pump(stream_.backlog(), window_bytes);
       EnforceLimit(*link, now);
     }

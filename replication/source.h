@@ -32,7 +32,9 @@ class Source {
 
   // Both answer the replica. The connection's owner calls OnDrained and Remove from then on.
   // The stream CanContinue from `offset`.
-  ReplicaLink& AddContinuing(Connection& connection, ReplicaTraits traits, ReplOffset offset);
+  // A member is also told `epoch_start`, the offset from which its data is of this node's epoch.
+  ReplicaLink& AddContinuing(Connection& connection, ReplicaTraits traits, ReplOffset offset,
+                             ReplOffset epoch_start);
   ReplicaLink& AddForFullSync(Connection& connection, ReplicaTraits traits);
   void OnDrained(const ReplicaLink& link);
   void Remove(const ReplicaLink& link);

@@ -44,6 +44,8 @@ enum CommandFlag : uint32_t {
   kNotQueued = 1 << 19,
   // Allowed to a RESP2 client that has subscriptions.
   kWhileSubscribed = 1 << 20,
+  // Its reply shows replicated data, though it has no key and is flagged neither read nor write.
+  kShowsData = 1 << 21,
 };
 
 // ACL categories. A row names only those that its flags do not imply: read, write, admin with

@@ -42,7 +42,7 @@ int LikelyKeyOf(const CommandSpec& spec) {
 }
 
 bool RevealsData(const CommandSpec& spec) {
-  return (spec.flags & (kWrite | kReadOnly | kMayReplicate)) != 0 ||
+  return (spec.flags & (kWrite | kReadOnly | kMayReplicate | kShowsData)) != 0 ||
          spec.keys[0].find != KeySpec::Find::kNone;
 }
 

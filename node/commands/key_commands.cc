@@ -125,13 +125,18 @@ Status Keys(CommandContext& ctx, ArgParser& args) {
   const std::string_view pattern = args.String();
   const size_t mark = ctx.reply().Mark();
   size_t count = 0;
+  std::vector<std::string> expired;
   for (const Entry* entry : ctx.db().table().keys()) {
-    if (ctx.db().IsExpired(*entry) || !GlobMatch(pattern, entry->key())) continue;
-    if (ctx.keyspace().Hides(entry->key())) continue;
+    if (!GlobMatch(pattern, entry->key()) || ctx.keyspace().Hides(entry->key())) continue;
+    if (ctx.db().IsExpired(*entry)) {
+      if (ctx.keyspace().expiry_is_final()) expired.emplace_back(entry->key());
+      continue;
+    }
     ctx.reply().Bulk(entry->key());
     ++count;
   }
   ctx.reply().ArrayAt(mark, count);
+  for (const std::string& key : expired) ctx.db().Peek(key);
   return Ok();
 }
 

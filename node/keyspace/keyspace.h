@@ -25,6 +25,7 @@ enum class Hold : uint8_t {
   kLoading = 1 << 3,
   kShutdown = 1 << 4,
   kScript = 1 << 5,
+  kLapsed = 1 << 6,  // A group's master that has been without its lease for a while.
 };
 
 class Keyspace {
@@ -86,6 +87,10 @@ class Keyspace {
   bool held(Hold reason) const { return (holds_ & static_cast<uint8_t>(reason)) != 0; }
   // Whether expiry and eviction may remove keys.
   bool removes_expired() const { return holds_ == 0; }
+  // On the master of a `sync` group, a key that a client was told is gone must be gone on the
+  // replicas too, whatever their clocks say. It is not enough to hide it.
+  bool expiry_is_final() const { return expiry_is_final_; }
+  void set_expiry_is_final(bool is_final) { expiry_is_final_ = is_final; }
 
   void Touch(Entry& entry) {
     if (!caller_.no_touch) access_.Touch(entry);
@@ -111,6 +116,7 @@ class Keyspace {
   uint64_t hinted_hash_ = 0;
   Caller caller_;
   uint8_t holds_ = 0;
+  bool expiry_is_final_ = false;
   std::unique_ptr<SlotSet> hidden_slots_;
   Stats stats_;
   AccessClock access_;

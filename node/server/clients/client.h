@@ -86,13 +86,15 @@ struct Client {
   bool executing = false;
   // The output written since the last release shows data; see ReleasePolicy.
   bool reveals_data = false;
+  // It has turned tracking on, or been sent another's invalidations, so it may hold a cache.
+  bool caches = false;
   // In Clients' lists.
   bool runnable = false;
   bool has_output = false;
   bool resting = false;
 
-  // The output position up to which the release policy has ever held replies back.
-  uint64_t held_up_to = 0;
+  // For how many turns the release policy still holds its output, even if it wrote none in them.
+  uint32_t held_turns = 0;
 
   RequestParser parser;
   // Messages for it that arose inside its own command; they follow the reply.

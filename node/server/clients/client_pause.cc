@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "node/server/clients/clients.h"
+#include "node/server/dispatch/expiry_check.h"
 
 namespace redoubt {
 namespace {
@@ -35,8 +36,9 @@ void ClientPause::End() {
 }
 
 Status ClientPause::Admit(Request& request) {
-  const bool in_scope =
-      scope_ == Scope::kEverything || (request.flags & (kWrite | kMayReplicate)) != 0;
+  const bool in_scope = scope_ == Scope::kEverything ||
+                        (request.flags & (kWrite | kMayReplicate)) != 0 ||
+                        (keyspace_.expiry_is_final() && MayFindExpiredKey(keyspace_, request));
   request.postponed = in_scope && request.origin == Request::Origin::kClient &&
                       request.client.kind == Client::Kind::kNormal;
   return Ok();

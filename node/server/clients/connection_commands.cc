@@ -55,7 +55,8 @@ void DescribeServer(CommandContext& ctx) {
   number("proto", reply.protocol());
   number("id", static_cast<int64_t>(ctx.client().id));
   text("mode", ctx.keyspace().sharded() ? "cluster" : "standalone");
-  text("role", ctx.keyspace().held(Hold::kReplica) ? "replica" : "master");
+  const bool leads = !ctx.keyspace().held(Hold::kReplica) && !ctx.keyspace().held(Hold::kLapsed);
+  text("role", leads ? "master" : "replica");
   reply.Bulk("modules");
   reply.Array(0);
 }

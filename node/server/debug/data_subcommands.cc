@@ -8,6 +8,7 @@
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
 #include "node/persistence/dump_payload.h"
+#include "node/server/clients/client.h"
 #include "node/server/debug/debug_registry.h"
 #include "node/server/debug/digest.h"
 
@@ -21,6 +22,7 @@ constexpr size_t kDumpFraming = 11;  // Type, version and checksum.
 
 // Also a key that has expired but is not yet removed: tests look for just that.
 const Entry* FindStored(CommandContext& ctx, std::string_view key) {
+  ctx.client().reveals_data = true;
   return ctx.db().table().keys().Find(key);
 }
 
@@ -75,6 +77,7 @@ std::string Describe(const Quicklist& list, const EncodingLimits& limits) {
 }
 
 Status DigestAll(CommandContext& ctx, ArgParser&) {
+  ctx.client().reveals_data = true;
   ctx.reply().Simple(DigestOf(ctx.keyspace()).ToHex());
   return Ok();
 }

@@ -29,7 +29,9 @@ void History::Restore(const Recovery& recovery) {
 }
 
 void History::SetDataEpoch(uint64_t epoch) {
-  if (std::exchange(data_epoch_, epoch) != epoch) snapshots_.PointChanged();
+  if (std::exchange(data_epoch_, epoch) == epoch) return;
+  epoch_start_ = stream_.offset();
+  snapshots_.PointChanged();
 }
 
 void History::Originate() {
@@ -75,7 +77,7 @@ void History::AppendSignal(std::initializer_list<std::string_view> command) {
 
 void History::OnLoaded(ReplicationPoint point) {
   stream_.StartAt(std::move(point.id), point.offset);
-  last_change_ = point.offset;
+  last_change_ = epoch_start_ = point.offset;
   stream_db_ = point.stream_db;
   data_epoch_ = point.data_epoch;
 }

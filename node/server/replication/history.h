@@ -22,6 +22,8 @@ class History : private EffectSink {
   ReplicationStream& stream() { return stream_; }
   const ReplicationStream& stream() const { return stream_; }
   uint64_t data_epoch() const { return data_epoch_; }
+  // The offset at which the data became that of its epoch.
+  ReplOffset epoch_start() const { return epoch_start_; }
   // The database that the stream has selected at its end.
   int stream_db() const;
   std::optional<ReplicationPoint> Point() const;
@@ -58,6 +60,7 @@ class History : private EffectSink {
   ReplicationStream stream_;
   ReplOffset last_change_ = 0;
   uint64_t data_epoch_ = 0;
+  ReplOffset epoch_start_ = 0;
   int stream_db_ = 0;  // While not recording.
   bool originating_ = false;
   bool recording_ = false;

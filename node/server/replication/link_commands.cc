@@ -38,7 +38,7 @@ Status CheckHost(std::string_view host) {
 }  // namespace
 
 LinkCommands::LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
-                           const Membership& membership)
+                           Membership& membership)
     : role_(role), membership_(membership), timer_(reactor) {
   table.Add({"server", kLinkCommands}, this);
   clients.OnClose([this](Client& client) {
@@ -70,6 +70,8 @@ void LinkCommands::OnAck(Client& client, ArgParser& args) {
   const std::optional<ReplOffset> synced =
       args.Keyword("fack") ? ParseUnsigned(args.String()) : std::nullopt;
   peer->second.link->OnAck(*offset, synced, MonoClock::now());
+  if (args.Keyword("arrived"))
+    peer->second.link->OnArrived(ParseUnsigned(args.String()).value_or(0));
 }
 
 Status LinkCommands::ReadOption(ReplicaTraits& traits, ArgParser& args) const {
@@ -83,6 +85,7 @@ Status LinkCommands::ReadOption(ReplicaTraits& traits, ArgParser& args) const {
     traits.takes_end_mark |= EqualsIgnoreCase(name, "eof");
     traits.takes_new_id |= EqualsIgnoreCase(name, "psync2");
     traits.acks_unasked |= EqualsIgnoreCase(name, "eager-ack");
+    traits.tells_arrivals |= EqualsIgnoreCase(name, "arrivals");
   } else if (args.Keyword("rdb-only")) {
     traits.snapshot_only = args.IntegerIn(0, 1) == 1;
   } else if (args.Keyword("rdb-filter-only")) {
@@ -107,8 +110,11 @@ Status LinkCommands::PSync(CommandContext& ctx, ArgParser& args) {
 
   const ReplOffset offset = static_cast<ReplOffset>(next_byte) - 1;
   if (!traits.snapshot_only && role_.history().stream().CanContinue(id, offset)) {
-    Adopt(ctx.client(),
-          role_.source().AddContinuing(*ctx.client().connection, std::move(traits), offset));
+    // A node that is not master yet will begin its epoch where it stands.
+    const ReplOffset epoch_start =
+        role_.is_master() ? role_.history().epoch_start() : role_.history().stream().offset();
+    Adopt(ctx.client(), role_.source().AddContinuing(*ctx.client().connection, std::move(traits),
+                                                     offset, epoch_start));
     return Ok();
   }
   REDOUBT_TRY(StartFullSync(ctx.client(), std::move(traits)));
@@ -138,7 +144,7 @@ Result<ReplicaTraits> LinkCommands::Screen(Client& client) {
       client.subscribed || client.monitoring) {
     return ErrorText{"ERR SYNC and PSYNC need a connection that gets nothing but replies"};
   }
-  if (client.held_up_to > client.connection->flushed_position() || client.reveals_data) {
+  if (client.held_turns > 0 || client.reveals_data) {
     return ErrorText{"ERR SYNC and PSYNC are invalid with pending output"};
   }
   if (role_.paused_for(Role::Pause::kFailover)) {
@@ -158,7 +164,7 @@ Result<ReplicaTraits> LinkCommands::Screen(Client& client) {
 }
 
 Status LinkCommands::StartFullSync(Client& client, ReplicaTraits traits) {
-  if (traits.claim) REDOUBT_TRY(membership_.CheckFullSync(*traits.claim));
+  if (traits.claim) REDOUBT_TRY(membership_.AdmitFullSync(*traits.claim));
   // A backup does not need the stream, which costs every write from then on.
   if (!traits.snapshot_only) role_.history().Activate();
   Adopt(client, role_.source().AddForFullSync(*client.connection, std::move(traits)));

@@ -15,7 +15,7 @@ class CommandTable;
 class LinkCommands {
  public:
   LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
-               const Membership& membership);
+               Membership& membership);
 
   Status ReplConf(CommandContext& ctx, ArgParser& args);
   Status PSync(CommandContext& ctx, ArgParser& args);
@@ -37,7 +37,7 @@ class LinkCommands {
   void NoteSignsOfLife();
 
   Role& role_;
-  const Membership& membership_;
+  Membership& membership_;
   std::unordered_map<Client*, Peer> peers_;
   Timer timer_;
 };

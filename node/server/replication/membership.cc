@@ -145,6 +145,7 @@ void Membership::CarryOutWaiting() {
 void Membership::CarryOut(const Assignment& assignment) {
   const bool was_managed = managed();
   assignment_ = assignment;
+  std::erase_if(needs_full_sync_, [this](uint64_t id) { return !IsCounted(id); });
   role_.directives().SetManaged(managed());
   for (const auto& link : role_.source().links()) {
     const std::optional<LinkClaim>& claim = link->traits().claim;
@@ -197,12 +198,17 @@ Status Membership::Check(const LinkClaim& claim) const {
   return Ok();
 }
 
-Status Membership::CheckFullSync(const LinkClaim& claim) const {
+Status Membership::AdmitFullSync(const LinkClaim& claim) {
   if (assignment_.duty != Duty::kMaster) return ErrorText{"TRYAGAIN this node is not master yet"};
-  const bool counted =
-      std::any_of(assignment_.counted.begin(), assignment_.counted.end(),
-                  [&](const auto& replica) { return replica.process.id == claim.replica.id; });
-  return counted ? ErrorText{"TRYAGAIN it must leave the in-sync set before a full sync"} : Ok();
+  const uint64_t id = claim.replica.id;
+  if (!IsCounted(id)) return Ok();
+  if (std::ranges::count(needs_full_sync_, id) == 0) needs_full_sync_.push_back(id);
+  return ErrorText{"TRYAGAIN it must leave the in-sync set before a full sync"};
+}
+
+bool Membership::IsCounted(uint64_t id) const {
+  return std::ranges::any_of(assignment_.counted,
+                             [id](const auto& replica) { return replica.process.id == id; });
 }
 
 void Membership::EndTurn() {
@@ -212,7 +218,7 @@ void Membership::EndTurn() {
 }
 
 Membership::Fingerprint Membership::TakeFingerprint() const {
-  uint64_t links = 0;
+  uint64_t links = needs_full_sync_.size();
   uint64_t offsets = role_.history().stream().offset();
   for (const auto& link : role_.source().links()) {
     if (!link->online() || !link->acknowledged()) continue;
@@ -242,12 +248,16 @@ void Membership::Report() {
                     .intact = intact_,
                     .following = role_.directives().master(),
                     .link_up = role_.link() != nullptr,
+                    .pending_bytes = role_.link() != nullptr ? role_.link()->pending_bytes() : 0,
+                    .needs_full_sync = needs_full_sync_,
                     .holds_replies = gate_.holds_replies(),
+                    .lacks_replicas = lacks_replicas(),
                     .priority = static_cast<uint32_t>(priority_),
                     .disk_failed = disk_failed_};
   for (const auto& link : role_.source().links()) {
     if (link->connection().closing() || link->traits().snapshot_only) continue;
-    report.links.push_back({link->process(), link->traits().address, link->acknowledged()});
+    report.links.push_back(
+        {link->process(), link->traits().address, link->acknowledged(), link->MeasureReceived()});
   }
   if (slots_ != nullptr) report.slots = slots_->Report();
   reported_ = TakeFingerprint();

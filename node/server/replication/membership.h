@@ -52,8 +52,9 @@ class Membership {
   bool lacks_replicas() const { return gate_.lacks_replicas(); }
   // Whether a member that says this may have a link.
   Status Check(const LinkClaim& claim) const;
-  // Whether it may be sent a snapshot, which makes it discard its data.
-  Status CheckFullSync(const LinkClaim& claim) const;
+  // Whether it may be sent a snapshot, which makes it discard its data. If it has to leave the
+  // in-sync set first, the agent is told.
+  Status AdmitFullSync(const LinkClaim& claim);
 
  private:
   // Whatever differs from the last report's makes a new one urgent.
@@ -65,6 +66,7 @@ class Membership {
   void CarryOutWaiting();
   void CarryOut(const Assignment& assignment);
   void Demote();
+  bool IsCounted(uint64_t id) const;
   Fingerprint TakeFingerprint() const;
   void Report();
 
@@ -79,6 +81,7 @@ class Membership {
   SlotKeeper* slots_ = nullptr;
   // They wait while the data is loading or a script runs.
   std::vector<Assignment> waiting_;
+  std::vector<uint64_t> needs_full_sync_;
   bool recovered_ = false;
   bool intact_ = false;
   bool disk_failed_ = false;

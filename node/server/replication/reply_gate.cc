@@ -47,10 +47,10 @@ void ReplyGate::BeginRelease() {
 
 void ReplyGate::Release(Client& client, bool reveals_data) {
   Connection& connection = *client.connection;
-  const bool behind_held = client.held_up_to > connection.flushed_position();
-  if (open_ || (!reveals_data && !behind_held)) return connection.Flush();
-  client.held_up_to = connection.output_position();
-  barrier_.Hold({client.id, client.held_up_to, last_change_});
+  // After a write under CLIENT REPLY OFF, the next reply of any kind is its acknowledgement.
+  if (open_ || (!reveals_data && client.held_turns == 0)) return connection.Flush();
+  ++client.held_turns;
+  barrier_.Hold({client.id, connection.output_position(), last_change_});
 }
 
 std::optional<ReplOffset> ReplyGate::Acknowledged() const {
@@ -68,7 +68,10 @@ std::optional<ReplOffset> ReplyGate::Acknowledged() const {
 
 void ReplyGate::ReleaseUpTo(ReplOffset offset) {
   barrier_.Release(offset, [this](const ReplyBarrier::Mark& mark) {
-    if (Client* client = clients_.Find(mark.client)) client->connection->FlushUpTo(mark.position);
+    Client* client = clients_.Find(mark.client);
+    if (client == nullptr) return;
+    --client->held_turns;
+    client->connection->FlushUpTo(mark.position);
   });
 }
 
@@ -78,8 +81,8 @@ void ReplyGate::CloseHeldClients() {
   });
 }
 
-// Whoever waits for data here had better ask the sentinels again. Others, such as an operator who
-// is reading INFO, stay.
+// Whoever waits for data here had better ask the sentinels again, and so had whoever trusts a cache
+// for as long as no invalidation comes. Others, such as an operator who is reading INFO, stay.
 void ReplyGate::LosePatience(MonoTime now) {
   if (!unleased_since_) unleased_since_ = now;
   if (now - *unleased_since_ < lease_.patience.load()) return;
@@ -90,7 +93,7 @@ void ReplyGate::LosePatience(MonoTime now) {
   CloseHeldClients();
   for (const auto& [id, client] : clients_.all()) {
     const bool waits_for_data =
-        client->subscribed || client->waiting == Client::Waiting::kPostponed ||
+        client->subscribed || client->caches || client->waiting == Client::Waiting::kPostponed ||
         (client->waiting == Client::Waiting::kBlocked && client->last_command->reveals_data);
     if (waits_for_data && client->kind == Client::Kind::kNormal) client->connection->Close();
   }

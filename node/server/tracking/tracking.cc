@@ -44,6 +44,8 @@ void Tracking::Start(Client& client, Options options) {
   for (const std::string& prefix : tracker.options.prefixes) {
     prefixes_[prefix].trackers.insert(&tracker);
   }
+  client.caches = true;
+  if (Client* target = clients_.Find(tracker.options.redirect)) target->caches = true;
   SetActive(true);
 }
 
