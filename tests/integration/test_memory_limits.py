@@ -1,9 +1,14 @@
 """Nothing that Redoubt chooses by itself breaks `maxmemory` or a container's limit."""
 
+import os
+from pathlib import Path
+
 import pytest
 
 from harness import wait_until
+from harness.cgroups import memory_cgroup
 from harness.group import Group
+from test_doctor import findings
 
 MEGABYTE = 1 << 20
 
@@ -31,9 +36,19 @@ def test_a_members_backlog_follows_maxmemory_and_its_excess_does_not_count(fleet
     assert client.info("memory")["mem_not_counted_for_evict"] >= 3 * MEGABYTE
 
 
+def hold_back_freeing(node):
+    """Makes the freeing thread wait for the reactor's core, as it does on a busy host."""
+    core = min(os.sched_getaffinity(0))
+    for thread in Path(f"/proc/{node.pid}/task").iterdir():
+        os.sched_setaffinity(int(thread.name), {core})
+        if (thread / "comm").read_text() == "lazy-free\n":
+            os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))
+
+
 def test_the_limit_holds_while_evicted_values_are_freed_in_the_background(fleet):
     node = fleet.node(maxmemory_policy="allkeys-lru", lazyfree_lazy_eviction=True)
     client = node.connect()
+    hold_back_freeing(node)
     client("HSET", "model", *(word for n in range(100) for word in (n, "v" * 100)))
     payload = client("DUMP", "model")
     limit = used(node) + 8 * MEGABYTE
@@ -53,3 +68,20 @@ def test_no_write_is_refused_for_memory_that_is_being_freed(client, removal):
     client("CONFIG", "SET", "maxmemory", used(client) - MEGABYTE)
     assert client.error("SET", "key", 1).startswith("OOM")
     assert client.pipeline([removal, ("SET", "key", 1), ("GET", "key")])[1:] == ["OK", b"1"]
+
+
+def test_doctor_compares_the_settings_with_the_containers_limit(fleet):
+    def found(*settings):
+        node("CONFIG", "SET", *settings)
+        return [each["text"] for each in findings(group, "--ignore", "backlog").get("memory", [])]
+
+    group = Group(fleet, nodes=1, sentinels=1)
+    node, = group.nodes
+    with memory_cgroup(fleet) as cgroup:
+        cgroup.limit_to(2048 * MEGABYTE)
+        node.argv[:0] = cgroup.prefix
+        group.start()
+        assert found("maxmemory", "1gb") == []
+        assert "would be killed" in found("maxmemory", "1900mb")[0]
+        assert "needs twice" in found("maxmemory", "1gb", "repl-diskless-load", "swapdb")[0]
+        assert "falls behind" in found("client-output-buffer-limit", "replica 1536mb 0 0")[0]

@@ -8,6 +8,7 @@
 
 #include "common/numbers.h"
 #include "deploy/ctl/doctor/assumptions.h"
+#include "deploy/ctl/doctor/memory_checks.h"
 #include "deploy/ctl/doctor/sentinel_checks.h"
 #include "proto/remedies.h"
 #include "proto/report_words.h"
@@ -265,6 +266,7 @@ constexpr Check kChecks[] = {
      CheckDisks},
     {"directories", "every server's outlives a reboot", kInside, CheckSentinelDirectories,
      CheckNodeDirectories},
+    {"memory", "every node's settings fit into its container", kInside, nullptr, CheckMemory},
     {"likeness", "every successor would serve as the master does", kInside, nullptr, CheckLikeness},
     {"settings", "none makes a failover slow or lossy", kInside, nullptr, CheckSettings},
     {"problems", "the sentinels report nothing else", !kInside, CheckOtherProblems, nullptr},
