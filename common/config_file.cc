@@ -219,6 +219,10 @@ Result<std::vector<ConfigLine>> ParseConfigText(std::string_view text, std::stri
   for (size_t number = 1; !text.empty(); ++number) {
     const std::string_view line = TrimFront(TakeConfigLine(text));
     if (line.empty() || line[0] == '#') continue;
+    if (line.starts_with("\x1b[")) {
+      return Error("{}:{}: a terminal's colour code, as in text copied from a program's output",
+                   name, number);
+    }
     std::optional<std::vector<std::string>> words = SplitWords(line);
     if (!words) return Error("{}:{}: unbalanced quotes", name, number);
     std::string& directive = words->front();
@@ -245,6 +249,8 @@ Result<ConfigSource> ReadConfigArguments(int argc, const char* const* argv) {
   if (!arguments.empty() && arguments[0][0] != '-') {
     REDOUBT_TRY_ASSIGN(const std::string text, ReadConfigText(arguments[0]));
     REDOUBT_TRY(gatherer.AddText(text, arguments[0], 0));
+    // It is valid, but more often what a failed template or copy has left.
+    if (text.empty()) log::Warning("{} is empty, so it sets nothing", arguments[0]);
     source.path = AbsolutePath(arguments[0]);
     arguments = arguments.subspan(1);
   }

@@ -3,6 +3,7 @@
 import pytest
 
 from harness.group import Group
+from storage.files import refusal_to_start
 
 
 def lines_with(server, text):
@@ -30,6 +31,12 @@ def test_a_member_warns_of_the_settings_that_its_group_overrules(fleet):
     member("CONFIG", "SET", "replica-ignore-maxmemory", "no")
     member.wait_for_log("'replica-ignore-maxmemory no' has no effect in a group")
     assert "no effect" not in loner.log()
+
+
+def test_an_empty_file_and_one_with_colour_codes_are_pointed_out(fleet):
+    assert "node.conf is empty" in fleet.node(config="", bind="127.0.0.1").log()
+    coloured = fleet.node(config="hz 10\n\x1b[32m# It's a comment\x1b[0m\n", start=False)
+    assert "node.conf:2: a terminal's colour code" in refusal_to_start(coloured)
 
 
 def including(fleet, config, included):
