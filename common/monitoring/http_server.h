@@ -1,7 +1,7 @@
 // As much HTTP as probes, scrapers and a browser need: one GET or HEAD for each connection, in
 // plain text or TLS on the same port.
 //
-// Invariant: no client keeps another out. Beyond the limit on connections, the oldest one goes.
+// Invariant: no client keeps another out. Beyond the limit on connections, one goes; see Lobby.
 // Thread: its reactor's. The reactor must not run again once the server is destroyed.
 #pragma once
 
@@ -11,6 +11,7 @@
 #include <string>
 
 #include "common/net/listener.h"
+#include "common/net/lobby.h"
 #include "common/tls/context.h"
 
 namespace redoubt {
@@ -55,6 +56,7 @@ class HttpServer {
   struct Guest;
 
   void Accept(Fd socket);
+  void Dismiss(uint64_t id);
   void OnFirstByte(uint64_t id);
 
   Reactor& reactor_;
@@ -62,6 +64,7 @@ class HttpServer {
   SharedTls tls_;
   Listener::List listeners_;
   std::map<uint64_t, std::unique_ptr<Guest>> guests_;
+  Lobby lobby_;
   uint64_t last_id_ = 0;
 };
 

@@ -10,7 +10,10 @@
 
 namespace redoubt {
 
-// Accepts connections until it is destroyed. Thread: the reactor's.
+// Accepts connections until it is destroyed.
+//
+// Invariant: no accepted connection keeps one of the last descriptors that the process may open.
+// Those are for its files, and for the connections that it makes. Thread: the reactor's.
 class Listener {
  public:
   // The socket is non-blocking, with TCP_NODELAY.
@@ -29,15 +32,21 @@ class Listener {
   Listener(Reactor& reactor, Fd socket, OnAccept on_accept);
   ~Listener();
 
+  // For `on_accept`, after it has closed a connection to make room. The listener accepts no other
+  // before the reactor has freed that descriptor, and served the connections that it has.
+  static void AwaitNextTurn();
+
  private:
   void Await();
   void AcceptSome();
+  void Warn(std::string_view cause);
 
   Fd socket_;
   OnAccept on_accept_;
   FdWatch watch_;
   Timer retry_;
   std::string unix_path_;
+  MonoTime next_warning_at_;
 };
 
 }  // namespace redoubt

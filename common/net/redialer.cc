@@ -14,21 +14,34 @@ Duration ConnectTimeout(uint64_t attempt) { return Millis(attempt % 4 == 0 ? 100
 
 }  // namespace
 
-Redialer::Redialer(Reactor& reactor, const std::string& host, int port)
+Redialer::Redialer(Reactor& reactor, const std::string& host, int port, Pace pace)
     : reactor_(reactor),
       port_(port),
+      pace_(pace),
       lookup_(reactor, host,
               [this] {
-                if (dialing() && dialer_ == nullptr) Begin();
+                if (dialing() && dialer_ == nullptr && !start_.pending()) Begin();
               }),
       start_(reactor) {}
 
 void Redialer::Dial(Dialer::Done done) {
   done_ = std::move(done);
   dialer_.reset();
+  const MonoTime now = MonoClock::now();
+  // The last attempt gave a connection that lasted, or else nobody has needed one since.
+  if (pace_ == Pace::kAtOnce || now - ended_at_ > kLongestWait) trying_since_ = now;
+  const MonoTime due = began_at_ + std::min<Duration>((now - trying_since_) / 8, kLongestWait);
+  start_.After(std::max(due, now) - now, [this] { LookUp(); });
+}
+
+void Redialer::Hurry() {
+  trying_since_ = MonoClock::now();
+  if (start_.pending()) start_.After(Duration::zero(), [this] { LookUp(); });
+}
+
+void Redialer::LookUp() {
   lookup_.Refresh(kLookupIntervalWhileDown);
-  if (lookup_.addresses().empty() && lookup_.running()) return;
-  start_.After(Duration::zero(), [this] { Begin(); });
+  if (!lookup_.addresses().empty() || !lookup_.running()) Begin();
 }
 
 bool Redialer::HasMoved() {
@@ -38,22 +51,27 @@ bool Redialer::HasMoved() {
 }
 
 void Redialer::Begin() {
-  start_.Cancel();
+  began_at_ = MonoClock::now();
   ++attempts_;
   untried_.assign(lookup_.addresses().rbegin(), lookup_.addresses().rend());
   TryNext(lookup_.status());
 }
 
 void Redialer::TryNext(Status last_failure) {
-  if (untried_.empty()) return std::exchange(done_, nullptr)(std::move(last_failure));
+  if (untried_.empty()) return Finish(std::move(last_failure));
   dialer_ = std::make_unique<Dialer>(reactor_, untried_.back(), port_, ConnectTimeout(attempts_),
                                      [this](Result<Fd> socket) {
                                        std::string address = std::move(untried_.back());
                                        untried_.pop_back();
                                        if (!socket.ok()) return TryNext(socket.status());
                                        reached_ = std::move(address);
-                                       std::exchange(done_, nullptr)(std::move(socket));
+                                       Finish(std::move(socket));
                                      });
+}
+
+void Redialer::Finish(Result<Fd> socket) {
+  ended_at_ = MonoClock::now();
+  std::exchange(done_, nullptr)(std::move(socket));
 }
 
 }  // namespace redoubt

@@ -4,10 +4,12 @@
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/ssl.h>
+#include <openssl/x509v3.h>
 
 #include <algorithm>
 #include <span>
 
+#include "common/log.h"
 #include "common/text.h"
 #include "common/tls/filter.h"
 
@@ -137,6 +139,39 @@ Status PrepareToServe(SSL_CTX* context, const TlsOptions& options) {
   return Ok();
 }
 
+int ChooseHttp2(SSL* /*connection*/, const unsigned char** chosen, unsigned char* length,
+                const unsigned char* /*offered*/, unsigned /*offered_length*/, void* /*unused*/) {
+  static constexpr unsigned char kHttp2[] = {'h', '2'};
+  *chosen = kHttp2;
+  *length = sizeof kHttp2;
+  return SSL_TLSEXT_ERR_OK;
+}
+
+Result<OwnedSslContext> MakeControlContext(TlsOptions options) {
+  // The caller is gRPC, which cannot be told what to offer.
+  options.protocols = options.ciphers = options.ciphersuites = "";
+  const bool any_usage = options.client_certificates == TlsOptions::ClientCertificates::kIgnored;
+  options.client_certificates = TlsOptions::ClientCertificates::kRequired;
+  options.session_caching = false;
+  REDOUBT_TRY_ASSIGN(OwnedSslContext context, MakeSslContext(options, options.server, "tls-"));
+  REDOUBT_TRY(PrepareToServe(context.get(), options));
+  SSL_CTX_set_alpn_select_cb(context.get(), ChooseHttp2, nullptr);
+  // Where clients need no certificate, the servers' own may well be issued only for serving.
+  if (any_usage) SSL_CTX_set_purpose(context.get(), X509_PURPOSE_ANY);
+  return context;
+}
+
+// Only a warning, as the other servers may have other settings than this one.
+void WarnIfUnfitForCalling(SSL_CTX* context, const std::string& cert_file) {
+  if (X509_check_purpose(SSL_CTX_get0_certificate(context), X509_PURPOSE_SSL_CLIENT, 0) == 1)
+    return;
+  log::Warning(
+      "The certificate {} lacks the clientAuth usage, so only servers with 'tls-auth-clients no' "
+      "will let this one replicate or take part in a failover. Set that on all of them, or name "
+      "another certificate in 'tls-client-cert-file'",
+      Quote(cert_file));
+}
+
 std::string TextOfBio(const OwnedBio& memory) {
   char* text = nullptr;
   const long size = BIO_get_mem_data(memory.get(), &text);
@@ -180,14 +215,23 @@ Result<SharedTls> TlsContext::Create(const TlsOptions& options) {
                      MakeSslContext(options, separate ? options.client : options.server,
                                     separate ? "tls-client-" : "tls-"));
   if (options.replication) {
-    made->pem_ = {AuthoritiesAsPem(made->server_.get()), IdentityAsPem(made->server_.get()),
-                  IdentityAsPem(made->client_.get())};
+    made->pem_ = {AuthoritiesAsPem(made->server_.get()), IdentityAsPem(made->client_.get())};
+    REDOUBT_TRY_ASSIGN(made->control_, MakeControlContext(options));
+    if (options.client_certificates != TlsOptions::ClientCertificates::kIgnored &&
+        options.port != 0) {
+      WarnIfUnfitForCalling(made->client_.get(),
+                            (separate ? options.client : options.server).cert_file);
+    }
   }
   return made;
 }
 
 std::unique_ptr<StreamFilter> TlsContext::Accept() const {
   return MakeTlsFilter(*server_, TlsEnd::kServer);
+}
+
+std::unique_ptr<StreamFilter> TlsContext::AcceptControl() const {
+  return MakeTlsFilter(*control_, TlsEnd::kServer);
 }
 
 std::unique_ptr<StreamFilter> TlsContext::Connect() const {

@@ -19,7 +19,6 @@ class TlsContext {
   // For a library that does its own TLS. An identity is a bare key and then its chain.
   struct Pem {
     std::string authorities;
-    std::string server_identity;
     std::string client_identity;
   };
 
@@ -30,12 +29,16 @@ class TlsContext {
   std::unique_ptr<StreamFilter> Accept() const;
   std::unique_ptr<StreamFilter> Connect() const;
 
+  // For a control port, so only with `tls-replication`. The peer must show a certificate.
+  std::unique_ptr<StreamFilter> AcceptControl() const;
+
   // Empty without `tls-replication`.
   const Pem& pem() const { return pem_; }
 
  private:
   std::shared_ptr<ssl_ctx_st> server_;
   std::shared_ptr<ssl_ctx_st> client_;
+  std::shared_ptr<ssl_ctx_st> control_;
   Pem pem_;
 };
 

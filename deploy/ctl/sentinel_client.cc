@@ -137,8 +137,10 @@ Outcome SentinelClient::CallOne(const v1::Address& sentinel, Call& call) const {
   };
   const auto on_connected = [&](Result<Fd> socket) {
     if (!socket.ok()) return end({RpcStatus::kUnavailable, std::string(socket.status().message())});
+    // With more patience than our own timer has, whose error says what happened.
     stream = rpc.Call(SocketAddress::OfPeer(socket->get()),
-                      fmt::format("/redoubt.v1.Operator/{}", call.method), login_);
+                      fmt::format("/redoubt.v1.Operator/{}", call.method), login_,
+                      timeout_ + Rpc::kPatience);
     stream->Read(on_message, end);
     stream->Write(call.request);
     stream->Finish();

@@ -28,6 +28,9 @@ struct Caller {
 
 class AclUsers;
 
+// Whether the caller could connect to the data port.
+Status CheckProtectedMode(const Caller& caller, const AclUsers& users, bool protected_mode);
+
 // The rules of the data port: whether the caller could connect there, log in, and run `command`,
 // which is of those `categories`. The error is fit to send to the caller.
 Status CheckAccess(const Caller& caller, const AclUsers& users, bool protected_mode,

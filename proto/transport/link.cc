@@ -15,13 +15,13 @@ Link::Link(Reactor& reactor, Rpc& rpc, const std::string& host, int port, OnMess
     : rpc_(rpc),
       on_message_(std::move(on_message)),
       on_failure_(std::move(on_failure)),
-      dialer_(reactor, host, port),
+      dialer_(reactor, host, port, Redialer::Pace::kBackOff),
       pause_(reactor) {}
 
 void Link::Send(std::string bytes, const Login& login) {
   last_used_ = MonoClock::now();
   if (call_ != nullptr && (login != login_ || dialer_.HasMoved())) call_.reset();
-  login_ = login;
+  if (std::exchange(login_, login) != login) Hurry();
   if (call_ != nullptr) {
     call_->Write(bytes);
     return;

@@ -12,7 +12,8 @@ namespace redoubt {
 
 inline constexpr std::string_view kExchangeMethod = "/redoubt.v1.Control/Exchange";
 
-// The stream that we open to one peer. It connects whenever there is something to send.
+// The stream that we open to one peer. It connects whenever there is something to send, though less
+// often the longer the peer has been away.
 //
 // Invariant: a message waits for at most one attempt to connect. Thread: the reactor's.
 class Link {
@@ -24,6 +25,8 @@ class Link {
        OnFailure on_failure);
 
   void Send(std::string bytes, const Login& login);
+  // Ends the back-off, as the peer was heard from.
+  void Hurry() { dialer_.Hurry(); }
   MonoTime last_used() const { return last_used_; }
 
  private:

@@ -12,20 +12,18 @@
 #include <thread>
 
 #include "common/log.h"
-#include "common/net/listener.h"
+#include "proto/transport/control_port.h"
 #include "proto/transport/rpc_call_state.h"
 #include "proto/transport/rpc_credentials.h"
+#include "proto/transport/tls_relay.h"
 
 namespace redoubt {
 namespace {
 
-constexpr int kBacklog = 511;
+constexpr const char* kNoSuchMethod = "this control port has no such method";
 
-// After a partition, TCP's retransmissions back off for seconds. A new connection is quicker, so a
-// silent one is given up early.
 constexpr std::pair<const char*, int> kConnectionOptions[] = {
     {GRPC_ARG_KEEPALIVE_TIME_MS, 500},
-    {GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 1500},
     {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},
     {GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0},
     {GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0},
@@ -36,10 +34,10 @@ constexpr std::pair<const char*, int> kConnectionOptions[] = {
 constexpr std::pair<const char*, int> kClientOptions[] = {
     {GRPC_ARG_ENABLE_HTTP_PROXY, 0},
     {GRPC_ARG_ENABLE_RETRIES, 0},
-    {GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1},    // A shared one would remember its backoff.
-    {GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 1500},  // Despite its name, the handshake's timeout.
+    {GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1},  // A shared one would remember its backoff.
 };
 constexpr std::pair<const char*, int> kServerOptions[] = {
+    {GRPC_ARG_KEEPALIVE_TIMEOUT_MS, Rpc::kPatience.count()},
     {GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 5000},
     {GRPC_ARG_MAX_CONNECTION_IDLE_MS, 60000},
     {GRPC_ARG_MAX_CONCURRENT_STREAMS, 64},
@@ -56,16 +54,21 @@ void StartLibrary() {
 }
 
 std::shared_ptr<grpc::Channel> OpenChannel(const SocketAddress& server,
-                                           const RpcCredentials& credentials) {
+                                           const RpcCredentials& credentials, Duration patience) {
   grpc::ChannelArguments arguments;
   for (const auto& [name, value] : kConnectionOptions) arguments.SetInt(name, value);
   for (const auto& [name, value] : kClientOptions) arguments.SetInt(name, value);
+  const int patience_ms = static_cast<int>(std::min<int64_t>(ToMillis(patience), INT32_MAX));
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, patience_ms);
+  // Despite its name, this is the handshake's timeout.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, patience_ms);
   const std::string target = (server.family() == AF_INET6 ? "ipv6:" : "ipv4:") + server.ToString();
   return grpc::CreateCustomChannel(target, credentials.client, arguments);
 }
 
 // From "ipv4:10.0.0.1:4711" or "ipv6:%5B::1%5D:4711".
 std::string HostOfPeer(std::string_view peer) {
+  if (std::optional<std::string> relayed = TlsRelay::HostOf(peer)) return *std::move(relayed);
   peer.remove_prefix(peer.find(':') + 1);
   peer = peer.substr(0, peer.rfind(':'));
   const size_t bracket = peer.starts_with("%5B") ? 3 : peer.starts_with('[') ? 1 : 0;
@@ -130,31 +133,34 @@ class Rpc::Runtime {
         queue_(builder_.AddCompletionQueue()) {}
 
   ~Runtime() {
-    listeners_.clear();
     mailbox_->Close();
     if (server_ != nullptr) server_->Shutdown(std::chrono::system_clock::now());
+    port_.reset();  // Only now, as it relays the last of what gRPC has sent over TLS.
     queue_->Shutdown();
     StartPolling();
     poller_.join();
     server_.reset();
   }
 
-  Status UseTls(const TlsContext& tls) { return credentials_.UseTls(tls.pem()); }
+  Status UseTls(const TlsContext& tls) {
+    REDOUBT_TRY(credentials_.UseTls(tls.pem()));
+    tls_ = std::make_shared<TlsContext>(tls);
+    if (port_ != nullptr) port_->SetTls(tls_);
+    return Ok();
+  }
 
-  // We accept for gRPC, whose own listener would take "0.0.0.0" to mean IPv6 too.
-  Status Listen(const std::vector<std::string>& bind, int port) {
+  Status Listen(const std::vector<std::string>& bind, int port, Check welcome) {
+    if (welcome == nullptr) welcome = [](const Caller&) { return Ok(); };
     REDOUBT_TRY_ASSIGN(
-        listeners_, Listener::OpenTcp(reactor_, bind, port, kBacklog, [this](Fd socket) {
-          grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection{
-              .fd = socket.Release()};
-          acceptor_->HandleNewConnection(&connection);
-        }));
+        port_, ControlPort::Open(reactor_, bind, port, tls_,
+                                 {std::move(welcome), std::bind_front(&Runtime::Screen, this),
+                                  std::bind_front(&Runtime::TakeOver, this)}));
     for (const auto& [name, value] : kConnectionOptions) builder_.AddChannelArgument(name, value);
     for (const auto& [name, value] : kServerOptions) builder_.AddChannelArgument(name, value);
     builder_.RegisterAsyncGenericService(&service_);
     acceptor_ = builder_.experimental().AddExternalConnectionAcceptor(
         grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
-        credentials_.server);
+        grpc::InsecureServerCredentials());
     server_ = builder_.BuildAndStart();
     if (server_ == nullptr) return Error("cannot start the gRPC server on port {}", port);
     AwaitCall();
@@ -162,19 +168,40 @@ class Rpc::Runtime {
     return Ok();
   }
 
-  void Serve(std::string_view method, Handler handler) {
-    handlers_[std::string(method)] = std::move(handler);
+  void Serve(std::string_view method, Check screen, Handler handler) {
+    methods_[std::string(method)] = {std::move(screen), std::move(handler)};
   }
 
   std::unique_ptr<RpcCall> Call(const SocketAddress& server, std::string_view method,
-                                const Login& login) {
+                                const Login& login, Duration patience) {
     auto state = std::make_shared<OutgoingCall>();
-    state->Start(OpenChannel(server, credentials_), method, login, *queue_);
+    state->Start(OpenChannel(server, credentials_, patience), method, login, *queue_);
     StartPolling();
     return std::make_unique<RpcCall>(std::move(state));
   }
 
  private:
+  struct Method {
+    Check screen;
+    Handler handler;
+  };
+
+  RpcStatus Screen(const Caller& caller, const std::string& name) const {
+    const auto method = methods_.find(name);
+    if (method == methods_.end()) return {RpcStatus::kUnimplemented, kNoSuchMethod};
+    const Status passed = method->second.screen(caller);
+    if (passed.ok()) return {};
+    return {RpcStatus::kUnauthenticated, std::string(passed.message())};
+  }
+
+  // On the port's thread.
+  void TakeOver(Fd socket, std::string_view read) {
+    const grpc::Slice slice(read.data(), read.size());
+    grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection{
+        .fd = socket.Release(), .read_buffer = grpc::ByteBuffer(&slice, 1)};
+    acceptor_->HandleNewConnection(&connection);
+  }
+
   void StartPolling() {
     if (poller_.joinable()) return;
     poller_ = std::thread([this] {
@@ -199,27 +226,28 @@ class Rpc::Runtime {
   void Dispatch(const std::shared_ptr<IncomingCall>& state) {
     state->OnStarted();
     auto call = std::make_unique<RpcCall>(state);
-    const auto handler = handlers_.find(state->context().method());
-    if (handler == handlers_.end()) {
-      call->Finish({RpcStatus::kUnimplemented, "this control port has no such method"});
+    const auto method = methods_.find(state->context().method());
+    if (method == methods_.end()) {
+      call->Finish({RpcStatus::kUnimplemented, kNoSuchMethod});
     } else if (census_.use_count() > kMaxIncomingCalls) {
       call->Finish({RpcStatus::kResourceExhausted, "too many open calls"});
     } else {
-      handler->second(IdentifyCaller(state->context()), std::move(call));
+      method->second.handler(IdentifyCaller(state->context()), std::move(call));
     }
   }
 
   Reactor& reactor_;
   std::shared_ptr<Mailbox> mailbox_;
   std::shared_ptr<void> census_ = std::make_shared<char>();  // Every incoming call holds a copy.
-  std::map<std::string, Handler> handlers_;
+  std::map<std::string, Method> methods_;
+  SharedTls tls_;
   RpcCredentials credentials_;
   grpc::ServerBuilder builder_;
   grpc::AsyncGenericService service_;
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor_;
   std::unique_ptr<grpc::Server> server_;
-  Listener::List listeners_;
+  std::unique_ptr<ControlPort> port_;
   std::thread poller_;
 };
 
@@ -239,15 +267,15 @@ Rpc::Rpc(Reactor& reactor) {
 Rpc::~Rpc() = default;
 
 Status Rpc::UseTls(const TlsContext& tls) { return runtime_->UseTls(tls); }
-Status Rpc::Listen(const std::vector<std::string>& bind, int port) {
-  return runtime_->Listen(bind, port);
+Status Rpc::Listen(const std::vector<std::string>& bind, int port, Check welcome) {
+  return runtime_->Listen(bind, port, std::move(welcome));
 }
-void Rpc::Serve(std::string_view method, Handler handler) {
-  runtime_->Serve(method, std::move(handler));
+void Rpc::Serve(std::string_view method, Check screen, Handler handler) {
+  runtime_->Serve(method, std::move(screen), std::move(handler));
 }
 std::unique_ptr<RpcCall> Rpc::Call(const SocketAddress& server, std::string_view method,
-                                   const Login& login) {
-  return runtime_->Call(server, method, login);
+                                   const Login& login, Duration patience) {
+  return runtime_->Call(server, method, login, patience);
 }
 
 }  // namespace redoubt

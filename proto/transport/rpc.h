@@ -65,8 +65,13 @@ class RpcCall {
 class Rpc {
  public:
   static constexpr long kMaxIncomingCalls = 2048;
+  // After a partition, TCP's retransmissions back off for seconds. A new connection is quicker, so
+  // a silent one is given up early.
+  static constexpr Millis kPatience{1500};
 
   using Handler = std::function<void(const Caller&, std::unique_ptr<RpcCall>)>;
+  // An error is for the caller to read.
+  using Check = std::function<Status(const Caller&)>;
 
   explicit Rpc(Reactor& reactor);
   ~Rpc();
@@ -74,14 +79,17 @@ class Rpc {
   // Before Listen and Call: both ends of every call then have to show a certificate. Used again,
   // it renews the certificates within a few seconds.
   Status UseTls(const TlsContext& tls);
-  // At most once. `bind` is as for Listener::OpenTcp.
-  Status Listen(const std::vector<std::string>& bind, int port);
-  // `method` is as on the wire: "/redoubt.v1.Control/Exchange".
-  void Serve(std::string_view method, Handler handler);
+  // At most once. `bind` is as for Listener::OpenTcp. `welcome` may be null; it is asked at accept
+  // about a caller on another host, which has no login yet.
+  Status Listen(const std::vector<std::string>& bind, int port, Check welcome);
+  // `method` is as on the wire: "/redoubt.v1.Control/Exchange". gRPC gets a connection only if its
+  // first call passes `screen`. Later calls are not screened, so the handler must check each.
+  void Serve(std::string_view method, Check screen, Handler handler);
 
-  // Over a new connection, and with one attempt: gRPC's own retries wait a second and more.
+  // Over a new connection, and with one attempt: gRPC's own retries wait a second and more. The
+  // call fails if the server's process shows no life for `patience`.
   std::unique_ptr<RpcCall> Call(const SocketAddress& server, std::string_view method,
-                                const Login& login);
+                                const Login& login, Duration patience = kPatience);
 
  private:
   class Runtime;

@@ -6,12 +6,10 @@
 
 #include <deque>
 
+#include "proto/transport/first_call.h"
 #include "proto/transport/rpc.h"
 
 namespace redoubt {
-
-inline constexpr const char* kUserKey = "redoubt-user-bin";
-inline constexpr const char* kPasswordKey = "redoubt-password-bin";
 
 // The tag of every operation. It is deleted after it ran, or in place of running.
 using Completion = std::function<void(bool ok)>;

@@ -20,18 +20,14 @@ Status RpcCredentials::PemFile::Replace(std::string_view text) {
 
 Status RpcCredentials::UseTls(const TlsContext::Pem& pem) {
   REDOUBT_TRY(authorities_.Replace(pem.authorities));
-  REDOUBT_TRY(server_identity_.Replace(pem.server_identity));
   REDOUBT_TRY(client_identity_.Replace(pem.client_identity));
   if (std::exchange(encrypted_, true)) return Ok();
 
-  grpc::experimental::TlsServerCredentialsOptions serving(Watch(server_identity_));
-  serving.watch_root_certs();
-  serving.watch_identity_key_cert_pairs();
-  serving.set_cert_request_type(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-  server = grpc::experimental::TlsServerCredentials(serving);
-
   grpc::experimental::TlsChannelCredentialsOptions calling;
-  calling.set_certificate_provider(Watch(client_identity_));
+  calling.set_certificate_provider(
+      std::make_shared<grpc::experimental::FileWatcherCertificateProvider>(
+          client_identity_.path(), client_identity_.path(), authorities_.path(),
+          /*refresh_interval_sec=*/1));
   calling.watch_root_certs();
   calling.watch_identity_key_cert_pairs();
   // The chain is verified, but as on the data port no host name is.
@@ -39,13 +35,7 @@ Status RpcCredentials::UseTls(const TlsContext::Pem& pem) {
   calling.set_certificate_verifier(std::make_shared<grpc::experimental::NoOpCertificateVerifier>());
   calling.set_check_call_host(false);
   client = grpc::experimental::TlsCredentials(calling);
-  return server != nullptr && client != nullptr ? Ok() : Error("gRPC refuses the TLS settings");
-}
-
-std::shared_ptr<grpc::experimental::CertificateProviderInterface> RpcCredentials::Watch(
-    const PemFile& identity) const {
-  return std::make_shared<grpc::experimental::FileWatcherCertificateProvider>(
-      identity.path(), identity.path(), authorities_.path(), /*refresh_interval_sec=*/1);
+  return client != nullptr ? Ok() : Error("gRPC refuses the TLS settings");
 }
 
 }  // namespace redoubt

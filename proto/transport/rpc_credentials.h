@@ -2,7 +2,6 @@
 #pragma once
 
 #include <grpcpp/security/credentials.h>
-#include <grpcpp/security/server_credentials.h>
 
 #include <memory>
 #include <string>
@@ -12,12 +11,11 @@
 
 namespace redoubt {
 
-// Those of both ends: plain text, until UseTls.
+// Those of the calls that we make: plain text, until UseTls.
 class RpcCredentials {
  public:
   Status UseTls(const TlsContext::Pem& pem);
 
-  std::shared_ptr<grpc::ServerCredentials> server = grpc::InsecureServerCredentials();
   std::shared_ptr<grpc::ChannelCredentials> client = grpc::InsecureChannelCredentials();
 
  private:
@@ -32,11 +30,7 @@ class RpcCredentials {
     Fd file_;
   };
 
-  std::shared_ptr<grpc::experimental::CertificateProviderInterface> Watch(
-      const PemFile& identity) const;
-
   PemFile authorities_;
-  PemFile server_identity_;
   PemFile client_identity_;
   bool encrypted_ = false;
 };

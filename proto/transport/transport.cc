@@ -11,6 +11,7 @@ namespace {
 constexpr Duration kSweepInterval = Seconds(5);
 constexpr Duration kAdmissionTimeout = Seconds(5);
 constexpr Duration kIdleLinkTimeout = Seconds(60);
+constexpr Duration kCallBackInterval = Millis(20);
 constexpr size_t kMaxLinks = 8192;
 
 // A control port, and the group whose credentials go there: none for a sentinel.
@@ -34,15 +35,14 @@ class Transport::Streams {
  public:
   Streams(Reactor& reactor, TransportOptions options)
       : reactor_(reactor), options_(std::move(options)), rpc_(reactor), sweep_(reactor) {
-    rpc_.Serve(kExchangeMethod, [this](const Caller& caller, std::unique_ptr<RpcCall> call) {
-      Accept(caller, std::move(call));
-    });
+    rpc_.Serve(kExchangeMethod, std::bind_front(&Streams::Screen, this),
+               std::bind_front(&Streams::Accept, this));
     sweep_.Every(kSweepInterval, [this] { Sweep(); });
   }
 
   Status Listen() {
     if (options_.tls != nullptr) REDOUBT_TRY(rpc_.UseTls(*options_.tls));
-    return rpc_.Listen(options_.bind, options_.port);
+    return rpc_.Listen(options_.bind, options_.port, options_.welcome);
   }
   Rpc& rpc() { return rpc_; }
 
@@ -52,6 +52,10 @@ class Transport::Streams {
     if (!envelope.from_sentinel()) {
       const auto path = return_paths_.find(KeyOf(envelope.to()));
       if (path != return_paths_.end() && incoming_.at(path->second).call->Write(bytes)) return;
+    }
+    for (const auto& [serial, member] : listeners_) {
+      if (!send.to_sentinel && member == KeyOf(envelope.to()))
+        incoming_.at(serial).call->Write(bytes);
     }
     Link* link = LinkTo(envelope.to(), send.to_sentinel ? std::string() : envelope.group());
     if (link != nullptr) link->Send(std::move(bytes), options_.login(send));
@@ -77,6 +81,7 @@ class Transport::Streams {
     MonoTime opened_at;
     // (from_sentinel, group) of the last envelope admitted.
     std::optional<std::pair<bool, std::string>> admitted_as;
+    bool only_listens = false;
     PeerKey sender;
   };
 
@@ -102,6 +107,16 @@ class Transport::Streams {
                 .first->second;
   }
 
+  bool MayListen(const Caller& caller) const {
+    return options_.may_listen && options_.may_listen(caller);
+  }
+
+  Status Screen(const Caller& caller) const {
+    if (MayListen(caller)) return Ok();
+    if (!options_.screen && !caller.login.password.empty()) return Ok();
+    return options_.screen ? options_.screen(caller) : options_.admit(caller, v1::Envelope());
+  }
+
   void Accept(const Caller& caller, std::unique_ptr<RpcCall> call) {
     const uint64_t serial = ++accepted_;
     call->Read([this, serial](const std::string& bytes) { Receive(serial, bytes); },
@@ -119,21 +134,48 @@ class Transport::Streams {
       if (!Admit(serial, stream.caller, envelope)) return;
       stream.admitted_as = std::move(kind);
     }
+    const bool calls_back =
+        options_.may_listen && envelope.body_case() == v1::Envelope::BODY_NOT_SET;
+    if (stream.only_listens || calls_back)
+      return AddListener(serial, envelope.from_id(), calls_back);
     if (PeerKey sender = KeyOf(envelope.from()); sender != stream.sender) {
       ForgetReturnPath(serial);
       stream.sender = std::move(sender);
+      HurryLinksTo(stream.sender);
     }
     return_paths_[stream.sender] = serial;
     options_.on_envelope(envelope);
   }
 
+  void AddListener(uint64_t serial, uint64_t claimed_id, bool calls_back) {
+    const std::optional<v1::Envelope> call = options_.address_member(claimed_id);
+    if (!call) return;
+    listeners_[serial] = KeyOf(call->to());
+    Link* link = calls_back ? nullptr : LinkTo(call->to(), call->group());
+    // The pause keeps a listener from filling the link's queue.
+    if (link == nullptr || link->last_used() + kCallBackInterval > MonoClock::now()) return;
+    link->Send(call->SerializeAsString(), options_.login({*call}));
+  }
+
   // Ends the stream if not.
   bool Admit(uint64_t serial, const Caller& caller, const v1::Envelope& envelope) {
     const Status admitted = options_.admit(caller, envelope);
-    if (admitted.ok()) return true;
+    const bool only_listens = !admitted.ok() && !envelope.from_sentinel() && MayListen(caller);
+    incoming_.at(serial).only_listens = only_listens;
+    if (only_listens) ForgetReturnPath(serial);
+    if (admitted.ok() || only_listens) return true;
     log::Verbose("Refused a control call from {}: {}", caller.host, admitted.message());
     Drop(serial, {RpcStatus::kUnauthenticated, std::string(admitted.message())});
     return false;
+  }
+
+  // A peer that opens a stream is back.
+  void HurryLinksTo(const PeerKey& peer) {
+    for (auto link = links_.lower_bound(peer);
+         link != links_.end() && link->first.host == peer.host && link->first.port == peer.port;
+         ++link) {
+      link->second.Hurry();
+    }
   }
 
   void ForgetReturnPath(uint64_t serial) {
@@ -145,6 +187,7 @@ class Transport::Streams {
     ForgetReturnPath(serial);
     incoming_.at(serial).call->Finish(std::move(status));
     incoming_.erase(serial);
+    listeners_.erase(serial);
   }
 
   void Sweep() {
@@ -163,6 +206,7 @@ class Transport::Streams {
   std::map<PeerKey, Link> links_;
   std::map<uint64_t, Incoming> incoming_;
   std::map<PeerKey, uint64_t> return_paths_;  // The incoming stream that each peer last used.
+  std::map<uint64_t, PeerKey> listeners_;     // The member that each of these streams claims to be.
   uint64_t accepted_ = 0;
   Timer sweep_;
 };

@@ -1,5 +1,7 @@
 #include "node/server/clients/gateway.h"
 
+#include <algorithm>
+
 #include "common/log.h"
 #include "common/process.h"
 #include "node/server/clients/authenticator.h"
@@ -11,8 +13,10 @@
 namespace redoubt {
 namespace {
 
-// For listeners, files, the control plane and replication.
-constexpr int64_t kOtherDescriptors = 96;
+// For listeners, files and replication; the guests of the control and metrics ports; the control
+// plane's streams; and what listeners leave free.
+constexpr int64_t kOtherDescriptors = 64 + 96 + 64 + 32;
+constexpr int64_t kDescriptorsPerIoThread = 6;
 
 constexpr std::string_view kTooManyClients = "-ERR max number of clients reached\r\n";
 constexpr std::string_view kProtectedMode =
@@ -20,6 +24,13 @@ constexpr std::string_view kProtectedMode =
     "is set for the default user. Only local connections are accepted. Set 'requirepass', or, if "
     "nobody untrusted can reach this server, set 'protected-mode no' in its config or with CONFIG "
     "SET from a local connection.\r\n";
+
+// Without a password, TLS may be all the login there is. Any input shows that its handshake is
+// over.
+bool HasLoggedIn(const Client& client) {
+  return client.authenticated &&
+         (client.last_command != nullptr || !client.connection->input().empty());
+}
 
 }  // namespace
 
@@ -32,7 +43,13 @@ Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& 
       tls_(tls),
       max_clients_(config.Integer("maxclients")),
       keepalive_seconds_(config.Integer("tcp-keepalive")),
-      protected_mode_(config.Flag("protected-mode")) {
+      protected_mode_(config.Flag("protected-mode")),
+      other_descriptors_(kOtherDescriptors +
+                         kDescriptorsPerIoThread * config.Integer("io-threads")),
+      logins_(reactor, [&clients](uint64_t id) {
+        const Client* client = clients.Find(id);
+        return client != nullptr && !HasLoggedIn(*client) ? client->connection : nullptr;
+      }) {
   info.Add("stats", [this](InfoWriter& out) {
     out.Field("total_connections_received", accepted_);
     out.Field("rejected_connections", rejected_);
@@ -42,7 +59,7 @@ Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& 
 
 Status Gateway::Open() {
   if (const Status fits = FitDescriptorLimit(); !fits.ok()) {
-    const int64_t most = RaiseDescriptorLimit(0) - kOtherDescriptors;
+    const int64_t most = ClientsWithin(RaiseDescriptorLimit(0));
     if (most < 1) return Error("the limit on open files is too low; raise 'ulimit -n'");
     log::Warning(
         "Lowering maxclients to {}, as the limit on open files allows no more; raise 'ulimit -n'",
@@ -79,8 +96,14 @@ Status Gateway::OpenTcp(bool encrypted) {
   return Ok();
 }
 
+// Under a very low limit, clients still get a share.
+int64_t Gateway::ClientsWithin(int64_t descriptors) const {
+  constexpr int64_t kFewestOthers = 96;
+  return std::max(descriptors - other_descriptors_, (descriptors - kFewestOthers) / 4);
+}
+
 Status Gateway::FitDescriptorLimit() {
-  const int64_t most = RaiseDescriptorLimit(max_clients_ + kOtherDescriptors) - kOtherDescriptors;
+  const int64_t most = ClientsWithin(RaiseDescriptorLimit(max_clients_ + other_descriptors_));
   if (most >= max_clients_) return Ok();
   return Error(
       "The operating system is not able to handle the specified number of clients, try with {}",
@@ -89,11 +112,10 @@ Status Gateway::FitDescriptorLimit() {
 
 void Gateway::Admit(Fd socket, bool encrypted) {
   std::string_view refusal;
-  if (std::ssize(clients_.all()) >= max_clients_) {
-    refusal = kTooManyClients;
-  } else if (protected_mode_ && authenticator_.open() &&
-             !SocketAddress::OfPeer(socket.get()).IsLocal()) {
+  if (protected_mode_ && authenticator_.open() && !SocketAddress::OfPeer(socket.get()).IsLocal()) {
     refusal = kProtectedMode;
+  } else if (std::ssize(clients_.all()) >= max_clients_ && !logins_.MakeRoom()) {
+    refusal = kTooManyClients;
   }
   if (!refusal.empty()) {
     ++rejected_;
@@ -102,8 +124,10 @@ void Gateway::Admit(Fd socket, bool encrypted) {
   }
   ++accepted_;
   SetKeepAlive(socket.get(), static_cast<int>(keepalive_seconds_));
-  authenticator_.Greet(
-      clients_.Accept(std::move(socket), encrypted ? tls_.context()->Accept() : nullptr));
+  Client& client =
+      clients_.Accept(std::move(socket), encrypted ? tls_.context()->Accept() : nullptr);
+  authenticator_.Greet(client);
+  if (!client.authenticated || encrypted) logins_.Add(client.id, *client.connection, max_clients_);
 }
 
 }  // namespace redoubt

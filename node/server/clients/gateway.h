@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "common/net/listener.h"
+#include "common/net/login_watch.h"
 
 namespace redoubt {
 
@@ -14,6 +15,7 @@ class InfoRegistry;
 class TlsSettings;
 
 // Listens on the configured addresses, and turns away whom `maxclients` or protected mode forbid.
+// At `maxclients`, a client that has not logged in gives way to a newcomer.
 class Gateway {
  public:
   Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
@@ -23,6 +25,7 @@ class Gateway {
 
  private:
   Status OpenTcp(bool encrypted);
+  int64_t ClientsWithin(int64_t descriptors) const;
   Status FitDescriptorLimit();
   void Admit(Fd socket, bool encrypted);
 
@@ -34,6 +37,8 @@ class Gateway {
   const int64_t& max_clients_;
   const int64_t& keepalive_seconds_;
   const bool& protected_mode_;
+  const int64_t other_descriptors_;
+  LoginWatch logins_;
   Listener::List tcp_;
   Listener::List encrypted_tcp_;
   std::unique_ptr<Listener> unix_;

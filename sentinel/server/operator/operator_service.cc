@@ -21,6 +21,15 @@ std::string_view PermissionFor(const v1::Command& command) {
   return "sentinel|set";
 }
 
+// Whether the caller may make any call at all. Which right it needs shows only in its request.
+Status ScreenOperator(const Driver& driver, const Caller& caller) {
+  for (const char* permission : {"sentinel|set", "sentinel|monitor", "sentinel|remove",
+                                 "sentinel|failover", "sentinel|reset"}) {
+    if (driver.Admit(caller, permission).ok()) return Ok();
+  }
+  return driver.Admit(caller, kLookPermission);
+}
+
 }  // namespace
 
 OperatorService::OperatorService(Reactor& reactor, Driver& driver, EventLog& events)
@@ -58,7 +67,8 @@ void OperatorService::Serve(std::string_view method,
     call->Read(on_request, nullptr);
     sessions_[id] = {caller, std::move(call), MonoClock::now()};
   };
-  driver_.rpc().Serve(fmt::format("/redoubt.v1.Operator/{}", method), accept);
+  driver_.rpc().Serve(fmt::format("/redoubt.v1.Operator/{}", method),
+                      std::bind_front(ScreenOperator, std::cref(driver_)), accept);
 }
 
 bool OperatorService::Authorize(uint64_t id, std::string_view permission) {

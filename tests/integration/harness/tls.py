@@ -7,13 +7,15 @@ import subprocess
 class Authority:
     """A certificate authority, and one certificate of it that names no host of ours."""
 
-    def __init__(self, directory):
+    def __init__(self, directory, usage=None):
+        """`usage` restricts that certificate, as "serverAuth" does."""
         self.ca, self.cert, self.key = (directory / name for name in ("ca.crt", "a.crt", "a.key"))
         self.locked_key = directory / "locked.key"
         new = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
         for command in (f"{new} -subj /CN={directory.name} -keyout ca.key -out ca.crt",
                         f"{new} -subj /CN=member -keyout a.key -out a.crt -CA ca.crt -CAkey ca.key "
-                        "-addext basicConstraints=critical,CA:FALSE",
+                        "-addext basicConstraints=critical,CA:FALSE"
+                        + (f" -addext extendedKeyUsage={usage}" if usage else ""),
                         "pkey -in a.key -out locked.key -aes128 -passout pass:hunter2"):
             subprocess.run(["openssl", *command.split()], cwd=directory, check=True,
                            capture_output=True)
