@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from harness import DEADLINE, wait_until
-from harness.binaries import go_binary
+from harness.binaries import go_binary, go_is_too_old_for
 from harness.group import Group
 from test_scripts import ENDLESS, SPIN, await_busy
 
@@ -65,9 +65,16 @@ def finish(program):
     assert program.wait(PATIENCE) == 0
 
 
+def rueidis(fleet):
+    if go_is_too_old_for(PROGRAMS / "rueidis"):
+        pytest.skip("this machine's Go is too old for rueidis")
+    return [go_binary(PROGRAMS / "rueidis", fleet.directory)]
+
+
 CLIENTS = {
     "redis-py": lambda _: [sys.executable, PROGRAMS / "redis_py_client.py"],
     "go-redis": lambda fleet: [go_binary(PROGRAMS / "go_redis", fleet.directory)],
+    "rueidis": rueidis,
     "ruby": lambda _: ["ruby", PROGRAMS / "ruby_client.rb"],
     "predis": lambda _: ["php", "-d", "error_reporting=E_ERROR", PROGRAMS / "predis_client.php"],
 }

@@ -10,6 +10,7 @@
 #include <unordered_map>
 
 #include "common/net/reactor.h"
+#include "common/resp/tracking_options.h"
 #include "common/string_map.h"
 #include "node/server/dispatch/dispatcher.h"
 #include "node/server/tracking/tracked_keys.h"
@@ -21,16 +22,7 @@ class InfoRegistry;
 
 class Tracking : private CommandObserver, private ChangeListener {
  public:
-  struct Options {
-    int64_t redirect = 0;  // The id of the client that gets the messages, if it is another.
-    bool broadcast = false;
-    bool opt_in = false;
-    bool opt_out = false;
-    bool no_loop = false;
-    std::set<std::string> prefixes;  // For `broadcast`; none overlaps another.
-    bool redirect_broken = false;
-    bool caching_chosen = false;  // CLIENT CACHING came just before.
-  };
+  using Options = TrackingOptions;
 
   Tracking(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
            Clients& clients, Dispatcher& dispatcher);

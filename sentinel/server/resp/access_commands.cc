@@ -1,20 +1,13 @@
 #include "sentinel/server/resp/access_commands.h"
 
-#include <algorithm>
-
 #include "common/acl/categories.h"
 #include "common/text.h"
 
 namespace redoubt::sentinel {
 namespace {
 
-// Rules that were written for Redis Sentinel may name these.
-constexpr std::string_view kOnlyInRedisSentinel[] = {
-    "client|caching",  "client|getredir",     "client|no-evict",
-    "client|no-touch", "client|pause",        "client|reply",
-    "client|tracking", "client|trackinginfo", "client|unblock",
-    "client|unpause",  "command|docs",        "command|getkeysandflags",
-    "command|getkeys", "sentinel|debug",      "sentinel|simulate-failure"};
+// Rules that were written for Redis 7.2's sentinel may name it.
+constexpr std::string_view kOnlyInRedisSentinel = "client|no-touch";
 
 Status WhoAmI(Client& client, Args /*args*/) {
   client.reply().Bulk(client.user->name());
@@ -77,7 +70,7 @@ AclDialect AccessCommands::Dialect() const {
     using enum AclDialect::Name;
     if (table.Find(name) != nullptr)
       return table.SubcommandsOf(ToLower(name)).empty() ? kCommand : kContainer;
-    return std::ranges::count(kOnlyInRedisSentinel, ToLower(name)) != 0 ? kCommand : kUnknown;
+    return EqualsIgnoreCase(name, kOnlyInRedisSentinel) ? kCommand : kUnknown;
   };
   return {look_up, options_.all_channels_at_first};
 }

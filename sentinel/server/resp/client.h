@@ -1,12 +1,14 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <string>
 
 #include "common/acl/users.h"
 #include "common/clock.h"
 #include "common/net/connection.h"
 #include "common/resp/request_parser.h"
+#include "common/resp/tracking_options.h"
 #include "common/resp/writer.h"
 
 namespace redoubt::sentinel {
@@ -34,6 +36,11 @@ class Client final : public Connection {
   MonoTime connected_at = MonoClock::now();
   MonoTime active_at = connected_at;
   RequestParser parser;
+  std::unique_ptr<TrackingOptions> tracking;
+  bool no_evict = false;
+  bool replies_off = false;
+  bool skips_next_reply = false;
+  bool muted = false;      // The reply to the present command is dropped.
   bool suspended = false;  // Its next request waits; see FrontEnd::Suspend.
   bool dismissed = false;  // It is closed once the running command has replied.
 

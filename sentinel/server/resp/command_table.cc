@@ -32,10 +32,16 @@ void CommandTable::Add(std::initializer_list<Command> commands) {
     Insert(std::string(command.name), command);
     if (!command.is_subcommand()) continue;
     const std::string parent(command.name.substr(0, command.name.find('|')));
-    Insert(parent, {.arity = -2, .categories = "@slow"});
-    Insert(parent + "|help", {"", 2, "@slow", ": Print this help.",
-                              std::bind_front(&CommandTable::Help, this, parent)});
+    Insert(parent, {"", -2, parent == "sentinel" ? kAdmin : "@slow", ": See its HELP."});
+    const bool of_connection = parent == "client" || parent == "command";
+    Insert(parent + "|help",
+           {"", 2, of_connection ? "@slow @connection" : "@slow", ": Print this help.",
+            std::bind_front(&CommandTable::Help, this, parent)});
   }
+}
+
+void CommandTable::AddAlias(std::string_view alias, std::string_view name) {
+  Insert(std::string(alias), *Find(name));
 }
 
 const Command* CommandTable::Find(std::string_view name) const {
@@ -85,7 +91,7 @@ Status CommandTable::Help(std::string_view parent, Client& client, Args /*args*/
     const size_t colon = command->help.find(": ");
     reply.Simple(fmt::format("{}{}{}", ToUpper(command->name.substr(parent.size() + 1)),
                              colon == 0 ? "" : " ", command->help.substr(0, colon)));
-    reply.Simple(fmt::format("    {}", command->help.substr(colon + 2)));
+    reply.Simple(fmt::format("    {}", command->summary()));
   }
   return Ok();
 }

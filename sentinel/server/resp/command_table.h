@@ -26,12 +26,13 @@ struct Command {
   std::string_view name;  // In lower case; a subcommand is "sentinel|master".
   int arity;              // Of all words. If negative, at least so many.
   std::string_view categories;
-  std::string_view help;  // Of a subcommand: its arguments, a colon, and what it does.
+  std::string_view help;  // A subcommand's arguments, a colon, and what it does.
   // Gets the words after the name. It writes its reply, unless it fails.
   std::function<Status(Client&, Args)> run;
   uint8_t flags = 0;
 
   bool is_subcommand() const { return name.find('|') != std::string_view::npos; }
+  std::string_view summary() const { return help.substr(help.find(": ") + 2); }
   // Nothing if the user may make this request.
   std::optional<Denial> Judge(const AclUser& user, Args words) const;
 };
@@ -40,6 +41,7 @@ class CommandTable {
  public:
   // A command that has subcommands needs no row of its own, and gets a HELP.
   void Add(std::initializer_list<Command> commands);
+  void AddAlias(std::string_view alias, std::string_view name);
 
   // The row for a request, or the error that Redis gives.
   Result<const Command*> Resolve(Args words) const;

@@ -8,6 +8,7 @@
 namespace redoubt::sentinel {
 
 inline constexpr std::string_view kSlowConnection = "@slow @connection";
+inline constexpr ErrorText kSyntax{"ERR syntax error"};
 inline constexpr ErrorText kNoSuchGroup{"ERR No such master with that name"};
 
 // HELLO, AUTH, PING, QUIT, CLIENT, and pub/sub.
@@ -21,7 +22,7 @@ void AddTopologyCommands(FrontEnd& front, const SentinelMachine& machine,
 void AddChangeCommands(FrontEnd& front, Driver& driver, SentinelOptions& options,
                        const Overrides& overrides);
 
-// INFO, COMMAND, LATENCY, SHUTDOWN and SENTINEL PENDING-SCRIPTS.
+// INFO, COMMAND, LATENCY, SHUTDOWN, and SENTINEL PENDING-SCRIPTS, SIMULATE-FAILURE and DEBUG.
 struct ServerParts {
   Reactor& reactor;
   const SentinelOptions& options;
@@ -30,5 +31,10 @@ struct ServerParts {
   const ScriptRunner& scripts;
 };
 void AddServerCommands(FrontEnd& front, const ServerParts& parts);
+
+// Parts of the families above, which add them.
+void AddClientCommands(FrontEnd& front);
+void AddIntrospectionCommands(CommandTable& table);
+void AddDrillCommands(FrontEnd& front);
 
 }  // namespace redoubt::sentinel

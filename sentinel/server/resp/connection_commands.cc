@@ -11,10 +11,8 @@ namespace {
 constexpr size_t kMaxSubscriptions = 1024;
 constexpr size_t kMaxTopicBytes = 1024;
 constexpr std::string_view kFast = "@fast @connection";
-constexpr std::string_view kClientAdmin = "@admin @slow @dangerous @connection";
 constexpr std::string_view kPubSub = "@pubsub @slow";
 
-constexpr ErrorText kSyntax{"ERR syntax error"};
 constexpr ErrorText kBadName{
     "ERR Client names cannot contain spaces, newlines or special characters."};
 
@@ -157,59 +155,6 @@ Status SetInfo(Client& client, Args args) {
   return Ok();
 }
 
-// Whether `client` passes the pairs that CLIENT KILL and CLIENT LIST take.
-Result<bool> Matches(const Subscriptions& subscriptions, Client& client, Args filters) {
-  if (filters.size() % 2 != 0) return kSyntax;
-  bool matches = true;
-  for (size_t i = 0; i < filters.size(); i += 2) {
-    const std::string filter = ToLower(filters[i]);
-    const std::string_view value = filters[i + 1];
-    if (filter == "id") {
-      matches &= ParseUnsigned(value) == client.id;
-    } else if (filter == "addr") {
-      matches &= value == SocketAddress::OfPeer(client.fd()).ToString();
-    } else if (filter == "user") {
-      matches &= value == client.user_name();
-    } else if (filter == "type") {
-      matches &= EqualsIgnoreCase(value, subscriptions.IsSubscribed(&client) ? "pubsub" : "normal");
-    } else {
-      return kSyntax;
-    }
-  }
-  return matches;
-}
-
-Status ClientInfo(FrontEnd& front, Client& client, Args /*args*/) {
-  client.reply().Verbatim(front.Describe(client) + "\n");
-  return Ok();
-}
-
-Status ClientList(FrontEnd& front, Client& client, Args filters) {
-  std::string lines;
-  for (const auto& [id, other] : front.clients()) {
-    REDOUBT_TRY_ASSIGN(const bool wanted, Matches(front.subscriptions(), *other, filters));
-    if (wanted) lines += front.Describe(*other) + "\n";
-  }
-  client.reply().Verbatim(lines);
-  return Ok();
-}
-
-Status ClientKill(FrontEnd& front, Client& client, Args args) {
-  const std::string_view by_address[] = {"addr", args[0]};
-  const bool old_form = args.size() == 1;
-  int64_t killed = 0;
-  for (const auto& [id, other] : front.clients()) {
-    REDOUBT_TRY_ASSIGN(const bool wanted,
-                       Matches(front.subscriptions(), *other, old_form ? Args(by_address) : args));
-    if (!wanted || other == &client || other->closed()) continue;
-    other->Close();
-    ++killed;
-  }
-  if (old_form && killed == 0) return Error("ERR No such client");
-  old_form ? client.reply().Ok() : client.reply().Integer(killed);
-  return Ok();
-}
-
 }  // namespace
 
 void AddConnectionCommands(FrontEnd& front) {
@@ -218,28 +163,27 @@ void AddConnectionCommands(FrontEnd& front) {
   using std::bind_front;
   const auto topics = std::ref(front.subscriptions());
   front.commands().Add({
-      {"auth", -2, kFast, "", bind_front(Auth, std::ref(front)), kBeforeLogin},
-      {"hello", -1, kFast, "", bind_front(Hello, std::ref(front)), kBeforeLogin},
-      {"ping", -1, kFast, "", bind_front(Ping, topics), kWhileSubscribed},
-      {"quit", -1, kFast, "", Quit, kBeforeLogin | kWhileSubscribed},
-      {"subscribe", -2, kPubSub, "", bind_front(Subscribe, topics, kChannel), kWhileSubscribed},
-      {"psubscribe", -2, kPubSub, "", bind_front(Subscribe, topics, kPattern), kWhileSubscribed},
-      {"unsubscribe", -1, kPubSub, "", bind_front(Unsubscribe, topics, kChannel), kWhileSubscribed},
-      {"punsubscribe", -1, kPubSub, "", bind_front(Unsubscribe, topics, kPattern),
+      {"auth", -2, kFast, ": Log in.", bind_front(Auth, std::ref(front)), kBeforeLogin},
+      {"hello", -1, kFast, ": Choose the protocol, and perhaps log in.",
+       bind_front(Hello, std::ref(front)), kBeforeLogin},
+      {"ping", -1, kFast, ": Show life.", bind_front(Ping, topics), kWhileSubscribed},
+      {"quit", -1, kFast, ": Close this connection.", Quit, kBeforeLogin | kWhileSubscribed},
+      {"subscribe", -2, kPubSub, ": Listen for events by name.",
+       bind_front(Subscribe, topics, kChannel), kWhileSubscribed},
+      {"psubscribe", -2, kPubSub, ": Listen for events by pattern.",
+       bind_front(Subscribe, topics, kPattern), kWhileSubscribed},
+      {"unsubscribe", -1, kPubSub, ": Undo SUBSCRIBE.", bind_front(Unsubscribe, topics, kChannel),
        kWhileSubscribed},
-      {"publish", 3, "@pubsub @fast", "", RefusePublish},
+      {"punsubscribe", -1, kPubSub, ": Undo PSUBSCRIBE.", bind_front(Unsubscribe, topics, kPattern),
+       kWhileSubscribed},
+      {"publish", 3, "@pubsub @fast", ": Refused, as only the sentinel publishes.", RefusePublish},
       {"client|id", 2, kSlowConnection, ": Give this connection's id.", ClientId},
       {"client|getname", 2, kSlowConnection, ": Give this connection's name.", GetName},
       {"client|setname", 3, kSlowConnection, "<name>: Name this connection.", SetName},
       {"client|setinfo", 4, kSlowConnection, "LIB-NAME|LIB-VER <value>: Name the client library.",
        SetInfo},
-      {"client|info", 2, kSlowConnection, ": Describe this connection.",
-       bind_front(ClientInfo, std::ref(front))},
-      {"client|list", -2, kClientAdmin, "[ID|ADDR|USER|TYPE <value> ...]: Describe connections.",
-       bind_front(ClientList, std::ref(front))},
-      {"client|kill", -3, kClientAdmin, "ID|ADDR|USER|TYPE <value> ...: Close other connections.",
-       bind_front(ClientKill, std::ref(front))},
   });
+  AddClientCommands(front);
 }
 
 }  // namespace redoubt::sentinel

@@ -15,7 +15,11 @@ constexpr size_t kIdleBufferBytes = 16 << 10;
 }  // namespace
 
 FrontEnd::FrontEnd(Reactor& reactor, const SentinelOptions& options, const AnnouncedHosts& hosts)
-    : reactor_(reactor), options_(options), hosts_(hosts), idle_check_(reactor) {
+    : reactor_(reactor),
+      options_(options),
+      hosts_(hosts),
+      logins_(reactor, std::bind_front(&FrontEnd::FindBeforeLogin, this)),
+      idle_check_(reactor) {
   idle_check_.Every(Seconds(1), [this] { CloseIdle(); });
 }
 
@@ -37,16 +41,25 @@ Status FrontEnd::Listen() {
   return Ok();
 }
 
-Status FrontEnd::Welcome(int socket) const {
-  if (std::ssize(clients_) >= options_.max_clients)
-    return Error("ERR max number of clients reached");
+Status FrontEnd::Welcome(int socket) {
   if (options_.protected_mode && options_.users.default_user().needs_no_password() &&
       !SocketAddress::OfPeer(socket).IsLocal()) {
     return Error(
         "DENIED This sentinel is in protected mode and has no password, so it admits only "
         "loopback. Set 'requirepass' or 'protected-mode no' in its config.");
   }
+  if (std::ssize(clients_) >= options_.max_clients && !logins_.MakeRoom())
+    return Error("ERR max number of clients reached");
   return Ok();
+}
+
+Connection* FrontEnd::FindBeforeLogin(uint64_t id) const {
+  const auto found = clients_.find(id);
+  if (found == clients_.end()) return nullptr;
+  // Without a password, TLS may be all the login there is. Any input shows that its handshake is
+  // over.
+  Client* client = found->second;
+  return client->user == nullptr || client->active_at == client->connected_at ? client : nullptr;
 }
 
 void FrontEnd::Accept(Fd socket, bool encrypted) {
@@ -71,12 +84,13 @@ void FrontEnd::Accept(Fd socket, bool encrypted) {
   const AclUser& anybody = options_.users.default_user();
   if (anybody.needs_no_password()) client.user = &anybody;
   clients_[client.id] = &client;
+  if (client.user == nullptr || encrypted) logins_.Add(client.id, client, options_.max_clients);
 }
 
 void FrontEnd::Serve(Client& client) {
   client.active_at = MonoClock::now();
   ParsedArgs request;
-  for (int served = 0; !client.suspended && !client.closing(); ++served) {
+  for (int served = 0; !client.suspended && !client.closing() && !pause_.pending(); ++served) {
     if (served == kRequestsPerTurn) {
       reactor_.Post([resume = Suspend(client)] { resume([](RespWriter) {}); });
       break;
@@ -91,16 +105,25 @@ void FrontEnd::Serve(Client& client) {
       break;
     }
     client.Consume(parsed.bytes);
-    if (request.views.empty()) continue;
-    running_ = &client;
-    if (const Status done = Execute(client, request.views); !done.ok()) {
-      ++stats_.errors;
-      client.reply().Error(done.message());
-    }
-    running_ = nullptr;
-    if (client.dismissed) client.CloseWhenDrained();
+    if (!request.views.empty()) Answer(client, request.views);
   }
   Flush(client);
+}
+
+void FrontEnd::Answer(Client& client, Args words) {
+  const size_t earlier = client.output().size();
+  client.muted = std::exchange(client.skips_next_reply, false) || client.replies_off;
+  running_ = &client;
+  if (const Status done = Execute(client, words); !done.ok()) {
+    ++stats_.errors;
+    client.reply().Error(done.message());
+  }
+  running_ = nullptr;
+  if (client.muted) client.output().Truncate(earlier);
+  if (client.tracking != nullptr && client.last_command != "client|caching")
+    client.tracking->caching_chosen = false;
+  // Without a reply to send, nothing else would close it.
+  if (client.dismissed || client.closing()) client.CloseWhenDrained();
 }
 
 Status FrontEnd::Execute(Client& client, Args words) {
@@ -122,6 +145,8 @@ Status FrontEnd::Execute(Client& client, Args words) {
         command->name);
   }
   ++stats_.commands;
+  // As in Redis, CLIENT REPLY does not silence what confirms a subscription.
+  if (command->name.ends_with("subscribe")) client.muted = false;
   return command->run(client, words.subspan(command->is_subcommand() ? 2 : 1));
 }
 
@@ -142,17 +167,20 @@ void FrontEnd::Dismiss(Client& client) {
 
 std::string FrontEnd::Describe(Client& client) const {
   const MonoTime now = MonoClock::now();
+  const std::string flags =
+      fmt::format("{}{}{}", subscriptions_.IsSubscribed(&client) ? "P" : "",
+                  client.tracking != nullptr ? "t" : "", client.no_evict ? "e" : "");
   return fmt::format(
       "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db=0 sub={} psub={} ssub=0 "
-      "multi=-1 qbuf={} omem={} cmd={} user={} resp={} lib-name={} lib-ver={}",
+      "multi=-1 qbuf={} omem={} cmd={} user={} redir={} resp={} lib-name={} lib-ver={}",
       client.id, SocketAddress::OfPeer(client.fd()).ToString(),
       SocketAddress::OfLocalEnd(client.fd()).ToString(), client.fd(), client.name,
       ToSeconds(now - client.connected_at), ToSeconds(now - client.active_at),
-      subscriptions_.IsSubscribed(&client) ? 'P' : 'N',
-      subscriptions_.NamesOf(&client, Subscriptions::kChannel).size(),
+      flags.empty() ? "N" : flags, subscriptions_.NamesOf(&client, Subscriptions::kChannel).size(),
       subscriptions_.NamesOf(&client, Subscriptions::kPattern).size(), client.input().size(),
-      client.output().size(), client.last_command, client.user_name(), client.protocol,
-      client.library_name, client.library_version);
+      client.output().size(), client.last_command, client.user_name(),
+      RedirectOf(client.tracking.get()), client.protocol, client.library_name,
+      client.library_version);
 }
 
 FrontEnd::Resume FrontEnd::Suspend(Client& client) {
@@ -161,10 +189,22 @@ FrontEnd::Resume FrontEnd::Suspend(Client& client) {
     const auto found = clients_.find(id);
     if (found == clients_.end()) return;
     Client& resumed = *found->second;
+    const size_t earlier = resumed.output().size();
     write(resumed.reply());
+    if (resumed.muted) resumed.output().Truncate(earlier);
     resumed.suspended = false;
     Serve(resumed);
   };
+}
+
+void FrontEnd::Pause(Duration length) {
+  const MonoTime now = MonoClock::now();
+  paused_until_ = std::max(paused_until_, now + length);
+  pause_.After(paused_until_ - now, [this] {
+    for (const auto& [id, client] : clients_) {
+      if (!client->input().empty()) Serve(*client);
+    }
+  });
 }
 
 void FrontEnd::Flush(Client& client) {
@@ -184,6 +224,7 @@ void FrontEnd::OnPublish(const Publish& event) {
                            client.output().Append(frame);
                            Flush(client);
                          });
+  if (after_event_) after_event_(event);
 }
 
 void FrontEnd::CloseIdle() {
@@ -192,7 +233,7 @@ void FrontEnd::CloseIdle() {
   for (const auto& [id, client] : clients_) {
     client->TrimBuffers(kIdleBufferBytes);
     if (limit != Seconds(0) && now - client->active_at > limit && !client->suspended &&
-        !subscriptions_.IsSubscribed(client)) {
+        !pause_.pending() && !subscriptions_.IsSubscribed(client)) {
       client->Close();
     }
   }

@@ -10,6 +10,7 @@
 
 #include "common/acl/denial_log.h"
 #include "common/net/listener.h"
+#include "common/net/login_watch.h"
 #include "common/resp/subscriptions.h"
 #include "sentinel/server/announced_hosts.h"
 #include "sentinel/server/driver.h"
@@ -48,12 +49,21 @@ class FrontEnd final : public SentinelObserver {
   // For a command whose reply comes later. Never call the result from inside that command.
   Resume Suspend(Client& client);
 
+  // No client's command runs for that long. A shorter pause does not end a longer one.
+  void Pause(Duration length);
+
+  // The bits of SENTINEL SIMULATE-FAILURE.
+  uint32_t& drills() { return drills_; }
+  void AfterEachEvent(std::function<void(const Publish&)> hook) { after_event_ = std::move(hook); }
+
   void OnPublish(const Publish& event) override;
 
  private:
   void Accept(Fd socket, bool encrypted);
-  Status Welcome(int socket) const;
+  Status Welcome(int socket);
+  Connection* FindBeforeLogin(uint64_t id) const;
   void Serve(Client& client);
+  void Answer(Client& client, Args words);
   Status Execute(Client& client, Args words);
   static void Flush(Client& client);
   void CloseIdle();
@@ -68,7 +78,12 @@ class FrontEnd final : public SentinelObserver {
   AclLog denials_{options_.max_acl_log_entries};
   const Client* running_ = nullptr;  // Whose command.
   Listener::List listeners_;
+  LoginWatch logins_;
   Timer idle_check_;
+  Timer pause_{reactor_};
+  MonoTime paused_until_;
+  uint32_t drills_ = 0;
+  std::function<void(const Publish&)> after_event_;
 };
 
 }  // namespace redoubt::sentinel

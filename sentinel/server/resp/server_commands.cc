@@ -96,7 +96,7 @@ class Info {
     text += Field("sentinel_tilt_since_seconds", -1);
     text += Field("sentinel_running_scripts", parts_.scripts.running());
     text += Field("sentinel_scripts_queue_length", parts_.scripts.jobs().size());
-    text += Field("sentinel_simulate_failure_flags", 0);
+    text += Field("sentinel_simulate_failure_flags", front_.drills());
     text += Field("sentinel_is_leader", topology.leader == topology.id ? 1 : 0);
     text += Field("sentinel_term", topology.term);
     text += Field("sentinel_voters", topology.voters);
@@ -116,64 +116,6 @@ class Info {
   ServerParts parts_;
   MonoTime started_at_ = MonoClock::now();
 };
-
-void WriteWordSet(RespWriter reply, const std::vector<std::string>& words) {
-  reply.Set(words.size());
-  for (const std::string& word : words) reply.Simple(word);
-}
-
-void DescribeCommand(const CommandTable& table, const Command& command, RespWriter reply) {
-  const std::vector<std::string> categories =
-      SplitWords(command.categories).value_or(std::vector<std::string>());
-  std::vector<std::string> flags;
-  for (const std::string& category : categories) {
-    if (category == "@admin" || category == "@pubsub" || category == "@fast") {
-      flags.push_back(category.substr(1));
-    }
-  }
-  if ((command.flags & Command::kBeforeLogin) != 0) flags.emplace_back("no_auth");
-  reply.Array(10);
-  reply.Bulk(command.name);
-  reply.Integer(command.arity);
-  WriteWordSet(reply, flags);
-  for (int key_position = 0; key_position < 3; ++key_position) reply.Integer(0);
-  WriteWordSet(reply, categories);
-  reply.Set(0);  // Tips.
-  reply.Set(0);  // Key specifications.
-  const std::vector<const Command*> subcommands = table.SubcommandsOf(command.name);
-  reply.Array(subcommands.size());
-  for (const Command* subcommand : subcommands) DescribeCommand(table, *subcommand, reply);
-}
-
-std::vector<std::string_view> TopLevelNames(const CommandTable& table) {
-  std::vector<std::string_view> names;
-  for (const auto& [name, command] : table.all()) {
-    if (!command.is_subcommand()) names.push_back(name);
-  }
-  return names;
-}
-
-Status CommandInfo(const CommandTable& table, Client& client, Args names) {
-  const std::vector<std::string_view> all = TopLevelNames(table);
-  if (names.empty()) names = all;
-  client.reply().Array(names.size());
-  for (const std::string_view name : names) {
-    const Command* command = table.Find(name);
-    command == nullptr ? client.reply().Null() : DescribeCommand(table, *command, client.reply());
-  }
-  return Ok();
-}
-
-Status CommandCount(const CommandTable& table, Client& client, Args /*args*/) {
-  client.reply().Integer(std::ssize(TopLevelNames(table)));
-  return Ok();
-}
-
-Status CommandList(const CommandTable& table, Client& client, Args /*args*/) {
-  client.reply().Array(table.all().size());
-  for (const auto& [name, command] : table.all()) client.reply().Bulk(name);
-  return Ok();
-}
 
 Status PendingScripts(const ScriptRunner& scripts, Client& client, Args /*args*/) {
   const MonoTime now = MonoClock::now();
@@ -207,7 +149,7 @@ Status Shutdown(Reactor& reactor, Client& client, Args args) {
   for (const std::string_view word : args) {
     const std::string option = ToLower(word);
     if (option != "nosave" && option != "save" && option != "now" && option != "force") {
-      return Error("ERR syntax error");
+      return kSyntax;
     }
   }
   log::Notice("A client asked for a shutdown");
@@ -220,21 +162,17 @@ Status Shutdown(Reactor& reactor, Client& client, Args args) {
 
 void AddServerCommands(FrontEnd& front, const ServerParts& parts) {
   using std::bind_front;
-  const auto table = std::cref(front.commands());
   front.commands().Add({
-      {"info", -1, "@slow @dangerous", "", Info(front, parts)},
-      {"shutdown", -1, kAdmin, "", bind_front(Shutdown, std::ref(parts.reactor))},
+      {"info", -1, "@slow @dangerous", ": Describe this sentinel.", Info(front, parts)},
+      {"shutdown", -1, kAdmin, ": Stop this sentinel.",
+       bind_front(Shutdown, std::ref(parts.reactor))},
       {"latency|latest", 2, kAdmin, ": Always empty, as a sentinel records no stalls.",
        LatestStalls},
-      {"command", -1, kSlowConnection, "", bind_front(CommandInfo, table)},
-      {"command|info", -2, kSlowConnection, "[<name> ...]: Describe commands.",
-       bind_front(CommandInfo, table)},
-      {"command|count", 2, kSlowConnection, ": Count the commands.",
-       bind_front(CommandCount, table)},
-      {"command|list", 2, kSlowConnection, ": Name the commands.", bind_front(CommandList, table)},
       {"sentinel|pending-scripts", 2, kAdmin, ": List the scripts that run or wait.",
        bind_front(PendingScripts, std::cref(parts.scripts))},
   });
+  AddIntrospectionCommands(front.commands());
+  AddDrillCommands(front);
 }
 
 }  // namespace redoubt::sentinel

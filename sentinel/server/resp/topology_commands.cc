@@ -228,7 +228,8 @@ void AddTopologyCommands(FrontEnd& front, const SentinelMachine& machine,
   using Self = TopologyCommands;
   const auto to = [&](auto method) { return std::bind_front(method, Self(machine, hosts)); };
   front.commands().Add({
-      {"role", 1, "@admin @fast @dangerous", "", to(&Self::Role)},
+      {"role", 1, "@admin @fast @dangerous", ": Name the groups that this sentinel watches.",
+       to(&Self::Role)},
       {"sentinel|get-master-addr-by-name", 3, kAdmin, "<group>: Give the master's host and port.",
        to(&Self::MasterAddress)},
       {"sentinel|masters", 2, kAdmin, ": Describe the master of every group.", to(&Self::Masters)},
@@ -243,6 +244,12 @@ void AddTopologyCommands(FrontEnd& front, const SentinelMachine& machine,
        "<ip> <port> <epoch> <runid>: Say whether that master is down.", to(&Self::IsMasterDown)},
       {"sentinel|myid", 2, kAdmin, ": Give this sentinel's id.", to(&Self::MyId)},
   });
+  // Valkey's names.
+  front.commands().AddAlias("sentinel|primary", "sentinel|master");
+  front.commands().AddAlias("sentinel|primaries", "sentinel|masters");
+  front.commands().AddAlias("sentinel|get-primary-addr-by-name",
+                            "sentinel|get-master-addr-by-name");
+  front.commands().AddAlias("sentinel|is-primary-down-by-addr", "sentinel|is-master-down-by-addr");
 }
 
 }  // namespace redoubt::sentinel

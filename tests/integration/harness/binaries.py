@@ -1,6 +1,7 @@
 """Where the programs are: ours in $REDOUBT_BIN, Redis and Valkey in $REDOUBT_PEERS."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -25,6 +26,15 @@ def peer_binary(name):
     if not path.exists():
         raise PeerMissing(f"{path} is missing; run tests/install-peers or set REDOUBT_PEERS")
     return path
+
+
+def go_is_too_old_for(module):
+    """Whether the machine's Go is older than the one that the module's go.mod names."""
+    def version(text):
+        return [int(number) for number in re.search(r"go ?(\d+)\.(\d+)", text).groups()]
+    installed = subprocess.run(["go", "version"], cwd="/", capture_output=True, text=True,
+                               check=True)
+    return version(installed.stdout) < version((module / "go.mod").read_text())
 
 
 def go_binary(module, directory):
