@@ -36,6 +36,8 @@ class Endpoint {
   const v1::Address& address() const { return address_; }
   void set_id(uint64_t id) { id_ = id; }
   void set_ensemble(uint64_t ensemble) { ensemble_ = ensemble; }
+  // Its host is only where it listens, so an address by which others know it takes precedence.
+  void MarkUnannounced() { announced_ = false; }
   uint64_t NewId() { return random_.Next() | 1; }
   Random& random() { return random_; }
 
@@ -93,7 +95,7 @@ class Endpoint {
     envelope.set_from_id(id_);
     envelope.set_from_incarnation(incarnation_);
     *envelope.mutable_from() = address_;
-    envelope.set_from_announced(!address_.host().empty());
+    envelope.set_from_announced(announced_);
     envelope.set_from_sentinel(is_sentinel_);
     *envelope.mutable_to() = to;
     if (!group.empty()) envelope.set_group(group);
@@ -103,6 +105,7 @@ class Endpoint {
   MonoTime now_;
   MonoTime wake_at_;
   v1::Address address_;
+  bool announced_ = !address_.host().empty();
   bool is_sentinel_;
   Random random_;
   uint64_t incarnation_;

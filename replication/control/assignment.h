@@ -133,6 +133,9 @@ struct DataReport {
   uint64_t data_epoch = 0;
   std::string replication_id;
   uint64_t offset = 0;
+  // The history that this one branched from, if any, and how much of it the two share.
+  std::string previous_id;
+  uint64_t previous_end = 0;
   // The disk held all that the previous incarnation acknowledged: it shut down cleanly with a save,
   // or ran under `appendfsync always`. Only the first report's value is read.
   bool intact = false;

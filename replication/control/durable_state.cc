@@ -3,7 +3,7 @@
 namespace redoubt::agent {
 namespace {
 
-constexpr size_t kMaxAncestors = 16;
+constexpr int kMaxAncestors = 64;
 constexpr int kMaxSentinels = 16;
 
 bool SameMembers(const v1::Group& a, const v1::Group& b) {
@@ -13,27 +13,70 @@ bool SameMembers(const v1::Group& a, const v1::Group& b) {
                     });
 }
 
+using Incarnations = google::protobuf::RepeatedField<uint64_t>;
+
+void Prepend(uint64_t incarnation, Incarnations& list) {
+  list.Add(incarnation);
+  std::rotate(list.begin(), list.end() - 1, list.end());
+  list.Truncate(std::min(list.size(), kMaxAncestors));
+}
+
+// That a process is dead stays true wherever the file is copied to. That it was presumed dead rests
+// on the file being the one that it wrote.
+void NotePredecessor(v1::NodeState& state, StateOrigin origin) {
+  v1::Predecessors& known = *state.mutable_predecessors();
+  if (origin == StateOrigin::kCopy) known.clear_presumed_dead();
+  // A node that keeps crashing as it loads must not push out the incarnation that is in the set.
+  const bool full = std::max(known.dead_size(), known.presumed_dead_size()) >= kMaxAncestors / 2;
+  if (full && !state.may_be_heir_of().empty()) return;
+  if (state.exited() || origin == StateOrigin::kSameBoot) {
+    Prepend(state.incarnation(), *known.mutable_dead());
+  } else if (origin == StateOrigin::kSameFile) {
+    Prepend(state.incarnation(), *known.mutable_presumed_dead());
+  }
+}
+
 }  // namespace
 
-DurableState::DurableState(AgentEndpoint& endpoint, const v1::NodeState& stored)
+DurableState::DurableState(AgentEndpoint& endpoint, const v1::NodeState& stored, StateOrigin origin)
     : endpoint_(endpoint),
       state_(stored),
       promised_until_(endpoint.now() + FromMillis(stored.longest_lease_ms())) {
-  if (stored.incarnation() != 0) ancestors_.push_back(stored.incarnation());
-  ancestors_.insert(ancestors_.end(), stored.heir_of().begin(), stored.heir_of().end());
-  ancestors_.resize(std::min(ancestors_.size(), kMaxAncestors));
+  if (stored.incarnation() != 0) {
+    NotePredecessor(state_, origin);
+    // One that ended before it had loaded its data acknowledged nothing, and passes its claim on.
+    if (stored.may_be_heir_of().empty()) {
+      *state_.mutable_may_be_heir_of() = stored.heir_of();
+      Prepend(stored.incarnation(), *state_.mutable_may_be_heir_of());
+    }
+  }
 
   state_.set_format(kProtocolFormat);
   if (state_.id() == 0) state_.set_id(endpoint.NewId());
   state_.set_incarnation(endpoint.incarnation());
   state_.clear_heir_of();
+  state_.clear_exited();
   endpoint.set_id(state_.id());
   endpoint.set_ensemble(state_.ensemble());
 }
 
-void DurableState::Inherit() {
-  state_.mutable_heir_of()->Assign(ancestors_.begin(), ancestors_.end());
-  Change(false);
+void DurableState::OnLoaded(const DataReport& report) {
+  const Incarnations& claim = state_.may_be_heir_of();
+  if (claim.empty()) return;
+  if (report.intact) {
+    const uint64_t vouched_for = report.intact_incarnation;
+    const auto first =
+        vouched_for == 0 ? claim.begin() : std::find(claim.begin(), claim.end(), vouched_for);
+    state_.mutable_heir_of()->Assign(first, claim.end());
+  }
+  state_.clear_may_be_heir_of();
+  // The node takes no role before this is on disk, which is what lets a successor skip it above.
+  Change(true);
+}
+
+void DurableState::MarkExited() {
+  state_.set_exited(true);
+  Change(true);
 }
 
 void DurableState::Bind(uint64_t ensemble, const v1::Group& group) {

@@ -11,13 +11,15 @@ namespace redoubt::agent {
 class DurableState {
  public:
   // Gives the endpoint its id and ensemble.
-  DurableState(AgentEndpoint& endpoint, const v1::NodeState& stored);
+  DurableState(AgentEndpoint& endpoint, const v1::NodeState& stored, StateOrigin origin);
 
   const v1::NodeState& state() const { return state_; }
   bool durable() const { return saved_ >= needed_; }
 
-  // The data on disk was all that the previous incarnation had acknowledged.
-  void Inherit();
+  // With the reactor's first report, which says whose acknowledged data the disk held.
+  void OnLoaded(const DataReport& report);
+  // This incarnation will never again serve or grant a lease.
+  void MarkExited();
   // An ensemble of 0 unbinds.
   void Bind(uint64_t ensemble, const v1::Group& group);
   void RememberSentinel(const v1::Address& address);
@@ -43,7 +45,6 @@ class DurableState {
 
   AgentEndpoint& endpoint_;
   v1::NodeState state_;
-  std::vector<uint64_t> ancestors_;
   MonoTime promised_until_;
   bool dirty_ = false;
   uint64_t emitted_ = 0;

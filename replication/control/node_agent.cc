@@ -1,6 +1,7 @@
 #include "replication/control/node_agent.h"
 
 #include "replication/control/durable_state.h"
+#include "replication/control/farewell.h"
 #include "replication/control/node_role.h"
 #include "replication/control/sentinel_directory.h"
 
@@ -8,6 +9,8 @@ namespace redoubt {
 namespace {
 
 constexpr Millis kSearchInterval{200};
+constexpr Millis kPauseNoticeTakes{20};
+constexpr Seconds kRememberRefusalsFor{3};
 
 }  // namespace
 
@@ -17,20 +20,27 @@ class NodeAgent::Machine {
   Machine(MonoTime now, AgentConfig config, const v1::NodeState& stored)
       : config_(std::move(config)),
         endpoint_(now, config_.address, false, config_.seed),
-        durable_(endpoint_, stored),
+        durable_(endpoint_, stored, config_.origin),
         initial_state_(durable_.state()),
         sentinels_(endpoint_),
         maps_(endpoint_, durable_),
-        role_(endpoint_, durable_, maps_, !config_.sentinels.empty()) {}
+        role_(endpoint_, durable_, maps_, !config_.sentinels.empty()) {
+    if (!config_.announced) endpoint_.MarkUnannounced();
+  }
 
   template <typename Event>
   agent::Effects Handle(MonoTime now, const Event& event) {
     endpoint_.Advance(now);
     endpoint_.ForgetWakeUps();
     Take(event);
-    role_.Step(sentinels_.leader());
-    Announce();
-    AnnounceMove();
+    if (farewell_) {
+      farewell_->Step();
+    } else {
+      role_.Step(sentinels_);
+      Announce();
+      AnnounceMove();
+      StepPause();
+    }
     return endpoint_.TakeEffects();
   }
 
@@ -45,9 +55,29 @@ class NodeAgent::Machine {
   void Take(const DataReport& report) { role_.OnReport(report); }
   void Take(agent::Saved saved) { durable_.OnSaved(saved.serial); }
   void Take(agent::Leave leave) { role_.OnLeave(leave.timeout); }
+  void Take(agent::Exit) {
+    farewell_.emplace(endpoint_, durable_, sentinels_, role_.group(), role_.served_epoch());
+  }
+
+  // Only a master's silence sets off a failover. A replica that stands still is dropped and added
+  // again, which is better than a master that waits for it.
+  void Take(agent::Pause pause) {
+    pausing_ = pause.begins && role_.serving();
+    unaware_of_pause_ = pausing_ ? sentinels_.Addresses() : std::vector<v1::Address>();
+    if (pause.begins) pause_by_ = endpoint_.now() + kPauseNoticeTakes;
+  }
+
+  void Take(const agent::Refused& refusal) {
+    std::erase_if(refusals_, [&](const auto& each) {
+      return SameAddress(each.first, refusal.by) ||
+             endpoint_.Since(each.second) > kRememberRefusalsFor;
+    });
+    refusals_.emplace_back(refusal.by, endpoint_.now());
+  }
 
   void Take(const v1::Envelope& envelope) {
     if (envelope.format() > kProtocolFormat || envelope.from_id() == 0) return;
+    if (farewell_) return TakeWhileExiting(envelope);
     if (envelope.has_ping()) return OnPing(envelope);
     if (envelope.has_fence()) {
       Consider(envelope, envelope.fence().group(), envelope.fence().supersedes());
@@ -77,6 +107,13 @@ class NodeAgent::Machine {
     }
   }
 
+  // It has given its word, so it grants no lease and takes no role.
+  void TakeWhileExiting(const v1::Envelope& envelope) {
+    if (!IsOurs(envelope) || !envelope.from_sentinel()) return;
+    sentinels_.OnCall(envelope, false);
+    if (envelope.has_farewell()) farewell_->OnNoted();
+  }
+
   void OnPing(const v1::Envelope& envelope) {
     const v1::Ping& ping = envelope.ping();
     Consider(envelope, ping.group(), ping.supersedes());
@@ -86,6 +123,10 @@ class NodeAgent::Machine {
     if (IsOurs(envelope)) {
       durable_.RememberSentinel(envelope.from());
       if (ping.epoch() == group.epoch() && ping.version() == group.version()) role_.Confirm();
+      if (ping.knows_of_pause()) {
+        std::erase_if(unaware_of_pause_,
+                      [&](const v1::Address& each) { return SameAddress(each, envelope.from()); });
+      }
     }
 
     v1::NodeStatus& status = SendStatus(envelope.from(), envelope.group());
@@ -129,10 +170,11 @@ class NodeAgent::Machine {
     return endpoint_.ensemble() != 0 ? role_.group().name() : config_.group;
   }
 
-  // Tells the sentinels of a new role at once, and looks for them while no leader calls.
+  // Tells the sentinels at once what they may be waiting for, and looks for them while no leader
+  // calls.
   void Announce() {
-    const v1::NodeStatus::Role role = role_.reported_role();
-    if (std::exchange(announced_role_, role) != role) {
+    const std::tuple news(role_.reported_role(), role_.sync_pending(), pausing_);
+    if (std::exchange(announced_, news) != news) {
       for (const v1::Address& sentinel : sentinels_.Addresses()) SendStatus(sentinel, group_name());
       search_at_ = kLongAgo;
     }
@@ -156,11 +198,21 @@ class NodeAgent::Machine {
     }
   }
 
+  void StepPause() {
+    if (!pause_by_ || !(unaware_of_pause_.empty() || endpoint_.Due(*pause_by_))) return;
+    pause_by_.reset();
+    endpoint_.Emit(agent::MayPause{});
+  }
+
   v1::NodeStatus& SendStatus(const v1::Address& to, const std::string& group) {
     v1::NodeStatus& status = *endpoint_.ToSentinel(to, group).mutable_status();
     status.set_serial(++status_serial_);
     status.set_has_sentinels(!config_.sentinels.empty());
     if (!config_.run_id.empty()) status.set_run_id(config_.run_id);
+    status.set_pausing(pausing_);
+    for (const auto& [address, at] : refusals_) {
+      if (endpoint_.Since(at) <= kRememberRefusalsFor) *status.add_refused_by() = address;
+    }
     role_.Describe(status);
     return status;
   }
@@ -174,9 +226,14 @@ class NodeAgent::Machine {
   agent::NodeRole role_;
   uint64_t last_ensemble_ = 0;
   uint64_t status_serial_ = 0;
-  v1::NodeStatus::Role announced_role_ = v1::NodeStatus::ROLE_WAITING;
+  std::tuple<v1::NodeStatus::Role, bool, bool> announced_{};
   std::pair<uint64_t, v1::ShardStatus::Stage> announced_stage_{};
   MonoTime search_at_ = kLongAgo;
+  std::vector<std::pair<v1::Address, MonoTime>> refusals_;
+  bool pausing_ = false;
+  std::vector<v1::Address> unaware_of_pause_;
+  std::optional<MonoTime> pause_by_;  // While MayPause is owed.
+  std::optional<agent::Farewell> farewell_;
 };
 
 NodeAgent::NodeAgent(MonoTime now, AgentConfig config, const v1::NodeState& stored)
@@ -202,6 +259,16 @@ agent::Effects NodeAgent::On(MonoTime now, agent::Saved saved) {
 
 agent::Effects NodeAgent::On(MonoTime now, agent::Leave leave) {
   return machine_->Handle(now, leave);
+}
+
+agent::Effects NodeAgent::On(MonoTime now, agent::Exit exit) { return machine_->Handle(now, exit); }
+
+agent::Effects NodeAgent::On(MonoTime now, agent::Pause pause) {
+  return machine_->Handle(now, pause);
+}
+
+agent::Effects NodeAgent::On(MonoTime now, const agent::Refused& refusal) {
+  return machine_->Handle(now, refusal);
 }
 
 MonoTime NodeAgent::wake_at() const { return machine_->wake_at(); }

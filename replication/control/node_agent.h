@@ -29,10 +29,12 @@ struct AgentConfig {
   // Where others reach this node. The host is `replica-announce-ip`, or else the one specific
   // address that it is bound to, or else empty.
   v1::Address address;
+  bool announced = true;               // The host is `replica-announce-ip`.
   std::string group;                   // `group`. If empty, the first to adopt it names it.
   std::vector<v1::Address> sentinels;  // `sentinels`.
   std::string run_id;                  // As in INFO.
   uint64_t seed = 0;                   // Securely random: the id and incarnation come from it.
+  StateOrigin origin = StateOrigin::kSameFile;  // Of the state file.
 };
 
 namespace agent {
@@ -45,6 +47,16 @@ struct Saved {
 // SIGTERM or SHUTDOWN. The reactor goes on working until MayExit.
 struct Leave {
   Duration timeout;
+};
+// The reactor has stopped for good. The process may end after Exited, which follows within seconds.
+struct Exit {};
+// Every thread is about to stand still, as in a fork; or, with `begins` false, that is over.
+struct Pause {
+  bool begins;
+};
+// That node's control port did not admit us.
+struct Refused {
+  v1::Address by;
 };
 
 // Effects, beside Send, LogLine and Assignment (post it to the reactor).
@@ -64,8 +76,12 @@ struct Lease {
 };
 // The answer to Leave: another node is master, or this one was not, or no handover is possible.
 struct MayExit {};
+// The answer to Exit: the state file and the sentinels have this process's word, or time is up.
+struct Exited {};
+// The answer to a Pause that begins: the sentinels know of it, or a few milliseconds have passed.
+struct MayPause {};
 
-using Effect = std::variant<Send, LogLine, Assignment, Save, Lease, MayExit>;
+using Effect = std::variant<Send, LogLine, Assignment, Save, Lease, MayExit, Exited, MayPause>;
 using Effects = std::vector<Effect>;
 
 }  // namespace agent
@@ -83,6 +99,9 @@ class NodeAgent {
   agent::Effects On(MonoTime now, const DataReport& report);
   agent::Effects On(MonoTime now, agent::Saved saved);
   agent::Effects On(MonoTime now, agent::Leave leave);
+  agent::Effects On(MonoTime now, agent::Exit);
+  agent::Effects On(MonoTime now, agent::Pause pause);
+  agent::Effects On(MonoTime now, const agent::Refused& refusal);
 
   MonoTime wake_at() const;
   const Assignment& assignment() const;

@@ -56,14 +56,20 @@ void NodeRole::Learn(uint64_t ensemble, const v1::Group& group) {
   } else if (ToProcessId(group_.master()) == assignment_.self) {
     reign_.emplace(endpoint_, group_);
     if (group_.failover().promises_void()) durable_.VoidPromises();
+    durable_.Promise(FromMillis(group_.failover().wait_ms()));
     // Nothing is certain after an unclean failover, but this outlasts a lease granted until now.
     if (group_.failover().unclean()) durable_.Promise(DownAfter(group_));
   }
 }
 
 void NodeRole::OnReport(const DataReport& report) {
-  if (!report_ && report.intact) durable_.Inherit();
+  if (!report_) durable_.OnLoaded(report);
+  // A catch-up that is fetching one large value has not failed for as long as that keeps arriving.
+  if (catch_up_ && report_ && report.pending_bytes > report_->pending_bytes) {
+    catch_up_deadline_ = endpoint_.now() + CatchUpTimeout(group_);
+  }
   report_ = report;
+  if (reactor_is_current()) reactor_syncs_ = assignment_.sync;
   maps_.OnReport(assignment_, report);
   reported_at_ = endpoint_.now();
   // A reactor that is still at work has given up its shutdown, perhaps because it could not save.
@@ -134,7 +140,8 @@ void NodeRole::OnLeave(Duration timeout) {
   released_at_.reset();
 }
 
-void NodeRole::Step(const v1::Address* leader) {
+void NodeRole::Step(const SentinelDirectory& sentinels) {
+  const v1::Address* leader = sentinels.leader();
   leader_heard_ = leader != nullptr;
   maps_.Step();
   StepRelease();
@@ -142,7 +149,7 @@ void NodeRole::Step(const v1::Address* leader) {
   if (reign_) StepReign(leader);
   if (bound()) durable_.AllowPromises(serving() ? Duration::zero() : DownAfter(group_));
   durable_.Flush();
-  StepLeave(leader);
+  StepLeave(sentinels);
 
   SetLease(serving() ? reign_->keeper.LeaseUntil() : kLongAgo);
   Assign(Wanted());
@@ -195,9 +202,9 @@ void NodeRole::StepRelease() {
   durable_.Bind(0, group_);
 }
 
-void NodeRole::StepLeave(const v1::Address* leader) {
+void NodeRole::StepLeave(const SentinelDirectory& sentinels) {
   if (!leave_by_ || released_at_) return;
-  if (leader != nullptr && !endpoint_.Due(*leave_by_)) {
+  if (sentinels.ExpectsLeader() && !endpoint_.Due(*leave_by_)) {
     if (serving() && reign_->handover.Volunteer(*leave_by_ - endpoint_.now())) return;
     // The winner may yet need its answer to the fence, or the end of its stream.
     if (IsFailingOver(group_) && served_epoch_ != 0 && served_epoch_ + 1 == group_.epoch()) return;
@@ -217,6 +224,7 @@ void NodeRole::AnswerFence() {
   fenced.set_served_epoch(served_epoch_);
   fenced.set_promise_ms(durable_.PromisedMillis());
   fenced.set_donor(donor_);
+  *fenced.mutable_predecessors() = durable_.state().predecessors();
   fenced_by_.reset();
 }
 
@@ -274,6 +282,7 @@ void NodeRole::Assign(Assignment wanted) {
     }
   }
   if (wanted.duty != Duty::kUnmanaged) unmanaged_ = false;
+  if (!wanted.sync) reactor_syncs_ = false;
   ++wanted.serial;
   assignment_ = std::move(wanted);
   endpoint_.Emit(assignment_);
@@ -299,6 +308,9 @@ void NodeRole::FillPosition(v1::Position& position) const {
   position.set_data_epoch(report_->data_epoch);
   position.set_replication_id(report_->replication_id);
   position.set_offset(report_->offset);
+  if (bound()) return;
+  position.set_previous_id(report_->previous_id);
+  position.set_previous_end(report_->previous_end);
 }
 
 v1::NodeStatus::Role NodeRole::reported_role() const {
@@ -329,6 +341,9 @@ void NodeRole::Describe(v1::NodeStatus& status) const {
   FillPosition(*status.mutable_position());
   status.set_priority(report_->priority);
   status.set_unfit(unfit());
+  status.set_unleased(serving() && lease_until_ <= endpoint_.now());
+  status.set_sync_pending(sync_pending());
+  status.set_lacks_replicas(report_->lacks_replicas);
   status.set_link_up(report_->link_up);
   if (report_->slots) maps_.Describe(assignment_, *report_, *status.mutable_shard());
   if (!bound() && report_->following) {

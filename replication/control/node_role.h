@@ -8,6 +8,7 @@
 #include "replication/control/handover.h"
 #include "replication/control/in_sync_keeper.h"
 #include "replication/control/map_keeper.h"
+#include "replication/control/sentinel_directory.h"
 
 namespace redoubt::agent {
 
@@ -28,14 +29,17 @@ class NodeRole {
   void OnStepAside(const v1::StepAside& request);
   void OnLeave(Duration timeout);
 
-  // `leader` is null if none can be heard.
-  void Step(const v1::Address* leader);
+  void Step(const SentinelDirectory& sentinels);
 
   const v1::Group& group() const { return group_; }
   const Assignment& assignment() const { return assignment_; }
   // Fills in what it knows of the data and of its role.
   void Describe(v1::NodeStatus& status) const;
   v1::NodeStatus::Role reported_role() const;
+  bool serving() const { return reign_ && reign_->serving; }
+  // The group is `sync`, but this master may still be answering without the barrier.
+  bool sync_pending() const { return serving() && group_.settings().sync() && !reactor_syncs_; }
+  uint64_t served_epoch() const { return served_epoch_; }
   // Of the move that it takes part in; empty if there is none.
   v1::ShardStatus::Progress move_progress() const;
 
@@ -56,7 +60,6 @@ class NodeRole {
   };
 
   bool bound() const { return endpoint_.ensemble() != 0; }
-  bool serving() const { return reign_ && reign_->serving; }
   bool reactor_is_current() const { return report_ && report_->serial == assignment_.serial; }
   bool reactor_has_stopped() const;
   // Without `cluster-enabled` it would serve every slot.
@@ -69,7 +72,7 @@ class NodeRole {
   bool MayBeginServing();
   void StepCatchUp();
   void StepRelease();
-  void StepLeave(const v1::Address* leader);
+  void StepLeave(const SentinelDirectory& sentinels);
   void AnswerFence();
 
   Assignment Wanted() const;
@@ -88,6 +91,7 @@ class NodeRole {
   MonoTime lease_until_ = kLongAgo;
   std::optional<DataReport> report_;
   MonoTime reported_at_;
+  bool reactor_syncs_ = false;
 
   std::optional<Reign> reign_;
   uint64_t served_epoch_ = 0;

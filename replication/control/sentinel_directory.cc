@@ -5,6 +5,7 @@ namespace {
 
 // Sentinels ping at least four times a second.
 constexpr Millis kRecent{800};
+constexpr Seconds kElectionTakes{3};
 constexpr size_t kMaxCallers = 32;
 
 }  // namespace
@@ -51,6 +52,11 @@ std::vector<v1::Address> SentinelDirectory::Addresses() const {
     }
   }
   return addresses;
+}
+
+bool SentinelDirectory::ExpectsLeader() const {
+  return leader_ensemble_ == endpoint_.ensemble() &&
+         endpoint_.Since(leader_heard_at_) < kElectionTakes;
 }
 
 bool SentinelDirectory::IsRecent(const Caller& caller) const {

@@ -16,6 +16,8 @@ class SentinelDirectory {
   // Of this node's ensemble. Null if none has been heard lately.
   const v1::Address* leader() const;
   std::vector<v1::Address> Addresses() const;
+  // There is a leader, or there was one so lately that the next is likely being elected.
+  bool ExpectsLeader() const;
 
  private:
   struct Caller {

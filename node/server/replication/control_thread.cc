@@ -23,6 +23,7 @@ constexpr Millis kSaveRetryDelay{200};
 Result<AgentConfig> MakeAgentConfig(const ControlThread::Options& options) {
   AgentConfig config{.address = MakeAddress(options.announced.host, options.announced.port,
                                             options.announced_control_port),
+                     .announced = !options.host_is_bound,
                      .group = options.group,
                      .run_id = options.run_id};
   for (const std::string& text : options.sentinels) {
@@ -48,7 +49,7 @@ class ControlThread::Driver {
         first_assignment_(agent_.assignment()) {}
 
   ~Driver() {
-    if (reactor_ != nullptr) Post([this] { reactor_->Stop(); });
+    if (running_) Post([this] { Handle(agent::Exit{}); });
     if (thread_.joinable()) thread_.join();
   }
 
@@ -58,7 +59,9 @@ class ControlThread::Driver {
     std::promise<Status> opened;
     std::future<Status> outcome = opened.get_future();
     thread_ = std::thread([this, promise = std::move(opened)]() mutable { Run(promise); });
-    return outcome.get();
+    Status status = outcome.get();
+    running_ = status.ok();
+    return status;
   }
 
   void Post(Reactor::Task task) { reactor_->Post(std::move(task)); }
@@ -79,6 +82,11 @@ class ControlThread::Driver {
     }
     options_.credentials = std::move(credentials);
     transport_->ReviewCallers();
+  }
+
+  void BeginPause(std::promise<void> may_pause) {
+    may_pause_ = std::move(may_pause);
+    Handle(agent::Pause{true});
   }
 
  private:
@@ -125,6 +133,7 @@ class ControlThread::Driver {
   void OnSendFailure(const SendFailure& failure) {
     constexpr Seconds kQuietTime{30};
     const MonoTime now = MonoClock::now();
+    if (failure.refused && !failure.group.empty()) Handle(agent::Refused{failure.to});
     if (!failure.refused || now < next_refusal_log_at_) return;
     next_refusal_log_at_ = now + kQuietTime;
     log::Warning("{} refuses us on its control port: {}", FormatAddress(failure.to),
@@ -139,6 +148,8 @@ class ControlThread::Driver {
     main_reactor_.Post([apply = options_.on_assignment, assignment] { apply(assignment); });
   }
   void CarryOut(agent::MayExit /*unused*/) { main_reactor_.Post(options_.on_may_exit); }
+  void CarryOut(agent::Exited /*unused*/) { reactor_->Stop(); }
+  void CarryOut(agent::MayPause /*unused*/) { may_pause_.set_value(); }
 
   void CarryOut(const agent::Lease& lease) {
     lease_.patience = lease.patience;
@@ -190,6 +201,8 @@ class ControlThread::Driver {
   std::optional<Timer> tick_;
   MonoTime tick_at_;
   MonoTime next_refusal_log_at_;
+  std::promise<void> may_pause_;
+  bool running_ = false;  // The main thread's.
 
   std::optional<agent::Save> unsaved_;
   bool saving_ = false;
@@ -204,7 +217,7 @@ Result<std::unique_ptr<ControlThread>> ControlThread::Start(Reactor& reactor, Sh
   REDOUBT_TRY_ASSIGN(AgentConfig config, MakeAgentConfig(options));
   REDOUBT_TRY_ASSIGN(StatePath state_path, StatePath::Claim(options.dir, options.port));
   v1::NodeState stored;
-  REDOUBT_TRY(ReadStateFile(state_path.path, stored));
+  REDOUBT_TRY(ReadStateFile(state_path.path, stored, &config.origin));
   const bool in_group = !options.sentinels.empty() || stored.ensemble() != 0;
 
   if (options.port == 0 || options.control_port == 0) {
@@ -233,6 +246,17 @@ void ControlThread::Report(DataReport report) {
 
 void ControlThread::Leave(Duration timeout) {
   driver_->Post([driver = driver_.get(), timeout] { driver->Handle(agent::Leave{timeout}); });
+}
+
+void ControlThread::BeginPause() {
+  const auto promise = std::make_shared<std::promise<void>>();
+  const std::future<void> may_pause = promise->get_future();
+  driver_->Post([driver = driver_.get(), promise] { driver->BeginPause(std::move(*promise)); });
+  may_pause.wait();
+}
+
+void ControlThread::EndPause() {
+  driver_->Post([driver = driver_.get()] { driver->Handle(agent::Pause{false}); });
 }
 
 void ControlThread::SetCredentials(Credentials credentials) {

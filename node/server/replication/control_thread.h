@@ -41,6 +41,7 @@ class ControlThread {
     int port = 0;
     int control_port = 0;
     HostPort announced;
+    bool host_is_bound = false;  // Its host comes from `bind`, not from `replica-announce-ip`.
     int announced_control_port = 0;
     std::string group;
     std::vector<std::string> sentinels;
@@ -54,6 +55,7 @@ class ControlThread {
   // a state file: it works without them, as a stock server does.
   static Result<std::unique_ptr<ControlThread>> Start(Reactor& reactor, SharedLease& lease,
                                                       Options options);
+  // The reactor must have stopped for good, since this tells the sentinels so.
   ~ControlThread();
 
   const Assignment& first_assignment() const { return first_assignment_; }
@@ -61,6 +63,10 @@ class ControlThread {
   void Report(DataReport report);
   // Hands the master's role over, if need be; then `on_may_exit` runs.
   void Leave(Duration timeout);
+  // Around a fork, which stops the control thread too. BeginPause waits, for about a round trip,
+  // until the sentinels know that the silence to come is no death.
+  void BeginPause();
+  void EndPause();
   void SetCredentials(Credentials credentials);
 
  private:
