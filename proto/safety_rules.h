@@ -21,6 +21,8 @@ enum class SafetyRule {
   kCopyGetsNewId,        // A sentinel on a copied state file does not vote as its original.
   kAnswerAfterSave,      // A sentinel vouches only for votes and records that are on its disk.
   kSyncAwaitsMaster,     // Turning `sync` on is confirmed only once the master works by it.
+  kEpochAfterCatchUp,    // A replica claims an epoch only once it has the data that it began with.
+  kLoadingUntilLinked,   // A restarted or deposed node serves no reads before it has caught up.
   kFailoverUndoesMove,   // A move ends with the epoch of either master.
   kImportReachesReplicas,  // Slots change owner only once the target's replicas have their keys.
   kMapAsNewAsPromotion,    // A master serves no slot by a map from before its promotion.

@@ -111,17 +111,18 @@ void ListNodes(const v1::Group& group, v1::Shard& shard) {
   shard.set_epoch(group.epoch());
   shard.set_failing_over(!group.has_master());
   shard.clear_nodes();
-  const auto list = [&](uint64_t id, const v1::Address& address) {
+  const auto list = [&](const v1::Member& member) {
     v1::Shard::Node& node = *shard.add_nodes();
-    node.set_id(id);
-    *node.mutable_address() = address;
-    node.set_in_sync(FindInSync(group, id) != nullptr);
+    node.set_id(member.id());
+    *node.mutable_address() = member.address();
+    node.set_in_sync(FindInSync(group, member.id()) != nullptr);
+    node.set_hostname(member.hostname());
   };
   // Clients reject a map with a hole, so the old master stays listed until there is a new one.
   const uint64_t first = group.has_master() ? group.master().id() : group.failover().old_master();
-  if (const v1::Member* master = FindMember(group, first)) list(first, master->address());
+  if (const v1::Member* master = FindMember(group, first)) list(*master);
   for (const v1::Member& member : group.members()) {
-    if (member.id() != first) list(member.id(), member.address());
+    if (member.id() != first) list(member);
   }
 }
 

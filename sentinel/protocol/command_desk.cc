@@ -1,12 +1,15 @@
 #include "sentinel/protocol/command_desk.h"
 
+#include "proto/safety_rules.h"
 #include "sentinel/protocol/edits.h"
+#include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {
 namespace {
 
 constexpr Millis kTimeout{2500};
 constexpr Millis kResendInterval{100};
+constexpr Millis kMasterConfirmsWithin{1500};
 constexpr size_t kMaxJobs = 1024;
 
 }  // namespace
@@ -26,15 +29,20 @@ void CommandDesk::OnEnvelope(const v1::Envelope& envelope) {
 }
 
 void CommandDesk::Step() {
+  ConfirmSync();
   std::vector<uint64_t> late;
+  std::vector<uint64_t> done;
   for (auto& [serial, each] : submitted_) {
     if (endpoint_.Due(each.deadline)) {
       late.push_back(serial);
       continue;
     }
-    if (each.sent_to == 0) each.sent_to = consensus_.leader();
-    if (each.sent_to == 0 || each.sent_to != consensus_.leader() ||
-        !endpoint_.Beat(each.send_at, kResendInterval)) {
+    if (consensus_.leader() == 0) continue;
+    if (!Address(each)) {
+      done.push_back(serial);
+      continue;
+    }
+    if (each.term != endpoint_.state().term() || !endpoint_.Beat(each.send_at, kResendInterval)) {
       continue;
     }
     if (const v1::Address* leader = consensus_.LeaderAddress()) {
@@ -45,21 +53,75 @@ void CommandDesk::Step() {
       Enqueue(endpoint_.incarnation(), serial, {}, each.command);
     }
   }
+  for (const uint64_t serial : done) Finish(serial, "");
   for (const uint64_t serial : late) {
-    Finish(serial, submitted_[serial].sent_to == 0
+    Finish(serial, submitted_[serial].term == 0
                        ? "NOQUORUM The sentinels have no leader; a majority must be running"
                        : "NOQUORUM The sentinels' leader did not confirm; it may yet take effect");
   }
 }
 
+bool CommandDesk::Address(Submitted& submitted) {
+  const uint64_t term = endpoint_.state().term();
+  if (submitted.term == 0) {
+    submitted.term = term;
+    const WatchedGroup* group = groups_.Find(submitted.command.group());
+    if (group != nullptr) submitted.before = group->watch.group();
+  }
+  // Once the new leader has committed, the record shows all that the old one will ever have done.
+  if (submitted.term == term || submitted.repeated || consensus_.committed().term() != term) {
+    return true;
+  }
+  submitted.term = term;
+  submitted.repeated = true;
+  submitted.send_at = kLongAgo;
+  return !TookEffect(submitted);
+}
+
+// The other commands either change nothing the second time, or are then refused.
+bool CommandDesk::TookEffect(const Submitted& submitted) const {
+  const v1::Command& command = submitted.command;
+  const v1::Monitor* now = FindMonitor(consensus_.committed().monitors(), command.group());
+  if (submitted.before.name().empty()) return false;
+  if (command.has_remove()) return now == nullptr || now->group().removed();
+  return command.has_failover() && now != nullptr &&
+         now->group().epoch() != submitted.before.epoch() &&
+         (command.failover().force() ? now->group().failover().forced()
+                                     : now->group().failover().planned());
+}
+
+// Until the master has heard, it answers writes without the barrier; a master that is cut off does
+// so for as long as its lease lasts.
+void CommandDesk::ConfirmSync() {
+  if (!std::exchange(awaits_master_, false)) return;
+  for (Job& job : jobs_) {
+    if (!job.confirm_by) continue;
+    const WatchedGroup* group = groups_.Find(job.command.group());
+    if (group == nullptr || !group->watch.MasterLagsSync()) {
+      job.outcome = "";
+    } else if (endpoint_.Due(*job.confirm_by)) {
+      job.outcome =
+          "TRYAGAIN The setting is stored, but no master has confirmed it, so writes may still be "
+          "lost; repeat the command to be sure";
+    } else {
+      awaits_master_ = true;
+      continue;
+    }
+    job.confirm_by.reset();
+    job.command.Clear();
+    Answer(job);
+  }
+}
+
 void CommandDesk::Enqueue(uint64_t incarnation, uint64_t serial, const v1::Address& origin,
                           const v1::Command& command) {
+  const uint64_t term = endpoint_.state().term();
   for (const Job& job : jobs_) {
     if (job.incarnation != incarnation || job.serial != serial) continue;
+    if (!job.applied() && job.term != term) continue;
     if (job.outcome && incarnation != endpoint_.incarnation()) Answer(job);
     return;
   }
-  const uint64_t term = endpoint_.state().term();
   if (jobs_.size() >= kMaxJobs && (jobs_.front().outcome || jobs_.front().term != term)) {
     jobs_.pop_front();
   }
@@ -71,7 +133,7 @@ void CommandDesk::Enqueue(uint64_t incarnation, uint64_t serial, const v1::Addre
 std::optional<v1::Record> CommandDesk::Govern() {
   // Unfinished jobs are at the back, and one from an earlier term will never be finished.
   auto job = jobs_.end();
-  while (job != jobs_.begin() && !std::prev(job)->outcome &&
+  while (job != jobs_.begin() && !std::prev(job)->applied() &&
          std::prev(job)->term == endpoint_.state().term()) {
     --job;
   }
@@ -81,6 +143,13 @@ std::optional<v1::Record> CommandDesk::Govern() {
     if (status.ok() && next) {
       job->proposed = true;
       return next;
+    }
+    if (status.ok() && job->command.set().settings().sync() &&
+        Enforced(SafetyRule::kSyncAwaitsMaster)) {
+      job->confirm_by = endpoint_.now() + kMasterConfirmsWithin;
+      awaits_master_ = true;
+      endpoint_.Due(endpoint_.now() + Millis(1));
+      continue;
     }
     job->outcome = status.message();
     job->command.Clear();
@@ -125,7 +194,13 @@ void CommandDesk::Answer(const Job& job) {
 }
 
 void CommandDesk::Finish(uint64_t serial, std::string error) {
-  if (auto entry = submitted_.extract(serial)) entry.mapped().done(std::move(error));
+  auto entry = submitted_.extract(serial);
+  if (!entry) return;
+  if (entry.mapped().repeated && error.starts_with("ERR") &&
+      !entry.mapped().command.has_monitor()) {
+    error += " (the sentinels' leader changed meanwhile, and the old one may have carried it out)";
+  }
+  entry.mapped().done(std::move(error));
 }
 
 }  // namespace redoubt::sentinel

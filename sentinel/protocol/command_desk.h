@@ -1,6 +1,7 @@
 // Carries operators' commands to the leader, and their outcome back once it is committed.
 //
-// Invariant: every Request gets exactly one Reply, and the leader applies it at most once.
+// Invariant: every Request gets exactly one Reply, and a leader applies it at most once. If that
+// leader goes without answering, the next one gets it, unless the record shows that it took effect.
 #pragma once
 
 #include <deque>
@@ -27,6 +28,7 @@ class CommandDesk {
   // Forward and Outcome, from this ensemble.
   void OnEnvelope(const v1::Envelope& envelope);
   void Step();
+  bool awaits_master() const { return awaits_master_; }
 
   // For the leader, whenever it can propose: the record with the next command applied.
   std::optional<v1::Record> Govern();
@@ -36,7 +38,9 @@ class CommandDesk {
     v1::Command command;
     Done done;
     MonoTime deadline;
-    uint64_t sent_to = 0;  // The one leader that may apply it.
+    uint64_t term = 0;  // Of the one leader that may apply it.
+    bool repeated = false;
+    v1::Group before;  // Its group, when it was first sent.
     MonoTime send_at = kLongAgo;
   };
 
@@ -48,8 +52,16 @@ class CommandDesk {
     uint64_t term;
     std::optional<std::string> outcome;
     bool proposed = false;
+    // It is committed, and the outcome waits until this time for the master to work in `sync`.
+    std::optional<MonoTime> confirm_by;
+
+    bool applied() const { return outcome || confirm_by; }
   };
 
+  // False if it has turned out to be done.
+  bool Address(Submitted& submitted);
+  bool TookEffect(const Submitted& submitted) const;
+  void ConfirmSync();
   void Enqueue(uint64_t incarnation, uint64_t serial, const v1::Address& origin,
                const v1::Command& command);
   Status Apply(const v1::Command& command, std::optional<v1::Record>& next);
@@ -62,6 +74,7 @@ class CommandDesk {
   Groups& groups_;
   const Sharding& sharding_;
   uint64_t last_serial_ = 0;
+  bool awaits_master_ = false;  // Some job has a `confirm_by`.
   std::map<uint64_t, Submitted> submitted_;
   std::deque<Job> jobs_;  // Finished ones stay for a while, to recognize repeats.
 };

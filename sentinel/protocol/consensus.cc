@@ -8,15 +8,17 @@ namespace {
 constexpr Millis kHeartbeat{50};
 constexpr Millis kShortestElection{150};
 constexpr Millis kLongestElection{300};
+// A disk that hangs must not stretch an election without bound.
+constexpr Seconds kLongestSaveAwaited{5};
 
-std::pair<uint64_t, uint64_t> Age(const v1::Record& record) {
+std::pair<uint64_t, uint64_t> AgeOf(const v1::Record& record) {
   return {record.term(), record.version()};
 }
 
 }  // namespace
 
 Consensus::Consensus(SentinelEndpoint& endpoint, const Peers& peers)
-    : endpoint_(endpoint), state_(endpoint.state()), peers_(peers) {
+    : endpoint_(endpoint), state_(endpoint.state()), peers_(peers), saved_age_(AgeOf(stored())) {
   ResetElectionTimer();
 }
 
@@ -33,6 +35,13 @@ void Consensus::OnEnvelope(const v1::Envelope& envelope) {
       return OnAppend(envelope);
     case v1::Envelope::kAppended:
       return OnAppended(envelope.from_id(), envelope.appended());
+    case v1::Envelope::kTakeLead:
+      if (envelope.take_lead().term() == state_.term() && leader_ == envelope.from_id() &&
+          MayStand()) {
+        SetLeader(0);
+        Campaign(Role::kCandidate);
+      }
+      return;
     default:
       return;
   }
@@ -40,12 +49,13 @@ void Consensus::OnEnvelope(const v1::Envelope& envelope) {
 
 void Consensus::Step() {
   if (peers_.original() != nullptr) return Follow(state_.term(), 0);
+  NoteSaves();
   if (!leading()) {
     if (!endpoint_.Due(elect_at_)) return;
     SetLeader(0);
     ResetElectionTimer();
     endpoint_.Due(elect_at_);
-    if (FindVoter(stored(), endpoint_.id()) != nullptr) Campaign(Role::kPreCandidate);
+    if (MayStand() && !ElectionIsUnderWay()) Campaign(Role::kPreCandidate);
   }
   if (!leading() || !endpoint_.Beat(heartbeat_at_, kHeartbeat)) return;
   if (AdmissionRaisesMajority() && !HearsMajority()) {
@@ -54,6 +64,7 @@ void Consensus::Step() {
   }
   if (HearsMajority()) {
     CallApplicants();
+    if (retire_by_) PassLeadOn();
     return Replicate(false);
   }
   endpoint_.Log(log::Level::kWarning, "No longer leading: a majority of sentinels is silent");
@@ -68,14 +79,11 @@ void Consensus::Found(v1::Record record) {
 }
 
 void Consensus::Leave() {
-  state_.set_id(endpoint_.NewId());
-  state_.clear_term();
-  state_.clear_voted_for();
-  state_.clear_stored();
-  state_.clear_committed();
-  endpoint_.set_id(state_.id());
-  endpoint_.set_ensemble(0);
-  endpoint_.Persist();
+  endpoint_.StartAfresh();
+  unsaved_vote_.reset();
+  unsaved_records_.clear();
+  saved_age_ = {};
+  voted_at_ = kLongAgo;
   Follow(0, 0);
   ++generation_;
 }
@@ -85,15 +93,99 @@ void Consensus::Abdicate() {
   elect_at_ += 2 * kLongestElection;
 }
 
+void Consensus::Retire() {
+  if (retire_by_) return;
+  retire_by_ = endpoint_.now() + kLongestElection + 3 * MajoritySaveTime();
+  passing_lead_ = leading() && stored().voters_size() > 1;
+  heartbeat_at_ = kLongAgo;
+}
+
+// It stays for the election, in which its vote may be needed.
+bool Consensus::HasRetired() {
+  return retire_by_ &&
+         (!passing_lead_ || (!leading() && leader_ != 0) || endpoint_.Due(*retire_by_));
+}
+
+void Consensus::PassLeadOn() {
+  const v1::Voter* heir = nullptr;
+  for (const v1::Voter& voter : stored().voters()) {
+    const Progress& progress = progress_[voter.id()];
+    if (voter.id() == endpoint_.id() || progress.version != stored().version()) continue;
+    if (heir == nullptr || progress.heard_at > progress_[heir->id()].heard_at) heir = &voter;
+  }
+  if (heir == nullptr) return;
+  endpoint_.ToSentinel(peers_.AddressOf(*heir)).mutable_take_lead()->set_term(state_.term());
+}
+
+void Consensus::PersistRecord() {
+  const Ticket ticket = endpoint_.Persist();
+  if (!unsaved_records_.empty() && unsaved_records_.back().first == ticket) {
+    unsaved_records_.pop_back();
+  }
+  unsaved_records_.emplace_back(ticket, AgeOf(stored()));
+}
+
+void Consensus::CastVote(uint64_t candidate) {
+  state_.set_voted_for(candidate);
+  unsaved_vote_ = endpoint_.Persist();
+  voted_at_ = endpoint_.now();
+  ResetElectionTimer();
+}
+
+void Consensus::NoteSaves() {
+  if (unsaved_vote_ && endpoint_.IsSaved(*unsaved_vote_)) {
+    unsaved_vote_.reset();
+    ResetElectionTimer();
+    if (state_.voted_for() == endpoint_.id()) {
+      CountVotes();
+    } else if (state_.voted_for() != 0) {
+      v1::Vote& vote = *endpoint_.ToSentinel(candidate_).mutable_vote();
+      vote.set_term(state_.term());
+      vote.set_granted(true);
+    }
+  }
+  const Age before = saved_age_;
+  while (!unsaved_records_.empty() && endpoint_.IsSaved(unsaved_records_.front().first)) {
+    saved_age_ = unsaved_records_.front().second;
+    unsaved_records_.pop_front();
+  }
+  if (saved_age_ == before) return;
+  if (leading()) return CommitIfHeld();
+  if (const v1::Address* leader = LeaderAddress()) SendAppended(*leader);
+}
+
+// A candidate offers its record to the voters, so it must still have that one after a crash.
+bool Consensus::MayStand() const {
+  return FindVoter(stored(), endpoint_.id()) != nullptr && unsaved_records_.empty() &&
+         endpoint_.save_error().empty() && !retire_by_;
+}
+
+// An election takes as long as a majority needs to save its votes, and each of those saves may have
+// to wait for an earlier one. To begin the next any sooner would be to end every one of them.
+bool Consensus::ElectionIsUnderWay() const {
+  return unsaved_vote_ || endpoint_.Since(voted_at_) < 2 * MajoritySaveTime();
+}
+
+Duration Consensus::MajoritySaveTime() const {
+  std::vector<Duration> times{endpoint_.SaveTime()};
+  for (const v1::Voter& voter : stored().voters()) {
+    if (!peers_.IsUp(voter.id())) continue;
+    const v1::Hello& hello = peers_.Find(voter.id())->hello;
+    if (!hello.cannot_save()) times.push_back(FromMillis(hello.save_ms()));
+  }
+  std::sort(times.begin(), times.end());
+  const size_t decisive = std::min<size_t>(stored().voters_size() / 2, times.size() - 1);
+  return std::min<Duration>(times[decisive], kLongestSaveAwaited);
+}
+
 void Consensus::Campaign(Role role) {
   role_ = role;
-  votes_.clear();
+  pre_votes_.clear();
   const bool pre_vote = role == Role::kPreCandidate;
   if (!pre_vote) {
     state_.set_term(state_.term() + 1);
-    state_.set_voted_for(endpoint_.id());
-    endpoint_.Persist();
-    ResetElectionTimer();
+    votes_.emplace();
+    CastVote(endpoint_.id());
   }
   for (const v1::Voter& voter : stored().voters()) {
     if (voter.id() == endpoint_.id()) continue;
@@ -109,20 +201,19 @@ void Consensus::Campaign(Role role) {
 
 void Consensus::OnVoteRequest(const v1::Envelope& envelope) {
   const v1::VoteRequest& request = envelope.vote_request();
-  bool granted = std::pair(request.record_term(), request.record_version()) >= Age(stored());
+  bool granted = std::pair(request.record_term(), request.record_version()) >= AgeOf(stored()) &&
+                 endpoint_.save_error().empty();
   if (request.pre_vote()) {
     const bool led = leading() || endpoint_.Since(leader_heard_at_) < kShortestElection * 4 / 5;
-    granted = granted && !led && request.term() > state_.term();
+    granted = granted && !led && !ElectionIsUnderWay() && request.term() > state_.term();
   } else {
-    const bool new_term = request.term() > state_.term();
-    if (new_term) Follow(request.term(), 0);
+    if (request.term() > state_.term()) Follow(request.term(), 0);
     // Not even the same id gets a second vote: it may be a copy of the one that got the first.
     granted = granted && request.term() == state_.term() && state_.voted_for() == 0;
     if (granted) {
-      state_.set_voted_for(envelope.from_id());
-      ResetElectionTimer();
+      candidate_ = envelope.from();
+      return CastVote(envelope.from_id());
     }
-    if (granted || new_term) endpoint_.Persist();
   }
   v1::Vote& vote = *endpoint_.ToSentinel(envelope.from()).mutable_vote();
   vote.set_term(granted ? request.term() : state_.term());
@@ -133,26 +224,26 @@ void Consensus::OnVoteRequest(const v1::Envelope& envelope) {
 void Consensus::OnVote(uint64_t from, const v1::Vote& vote) {
   if (FindVoter(stored(), from) == nullptr) return;
   if (!vote.granted()) {
-    if (vote.term() <= state_.term()) return;
-    Follow(vote.term(), 0);
-    return endpoint_.Persist();
+    if (vote.term() > state_.term()) Follow(vote.term(), 0);
+    return;
   }
-  const bool answers = vote.pre_vote()
-                           ? role_ == Role::kPreCandidate && vote.term() == state_.term() + 1
-                           : role_ == Role::kCandidate && vote.term() == state_.term();
-  if (!answers) return;
-  votes_.insert(from);
+  if (vote.pre_vote() && vote.term() == state_.term() + 1) pre_votes_.insert(from);
+  if (!vote.pre_vote() && vote.term() == state_.term() && votes_) votes_->insert(from);
   CountVotes();
 }
 
 void Consensus::CountVotes() {
-  if (!IsMajority([&](uint64_t id) { return votes_.contains(id); })) return;
-  if (role_ == Role::kPreCandidate) return Campaign(Role::kCandidate);
-  Lead();
+  const auto is_majority = [&](const std::set<uint64_t>& others) {
+    return IsMajority([&](uint64_t id) { return id == endpoint_.id() || others.contains(id); });
+  };
+  if (votes_ && !unsaved_vote_ && is_majority(*votes_)) return Lead();
+  if (role_ == Role::kPreCandidate && is_majority(pre_votes_)) Campaign(Role::kCandidate);
 }
 
 void Consensus::Lead() {
   role_ = Role::kLeader;
+  votes_.reset();
+  voted_at_ = kLongAgo;
   SetLeader(endpoint_.id());
   endpoint_.Log(log::Level::kNotice, "Leading the sentinels in term {}", state_.term());
   progress_.clear();
@@ -160,7 +251,7 @@ void Consensus::Lead() {
   Propose(stored());
 }
 
-bool Consensus::CanPropose() const { return leading() && IsCommitted(); }
+bool Consensus::CanPropose() const { return leading() && IsCommitted() && !retire_by_; }
 
 void Consensus::Propose(v1::Record record) {
   record.set_format(kProtocolFormat);
@@ -171,10 +262,8 @@ void Consensus::Propose(v1::Record record) {
   for (const v1::Voter& voter : stored().voters()) {
     progress_.try_emplace(voter.id(), Progress{.heard_at = endpoint_.now()});
   }
-  // The followers write while the leader does. Nothing is committed before its own write is done.
   Replicate(true);
-  if (stored().voters_size() == 1) Commit();
-  endpoint_.Persist();
+  PersistRecord();
 }
 
 void Consensus::Replicate(bool is_news) {
@@ -208,26 +297,29 @@ void Consensus::OnAppend(const v1::Envelope& envelope) {
   const v1::Record& record = append.record();
   const bool invited = FindVoter(record, endpoint_.id()) != nullptr;
   if (append.term() >= state_.term() && (endpoint_.ensemble() != 0 || invited)) {
-    bool must_persist = append.term() > state_.term();
     Follow(append.term(), envelope.from_id());
     leader_heard_at_ = endpoint_.now();
+    voted_at_ = kLongAgo;
     const auto note_commit = [&] {
-      if (Age(stored()) == std::pair(append.term(), append.committed_version())) Commit();
+      if (AgeOf(stored()) == std::pair(append.term(), append.committed_version())) Commit();
     };
     note_commit();
-    if (record.term() == append.term() && Age(record) > Age(stored()) &&
+    if (record.term() == append.term() && AgeOf(record) > AgeOf(stored()) &&
         record.ensemble() == envelope.ensemble()) {
       *state_.mutable_stored() = record;
       endpoint_.set_ensemble(record.ensemble());
-      must_persist = true;
+      PersistRecord();
       note_commit();
     }
-    if (must_persist) endpoint_.Persist();
   }
-  v1::Appended& appended = *endpoint_.ToSentinel(envelope.from()).mutable_appended();
+  SendAppended(envelope.from());
+}
+
+void Consensus::SendAppended(const v1::Address& to) {
+  v1::Appended& appended = *endpoint_.ToSentinel(to).mutable_appended();
   appended.set_term(state_.term());
-  appended.set_record_term(stored().term());
-  appended.set_record_version(stored().version());
+  appended.set_record_term(saved_age_.first);
+  appended.set_record_version(saved_age_.second);
 }
 
 void Consensus::OnAppended(uint64_t from, const v1::Appended& appended) {
@@ -236,10 +328,7 @@ void Consensus::OnAppended(uint64_t from, const v1::Appended& appended) {
     applicants_[from] = endpoint_.now();
     return;
   }
-  if (appended.term() > state_.term()) {
-    Follow(appended.term(), 0);
-    return endpoint_.Persist();
-  }
+  if (appended.term() > state_.term()) return Follow(appended.term(), 0);
   Progress& progress = progress_[from];
   progress.heard_at = endpoint_.now();
   if (appended.record_term() != state_.term()) return;
@@ -248,7 +337,10 @@ void Consensus::OnAppended(uint64_t from, const v1::Appended& appended) {
 }
 
 void Consensus::CommitIfHeld() {
-  const auto holds = [&](uint64_t id) { return progress_[id].version == stored().version(); };
+  const auto holds = [&](uint64_t id) {
+    return id == endpoint_.id() ? saved_age_ == AgeOf(stored())
+                                : progress_[id].version == stored().version();
+  };
   if (IsCommitted() || !IsMajority(holds)) return;
   Commit();
   Replicate(false);
@@ -260,9 +352,9 @@ void Consensus::Commit() {
   ++generation_;
 }
 
-bool Consensus::IsCommitted() const { return Age(committed()) == Age(stored()); }
+bool Consensus::IsCommitted() const { return AgeOf(committed()) == AgeOf(stored()); }
 
-// The caller persists a new term.
+// A new term need not be saved for its own sake: it goes with the first vote or record in it.
 void Consensus::Follow(uint64_t term, uint64_t leader) {
   if (term > state_.term()) {
     state_.set_term(term);
@@ -270,6 +362,7 @@ void Consensus::Follow(uint64_t term, uint64_t leader) {
   }
   if (leader != 0 || role_ != Role::kFollower) ResetElectionTimer();
   role_ = Role::kFollower;
+  votes_.reset();
   SetLeader(leader);
 }
 
@@ -282,18 +375,18 @@ const v1::Address* Consensus::LeaderAddress() const {
   return peer != nullptr ? &peer->address : nullptr;
 }
 
-// This sentinel always counts, if it is a voter.
 bool Consensus::IsMajority(FunctionRef<bool(uint64_t)> counts) const {
   int count = 0;
   for (const v1::Voter& voter : stored().voters()) {
-    if (voter.id() == endpoint_.id() || counts(voter.id())) ++count;
+    if (counts(voter.id())) ++count;
   }
   return 2 * count > stored().voters_size();
 }
 
 bool Consensus::HearsMajority() {
-  return IsMajority(
-      [&](uint64_t id) { return endpoint_.Since(progress_[id].heard_at) < kLongestElection; });
+  return IsMajority([&](uint64_t id) {
+    return id == endpoint_.id() || endpoint_.Since(progress_[id].heard_at) < kLongestElection;
+  });
 }
 
 // Only this leader's own change counts: an earlier leader may have committed the one it left.

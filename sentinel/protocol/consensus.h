@@ -5,8 +5,14 @@
 // it has committed a record of its own term; that is what makes one-at-a-time voter changes safe.
 // It may replace an admission in flight by the committed record, as that brings no third set of
 // voters into play.
+//
+// Nothing here waits for the disk, but a sentinel vouches only for what is on it. A vote is sent,
+// or counted by the candidate itself, once it is saved. A follower answers every heartbeat at once
+// with the latest record that it has saved, and again when it has saved a later one. The leader's
+// own copy counts towards a majority by the same rule.
 #pragma once
 
+#include <deque>
 #include <map>
 #include <set>
 
@@ -23,11 +29,15 @@ class Consensus {
 
   // Starts a new ensemble with `record`, whose one voter is this sentinel.
   void Found(v1::Record record);
-  // Forgets the ensemble. It takes a new id, so that its votes there are never cast again.
+  // Forgets the ensemble, and takes a new id.
   void Leave();
 
   // Stops leading, and lets the others stand first.
   void Abdicate();
+  // Before the process stops: it stands no more, and as leader asks a follower to take over.
+  void Retire();
+  // Nothing is gained by keeping the process any longer.
+  bool HasRetired();
 
   bool leading() const { return role_ == Role::kLeader; }
   // Leading, with everything stored also committed.
@@ -50,6 +60,9 @@ class Consensus {
  private:
   enum class Role { kFollower, kPreCandidate, kCandidate, kLeader };
 
+  using Age = std::pair<uint64_t, uint64_t>;  // A record's term and version.
+  using Ticket = SentinelEndpoint::Ticket;
+
   struct Progress {
     uint64_t version = 0;  // Of a record of this term that it has stored, or 0.
     MonoTime heard_at = kLongAgo;
@@ -59,6 +72,15 @@ class Consensus {
   void OnVote(uint64_t from, const v1::Vote& vote);
   void OnAppend(const v1::Envelope& envelope);
   void OnAppended(uint64_t from, const v1::Appended& appended);
+
+  void PersistRecord();
+  void CastVote(uint64_t candidate);
+  void NoteSaves();
+  void SendAppended(const v1::Address& to);
+  void PassLeadOn();
+  bool MayStand() const;
+  bool ElectionIsUnderWay() const;
+  Duration MajoritySaveTime() const;
 
   void Campaign(Role role);
   void CountVotes();
@@ -83,7 +105,17 @@ class Consensus {
   MonoTime leader_heard_at_ = kLongAgo;
   MonoTime elect_at_;
   MonoTime heartbeat_at_ = kLongAgo;
-  std::set<uint64_t> votes_;
+  std::set<uint64_t> pre_votes_;
+  // For the current term. They still count while it asks for pre-votes for the next, since voters
+  // with slow disks answer late.
+  std::optional<std::set<uint64_t>> votes_;
+  MonoTime voted_at_ = kLongAgo;  // Unless a leader has been heard since.
+  std::optional<Ticket> unsaved_vote_;
+  v1::Address candidate_;  // Who is owed that vote.
+  std::deque<std::pair<Ticket, Age>> unsaved_records_;
+  Age saved_age_;
+  std::optional<MonoTime> retire_by_;
+  bool passing_lead_ = false;
   std::map<uint64_t, Progress> progress_;
   std::map<uint64_t, MonoTime> applicants_;  // When each last answered.
   uint64_t generation_ = 1;

@@ -15,6 +15,14 @@ namespace redoubt::sentinel {
 
 struct Tick {};
 
+// The answer to a Save.
+struct Saved {
+  std::string error;  // Empty on success.
+};
+
+// SIGTERM. The sentinel goes on working until MayExit.
+struct Leave {};
+
 // A Send failed. It only explains a silence, so report it when convenient, or once a second.
 struct Undelivered {
   v1::Address to;
@@ -22,7 +30,8 @@ struct Undelivered {
   bool refused = false;  // The credentials were wrong. Otherwise the peer is unreachable.
 };
 
-// An operator's command. Exactly one Reply with the same `id` follows, within three seconds.
+// An operator's command. Exactly one Reply with the same `id` follows, within three seconds
+// or, for a change that only this sentinel stores, as soon as its disk allows.
 struct Request {
   uint64_t id = 0;
   v1::Command command;
@@ -48,10 +57,16 @@ struct Probed {
   bool refused = false;  // NOAUTH, WRONGPASS or NOPERM.
 };
 
+// The answer to a Knock that got through.
+struct Knocked {
+  std::string group;
+  v1::Address address;
+};
+
 // ---- Effects, beside Send and LogLine ----
 
-// Replace the state file atomically and fsync it BEFORE carrying out any later effect or feeding
-// another event. A sentinel that cannot must not go on. It may hold passwords.
+// Replace the state file atomically, fsync it, and answer with Saved. Do that on another thread:
+// no later effect or event waits for it. There is one at a time. It may hold passwords.
 struct Save {
   v1::SentinelState state;
 };
@@ -91,7 +106,18 @@ struct Probe {
 // Something in the topology has changed, other than offsets and ages.
 struct Changed {};
 
-using Effect = std::variant<Send, LogLine, Save, Publish, MasterSwitched, Reply, Probe, Changed>;
+// Connect to that RESP port, and close at once. It sends no command, so it needs no credentials,
+// and a busy reactor does not fail it.
+struct Knock {
+  std::string group;
+  v1::Address address;
+};
+
+// The answer to Leave: another sentinel leads, or none can be made to.
+struct MayExit {};
+
+using Effect = std::variant<Send, LogLine, Save, Publish, MasterSwitched, Reply, Probe, Knock,
+                            Changed, MayExit>;
 using Effects = std::vector<Effect>;
 
 }  // namespace redoubt::sentinel

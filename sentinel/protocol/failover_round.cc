@@ -33,24 +33,57 @@ FailoverRound::FailoverRound(SentinelEndpoint& endpoint, const GroupWatch& watch
 void FailoverRound::OnFenced(const v1::Envelope& envelope) {
   if (envelope.fenced().epoch() != epoch_ || !FindMember(group_, envelope.from_id())) return;
   answers_[envelope.from_id()] = {MakeProcess(envelope.from_id(), envelope.from_incarnation()),
-                                  envelope.fenced()};
+                                  envelope.fenced(),
+                                  endpoint_.now() + FromMillis(envelope.fenced().promise_ms())};
+}
+
+void FailoverRound::OnFarewell(const v1::Process& process) {
+  if (!Contains(exited_, process.incarnation())) exited_.push_back(process.incarnation());
 }
 
 std::optional<v1::Group> FailoverRound::Step() {
   // One that has died or restarted since it answered would only have to be failed over again.
   std::erase_if(answers_, [&](const auto& entry) {
     const Contact* contact = watch_.Find(entry.first);
-    return !watch_.IsUp(entry.first) ||
+    return !watch_.IsUp(entry.first) || Contains(exited_, entry.second.process.incarnation()) ||
+           FindStopped(group_, entry.second.process) != nullptr ||
            (watch_.IsCurrent(*contact) &&
             contact->incarnation != entry.second.process.incarnation());
   });
   FenceAll();
   waiting_for_.clear();
+  fencing_ = JudgeFencing(group_, answers_, endpoint_.now());
 
-  Answers holders = AllAnswers();
-  std::erase_if(holders, [&](const Answer* answer) { return !HasInSyncData(*answer); });
+  if (!fencing_.certain && !IsOverdue()) return std::nullopt;
+  if (!fencing_.certain && !MayGuess()) return AwaitProof();
+  std::optional<v1::Group> next = FindWinner();
+  if (!next) return next;
+  if (!fencing_.certain) next->mutable_failover()->set_unclean(true);
+  if (next->failover().unclean() || (Holders().empty() && group_.failover().old_master() != 0)) {
+    endpoint_.Log(log::Level::kWarning,
+                  "No in-sync node of {} can take over; promoting {}, so writes may be lost",
+                  group_.name(), FormatAddress(FindMember(group_, next->master().id())->address()));
+  }
+  return next;
+}
+
+std::optional<v1::Group> FailoverRound::AwaitProof() {
+  const std::string missing = Missing(true);
+  // That nobody has the data is the greater worry, and the same nodes would put an end to both.
+  if (!missing.empty() && Holders().empty()) return WithoutInSyncNode();
+  waiting_for_ = fmt::format(
+      "proof that the old master at {} has stopped: it may be cut off, while a copy or a new node "
+      "answers in its place. Start {}; or make sure that it is gone, and use `redoubtctl failover "
+      "--force`",
+      FormatAddress(group_.failover().old_address()),
+      missing.empty() ? "it on its own directory" : "an in-sync node (" + missing + ")");
+  return std::nullopt;
+}
+
+std::optional<v1::Group> FailoverRound::FindWinner() {
+  const Answers holders = Holders();
   if (holders.empty()) return WithoutInSyncNode();
-  if (!HasGathered(holders)) return std::nullopt;
+  if (!HasComparedRestarted(holders) || !HasGathered(holders)) return std::nullopt;
   std::optional<v1::Group> next = Choose(holders, Basis::kInSync);
   if (next || waiting_for_.empty() || !group_.failover().forced()) return next;
   return Choose(AllAnswers(), Basis::kGuess);
@@ -66,7 +99,7 @@ void FailoverRound::FenceAll() {
 }
 
 v1::Fence& FailoverRound::SendFence(const v1::Member& member) {
-  v1::Fence& fence = *endpoint_.ToNode(member.address(), group_.name()).mutable_fence();
+  v1::Fence& fence = *watch_.ToMember(member).mutable_fence();
   *fence.mutable_group() = group_;
   *fence.mutable_supersedes() = endpoint_.state().committed().supersedes();
   return fence;
@@ -78,6 +111,48 @@ bool FailoverRound::HasInSyncData(const Answer& answer) const {
                               Contains(answer.fenced.heir_of(), entry->incarnation()) ||
                               !Enforced(SafetyRule::kIncarnationsCount));
 }
+
+bool FailoverRound::HasRestarted(const Answer& holder) const {
+  return !SameProcess(*FindInSync(group_, holder.process.id()), holder.process) &&
+         Enforced(SafetyRule::kRestartedMayBeStale);
+}
+
+// Those that hold every acknowledged write. A restarted node says so on the word of its disk, but
+// an earlier image of that disk says the same. So it is believed only while nobody has more.
+FailoverRound::Answers FailoverRound::Holders() const {
+  Answers claimants = AllAnswers();
+  std::erase_if(claimants, [&](const Answer* answer) { return !HasInSyncData(*answer); });
+  Answers holders = claimants;
+  std::erase_if(holders, [&](const Answer* answer) {
+    return HasRestarted(*answer) && std::ranges::any_of(claimants, [&](const Answer* other) {
+             return IsBehind(answer->fenced.position(), other->fenced.position());
+           });
+  });
+  return holders;
+}
+
+// For the same reason, restarted nodes alone do not decide while another of the set is up.
+bool FailoverRound::HasComparedRestarted(const Answers& holders) {
+  const auto restarted = [&](const Answer* holder) { return HasRestarted(*holder); };
+  if (!std::ranges::all_of(holders, restarted) || group_.failover().forced()) return true;
+  for (const v1::Process& process : group_.in_sync()) {
+    if (answers_.contains(process.id()) || !watch_.IsUp(process.id())) continue;
+    if (IsOverdue()) {
+      waiting_for_ = fmt::format(
+          "{} to load its data and answer, since it may have more than the nodes that restarted; "
+          "`redoubtctl failover --force` goes ahead without, and may lose data",
+          FormatAddress(FindMember(group_, process.id())->address()));
+    }
+    return false;
+  }
+  return true;
+}
+
+bool FailoverRound::MayGuess() const {
+  return group_.failover().forced() || group_.settings().unclean_failover();
+}
+
+bool FailoverRound::IsOverdue() { return endpoint_.Due(began_at_ + CatchUpTimeout(group_)); }
 
 // One answer is enough for safety. More keep more nodes in the set, and lose less in `async`.
 bool FailoverRound::HasGathered(const Answers& holders) {
@@ -112,14 +187,13 @@ bool FailoverRound::HasGathered(const Answers& holders) {
 std::optional<v1::Group> FailoverRound::WithoutInSyncNode() {
   const v1::Failover& failover = group_.failover();
   const bool from_stock = failover.old_master() == 0 && failover.has_old_address();
-  const bool may_guess = failover.forced() || group_.settings().unclean_failover() || from_stock ||
-                         !Enforced(SafetyRule::kUnreachableIsNotGone);
+  const bool may_guess = MayGuess() || from_stock || !Enforced(SafetyRule::kUnreachableIsNotGone);
   const bool everyone = answers_.size() == static_cast<size_t>(group_.members_size());
   const bool everyone_alive =
       std::all_of(group_.members().begin(), group_.members().end(), [&](const v1::Member& member) {
         return answers_.contains(member.id()) || !watch_.IsUp(member.id());
       });
-  const bool overdue = endpoint_.Due(began_at_ + CatchUpTimeout(group_));
+  const bool overdue = IsOverdue();
 
   if (!answers_.empty() && (everyone || (may_guess && (everyone_alive || overdue)))) {
     const bool certain = everyone && !from_stock;
@@ -184,6 +258,13 @@ std::optional<v1::Group> FailoverRound::Choose(const Answers& holders, Basis bas
 // Those of `holders` that may lead, best first.
 FailoverRound::Answers FailoverRound::Preferred(const Answers& holders, Basis basis) const {
   const v1::Failover& failover = group_.failover();
+  // The lowest rank wins. The keys, in the order in which they decide:
+  //   1. the operator's target, unless the choice must go by data;
+  //   2. where no in-sync node vouches for the data, the most data: by epoch, then by offset;
+  //   3. the target, among those with the same data;
+  //   4. anybody but the master that asked to be replaced;
+  //   5. the lowest `replica-priority`;
+  //   6. the most data, which saves catching up; and at last the id, to break ties.
   const auto rank = [&](const Answer* answer) {
     const v1::Position& at = answer->fenced.position();
     const uint64_t id = answer->process.id();
@@ -197,12 +278,17 @@ FailoverRound::Answers FailoverRound::Preferred(const Answers& holders, Basis ba
   std::erase_if(preferred, [](const Answer* answer) {
     return answer->fenced.priority() == 0 || answer->fenced.unfit();
   });
+  const auto shunned = [&](const Answer* answer) { return watch_.IsShunned(answer->process.id()); };
+  if (basis == Basis::kInSync && !std::ranges::all_of(preferred, shunned)) {
+    std::erase_if(preferred, shunned);
+  }
   std::sort(preferred.begin(), preferred.end(),
             [&](const Answer* a, const Answer* b) { return rank(a) < rank(b); });
   return preferred;
 }
 
 bool FailoverRound::CatchUp(const Answer& candidate, const Answer& donor) {
+  if (watch_.Find(donor.process.id())->unusable) return false;
   const auto [entry, is_new] = catch_up_since_.try_emplace(candidate.process.id(), endpoint_.now());
   if (endpoint_.Due(entry->second + CatchUpTimeout(group_))) {
     // If nothing else works either, it gets another chance.
@@ -234,19 +320,11 @@ v1::Group FailoverRound::Crown(const Answer& winner, const Answers& holders, Bas
   }
 
   v1::Failover& failover = *next.mutable_failover();
-  const auto old_master = answers_.find(failover.old_master());
-  const bool stopped = old_master != answers_.end() &&
-                       old_master->second.fenced.served_epoch() + 1 == epoch_ &&
-                       old_master->second.fenced.served_epoch() != 0;
-  failover.set_promises_void(stopped ||
-                             (failover.planned() && !Enforced(SafetyRule::kOnlyFenceSkipsWait)));
+  next.clear_stopped();
+  failover.set_promises_void(fencing_.promises_void);
+  failover.set_wait_ms(std::chrono::ceil<Millis>(fencing_.wait).count());
   // A stock master holds no lease, so there is nothing to outwait.
   failover.set_unclean(basis == Basis::kGuess && failover.old_master() != 0);
-  if (basis != Basis::kInSync && failover.old_master() != 0) {
-    endpoint_.Log(log::Level::kWarning,
-                  "No in-sync node of {} can take over; promoting {}, so writes may be lost",
-                  group_.name(), FormatAddress(FindMember(group_, winner.process.id())->address()));
-  }
   return next;
 }
 

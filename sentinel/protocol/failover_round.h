@@ -1,12 +1,13 @@
 // One leader's attempt to find the master of an epoch: fence, gather the answers, choose.
 //
 // Invariant: unless the failover is marked unclean, the winner holds every acknowledged write that
-// any node still has, and the old master cannot serve once the winner's promises have run out.
+// any node still has, and the old master cannot serve once the winner has waited (see fencing.h).
 // Nothing here is stored: a leader that dies midway is followed by one that starts again.
 #pragma once
 
 #include <map>
 
+#include "sentinel/protocol/fencing.h"
 #include "sentinel/protocol/group_watch.h"
 
 namespace redoubt::sentinel {
@@ -16,6 +17,8 @@ class FailoverRound {
   FailoverRound(SentinelEndpoint& endpoint, const GroupWatch& watch);
 
   void OnFenced(const v1::Envelope& envelope);
+  // That process exits, so it must not win.
+  void OnFarewell(const v1::Process& process);
   // The group with its winner, once there is one.
   std::optional<v1::Group> Step();
 
@@ -24,10 +27,7 @@ class FailoverRound {
   const std::string& waiting_for() const { return waiting_for_; }
 
  private:
-  struct Answer {
-    v1::Process process;
-    v1::Fenced fenced;
-  };
+  using Answer = FenceAnswer;
   using Answers = std::vector<const Answer*>;
 
   // What the choice rests on.
@@ -40,7 +40,14 @@ class FailoverRound {
   void FenceAll();
   v1::Fence& SendFence(const v1::Member& member);
   bool HasInSyncData(const Answer& answer) const;
+  bool HasRestarted(const Answer& holder) const;
+  Answers Holders() const;
   bool HasGathered(const Answers& holders);
+  bool HasComparedRestarted(const Answers& holders);
+  bool MayGuess() const;
+  bool IsOverdue();
+  std::optional<v1::Group> AwaitProof();
+  std::optional<v1::Group> FindWinner();
   std::optional<v1::Group> WithoutInSyncNode();
   std::optional<v1::Group> Choose(const Answers& holders, Basis basis);
   Answers Preferred(const Answers& holders, Basis basis) const;
@@ -57,7 +64,9 @@ class FailoverRound {
   const MonoTime began_at_;
   MonoTime fence_at_ = kLongAgo;
   std::optional<MonoTime> first_holder_at_;
-  std::map<uint64_t, Answer> answers_;
+  FenceAnswers answers_;
+  std::vector<uint64_t> exited_;  // Incarnations.
+  Fencing fencing_;
   std::map<uint64_t, MonoTime> catch_up_since_;
   MonoTime catch_up_at_ = kLongAgo;
   std::string waiting_for_;

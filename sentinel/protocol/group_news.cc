@@ -108,7 +108,8 @@ void GroupNews::AnnounceMasterHealth() {
 void GroupNews::AnnounceReplicas() {
   for (Replica& replica : replicas_) replica.listed = false;
   for (const v1::Member& member : group_.members()) {
-    UpdateReplica(member.id(), member.address(), !watch_.IsUp(member.id()));
+    const bool down = !watch_.IsUp(member.id()) || watch_.Find(member.id())->unusable;
+    UpdateReplica(member.id(), member.address(), down);
   }
   for (const v1::Address& address : group_.stock_replicas()) {
     const Lead* lead = watch_.FindLead(address);
@@ -184,7 +185,17 @@ NodeView GroupNews::ViewOf(uint64_t id, const v1::Address& address) const {
     answered_at = contact->answered_at;
     link_down_since = contact->link_down_since;
     view.run_id = status.run_id();
-    view.in_sync = FindInSync(group_, view.id) != nullptr;
+    const v1::Process* in_sync = FindInSync(group_, view.id);
+    view.in_sync = in_sync != nullptr;
+    view.restarted = in_sync != nullptr && heard && in_sync->incarnation() != contact->incarnation;
+    view.unleased = status.unleased();
+    view.unfit = status.unfit();
+    view.lacks_replicas = status.lacks_replicas();
+    view.data_port_dead = contact->unusable;
+    view.control_port_dead = !watch_.refused() && contact->data_port.AnswersAlone(endpoint_.now());
+    const Contact* master = watch_.ServingMaster();
+    view.refuses_master =
+        master != nullptr && ContainsAddress(master->status.refused_by(), address);
     view.reports_master = status.role() == v1::NodeStatus::ROLE_MASTER;
     view.link_up = status.link_up();
     view.priority = member != nullptr ? member->priority() : status.priority();
@@ -193,6 +204,7 @@ NodeView GroupNews::ViewOf(uint64_t id, const v1::Address& address) const {
     answered_at = lead->answered_at;
     link_down_since = lead->link_down_since;
     heard = view.stock = lead->is_stock();
+    view.control_port_dead = !watch_.refused() && lead->data_port.AnswersAlone(endpoint_.now());
     if (view.stock) {
       view.run_id = lead->info->run_id;
       view.reports_master = !lead->info->following;

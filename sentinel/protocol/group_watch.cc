@@ -8,6 +8,16 @@ namespace {
 constexpr Seconds kLingerFor{3};
 constexpr Millis kVoterAnswersWithin{150};  // Three heartbeats.
 constexpr size_t kMaxContacts = 4 * kMaxMembers;
+// After a stall, what is waiting to be read is old, and fresh answers are on their way.
+constexpr Millis kRecoverFromStall{100};
+// A lost SYN is sent again only after a second.
+constexpr Millis kShortestDataPortTimeout{1500};
+
+// A loopback address that a node mentions is one of that node's host.
+v1::Address AsMeantBy(v1::Address address, const v1::Address& speaker) {
+  if (IsLoopback(address) && !IsLoopback(speaker)) address.set_host(speaker.host());
+  return address;
+}
 
 void NoteLink(std::optional<MonoTime>& down_since, bool lacks_link, MonoTime now) {
   down_since = lacks_link ? std::optional(down_since.value_or(now)) : std::nullopt;
@@ -35,16 +45,17 @@ void GroupWatch::Learn(const v1::Group& next) {
   if (!IsLater(next, group().epoch(), group().version())) return;
   // A vote is about one master.
   if (next.epoch() != group().epoch()) master_down_ = false;
+  if (!group().settings().sync() || group().epoch() == 0) sync_version_ = next.version();
   *monitor_.mutable_group() = next;
   for (const v1::Member& member : next.members()) {
     Contact& contact = contacts_[member.id()];
-    if (contact.answered_at == kLongAgo) contact.answered_at = endpoint_.now();
+    if (contact.answered_at == kLongAgo) NoteAnswer(contact, nullptr);
   }
   PingNow();
   endpoint_.MarkChanged();
 }
 
-void GroupWatch::OnStatus(const v1::Envelope& envelope) {
+void GroupWatch::OnStatus(const v1::Envelope& envelope, const v1::Address* relay) {
   const v1::NodeStatus& status = envelope.status();
   const uint64_t id = envelope.from_id();
   if (contacts_.size() >= kMaxContacts && !contacts_.contains(id)) return;
@@ -55,24 +66,62 @@ void GroupWatch::OnStatus(const v1::Envelope& envelope) {
     if (!at_home && IsRecent(contact.home_at)) return NoteTwin(contact, envelope);
     contact.pinged_version.reset();
     contact.sought_us = false;
+    contact.address_at = kLongAgo;
+    contact.met_at = endpoint_.now();
+    contact.data_port = {};
     PingNow();
   } else if (status.serial() <= contact.status.serial()) {
+    // An answer that was overtaken by a relayed one still shows that the direct way is open.
+    if (status.has_pinged_at() && relay == nullptr && contact.unreached)
+      NoteAnswer(contact, nullptr);
     return;
   }
+  // The status that ends a pause may come before the first answer after it.
+  if (status.has_pinged_at() || contact.status.pausing()) NoteAnswer(contact, relay);
+  if (status.pausing() && !contact.status.pausing()) PingNow();
   if (at_home) contact.home_at = endpoint_.now();
   Record(contact, envelope);
 
   if (status.has_group() && group().epoch() != 0 && envelope.ensemble() == endpoint_.ensemble()) {
     Learn(status.group());
   }
+  if (ServingMaster() != nullptr) served_epoch_ = group().epoch();
   FollowUp(contact, id);
+}
+
+void GroupWatch::NoteAnswer(Contact& contact, const v1::Address* relay) {
+  contact.answered_at = contact.silent_since = endpoint_.now();
+  if (relay != nullptr) {
+    contact.relay = *relay;
+    return;
+  }
+  contact.out_of_reach_since = endpoint_.now();
+  contact.unreached = false;
+  contact.data_port.OnControlPortAnswered();
+}
+
+// A node may answer at several addresses, of which clients and other hosts can use only some. The
+// one that the operator named is best, and a loopback address is worst.
+void GroupWatch::NoteAddress(Contact& contact, const v1::Address& answered_at) {
+  const auto rank = [&](const v1::Address& address) {
+    if (IsLoopback(address) && AvoidsLoopback()) return 0;
+    return group().epoch() == 0 && SameAddress(address, monitor_.address()) ? 2 : 1;
+  };
+  if (!IsRecent(contact.address_at) || SameAddress(answered_at, contact.address) ||
+      rank(answered_at) > rank(contact.address)) {
+    contact.address = answered_at;
+    contact.address_at = endpoint_.now();
+  }
+  // It shares this sentinel's host, so it may answer at the address that the others know that by.
+  if (rank(contact.address) == 0) AddLead(AsMeantBy(answered_at, peers_.own_address()), kLingerFor);
 }
 
 void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
   const v1::NodeStatus& status = envelope.status();
   const auto essence = [](const v1::NodeStatus& each) {
-    return std::tuple(each.role(), each.link_up(), each.shard().stamp().version(),
-                      each.shard().applied_generation(), each.shard().stray_keys() != 0);
+    return std::tuple(each.role(), each.link_up(), each.unfit(), each.unleased(),
+                      each.shard().stamp().version(), each.shard().applied_generation(),
+                      each.shard().stray_keys() != 0);
   };
   if (essence(contact.status) != essence(status)) endpoint_.MarkChanged();
   contact.incarnation = envelope.from_incarnation();
@@ -82,8 +131,11 @@ void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
   NoteLink(contact.link_down_since,
            !status.link_up() && status.role() != v1::NodeStatus::ROLE_MASTER, endpoint_.now());
   if (status.has_pinged_at()) {
-    contact.address = contact.announced ? envelope.from() : status.pinged_at();
-    contact.answered_at = endpoint_.now();
+    if (contact.announced) {
+      contact.address = envelope.from();
+    } else {
+      NoteAddress(contact, status.pinged_at());
+    }
     if (std::exchange(contact.pinged_version, status.pinged_version()) != status.pinged_version()) {
       contact.answers_at.clear();
     }
@@ -95,9 +147,7 @@ void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
     return;
   }
   contact.sought_us = true;
-  if (contact.announced || !IsRecent(contact.answered_at) || contact.address.host().empty()) {
-    contact.address = envelope.from();
-  }
+  if (contact.announced || !IsRecent(contact.address_at)) contact.address = envelope.from();
   // What only an answer carries is kept.
   const v1::NodeStatus answer = std::exchange(contact.status, status);
   *contact.status.mutable_callers() = answer.callers();
@@ -115,15 +165,19 @@ void GroupWatch::NoteTwin(Contact& contact, const v1::Envelope& envelope) {
 }
 
 // Takes up the addresses that a status mentions.
-void GroupWatch::FollowUp(const Contact& contact, uint64_t id) {
-  const v1::NodeStatus& status = contact.status;
+void GroupWatch::FollowUp(Contact& contact, uint64_t id) {
+  v1::NodeStatus& status = contact.status;
+  if (status.has_following()) {
+    *status.mutable_following() = AsMeantBy(status.following(), contact.address);
+  }
   for (const v1::NodeStatus::Caller& caller : status.callers()) {
     if (caller.id() != endpoint_.id()) peers_.Introduce(caller.address());
   }
   for (Lead& lead : leads_) {
     if (!SameAddress(lead.address, status.pinged_at())) continue;
     lead.node = id;
-    lead.node_at = lead.answered_at = endpoint_.now();
+    lead.node_at = lead.answered_at = lead.silent_since = endpoint_.now();
+    lead.data_port.OnControlPortAnswered();
     lead.info.reset();
   }
   if (group().epoch() == 0) {
@@ -132,20 +186,39 @@ void GroupWatch::FollowUp(const Contact& contact, uint64_t id) {
   }
   if (!IsFree(contact) || (group().epoch() != 0 && id != group().master().id())) return;
   for (const v1::Address& replica : status.replicas()) {
-    if (Lead* lead = AddLead(replica, kLingerFor)) lead->listed_at = endpoint_.now();
+    // The replica may listen on nothing but the loopback address.
+    for (const v1::Address& address : {AsMeantBy(replica, contact.address), replica}) {
+      if (Lead* lead = AddLead(address, kLingerFor)) lead->listed_at = endpoint_.now();
+    }
+  }
+}
+
+void GroupWatch::OnKnocked(const v1::Address& address) {
+  for (const v1::Member& member : group().members()) {
+    if (!SameAddress(member.address(), address)) continue;
+    contacts_[member.id()].data_port.OnKnocked(endpoint_.now());
   }
 }
 
 void GroupWatch::OnProbed(const Probed& probed) {
+  const bool ours = probed.info && probed.info->is_redoubt;
+  for (const v1::Member& member : group().members()) {
+    if (!SameAddress(member.address(), probed.address)) continue;
+    if (ours) contacts_[member.id()].data_port.OnInfo(endpoint_.now());
+    // A member's credentials are checked on its control port. This may be a stranger at its
+    // address.
+    if (!probed.info || ours) return;
+  }
   if (probed.refused) return OnRefused(probed.address);
   Lead* lead = const_cast<Lead*>(FindLead(probed.address));
   if (lead == nullptr || !probed.info) return;
+  if (ours) lead->data_port.OnInfo(endpoint_.now());
   if (!lead->info || lead->info->link_up != probed.info->link_up) endpoint_.MarkChanged();
   lead->info = probed.info;
   lead->probe_serial = probed.serial;
   NoteLink(lead->link_down_since, !probed.info->link_up && probed.info->following, endpoint_.now());
   if (!lead->is_stock()) return;
-  lead->answered_at = endpoint_.now();
+  lead->answered_at = lead->silent_since = endpoint_.now();
 
   if (group().epoch() == 0 && probed.info->following) {
     AddLead(*probed.info->following, kLingerFor);
@@ -168,7 +241,8 @@ Lead* GroupWatch::AddLead(const v1::Address& address, Duration lifetime) {
   Lead* lead = const_cast<Lead*>(FindLead(address));
   if (lead == nullptr) {
     if (leads_.size() >= kMaxContacts || address.host().empty()) return nullptr;
-    lead = &leads_.emplace_back(Lead{.address = address, .answered_at = endpoint_.now()});
+    lead = &leads_.emplace_back(
+        Lead{.address = address, .answered_at = endpoint_.now(), .silent_since = endpoint_.now()});
     PingNow();
   }
   lead->expires_at = std::max(lead->expires_at, endpoint_.now() + lifetime);
@@ -184,7 +258,7 @@ void GroupWatch::RefreshLeads() {
   std::erase_if(leads_, [&](const Lead& lead) { return lead.expires_at < endpoint_.now(); });
 }
 
-void GroupWatch::Step(bool leading, bool wants_introductions) {
+void GroupWatch::Step(bool leading, const Peer* leader, bool wants_introductions) {
   if (endpoint_.Due(ping_at_)) {
     RefreshLeads();
     endpoint_.Beat(ping_at_, group().removed() ? Seconds(1) : PingInterval());
@@ -192,41 +266,62 @@ void GroupWatch::Step(bool leading, bool wants_introductions) {
       return endpoint_.Since(entry.second.heard_at) > kLingerFor &&
              FindMember(group(), entry.first) == nullptr;
     });
-    PingAll(leading, wants_introductions);
+    PingAll(leading, leader, wants_introductions);
+    if (!group().removed()) CheckPorts(leading);
   }
   if (!group().removed()) JudgeHealth();
 }
 
-void GroupWatch::PingAll(bool leading, bool wants_introductions) {
+void GroupWatch::CheckPorts(bool leading) {
+  const MonoTime now = endpoint_.now();
+  for (const v1::Member& member : group().members()) {
+    Contact& contact = contacts_[member.id()];
+    const bool unreached = now - contact.out_of_reach_since > PingInterval() * 3 / 2;
+    // The voters begin to relay when they hear of it.
+    if (!std::exchange(contact.unreached, unreached) && unreached && leading) peers_.GreetNow();
+    // A reactor that accepts no connections for a while may let the queue of them overflow.
+    const v1::NodeStatus& status = contact.status;
+    if (unreached || status.loading() || status.busy_ms() != 0) contact.data_port.Excuse();
+    if (!unreached) {
+      if (contact.data_port.TakeKnock(now)) endpoint_.Emit(Knock{name(), member.address()});
+    } else if (contact.data_port.TakeProbe(now)) {
+      SendProbe(member.address(), {});
+    }
+  }
+}
+
+void GroupWatch::PingAll(bool leading, const Peer* leader, bool wants_introductions) {
   std::vector<const v1::Address*> pinged;
-  const auto ping_once = [&](const v1::Address& address, const Contact* contact) {
+  const auto ping_once = [&](const v1::Address& address, uint64_t id) {
     const auto same = [&](const v1::Address* each) { return SameAddress(*each, address); };
     if (std::any_of(pinged.begin(), pinged.end(), same)) return false;
     pinged.push_back(&address);
-    Ping(address, contact, leading, wants_introductions);
+    const bool relays = leader != nullptr && Contains(leader->hello.unreached(), id);
+    Ping(address, Find(id), leading || relays, wants_introductions);
     return true;
   };
   for (const v1::Member& member : group().members()) {
     const Contact& contact = contacts_[member.id()];
     const bool released = contact.incarnation != 0 && contact.ensemble != endpoint_.ensemble();
-    if (!group().removed() || !released) ping_once(member.address(), &contact);
+    if (!group().removed() || !released) ping_once(member.address(), member.id());
   }
   if (group().removed()) return;
   for (const auto& [id, contact] : contacts_) {
     const bool wandering = IsRecent(contact.heard_at) && !IsRecent(contact.home_at);
-    if (wandering && contact.sought_us) ping_once(contact.address, &contact);
+    if (wandering && contact.sought_us) ping_once(contact.address, id);
   }
   for (const Lead& lead : leads_) {
     const bool known_stock = lead.is_stock() && IsRecent(lead.answered_at);
-    const bool is_new = known_stock || ping_once(lead.address, Find(lead.node));
+    const bool is_new = known_stock || ping_once(lead.address, lead.node);
     if (is_new && !IsRecent(lead.node_at)) SendProbe(lead.address, {});
   }
 }
 
-void GroupWatch::Ping(const v1::Address& address, const Contact* contact, bool leading,
+void GroupWatch::Ping(const v1::Address& address, const Contact* contact, bool for_leader,
                       bool introductions) {
   v1::Ping& ping = *endpoint_.ToNode(address, name()).mutable_ping();
-  ping.set_from_leader(leading);
+  ping.set_from_leader(for_leader);
+  ping.set_knows_of_pause(contact != nullptr && contact->status.pausing());
   ping.set_epoch(group().epoch());
   ping.set_version(group().version());
   ping.set_wants_introductions(introductions || group().epoch() == 0);
@@ -235,6 +330,28 @@ void GroupWatch::Ping(const v1::Address& address, const Contact* contact, bool l
       contact != nullptr && (contact->ensemble != endpoint_.ensemble() ||
                              IsLater(group(), contact->status.epoch(), contact->status.version()));
   if (group().epoch() != 0 && lacks) *ping.mutable_group() = group();
+}
+
+v1::Envelope& GroupWatch::ToMember(const v1::Member& member) const {
+  const Contact& contact = *Find(member.id());
+  const bool relayed = contact.unreached && IsRecent(contact.answered_at) &&
+                       contact.silent_since > contact.out_of_reach_since;
+  if (!relayed) return endpoint_.ToNode(member.address(), name());
+  v1::Envelope& inner = *endpoint_.ToSentinel(contact.relay).mutable_relay()->mutable_envelope();
+  *inner.mutable_to() = member.address();
+  inner.set_group(name());
+  return inner;
+}
+
+void GroupWatch::ExcuseStall(Duration stall) {
+  const auto postpone = [&](MonoTime& since) { since = std::min(since + stall, endpoint_.now()); };
+  for (auto& [id, contact] : contacts_) {
+    postpone(contact.silent_since);
+    postpone(contact.out_of_reach_since);
+    if (!contact.unusable) contact.data_port.Excuse();
+  }
+  for (Lead& lead : leads_) postpone(lead.silent_since);
+  excused_until_ = endpoint_.now() + kRecoverFromStall;
 }
 
 uint64_t GroupWatch::SendProbe(const v1::Address& address,
@@ -246,15 +363,21 @@ uint64_t GroupWatch::SendProbe(const v1::Address& address,
 void GroupWatch::JudgeHealth() {
   for (const v1::Member& member : group().members()) {
     Contact& contact = contacts_[member.id()];
-    contact.down = HasBeenSilent(contact.answered_at, contact.down) ||
+    contact.down = HasBeenSilent(contact.silent_since, contact.down, contact.status.pausing()) ||
                    contact.status.busy_ms() >= group().settings().busy_timeout_ms();
+    const bool unusable = contact.data_port.UnansweredFor(endpoint_.now()) >= DataPortTimeout();
+    if (std::exchange(contact.unusable, unusable) != unusable) endpoint_.MarkChanged();
   }
-  for (Lead& lead : leads_) lead.down = HasBeenSilent(lead.answered_at, lead.down);
+  for (Lead& lead : leads_) lead.down = HasBeenSilent(lead.silent_since, lead.down);
 
   bool down = false;
-  if (group().has_master()) {
-    down = FindMember(group(), group().master().id()) == nullptr ||
-           contacts_[group().master().id()].down;
+  if (group().has_master() && FindMember(group(), group().master().id()) == nullptr) {
+    down = true;
+  } else if (group().has_master()) {
+    // A sentinel votes by what it sees itself, not by what another passes on.
+    const Contact& master = contacts_[group().master().id()];
+    down = master.down || master.unusable ||
+           HasBeenSilent(master.out_of_reach_since, master_down_, master.status.pausing());
   } else if (!IsFailingOver(group())) {
     const Lead* lead = FindLead(group().epoch() == 0 ? monitor_.address() : group().stock_master());
     down = lead != nullptr && lead->down;
@@ -262,8 +385,13 @@ void GroupWatch::JudgeHealth() {
   if (std::exchange(master_down_, down) != down) peers_.GreetNow();
 }
 
-bool GroupWatch::HasBeenSilent(MonoTime since, bool was_down) {
-  const MonoTime limit = since + std::max(DownAfter(group()), 2 * PingInterval());
+Duration GroupWatch::DataPortTimeout() const {
+  return std::max<Duration>(DownAfter(group()), kShortestDataPortTimeout);
+}
+
+bool GroupWatch::HasBeenSilent(MonoTime since, bool was_down, bool pausing) {
+  const Duration busy_timeout = FromMillis(pausing ? group().settings().busy_timeout_ms() : 0);
+  const MonoTime limit = since + std::max({DownAfter(group()), 2 * PingInterval(), busy_timeout});
   return endpoint_.Due(was_down ? limit : std::max(limit, excused_until_));
 }
 
@@ -274,6 +402,7 @@ bool GroupWatch::VotesDown() const {
 uint32_t GroupWatch::DownVotes() const {
   if (group().epoch() == 0 || IsFailingOver(group())) return 0;
   uint32_t votes = VotesDown() ? 1 : 0;
+  if (votes == 0 && !endpoint_.Due(excused_until_)) return 0;
   for (const auto& [id, peer] : peers_.all()) {
     if (peer.hello.down().empty() || endpoint_.Since(peer.hello_at) > 3 * kHelloInterval ||
         peer.ensemble != endpoint_.ensemble() || !FindVoter(endpoint_.state().stored(), id)) {
@@ -297,6 +426,53 @@ bool GroupWatch::MasterIsInTouch() const {
   const Contact* master = Find(group().master().id());
   return 2 * heard > voters.size() && master != nullptr &&
          endpoint_.Since(master->answered_at) <= PingInterval() * 3 / 2;
+}
+
+bool GroupWatch::MastersPortIsSettled(MonoTime since) {
+  Contact& master = contacts_[group().master().id()];
+  if (master.unreached || master.data_port.open_at() >= since) return true;
+  const Duration unanswered = master.data_port.UnansweredFor(endpoint_.now());
+  if (unanswered == Duration::zero()) {
+    master.data_port.KnockSoon();
+    PingNow();
+  }
+  // The others began to knock up to one interval later, and their votes have to get here.
+  return unanswered > DataPortTimeout() + DataPort::kCheckInterval + 2 * kHelloInterval;
+}
+
+bool GroupWatch::MasterLagsSync() const {
+  if (!group().settings().sync() || group().epoch() == 0 || group().has_stock_master())
+    return false;
+  const Contact* master = ServingMaster();
+  return master == nullptr || master->status.version() < sync_version_ ||
+         master->status.sync_pending();
+}
+
+bool GroupWatch::IsShunned(uint64_t member) const {
+  const Contact& contact = *Find(member);
+  uint32_t votes = contact.unreached || contact.unusable ? 1 : 0;
+  for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
+    if (!peers_.IsUp(voter.id())) continue;
+    const v1::Hello& hello = peers_.Find(voter.id())->hello;
+    votes += Contains(hello.unreached(), member) || Contains(hello.unusable(), member) ? 1 : 0;
+  }
+  return votes >= group().settings().quorum();
+}
+
+bool GroupWatch::AvoidsLoopback() const {
+  return !IsLoopback(monitor_.address()) || peers_.SpanHosts();
+}
+
+bool GroupWatch::HasSettledAddress(const Contact& contact) const {
+  return contact.announced || !IsLoopback(contact.address) || !AvoidsLoopback() ||
+         !IsRecent(contact.met_at);
+}
+
+void GroupWatch::Fill(v1::Hello& hello) const {
+  for (const v1::Member& member : group().members()) {
+    if (Find(member.id())->unreached) hello.add_unreached(member.id());
+    if (Find(member.id())->unusable) hello.add_unusable(member.id());
+  }
 }
 
 const Contact* GroupWatch::Find(uint64_t id) const {
@@ -351,6 +527,25 @@ void GroupWatch::AddProblems(std::vector<std::string>& problems) const {
   if (refused()) {
     problems.push_back(fmt::format("{} refuses this sentinel's credentials; check `auth-pass {}`",
                                    FormatAddress(refused_by_), name()));
+  }
+  const auto one_port = [&](const v1::Address& address, uint32_t open, uint32_t closed) {
+    problems.push_back(fmt::format("the node at {} answers on {} but not on {}; open both ports",
+                                   FormatAddress(address), open, closed));
+  };
+  const auto check_control_port = [&](const v1::Address& address, const DataPort& port) {
+    if (refused() || !port.AnswersAlone(endpoint_.now())) return;
+    one_port(address, address.port(), address.control_port());
+  };
+  for (const Lead& lead : leads_) check_control_port(lead.address, lead.data_port);
+  for (const v1::Member& member : group().members()) {
+    const v1::Address& address = member.address();
+    const Contact& contact = *Find(member.id());
+    check_control_port(address, contact.data_port);
+    if (!contact.down && contact.silent_since - contact.out_of_reach_since > DownAfter(group())) {
+      problems.push_back(fmt::format("the node at {} is reached only by way of the sentinel at {}",
+                                     FormatAddress(address), FormatAddress(contact.relay)));
+    }
+    if (contact.unusable) one_port(address, address.control_port(), address.port());
   }
   for (const auto& [id, contact] : contacts_) {
     if (group().shard() && LacksClusterMode(id)) {

@@ -6,6 +6,7 @@
 
 #include <map>
 
+#include "sentinel/protocol/data_port.h"
 #include "sentinel/protocol/peers.h"
 
 namespace redoubt::sentinel {
@@ -14,7 +15,9 @@ namespace redoubt::sentinel {
 struct Contact {
   uint64_t incarnation = 0;  // 0 until it has been heard.
   uint64_t ensemble = 0;
-  v1::Address address;  // The best one known.
+  v1::Address address;             // The best one known.
+  MonoTime address_at = kLongAgo;  // When it last answered there.
+  MonoTime met_at = kNever;        // When this incarnation was first heard.
   bool announced = false;
   v1::NodeStatus status;
   MonoTime heard_at = kLongAgo;
@@ -30,7 +33,16 @@ struct Contact {
   MonoTime twin_since = kLongAgo;
   MonoTime twin_at = kLongAgo;
   bool sought_us = false;
-  bool down = false;
+
+  // Since its last answer to anybody, and to this sentinel itself. Both move forward by any time in
+  // which this sentinel did not run.
+  MonoTime silent_since = kLongAgo;
+  MonoTime out_of_reach_since = kLongAgo;
+  v1::Address relay;  // The voter that last passed on an answer.
+  DataPort data_port;
+  bool down = false;  // Silent to everybody who relays for this sentinel too, or busy for too long.
+  bool unreached = false;  // It has missed this sentinel's last ping.
+  bool unusable = false;   // Its RESP port takes no connections.
 };
 
 // An address where there may be a server of the group.
@@ -44,6 +56,8 @@ struct Lead {
   std::optional<MonoTime> link_down_since;
   MonoTime answered_at = kLongAgo;
   MonoTime listed_at = kLongAgo;  // By the master, as one of its replicas.
+  MonoTime silent_since = kLongAgo;
+  DataPort data_port;
   bool down = false;
 
   bool is_stock() const { return info && !info->is_redoubt; }
@@ -56,17 +70,22 @@ class GroupWatch {
              std::vector<v1::Address> hints);
 
   void SetMonitor(const v1::Monitor& monitor);
-  void OnStatus(const v1::Envelope& envelope);
+  // `relay` is the voter that passed it on, or null.
+  void OnStatus(const v1::Envelope& envelope, const v1::Address* relay);
+  void OnKnocked(const v1::Address& address);
   void OnProbed(const Probed& probed);
   void OnRefused(const v1::Address& address);
-  void Step(bool leading, bool wants_introductions);
+  // `leader` is null unless another sentinel leads.
+  void Step(bool leading, const Peer* leader, bool wants_introductions);
 
   void PingNow() {
     ping_at_ = kLongAgo;
     endpoint_.Due(endpoint_.now() + Millis(1));
   }
-  // After this process has stood still, silence means nothing for a moment.
-  void ExcuseSilenceUntil(MonoTime time) { excused_until_ = time; }
+  // This process has just stood still for that long, which is no node's silence.
+  void ExcuseStall(Duration stall);
+  // An envelope for the caller to fill. It goes by way of a voter if only that reaches the member.
+  v1::Envelope& ToMember(const v1::Member& member) const;
   // Returns the serial that the answer will carry.
   uint64_t SendProbe(const v1::Address& address, std::vector<std::vector<std::string>> commands);
 
@@ -82,6 +101,12 @@ class GroupWatch {
 
   bool IsRecent(MonoTime time) const { return endpoint_.Since(time) <= 3 * PingInterval(); }
   bool IsUp(uint64_t member) const;
+  // A quorum of the sentinels cannot use it, so as master it would be deposed again.
+  bool IsShunned(uint64_t member) const;
+  // Whether a loopback address would reach hosts to which it means something else.
+  bool AvoidsLoopback() const;
+  // False while a better address than its loopback one may still turn up.
+  bool HasSettledAddress(const Contact& contact) const;
   // It has answered a ping that carried the current version.
   bool IsCurrent(const Contact& contact) const;
   // Unbound, or bound to this group of this ensemble.
@@ -89,6 +114,10 @@ class GroupWatch {
 
   // The master in the record, if it is up and has said that it serves. Otherwise null.
   const Contact* ServingMaster() const;
+  // The master of the current epoch has been seen to serve.
+  bool MasterHasServed() const { return served_epoch_ == group().epoch(); }
+  // The group is `sync`, and no master has shown that it works by that.
+  bool MasterLagsSync() const;
   // It is known to run without `cluster-enabled`.
   bool LacksClusterMode(uint64_t member) const;
 
@@ -100,21 +129,30 @@ class GroupWatch {
   bool ObjectivelyDown() const { return DownVotes() >= group().settings().quorum(); }
   // For the leader: the master has just answered it, and so has a majority of the voters.
   bool MasterIsInTouch() const;
+  // For the leader: the master's RESP port has taken a connection after that time, or the
+  // sentinels have had time enough to fail it over. Otherwise this knocks.
+  bool MastersPortIsSettled(MonoTime since);
 
   bool refused() const;
   void AddProblems(std::vector<std::string>& problems) const;
+  void Fill(v1::Hello& hello) const;
 
  private:
   void Learn(const v1::Group& group);
   void Record(Contact& contact, const v1::Envelope& envelope);
+  void NoteAnswer(Contact& contact, const v1::Address* relay);
+  void NoteAddress(Contact& contact, const v1::Address& answered_at);
   void NoteTwin(Contact& contact, const v1::Envelope& envelope);
-  void FollowUp(const Contact& contact, uint64_t id);
+  void FollowUp(Contact& contact, uint64_t id);
   Lead* AddLead(const v1::Address& address, Duration lifetime);
   void RefreshLeads();
-  void PingAll(bool leading, bool wants_introductions);
-  void Ping(const v1::Address& address, const Contact* contact, bool leading, bool introductions);
+  void CheckPorts(bool leading);
+  void PingAll(bool leading, const Peer* leader, bool wants_introductions);
+  void Ping(const v1::Address& address, const Contact* contact, bool for_leader,
+            bool introductions);
   void JudgeHealth();
-  bool HasBeenSilent(MonoTime since, bool was_down);
+  bool HasBeenSilent(MonoTime since, bool was_down, bool pausing = false);
+  Duration DataPortTimeout() const;
   Duration PingInterval() const;
 
   SentinelEndpoint& endpoint_;
@@ -126,6 +164,8 @@ class GroupWatch {
   MonoTime ping_at_ = kLongAgo;
   MonoTime excused_until_ = kLongAgo;
   uint64_t probe_serial_ = 0;
+  uint64_t served_epoch_ = 0;
+  uint64_t sync_version_ = 0;  // The earliest version seen since the group last became `sync`.
   bool master_down_ = false;
   v1::Address refused_by_;
   MonoTime refused_at_ = kLongAgo;

@@ -91,11 +91,12 @@ WatchedGroup* Groups::Guess(const v1::Address& node) const {
 
 void Groups::Watch(WatchedGroup* only) {
   const bool introductions = consensus_.leader() == 0 || !established_;
+  const Peer* leader = peers_.Find(consensus_.leader());
   const auto watch = [&](WatchedGroup& group) {
     group.wake_at = kNever;
     group.governed = false;
     WithTimers(group, [&] {
-      group.watch.Step(consensus_.leading(), introductions);
+      group.watch.Step(consensus_.leading(), leader, introductions);
       group.news.Step(consensus_.leading());
     });
   };
@@ -151,14 +152,15 @@ void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
   if (begins && known.epoch() != 0) group.news.Announce("-failover-abort-no-good-slave");
 }
 
-void Groups::ExcuseSilenceUntil(MonoTime time) {
-  for (auto& [name, group] : groups_) group->watch.ExcuseSilenceUntil(time);
+void Groups::ExcuseStall(Duration stall) {
+  for (auto& [name, group] : groups_) group->watch.ExcuseStall(stall);
 }
 
 const std::string* Groups::BlindSpot() const {
   for (const auto& [name, group] : groups_) {
     const GroupWatch& watch = group->watch;
-    const bool lost_master = watch.master_down() && watch.group().epoch() != 0;
+    const bool lost_master = watch.master_down() && watch.group().epoch() != 0 &&
+                             !watch.IsUp(watch.group().master().id());
     if (!group->visible || !(lost_master || watch.refused())) continue;
     for (const v1::Voter& voter : consensus_.committed().voters()) {
       if (!peers_.IsUp(voter.id())) continue;
@@ -217,6 +219,7 @@ void Groups::Fill(v1::Hello& hello) const {
   for (const auto& [name, group] : groups_) {
     if (!group->visible) continue;
     if (group->watch.refused()) hello.add_refused(name);
+    group->watch.Fill(hello);
     if (group->watch.VotesDown()) {
       v1::Hello::Down& down = *hello.add_down();
       down.set_group(name);
@@ -258,11 +261,11 @@ std::string Groups::WaitingFor(const WatchedGroup& group) const {
 GroupView Groups::View(const WatchedGroup& group) const {
   GroupView view = group.news.View();
   view.waiting_for = WaitingFor(group);
-  view.usable_sentinels = group.watch.refused() ? 0 : 1;
+  view.usable_sentinels = group.watch.refused() || !endpoint_.save_error().empty() ? 0 : 1;
   for (const v1::Voter& voter : consensus_.stored().voters()) {
-    if (peers_.IsUp(voter.id()) && !Contains(peers_.Find(voter.id())->hello.refused(), view.name)) {
-      ++view.usable_sentinels;
-    }
+    if (!peers_.IsUp(voter.id())) continue;
+    const v1::Hello& hello = peers_.Find(voter.id())->hello;
+    if (!hello.cannot_save() && !Contains(hello.refused(), view.name)) ++view.usable_sentinels;
   }
   return view;
 }

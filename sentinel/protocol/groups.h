@@ -49,9 +49,10 @@ class Groups {
   std::optional<v1::Record> Govern(WatchedGroup* only);
   // Makes it due, after an event that may concern it.
   void Wake(std::string_view name) const;
-  void ExcuseSilenceUntil(MonoTime time);
+  void ExcuseStall(Duration stall);
 
-  // A group whose nodes another voter can reach and this sentinel cannot, or null.
+  // A group whose master another voter can reach, and this sentinel cannot even by a relay; or
+  // null.
   const std::string* BlindSpot() const;
 
   // Whether a node has admitted this sentinel as founder.

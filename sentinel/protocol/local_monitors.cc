@@ -40,8 +40,11 @@ std::vector<v1::Monitor> LocalMonitors::Pending() const {
   std::vector<v1::Monitor> pending(state_.requested().begin(), state_.requested().end());
   if (settled_) return pending;
   std::set<std::string_view> known;
-  for (const v1::Monitor& monitor : state_.configured()) known.insert(monitor.name());
   for (const v1::Monitor& monitor : state_.requested()) known.insert(monitor.name());
+  for (const v1::Monitor& monitor : state_.inherited()) {
+    if (known.insert(monitor.name()).second) pending.push_back(monitor);
+  }
+  for (const v1::Monitor& monitor : state_.configured()) known.insert(monitor.name());
   for (const MonitorConfig& config : configured_) {
     if (!known.contains(config.name)) pending.push_back(ToMonitor(config));
   }
@@ -57,8 +60,9 @@ Status LocalMonitors::Edit(const v1::Command& command) {
   const std::vector<v1::Monitor> pending = Pending();
   Monitors monitors(pending.begin(), pending.end());
   REDOUBT_TRY(EditMonitors(command, monitors));
-  EraseIf(state_.mutable_requested(),
-          [&](const v1::Monitor& each) { return each.name() == command.group(); });
+  for (Monitors* list : {state_.mutable_requested(), state_.mutable_inherited()}) {
+    EraseIf(list, [&](const v1::Monitor& each) { return each.name() == command.group(); });
+  }
   if (const v1::Monitor* edited = FindMonitor(monitors, command.group())) {
     *state_.add_requested() = *edited;
   }
@@ -73,11 +77,7 @@ Status LocalMonitors::Edit(const v1::Command& command) {
 void LocalMonitors::TakeBack() {
   for (const v1::Monitor& monitor : consensus_.stored().monitors()) {
     if (monitor.group().removed() || FindMonitor(state_.requested(), monitor.name())) continue;
-    const v1::Address* master = MasterAddress(monitor.group());
-    v1::Monitor& kept = *state_.add_requested() =
-        NewMonitor(monitor.name(), master != nullptr ? *master : monitor.address(),
-                   monitor.group().settings());
-    *kept.mutable_credentials() = monitor.credentials();
+    *state_.add_requested() = Unadopted(monitor);
   }
   settled_ = false;
   ++generation_;
@@ -85,6 +85,11 @@ void LocalMonitors::TakeBack() {
 
 void LocalMonitors::Step() {
   if (busy_ || consensus_.leader() == 0 || consensus_.committed().version() == 0) return;
+  if (!state_.inherited().empty()) {
+    state_.clear_inherited();
+    ++generation_;
+    endpoint_.Persist();
+  }
   if (!state_.requested().empty()) return TellOfRequested(state_.requested(0));
   if (settled_) return;
   const uint64_t before = generation_;

@@ -41,15 +41,19 @@ bool Membership::ShouldLeave() {
   return !IsEstablished(consensus_.stored()) && IsOutranked();
 }
 
+// Of two ensembles, the better one has groups; failing that, it was refounded by an operator; then
+// it has a leader; then more voters; and at last the higher id.
 bool Membership::IsOutranked() const {
   const auto own =
-      std::tuple(false, consensus_.leader() != 0, consensus_.strength(), endpoint_.ensemble());
+      std::tuple(false, !consensus_.stored().supersedes().empty(), consensus_.leader() != 0,
+                 consensus_.strength(), endpoint_.ensemble());
   for (const auto& [id, peer] : peers_.all()) {
     const v1::Hello& hello = peer.hello;
     const bool rival = peer.ensemble != 0 && peer.ensemble != endpoint_.ensemble() &&
                        !Contains(consensus_.stored().supersedes(), peer.ensemble);
     if (rival && peers_.IsUp(peer) && hello.led() &&
-        std::tuple(hello.established(), true, hello.voters(), peer.ensemble) > own) {
+        std::tuple(hello.established(), !hello.supersedes().empty(), true, hello.voters(),
+                   peer.ensemble) > own) {
       return true;
     }
   }

@@ -21,6 +21,8 @@ Peers::Peers(SentinelEndpoint& endpoint, std::vector<v1::Address> configured)
 bool Peers::OnEnvelope(const v1::Envelope& envelope) {
   if (envelope.from_incarnation() == endpoint_.incarnation()) {
     if (!ContainsAddress(aliases_, envelope.to())) aliases_.push_back(envelope.to());
+    // The supposed original is this process, so what it heard was a late message of its last run.
+    if (original_ && SameAddress(*original_, envelope.to())) original_.reset();
     return false;
   }
   if (envelope.from_id() == endpoint_.id()) {
@@ -103,6 +105,9 @@ void Peers::Step(bool led, FunctionRef<void(v1::Hello&)> fill) {
   AnnounceHealth();
   v1::Hello hello;
   fill(hello);
+  for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
+    if (voter.id() != endpoint_.id() && !IsUp(voter.id())) hello.add_unheard(voter.id());
+  }
   for (const v1::Address& address : Audience(led)) {
     *endpoint_.ToSentinel(address).mutable_hello() = hello;
   }
@@ -196,6 +201,13 @@ size_t Peers::ConfiguredCount() const {
          });
 }
 
+bool Peers::SpanHosts() const {
+  return std::ranges::any_of(endpoint_.state().stored().voters(), [&](const v1::Voter& voter) {
+    const v1::Address& address = AddressOf(voter);
+    return !address.host().empty() && !IsLoopback(address) && address.host() != own_address_.host();
+  });
+}
+
 bool Peers::Clashes(const Peer& peer) const {
   return peer.relapses >= kRelapsesOfAClash &&
          endpoint_.Since(peer.relapsed_at) < kRememberPeersFor;
@@ -244,11 +256,17 @@ void Peers::AddProblems(std::vector<std::string>& problems) const {
 
 void Peers::Describe(uint64_t leader, Topology& topology) const {
   const v1::Record& record = endpoint_.state().stored();
+  const auto unheard = [&](uint64_t id) {
+    return IsUp(leader) && Contains(Find(leader)->hello.unheard(), id);
+  };
   topology.sentinels.push_back({.id = endpoint_.id(),
                                 .address = own_address_,
                                 .self = true,
                                 .voter = FindVoter(record, endpoint_.id()) != nullptr,
-                                .leader = leader == endpoint_.id()});
+                                .leader = leader == endpoint_.id(),
+                                .unheard_by_leader = unheard(endpoint_.id()),
+                                .cannot_save = !endpoint_.save_error().empty(),
+                                .save_time = endpoint_.SaveTime()});
   for (const v1::Voter& voter : record.voters()) {
     if (voter.id() == endpoint_.id()) continue;
     const Peer* peer = Find(voter.id());
@@ -258,6 +276,9 @@ void Peers::Describe(uint64_t leader, Topology& topology) const {
          .voter = true,
          .leader = leader == voter.id(),
          .down = !IsUp(voter.id()),
+         .unheard_by_leader = unheard(voter.id()),
+         .cannot_save = IsUp(voter.id()) && peer->hello.cannot_save(),
+         .save_time = FromMillis(IsUp(voter.id()) ? peer->hello.save_ms() : 0),
          .since_hello = endpoint_.Since(peer != nullptr ? peer->heard_at : started_at_)});
   }
   topology.id_clash = IdClash();

@@ -54,9 +54,12 @@ class Peers {
   const v1::Address& own_address() const { return own_address_; }
   // How many sentinels `sentinel peers` speaks of, this one included; 0 without it.
   size_t ConfiguredCount() const;
+  // Whether some voter seems to run on another host.
+  bool SpanHosts() const;
 
   // If this sentinel has found that it runs on a copy of another's directory: that one's address.
-  // It then takes no part in the ensemble until it is restarted.
+  // It then takes no part in the ensemble until it is restarted. Most copies are known by their
+  // state file, and take a new id; this is for block-level clones.
   const v1::Address* original() const { return original_ ? &*original_ : nullptr; }
   bool IdClash() const;
   void AddProblems(std::vector<std::string>& problems) const;

@@ -64,6 +64,14 @@ v1::Monitor NewMonitor(const std::string& name, const v1::Address& address,
   return monitor;
 }
 
+v1::Monitor Unadopted(const v1::Monitor& monitor) {
+  const v1::Address* master = MasterAddress(monitor.group());
+  v1::Monitor fresh = NewMonitor(monitor.name(), master != nullptr ? *master : monitor.address(),
+                                 monitor.group().settings());
+  *fresh.mutable_credentials() = monitor.credentials();
+  return fresh;
+}
+
 Status ValidateSettings(const v1::Settings& settings) {
   if (settings.has_quorum() && settings.quorum() == 0) {
     return Error("ERR Quorum must be 1 or greater.");

@@ -26,6 +26,9 @@ bool IsEstablished(const v1::Record& record);
 v1::Monitor NewMonitor(const std::string& name, const v1::Address& address,
                        const v1::Settings& settings);
 
+// The same, for a group that another ensemble had: it is looked for where its master last was.
+v1::Monitor Unadopted(const v1::Monitor& monitor);
+
 // The errors are fit for a RESP client.
 Status ValidateSettings(const v1::Settings& settings);
 Status ValidateMonitor(std::string_view name, const v1::Address& address);

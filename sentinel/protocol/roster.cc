@@ -41,6 +41,7 @@ v1::Member MakeMember(uint64_t id, const Contact& contact) {
   member.set_id(id);
   *member.mutable_address() = contact.address;
   member.set_priority(contact.status.priority());
+  member.set_hostname(contact.status.shard().hostname());
   return member;
 }
 
@@ -95,47 +96,63 @@ const v1::Address& FindHead(const GroupWatch& watch) {
   return *address;
 }
 
-// A configured master that waits for its role with no data must not empty its replicas. This gives
-// the node that is to lead: the one with the most data, or else `empty` itself; or 0, to wait.
-uint64_t InPlaceOfEmpty(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint64_t empty,
-                        std::string& waiting_for) {
+// Whether `ahead` has all that `behind` has, and more. A master that restarts gives its history a
+// new id, which does not count until it has written under that id.
+bool Extends(const v1::Position& ahead, const v1::Position& behind) {
+  const bool just_renamed =
+      !behind.previous_id().empty() && behind.offset() == behind.previous_end();
+  return ahead.offset() > behind.offset() &&
+         (ahead.replication_id() == behind.replication_id() ||
+          (just_renamed && ahead.replication_id() == behind.previous_id()));
+}
+
+// A configured master that has restarted with no data, or from an old snapshot, must not take its
+// replicas back to that. This gives the node that is to lead: the one with the most data, or else
+// `configured` itself; or 0, to wait.
+uint64_t InPlaceOfStale(const SentinelEndpoint& endpoint, const GroupWatch& watch,
+                        uint64_t configured, std::string& waiting_for) {
   const auto rank = [](const Contact& contact) {
     const v1::Position& at = contact.status.position();
     return std::tuple(at.data_epoch(), at.offset(),
                       at.offset() != 0 && contact.status.priority() != 0);
   };
-  uint64_t best = empty;
+  const Contact& master = *watch.Find(configured);
+  const bool empty = LooksNew(master) && master.status.position().offset() == 0;
+  uint64_t best = configured;
   for (const auto& [id, contact] : watch.contacts()) {
     if (contact.ensemble != 0 || !watch.IsFree(contact) || !IsFirstInLine(endpoint, contact) ||
         (contact.status.has_sentinels() && !contact.sought_us)) {
       continue;
     }
-    if (contact.status.loading()) {
-      waiting_for = fmt::format("{} to load its data, as the configured master has none",
-                                FormatAddress(contact.address));
+    if (contact.status.loading() && master.status.has_sentinels()) {
+      waiting_for = fmt::format("{} to load its data, as the configured master has {}",
+                                FormatAddress(contact.address), empty ? "none" : "perhaps less");
       return 0;
     }
+    if (!empty && !Extends(contact.status.position(), master.status.position())) continue;
+    if (best == configured && !empty) best = id;
     if (rank(contact) > rank(*watch.Find(best))) best = id;
   }
   const v1::Address* holder = nullptr;
-  if (best == empty) {
+  if (best == configured) {
     for (const Lead& lead : watch.leads()) {
-      if (lead.is_stock() && !lead.down && lead.info->offset != 0) holder = &lead.address;
+      if (empty && lead.is_stock() && !lead.down && lead.info->offset != 0) holder = &lead.address;
     }
   } else if (watch.Find(best)->status.priority() == 0) {
     holder = &watch.Find(best)->address;
   }
   if (holder == nullptr) return best;
   waiting_for = fmt::format(
-      "a master with data: the configured one has none, and {}, which has, may not be promoted; "
-      "`redoubtctl failover --force` goes ahead, and empties it",
-      FormatAddress(*holder));
+      "a master with data: the configured one has {}, and {}, which has more, may not be promoted; "
+      "`redoubtctl failover --force` goes ahead, and discards that",
+      empty ? "none" : "too little", FormatAddress(*holder));
   return 0;
 }
 
 bool BelongsHere(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint64_t id,
                  const Contact& contact) {
   if (!watch.IsFree(contact) || !watch.IsCurrent(contact) || contact.status.loading()) return false;
+  if (!watch.HasSettledAddress(contact)) return false;
   if (contact.ensemble != 0) return true;
   if (!IsFirstInLine(endpoint, contact)) return false;
   // One that names sentinels and has not come to us may be waiting for others.
@@ -149,8 +166,11 @@ bool BelongsHere(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint
 }
 
 bool HasMoved(const GroupWatch& watch, const v1::Member& member, const Contact& contact) {
-  if (!watch.IsCurrent(contact) || (!contact.announced && watch.IsRecent(contact.home_at))) {
-    return false;
+  if (!watch.IsCurrent(contact)) return false;
+  if (!contact.announced) {
+    const bool by_loopback =
+        watch.AvoidsLoopback() && IsLoopback(member.address()) != IsLoopback(contact.address);
+    if (by_loopback ? IsLoopback(contact.address) : watch.IsRecent(contact.home_at)) return false;
   }
   return !SameAddress(contact.address, member.address()) ||
          contact.address.control_port() != member.address().control_port();
@@ -253,18 +273,20 @@ std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& wat
     waiting_for = fmt::format(
         "{}, which is bound elsewhere; if its sentinels are gone for good, `redoubtctl refound`",
         FormatAddress(bound->address));
-  } else if (contact != nullptr && LooksNew(*contact) && watched < kCallersWithin) {
+  } else if (contact != nullptr && contact->status.has_sentinels() && watched < kCallersWithin) {
     waiting_for = "a moment, in case other nodes have its data";
+  } else if (contact != nullptr && !watch.HasSettledAddress(*contact)) {
+    waiting_for = "a moment, in case its master has an address that other hosts can use";
   } else if (contact != nullptr && !contact->status.loading() &&
              IsFirstInLine(endpoint, *contact) &&
              (contact->ensemble == 0 || contact->status.role() == v1::NodeStatus::ROLE_MASTER)) {
-    if (!force && LooksNew(*contact) && contact->status.position().offset() == 0) {
-      id = InPlaceOfEmpty(endpoint, watch, id, waiting_for);
+    if (!force && contact->ensemble == 0) {
+      id = InPlaceOfStale(endpoint, watch, id, waiting_for);
       if (id == 0) return std::nullopt;
       if (std::exchange(contact, watch.Find(id)) != watch.Find(id)) {
         endpoint.Log(log::Level::kWarning,
-                     "The configured master of {}, {}, has no data, so {} leads", watch.name(),
-                     FormatAddress(head), FormatAddress(contact->address));
+                     "The configured master of {}, {}, has no data or less, so {} leads",
+                     watch.name(), FormatAddress(head), FormatAddress(contact->address));
       }
     }
     next = watch.group();
@@ -299,6 +321,10 @@ std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const G
     if (watch.IsCurrent(contact) && !contact.status.loading() &&
         contact.status.priority() != member.priority()) {
       edit().mutable_members(i)->set_priority(contact.status.priority());
+    }
+    if (watch.IsCurrent(contact) && contact.status.has_shard() &&
+        contact.status.shard().hostname() != member.hostname()) {
+      edit().mutable_members(i)->set_hostname(contact.status.shard().hostname());
     }
   }
 

@@ -1,4 +1,8 @@
 // What all parts of a sentinel share: the endpoint, and the state that it keeps on disk.
+//
+// Saves run beside the state machine, so that a slow disk stops neither heartbeats nor clients.
+// Whoever changes the state calls Persist, and keeps back whatever depends on the change until
+// IsSaved says so of the ticket.
 #pragma once
 
 #include "proto/endpoint.h"
@@ -8,18 +12,28 @@ namespace redoubt::sentinel {
 
 class SentinelEndpoint : public Endpoint<Effect> {
  public:
-  SentinelEndpoint(MonoTime now, v1::Address address, uint64_t seed, v1::SentinelState stored)
-      : Endpoint(now, std::move(address), true, seed), state_(std::move(stored)) {
-    state_.set_format(kProtocolFormat);
-    if (state_.id() == 0) state_.set_id(NewId());
-    set_id(state_.id());
-    set_ensemble(state_.stored().ensemble());
-  }
+  using Ticket = uint64_t;
+
+  SentinelEndpoint(MonoTime now, v1::Address address, uint64_t seed, v1::SentinelState stored,
+                   StateOrigin origin);
 
   v1::SentinelState& state() { return state_; }
   const v1::SentinelState& state() const { return state_; }
-  // Whatever is emitted after this happens only once the state is on disk.
-  void Persist() { Emit(Save{state_}); }
+  // Drops the ensemble and takes a new id, so that the votes cast there are never cast again.
+  void StartAfresh();
+
+  Ticket Persist() {
+    dirty_ = true;
+    return saves_begun_ + 1;
+  }
+  bool IsSaved(Ticket ticket) const;
+  // After each event: emits a Save, if one is needed and none is under way.
+  void Flush();
+  void OnSaved(const Saved& saved);
+  // What the latest saves took, or the one under way has taken so far.
+  Duration SaveTime() const;
+  // Why the last save failed, or empty. While it cannot save, a sentinel abstains.
+  const std::string& save_error() const { return save_error_; }
 
   void Announce(std::string channel, std::string message, std::string group = {},
                 bool warning = false) {
@@ -32,6 +46,15 @@ class SentinelEndpoint : public Endpoint<Effect> {
  private:
   v1::SentinelState state_;
   bool changed_ = false;
+
+  bool dirty_ = false;
+  Ticket saves_begun_ = 0;
+  Ticket saved_ = 0;
+  std::optional<MonoTime> saving_since_;
+  MonoTime retry_at_ = kLongAgo;
+  Duration save_time_{};
+  MonoTime slowness_logged_at_ = kLongAgo;
+  std::string save_error_;
 };
 
 }  // namespace redoubt::sentinel

@@ -1,11 +1,13 @@
 #include "sentinel/protocol/sentinel_machine.h"
 
+#include <deque>
 #include <set>
 
 #include "sentinel/protocol/edits.h"
 #include "sentinel/protocol/local_monitors.h"
 #include "sentinel/protocol/membership.h"
 #include "sentinel/protocol/record.h"
+#include "sentinel/protocol/relay.h"
 
 namespace redoubt {
 
@@ -26,7 +28,7 @@ class SentinelMachine::Parts {
  public:
   Parts(MonoTime now, SentinelConfig config, const v1::SentinelState& stored)
       : config_(std::move(config)),
-        endpoint_(now, config_.address, config_.seed, stored),
+        endpoint_(now, config_.address, config_.seed, stored, config_.origin),
         peers_(endpoint_, config_.peers),
         consensus_(endpoint_, peers_),
         membership_(endpoint_, peers_, consensus_),
@@ -34,7 +36,6 @@ class SentinelMachine::Parts {
         sharding_(endpoint_, peers_, consensus_, groups_),
         desk_(endpoint_, peers_, consensus_, groups_, sharding_),
         local_(endpoint_, consensus_, desk_, config_.monitors) {
-    endpoint_.Persist();
     for (const MonitorConfig& each : config_.monitors) credentials_[each.name] = each.credentials;
     for (const v1::Voter& voter : consensus_.committed().voters()) voters_.insert(voter.id());
     Sync();
@@ -43,17 +44,19 @@ class SentinelMachine::Parts {
   template <typename Event>
   Effects Handle(MonoTime now, const Event& event) {
     endpoint_.Advance(now);
-    if (endpoint_.wake_at() != kNever && endpoint_.Since(endpoint_.wake_at()) > kStall) {
-      groups_.ExcuseSilenceUntil(endpoint_.now() + kStall);
-    }
+    NoteStall();
     Scope scope = Take(event);
     if (endpoint_.now() >= endpoint_.wake_at()) scope = kEverything;
     Settle(scope);
+    SendSavedReplies();
+    endpoint_.Flush();
+    if (consensus_.HasRetired() && !std::exchange(released_, true)) endpoint_.Emit(MayExit{});
     if (endpoint_.TakeChanged()) endpoint_.Emit(Changed{});
     return endpoint_.TakeEffects();
   }
 
   MonoTime wake_at() const { return endpoint_.wake_at(); }
+  const v1::SentinelState& state() const { return endpoint_.state(); }
 
   Topology Describe() const {
     Topology topology{.id = endpoint_.id(),
@@ -92,14 +95,35 @@ class SentinelMachine::Parts {
   };
   static constexpr Scope kEverything{true, nullptr};
 
+  void NoteStall() {
+    if (endpoint_.wake_at() == kNever) return;
+    const Duration stall = endpoint_.Since(endpoint_.wake_at());
+    if (stall <= kStall) return;
+    groups_.ExcuseStall(stall);
+    endpoint_.Log(stall > 5 * kStall ? log::Level::kWarning : log::Level::kVerbose,
+                  "This sentinel stood still for {} ms, which it holds against no node",
+                  ToMillis(stall));
+  }
+
   Scope Take(Tick) { return kEverything; }
+
+  Scope Take(const Saved& saved) {
+    endpoint_.OnSaved(saved);
+    return kEverything;
+  }
+
+  Scope Take(Leave) {
+    consensus_.Retire();
+    return kEverything;
+  }
 
   Scope Take(const v1::Envelope& envelope) {
     if (envelope.format() > kProtocolFormat || envelope.from_id() == 0) return {};
-    if (!envelope.from_sentinel()) return TakeFromNode(envelope);
+    if (!envelope.from_sentinel()) return TakeFromNode(envelope, nullptr);
     if (!peers_.OnEnvelope(envelope)) return {};
     for (const v1::Hello::Down& down : envelope.hello().down()) groups_.Wake(down.group());
     if (envelope.has_hello()) return kEverything;
+    if (envelope.has_relay()) return TakeRelayed(envelope);
     if (!envelope.has_forward() && !envelope.has_outcome()) {
       consensus_.OnEnvelope(envelope);
       return {};
@@ -108,17 +132,28 @@ class SentinelMachine::Parts {
     return kEverything;
   }
 
-  Scope TakeFromNode(const v1::Envelope& envelope) {
+  Scope TakeRelayed(const v1::Envelope& envelope) {
+    const v1::Envelope& inner = envelope.relay().envelope();
+    if (envelope.ensemble() != endpoint_.ensemble() || inner.from_sentinel()) return {};
+    if (inner.from_id() != 0) return TakeFromNode(inner, &envelope.from());
+    RelayToNode(endpoint_, inner);
+    return {};
+  }
+
+  Scope TakeFromNode(const v1::Envelope& envelope, const v1::Address* relay) {
     WatchedGroup* group = envelope.group().empty() ? groups_.Guess(envelope.from())
                                                    : groups_.Find(envelope.group(), true);
     if (group == nullptr) return {};
+    if (relay == nullptr) RelayToLeader(endpoint_, peers_.Find(consensus_.leader()), envelope);
     if (envelope.has_status()) {
-      group->watch.OnStatus(envelope);
+      group->watch.OnStatus(envelope, relay);
     } else if (group->steward && envelope.ensemble() == endpoint_.ensemble()) {
       group->steward->OnEnvelope(envelope);
     }
     if (envelope.ensemble() == endpoint_.ensemble()) sharding_.OnEnvelope(group->watch, envelope);
-    return {.group = group};
+    // The outcome of a command may be waiting for this status.
+    if (desk_.awaits_master()) groups_.Wake(group->watch.name());
+    return desk_.awaits_master() ? kEverything : Scope{.group = group};
   }
 
   Scope Take(const Undelivered& failure) {
@@ -134,6 +169,12 @@ class SentinelMachine::Parts {
     return {.group = group};
   }
 
+  Scope Take(const Knocked& knocked) {
+    WatchedGroup* group = groups_.Find(knocked.group);
+    if (group != nullptr) group->watch.OnKnocked(knocked.address);
+    return {.group = group};
+  }
+
   Scope Take(const Request& request) {
     const v1::Command& command = request.command;
     const auto reply = [this, id = request.id, name = command.group(),
@@ -146,13 +187,15 @@ class SentinelMachine::Parts {
     const bool pending = known && !FindMonitor(consensus_.stored().monitors(), command.group());
     if (!known) monitored_here_.erase(command.group());
     if (command.has_refound()) {
-      reply(std::string(Refound().message()));
+      ReplyWhenSaved(request.id, Refound());
     } else if (command.has_monitor() && known &&
                (local_.IsConfigured(command.group()) ||
                 monitored_here_.contains(command.group()))) {
       reply(std::string(kDuplicatedMaster.text));
     } else if (edits && (endpoint_.ensemble() == 0 || (pending && consensus_.leader() == 0))) {
-      reply(std::string(local_.Edit(command).message()));
+      const Status edited = local_.Edit(command);
+      if (command.has_monitor() && edited.ok()) monitored_here_.insert(command.group());
+      ReplyWhenSaved(request.id, edited);
     } else if (!known && !command.has_monitor() && !command.group().empty() &&
                consensus_.leader() == 0) {
       reply(std::string(kNoSuchMaster.text));
@@ -160,6 +203,28 @@ class SentinelMachine::Parts {
       desk_.Submit(command, reply);
     }
     return kEverything;
+  }
+
+  // For a change that nobody but this sentinel stores.
+  void ReplyWhenSaved(uint64_t request, const Status& status) {
+    if (!status.ok()) return endpoint_.Emit(Reply{request, std::string(status.message())});
+    unsaved_requests_.emplace_back(endpoint_.Persist(), request);
+  }
+
+  void SendSavedReplies() {
+    for (; !unsaved_requests_.empty(); unsaved_requests_.pop_front()) {
+      const auto [ticket, request] = unsaved_requests_.front();
+      if (endpoint_.IsSaved(ticket)) {
+        endpoint_.Emit(Reply{request, ""});
+      } else if (!endpoint_.save_error().empty()) {
+        endpoint_.Emit(Reply{request,
+                             "ERR The change holds for now, but this sentinel cannot save "
+                             "it: " +
+                                 endpoint_.save_error()});
+      } else {
+        return;
+      }
+    }
   }
 
   void Settle(Scope scope) {
@@ -274,6 +339,8 @@ class SentinelMachine::Parts {
     hello.set_led(consensus_.leader() != 0);
     hello.set_voters(consensus_.strength());
     hello.set_id_clash(peers_.IdClash());
+    hello.set_save_ms(ToMillis(endpoint_.SaveTime()));
+    hello.set_cannot_save(!endpoint_.save_error().empty());
     *hello.mutable_supersedes() = consensus_.stored().supersedes();
     if (const v1::Address* leader = consensus_.LeaderAddress()) *hello.mutable_leader() = *leader;
     groups_.Fill(hello);
@@ -292,6 +359,10 @@ class SentinelMachine::Parts {
 
   std::vector<std::string> Problems() const {
     std::vector<std::string> problems;
+    if (!endpoint_.save_error().empty()) {
+      problems.push_back("this sentinel abstains until it can save its state: " +
+                         endpoint_.save_error());
+    }
     peers_.AddProblems(problems);
     groups_.AddProblems(problems);
     sharding_.AddProblems(problems);
@@ -313,6 +384,8 @@ class SentinelMachine::Parts {
   std::set<uint64_t> voters_;
   std::set<std::string> monitored_here_;
   std::vector<std::string> logged_problems_;
+  std::deque<std::pair<SentinelEndpoint::Ticket, uint64_t>> unsaved_requests_;
+  bool released_ = false;
 };
 
 SentinelMachine::SentinelMachine(MonoTime now, SentinelConfig config,
@@ -338,6 +411,16 @@ Effects SentinelMachine::On(MonoTime now, const Request& request) {
 Effects SentinelMachine::On(MonoTime now, const Probed& probed) {
   return parts_->Handle(now, probed);
 }
+
+Effects SentinelMachine::On(MonoTime now, const Knocked& knocked) {
+  return parts_->Handle(now, knocked);
+}
+
+Effects SentinelMachine::On(MonoTime now, const Saved& saved) { return parts_->Handle(now, saved); }
+
+Effects SentinelMachine::On(MonoTime now, Leave leave) { return parts_->Handle(now, leave); }
+
+const v1::SentinelState& SentinelMachine::state() const { return parts_->state(); }
 
 MonoTime SentinelMachine::wake_at() const { return parts_->wake_at(); }
 

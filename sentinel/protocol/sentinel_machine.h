@@ -37,6 +37,7 @@ struct SentinelConfig {
   std::vector<v1::Address> peers;  // `sentinel peers`. It may name this sentinel too.
   std::vector<MonitorConfig> monitors;
   uint64_t seed = 0;  // Securely random: ids and election jitter come from it.
+  StateOrigin origin = StateOrigin::kSameFile;  // Of the state file.
 };
 
 class SentinelMachine {
@@ -50,8 +51,14 @@ class SentinelMachine {
   sentinel::Effects On(MonoTime now, const sentinel::Undelivered& failure);
   sentinel::Effects On(MonoTime now, const sentinel::Request& request);
   sentinel::Effects On(MonoTime now, const sentinel::Probed& probed);
+  sentinel::Effects On(MonoTime now, const sentinel::Knocked& knocked);
+  sentinel::Effects On(MonoTime now, const sentinel::Saved& saved);
+  sentinel::Effects On(MonoTime now, sentinel::Leave);
 
   MonoTime wake_at() const;
+  // The driver may write this itself before the first event, so that a new id is kept from the
+  // start.
+  const v1::SentinelState& state() const;
 
   // As of the last event, which is never more than 200 ms old.
   Topology topology() const;

@@ -18,9 +18,13 @@ void Steward::OnEnvelope(const v1::Envelope& envelope) {
     if (round_) round_->OnFenced(envelope);
     return;
   }
-  if (!SameProcess(MakeProcess(envelope.from_id(), envelope.from_incarnation()), group_.master())) {
-    return;
+  const v1::Process sender = MakeProcess(envelope.from_id(), envelope.from_incarnation());
+  if (envelope.has_farewell() && FindMember(group_, sender.id()) != nullptr) {
+    v1::Stopped& stopped = farewells_[sender.id()];
+    *stopped.mutable_process() = sender;
+    stopped.set_served_epoch(envelope.farewell().served_epoch());
   }
+  if (!SameProcess(sender, group_.master())) return;
   if (envelope.has_change_set()) change_ = envelope.change_set();
   if (envelope.has_drained() && envelope.drained().epoch() == group_.epoch()) {
     order_ = Order{.epoch = group_.epoch(), .target = envelope.drained().target(), .drained = true};
@@ -73,7 +77,8 @@ std::optional<v1::Group> Steward::Step() {
     return Adopt(endpoint_, watch_, order_.has_value(), endpoint_.Since(began_at_), waiting_for_);
   }
 
-  std::optional<v1::Group> next;
+  std::optional<v1::Group> next = NoteFarewells();
+  if (next) return next;
   if (IsFailingOver(group_)) {
     next = StepFailover();
   } else {
@@ -83,6 +88,28 @@ std::optional<v1::Group> Steward::Step() {
     RepointStockReplicas();
   }
   return next ? next : UpdateMembers(endpoint_, watch_);
+}
+
+// The word of a process in the set goes into the record before it is answered. Any other only has
+// to be kept from winning.
+std::optional<v1::Group> Steward::NoteFarewells() {
+  const auto in_set = [&](const v1::Stopped& stopped) {
+    const v1::Process* entry = FindInSync(group_, stopped.process().id());
+    return entry != nullptr && SameProcess(*entry, stopped.process());
+  };
+  for (; !farewells_.empty(); farewells_.erase(farewells_.begin())) {
+    const auto& [id, stopped] = *farewells_.begin();
+    if (in_set(stopped) && FindStopped(group_, stopped.process()) == nullptr) {
+      v1::Group next = group_;
+      EraseIf(next.mutable_stopped(), std::not_fn(in_set));
+      *next.add_stopped() = stopped;
+      return next;
+    }
+    if (round_) round_->OnFarewell(stopped.process());
+    if (const v1::Member* member = FindMember(group_, id))
+      watch_.ToMember(*member).mutable_farewell();
+  }
+  return std::nullopt;
 }
 
 std::optional<v1::Group> Steward::StepFailover() {
@@ -116,7 +143,7 @@ std::optional<v1::Group> Steward::StepOrder() {
     if (StockMasterHasDrained()) return Depose("the stock master is paused", true);
   } else if (endpoint_.Beat(order_->nudge_at, Millis(50))) {
     v1::StepAside& request =
-        *endpoint_.ToNode(*MasterAddress(group_), group_.name()).mutable_step_aside();
+        *watch_.ToMember(*FindMember(group_, group_.master().id())).mutable_step_aside();
     request.set_epoch(group_.epoch());
     request.set_target(order_->target);
     request.set_attempt(order_->attempt);
@@ -167,10 +194,18 @@ std::optional<v1::Group> Steward::ApplyChangeSet() {
       *next.add_in_sync() = process;
     }
   }
-  // To a master whose host has gone deaf, all replicas look dead. It would never learn that they
-  // were dropped, and none could replace it. One that is well asks again.
-  if (next.in_sync_size() == 1 && !watch_.MasterIsInTouch()) return std::nullopt;
+  if (next.in_sync_size() == 1 && !MayLeaveMasterAlone()) return std::nullopt;
   return next;
+}
+
+// To a master whose host has gone deaf, or whose RESP port is blocked, all replicas look dead. Once
+// they were dropped, none could replace it. So the request is ignored until the master is seen to
+// be well; such a master asks again.
+bool Steward::MayLeaveMasterAlone() {
+  constexpr Millis kAsksAgainWithin{500};
+  if (endpoint_.Since(alone_asked_at_) > kAsksAgainWithin) alone_asked_since_ = endpoint_.now();
+  alone_asked_at_ = endpoint_.now();
+  return watch_.MasterIsInTouch() && watch_.MastersPortIsSettled(alone_asked_since_);
 }
 
 void Steward::RepointStockReplicas() {
@@ -205,6 +240,7 @@ v1::Group Steward::Depose(std::string_view reason, bool planned) {
   if (group_.has_stock_master()) *next.add_stock_replicas() = group_.stock_master();
   v1::Failover& failover = *next.mutable_failover();
   failover.Clear();
+  if (!watch_.MasterHasServed()) failover.set_wait_ms(group_.failover().wait_ms());
   failover.set_planned(planned);
   failover.set_old_master(group_.master().id());
   const v1::Address* old_address = MasterAddress(group_);
@@ -224,6 +260,12 @@ bool Steward::MasterHasRestarted() const {
 }
 
 bool Steward::HasSuccessor() const {
+  // A master that still answers somebody is replaced only by a node that would fare better.
+  if (watch_.IsUp(group_.master().id())) {
+    return std::ranges::any_of(group_.members(), [&](const v1::Member& member) {
+      return MayLead(member) && HasMastersData(member) && !watch_.IsShunned(member.id());
+    });
+  }
   bool holder = group_.settings().unclean_failover();
   bool leader = false;
   for (const v1::Member& member : group_.members()) {
@@ -246,8 +288,8 @@ bool Steward::HasMastersData(const v1::Member& member) const {
 
 const v1::Member* Steward::BestSuccessor() const {
   const auto rank = [&](const v1::Member& member) {
-    return std::tuple(member.priority(), ~watch_.Find(member.id())->status.position().offset(),
-                      member.id());
+    return std::tuple(watch_.IsShunned(member.id()), member.priority(),
+                      ~watch_.Find(member.id())->status.position().offset(), member.id());
   };
   const v1::Member* best = nullptr;
   for (const v1::Member& member : group_.members()) {

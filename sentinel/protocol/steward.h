@@ -38,9 +38,11 @@ class Steward {
   };
 
   std::optional<v1::Group> StepFailover();
+  std::optional<v1::Group> NoteFarewells();
   std::optional<v1::Group> StepOrder();
   std::optional<v1::Group> StepHealth();
   std::optional<v1::Group> ApplyChangeSet();
+  bool MayLeaveMasterAlone();
   bool StockMasterHasDrained();
   void RepointStockReplicas();
   v1::Group Depose(std::string_view reason, bool planned);
@@ -59,6 +61,10 @@ class Steward {
   std::optional<FailoverRound> round_;
   std::optional<Order> order_;
   std::optional<v1::ChangeSet> change_;
+  // When the master began to ask, and last asked, to be left alone in the set.
+  MonoTime alone_asked_since_ = kLongAgo;
+  MonoTime alone_asked_at_ = kLongAgo;
+  std::map<uint64_t, v1::Stopped> farewells_;  // By id; those that are owed an answer.
   MonoTime repoint_at_ = kLongAgo;
   std::string waiting_for_;
 };

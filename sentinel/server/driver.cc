@@ -36,9 +36,15 @@ Result<Fd> LockState(const SentinelOptions& options) {
 Result<std::unique_ptr<Driver>> Driver::Open(Reactor& reactor, const SentinelOptions& options) {
   REDOUBT_TRY_ASSIGN(Fd lock, LockState(options));
   v1::SentinelState stored;
-  REDOUBT_TRY(ReadStateFile(StatePath(options), stored).WithContext(options.dir));
-  std::unique_ptr<Driver> owned(new Driver(reactor, options, stored));
+  SentinelConfig config = ProtocolConfig(options);
+  REDOUBT_TRY(ReadStateFile(StatePath(options), stored, &config.origin).WithContext(options.dir));
+  std::unique_ptr<Driver> owned(new Driver(reactor, options, std::move(config), stored));
   Driver* const driver = owned.get();
+  // Nothing is lost if this fails: the machine saves before it votes, and abstains if it cannot.
+  if (const Status saved = WriteStateFile(StatePath(options), driver->machine_.state());
+      !saved.ok()) {
+    log::Warning("Cannot save the state: {}", saved.message());
+  }
   driver->lock_ = std::move(lock);
   TransportOptions transport{
       .bind = options.bind,
@@ -57,10 +63,11 @@ Result<std::unique_ptr<Driver>> Driver::Open(Reactor& reactor, const SentinelOpt
   return owned;
 }
 
-Driver::Driver(Reactor& reactor, const SentinelOptions& options, const v1::SentinelState& stored)
+Driver::Driver(Reactor& reactor, const SentinelOptions& options, SentinelConfig config,
+               const v1::SentinelState& stored)
     : reactor_(reactor),
       options_(options),
-      machine_(MonoClock::now(), ProtocolConfig(options), stored),
+      machine_(MonoClock::now(), std::move(config), stored),
       prober_(reactor, options.tls_between_servers(),
               [this](const sentinel::Probed& probed, std::string_view) { Feed(probed); }),
       tick_(reactor) {}
@@ -69,6 +76,8 @@ void Driver::Submit(const v1::Command& command, Done done) {
   submitted_[++last_request_] = std::move(done);
   Feed(sentinel::Request{last_request_, command});
 }
+
+void Driver::Stop() { Feed(sentinel::Leave{}); }
 
 Status Driver::Admit(const Caller& caller, std::string_view command) const {
   return CheckAccess(caller, options_.users, options_.protected_mode, command);
@@ -105,10 +114,8 @@ Login Driver::GroupLogin(std::string_view group) const {
 
 template <typename Event>
 void Driver::Feed(const Event& event) {
-  if (!failure_.ok()) return;
   for (const sentinel::Effect& effect : machine_.On(MonoClock::now(), event)) {
     std::visit([this](const auto& what) { Carry(what); }, effect);
-    if (!failure_.ok()) return reactor_.Stop();
   }
   ScheduleTick();
 }
@@ -128,8 +135,10 @@ void Driver::Carry(const LogLine& line) {
 }
 
 void Driver::Carry(const sentinel::Save& save) {
-  failure_ = WriteStateFile(StatePath(options_), save.state)
-                 .WithContext("a sentinel that cannot store its votes must stop");
+  disk_.Submit([this, path = StatePath(options_), save] {
+    const sentinel::Saved saved{std::string(WriteStateFile(path, save.state).message())};
+    reactor_.Post([this, saved] { Feed(saved); });
+  });
 }
 
 void Driver::Carry(const sentinel::Publish& event) {
@@ -158,6 +167,12 @@ void Driver::Carry(sentinel::Probe probe) {
   }
   prober_.Probe(probe, GroupLogin(probe.group));
 }
+
+void Driver::Carry(const sentinel::Knock& knock) {
+  prober_.Knock(knock, [this, knock] { Feed(sentinel::Knocked{knock.group, knock.address}); });
+}
+
+void Driver::Carry(sentinel::MayExit /*may_exit*/) { reactor_.Stop(); }
 
 void Driver::Carry(sentinel::Changed /*changed*/) {
   for (SentinelObserver* observer : observers_) observer->OnChanged();

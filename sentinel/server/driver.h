@@ -1,7 +1,6 @@
 // Gives the sentinel's state machine its clock, disk and network.
 //
-// Invariant: no effect is carried out before the saves that precede it are on disk.
-// Thread: the reactor's.
+// Thread: the reactor's. The state file is written on another, so that a slow disk stops nothing.
 #pragma once
 
 #include <functional>
@@ -10,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "common/worker.h"
 #include "proto/transport/transport.h"
 #include "sentinel/protocol/sentinel_machine.h"
 #include "sentinel/server/config/options.h"
@@ -51,11 +51,12 @@ class Driver {
   void OnUsersChanged();
   Login GroupLogin(std::string_view group) const;
 
-  // Why the driver stopped the reactor, if it did.
-  const Status& failure() const { return failure_; }
+  // Hands the lead over if this sentinel has it, and then stops the reactor.
+  void Stop();
 
  private:
-  Driver(Reactor& reactor, const SentinelOptions& options, const v1::SentinelState& stored);
+  Driver(Reactor& reactor, const SentinelOptions& options, SentinelConfig config,
+         const v1::SentinelState& stored);
 
   Status AdmitSender(const Caller& caller, const v1::Envelope& envelope) const;
   Login LoginFor(const Send& send) const;
@@ -69,7 +70,9 @@ class Driver {
   void Carry(const sentinel::MasterSwitched& change);
   void Carry(const sentinel::Reply& reply);
   void Carry(sentinel::Probe probe);
+  void Carry(const sentinel::Knock& knock);
   void Carry(sentinel::Changed changed);
+  void Carry(sentinel::MayExit may_exit);
   void ScheduleTick();
 
   Reactor& reactor_;
@@ -83,7 +86,7 @@ class Driver {
   std::vector<SentinelObserver*> observers_;
   std::map<uint64_t, Done> submitted_;
   uint64_t last_request_ = 0;
-  Status failure_;
+  Worker disk_{"state-file"};
 };
 
 }  // namespace redoubt

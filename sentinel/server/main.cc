@@ -60,8 +60,10 @@ Status PrepareProcess(SentinelOptions& options) {
 
 Status Serve(SentinelOptions& options) {
   REDOUBT_TRY_ASSIGN(const auto reactor, Reactor::Create("epoll"));
-  for (const int signal : {SIGTERM, SIGINT}) reactor->OnSignal(signal, [&] { reactor->Stop(); });
+  Driver* running = nullptr;
+  for (const int signal : {SIGTERM, SIGINT}) reactor->OnSignal(signal, [&] { running->Stop(); });
   REDOUBT_TRY_ASSIGN(const auto driver, Driver::Open(*reactor, options));
+  running = driver.get();
   const SentinelMachine& machine = driver->machine();
   Overrides overrides(options);
   REDOUBT_TRY(overrides.Load());
@@ -90,7 +92,7 @@ Status Serve(SentinelOptions& options) {
   reactor->Run();
   NotifySupervisor("STOPPING=1");
   log::Notice("The sentinel is stopping");
-  return driver->failure();
+  return Ok();
 }
 
 Status Run(int argc, char** argv) {

@@ -1,5 +1,7 @@
 #include "sentinel/server/prober.h"
 
+#include <sys/socket.h>
+
 #include <deque>
 
 #include "common/net/redialer.h"
@@ -56,11 +58,12 @@ class ReplyReader final : public Connection {
 // One server of one group.
 class Prober::Target {
  public:
-  Target(Prober& prober, const sentinel::Probe& probe)
+  Target(Prober& prober, std::string group, v1::Address address)
       : prober_(prober),
-        group_(probe.group),
-        address_(probe.address),
-        dialer_(prober.reactor_, address_.host(), static_cast<int>(address_.port())) {}
+        group_(std::move(group)),
+        address_(std::move(address)),
+        dialer_(prober.reactor_, address_.host(), static_cast<int>(address_.port())),
+        knocker_(prober.reactor_, address_.host(), static_cast<int>(address_.port())) {}
   ~Target() { Disconnect(); }
 
   MonoTime last_used() const { return last_used_; }
@@ -74,6 +77,20 @@ class Prober::Target {
     waiting_ = probe;
     if (!dialer_.dialing())
       dialer_.Dial([this](Result<Fd> socket) { OnDialed(std::move(socket)); });
+  }
+
+  void Knock(std::function<void()> on_open) {
+    last_used_ = MonoClock::now();
+    // Knocks go to a node that answers on its control port, so it needs no more probes.
+    if (reader_ != nullptr && unanswered_.empty()) Disconnect();
+    if (knocker_.dialing()) return;
+    knocker_.Dial([on_open = std::move(on_open)](const Result<Fd>& socket) {
+      if (!socket.ok()) return;
+      // A reset leaves no socket in TIME_WAIT, of which many groups would make thousands.
+      const linger reset{.l_onoff = 1, .l_linger = 0};
+      setsockopt(socket->get(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
+      on_open();
+    });
   }
 
  private:
@@ -129,6 +146,7 @@ class Prober::Target {
   std::string group_;
   v1::Address address_;
   Redialer dialer_;
+  Redialer knocker_;
   Login login_;
   sentinel::Probe waiting_;  // The latest that came while connecting.
   ReplyReader* reader_ = nullptr;
@@ -148,9 +166,17 @@ Prober::Prober(Reactor& reactor, SharedTls tls, OnResult on_result)
 Prober::~Prober() = default;
 
 void Prober::Probe(const sentinel::Probe& probe, const Login& login) {
-  std::unique_ptr<Target>& target = targets_[{probe.group, FormatAddress(probe.address)}];
-  if (target == nullptr) target = std::make_unique<Target>(*this, probe);
-  target->Probe(probe, login);
+  TargetFor(probe.group, probe.address).Probe(probe, login);
+}
+
+void Prober::Knock(const sentinel::Knock& knock, std::function<void()> on_open) {
+  TargetFor(knock.group, knock.address).Knock(std::move(on_open));
+}
+
+Prober::Target& Prober::TargetFor(const std::string& group, const v1::Address& address) {
+  std::unique_ptr<Target>& target = targets_[{group, FormatAddress(address)}];
+  if (target == nullptr) target = std::make_unique<Target>(*this, group, address);
+  return *target;
 }
 
 }  // namespace redoubt

@@ -12,9 +12,10 @@
 
 namespace redoubt {
 
-// Carries out Probe effects: RESP to servers that have no control port, or are not known to.
+// Carries out the effects that go to RESP ports: probes of servers whose control port does not
+// answer, and knocks.
 //
-// Thread: the reactor's. `on_result` is never called from inside Probe.
+// Thread: the reactor's. No callback is called from inside Probe or Knock.
 class Prober {
  public:
   using OnResult = std::function<void(const sentinel::Probed&, std::string_view info)>;
@@ -23,9 +24,13 @@ class Prober {
   ~Prober();
 
   void Probe(const sentinel::Probe& probe, const Login& login);
+  // `on_open` runs if the port takes a connection. One knock at a time is under way for a port.
+  void Knock(const sentinel::Knock& knock, std::function<void()> on_open);
 
  private:
   class Target;
+
+  Target& TargetFor(const std::string& group, const v1::Address& address);
 
   Reactor& reactor_;
   SharedTls tls_;

@@ -1,6 +1,6 @@
 """Sentinels that lose, copy or disagree about their state and credentials."""
 
-import shutil
+import re
 
 from harness import wait_until
 from harness.group import Group, record
@@ -8,6 +8,12 @@ from harness.group import Group, record
 
 def voters(sentinel):
     return sentinel.info("sentinel")["sentinel_voters"]
+
+
+def without_file_identity(state):
+    """Blanks out the words of both headers that say which file they were written to."""
+    return re.sub(rb"(SentinelState(?: \w+){4})( [^\n]*)",
+                  lambda header: header[1] + b" " * len(header[2]), state)
 
 
 def ckquorum(sentinel):
@@ -47,13 +53,14 @@ def test_a_sentinel_replaced_at_another_address_leaves_no_dead_voter(fleet):
     wait_until_whole(group)
 
 
-def test_a_copied_directory_is_reported_and_has_no_vote(fleet):
+def test_a_copy_that_keeps_its_id_is_reported_and_has_no_vote(fleet):
+    """As a block-level clone does, and a copy of a file that version 0.1 wrote."""
     group = Group(fleet, nodes=2, down_after=1500).start()
     original, copy, third = group.sentinels
     copy.wipe()
     original.pause()
-    shutil.copy(original.directory / f"sentinel-{original.port}.state",
-                copy.directory / f"sentinel-{copy.port}.state")
+    state = (original.directory / f"sentinel-{original.port}.state").read_bytes()
+    (copy.directory / f"sentinel-{copy.port}.state").write_bytes(without_file_identity(state))
     original.resume()
     wait_until(lambda: ckquorum(third).startswith("OK"))
     copy.start().wait_for_log("does not vote")

@@ -5,7 +5,7 @@ add_library(redoubt_sim STATIC
 target_link_libraries(redoubt_sim PUBLIC redoubt_agent redoubt_sentinel)
 
 # chaos.cc defines Enforced, so the linker leaves the production one in its archive.
-add_executable(redoubt-sim main.cc chaos.cc scale.cc)
+add_executable(redoubt-sim main.cc chaos.cc faults.cc lasting_partition.cc scale.cc)
 target_link_libraries(redoubt-sim PRIVATE redoubt_sim)
 set_target_properties(redoubt-sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_test(NAME sim_seeds COMMAND redoubt-sim --seeds 1000)
@@ -14,7 +14,10 @@ add_test(NAME sim_sharded COMMAND redoubt-sim --sharded --seeds 300)
 add_test(NAME sim_sharded_reckless COMMAND redoubt-sim --sharded --reckless --seeds 100)
 # Each stops at the first seed that breaks a promise.
 foreach(rule incarnations-count pending-after-promotion add-after-ack discard-after-drop
-        fence-refuses-old-epochs only-fence-skips-wait unreachable-is-not-gone)
+        fence-refuses-old-epochs only-fence-skips-wait unreachable-is-not-gone
+        copy-is-no-fence address-is-no-proof wait-outlives-winner restarted-may-be-stale
+        copy-gets-new-id answer-after-save sync-awaits-master epoch-after-catch-up
+        loading-until-linked)
   add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --without ${rule} --seeds 30000)
 endforeach()
 foreach(rule failover-undoes-move import-reaches-replicas map-as-new-as-promotion
@@ -23,7 +26,7 @@ foreach(rule failover-undoes-move import-reaches-replicas map-as-new-as-promotio
 endforeach()
 
 add_executable(sim_test
-  ensemble_test.cc operations_test.cc promises_test.cc sharding_test.cc story.cc)
+  ensemble_test.cc operations_test.cc promises_test.cc sharding_test.cc story.cc unkind_test.cc)
 target_link_libraries(sim_test PRIVATE redoubt_sim GTest::gmock_main)
 target_compile_options(sim_test PRIVATE -O0)
 set_target_properties(sim_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)

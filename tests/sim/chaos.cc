@@ -1,7 +1,8 @@
 #include "tests/sim/chaos.h"
 
 #include "proto/shard_map.h"
-#include "tests/sim/cluster.h"
+#include "tests/sim/faults.h"
+#include "tests/sim/lasting_partition.h"
 
 namespace redoubt {
 namespace {
@@ -20,11 +21,6 @@ namespace {
 
 constexpr Seconds kRecoveryTime{20};
 
-template <typename T>
-T OneOf(Random& random, std::initializer_list<T> choices) {
-  return choices.begin()[random.Below(choices.size())];
-}
-
 ClusterOptions RandomOptions(uint64_t seed, const StormOptions& storm) {
   Random random(~seed);
   return {.seed = seed,
@@ -40,15 +36,15 @@ ClusterOptions RandomOptions(uint64_t seed, const StormOptions& storm) {
           .trace = storm.trace};
 }
 
-// Each seed uses only some kinds of fault, which reaches corners that an even mix seldom does. And
-// since most bugs need a fault at just the wrong moment, the protocol's own steps set faults off.
+// Most bugs need a fault at just the wrong moment, so the protocol's own steps set faults off.
 class Chaos {
  public:
   Chaos(uint64_t seed, const StormOptions& storm)
       : reckless_(storm.reckless),
         options_(RandomOptions(seed, storm)),
         cluster_(options_),
-        world_(cluster_.world()) {
+        world_(cluster_.world()),
+        faults_(cluster_, options_, reckless_) {
     for (Host* host : world_.hosts()) {
       // Any two clocks are within 10% of each other.
       host->SetClockRate(Pick({0.955, 1.0, 1.045}));
@@ -62,15 +58,9 @@ class Chaos {
     for (SimNode& node : cluster_.nodes()) {
       if (!node.config.replicaof) node.config.priority = 100;
     }
-    while (faults_.empty()) {
-      for (const Fault fault : kFaults) {
-        if (world_.Chance(0.35)) faults_.push_back(fault);
-      }
-    }
     if (reckless_) {
       for (int group = 0; group < options_.groups; ++group) cluster_.oracle(group).Excuse();
       cluster_.slot_oracle().Excuse();
-      faults_.insert(faults_.end(), faults_.size(), &Chaos::Meddle);
     }
   }
 
@@ -88,6 +78,11 @@ class Chaos {
     Storm();
     if (!cluster_.violation().empty()) return Judge({});
     Calm();
+    if (partition_) {
+      if (!ServesThoughPartitioned()) return Judge("progress: none under a lasting partition");
+      partition_->Heal();
+    }
+    cluster_.Start();
     if (reckless_) {
       world_.RunFor(Seconds(4));
       return Judge({});
@@ -102,40 +97,40 @@ class Chaos {
   }
 
  private:
-  using Fault = void (Chaos::*)(SimNode& victim);
-
   template <typename T>
   T Pick(std::initializer_list<T> choices) {
     return OneOf(world_.random(), choices);
   }
   template <typename Hosts>
   auto& AnyOf(Hosts& hosts) {
-    return hosts[world_.random().Below(hosts.size())];
+    return sim::AnyOf(world_.random(), hosts);
   }
   int AnyGroup() {
     return options_.groups == 1 ? 0 : static_cast<int>(world_.random().Below(options_.groups));
   }
-  std::string GroupOf(const SimNode& node) const {
-    return GroupName(static_cast<int>(node.index()) / options_.nodes);
-  }
-  Duration AWhile() { return world_.UpTo(Pick({Millis(30), Millis(600), Millis(2000)})); }
-  // `undo` runs after a while, or when the storm ends.
-  void Later(Task undo) {
-    const Duration delay = std::min(AWhile(), storm_ends_at_ - world_.now());
-    world_.After(delay, std::move(undo));
-  }
 
   void Storm() {
-    world_.weather() = {.loss = Pick({0.0, 0.0, 0.02, 0.2}),
-                        .repeats = Pick({0.0, 0.05}),
-                        .stragglers = Pick({0.0, 0.0, 0.03}),
-                        .latency = Pick({Micros(400), Micros(400), Micros(20'000)}),
-                        .data_latency = Pick({Micros(400), Micros(10'000), Micros(80'000)}),
-                        .fsync = Pick({Millis(1), Millis(4), Millis(40)})};
-    const Duration length = Pick({Millis(1500), Millis(2500), Millis(4000)});
+    if (!faults_.mild()) {
+      world_.weather() = {.loss = Pick({0.0, 0.0, 0.02, 0.2}),
+                          .repeats = Pick({0.0, 0.05}),
+                          .stragglers = Pick({0.0, 0.0, 0.03}),
+                          .latency = Pick({Micros(400), Micros(400), Micros(20'000)}),
+                          .data_latency = Pick({Micros(400), Micros(10'000), Micros(80'000)}),
+                          .fsync = Pick({Millis(1), Millis(4), Millis(4), Millis(40), Millis(40),
+                                         Millis(300), Millis(1000)}),
+                          .large_value = Pick({Millis(0), Millis(0), Millis(100), Millis(700)})};
+    }
+    // Slow disks slow everything down, so it takes a longer storm to see as much.
+    const Duration length =
+        Pick({Millis(1500), Millis(2500), Millis(4000)}) + 4 * world_.weather().fsync;
     storm_ends_at_ = world_.now() + length;
+    faults_.Begin(storm_ends_at_);
+    if (!reckless_ && !options_.sharded && !faults_.mild() && world_.Chance(0.25)) {
+      world_.After(world_.UpTo(length), [this] { partition_.emplace(cluster_).Cut(); });
+    }
     provocation_ = Pick({0.0, 0.2, 0.6});
     cluster_.on_send = [this](Host& from, const v1::Envelope& envelope) {
+      faults_.OnSend(envelope);
       Provoke(from, envelope);
     };
     Load();
@@ -148,17 +143,51 @@ class Chaos {
     world_.Trace("chaos", "the storm is over");
     world_.weather() = {};
     world_.Heal();
-    cluster_.Start();
+    if (partition_) partition_->Cut();
+  }
+
+  // The master must also stay the same for a while, and be the one that most sentinels name.
+  bool ServesThoughPartitioned() {
+    for (const Duration end = world_.now() + kRecoveryTime; world_.now() < end;) {
+      const size_t promotions = cluster_.promotions();
+      for (int i = 0; i < 10; ++i, world_.RunFor(Millis(100))) partition_->StartSurvivors();
+      if (!partition_->OwesProgress()) return true;
+      const SimNode* master = cluster_.Master();
+      if (master == nullptr || master->data_port_dead || cluster_.promotions() != promotions)
+        continue;
+      const auto names_it = [&](const SimSentinel& sentinel) {
+        const auto view = sentinel.running() ? sentinel.machine().group(kGroup) : std::nullopt;
+        return view && world_.Resolve(view->master.address.host()) == master;
+      };
+      if (2 * std::ranges::count_if(cluster_.sentinels(), names_it) > options_.sentinels &&
+          AcceptsWrites()) {
+        ++lasting_partitions_;
+        return true;
+      }
+    }
+    return false;
   }
 
   bool Storming() const { return world_.now() < storm_ends_at_; }
 
   // Clients sit next to every node that thinks it is master, where no partition can save it.
   void Load() {
-    for (SimNode& node : cluster_.nodes()) {
-      if (node.serving()) Use(node, 0.6);
+    for (int group = 0; group < options_.groups; ++group) {
+      for (SimNode* node : cluster_.members(group)) {
+        if (node->serving()) Use(*node, 0.6);
+      }
     }
+    ReadWhereASentinelPoints();
     if (Storming()) world_.After(world_.UpTo(Millis(60)), [this] { Load(); });
+  }
+
+  void ReadWhereASentinelPoints() {
+    const SimSentinel& guide = AnyOf(cluster_.sentinels());
+    const auto view = guide.running() ? guide.machine().group(kGroup) : std::nullopt;
+    Host* host = view ? world_.Resolve(view->master.address.host(), &guide) : nullptr;
+    if (auto* node = dynamic_cast<SimNode*>(host)) {
+      node->After({}, [node] { node->plane()->ReadUnawares(); });
+    }
   }
 
   // In a cluster, they ask for slots whether or not the node should have them.
@@ -227,131 +256,17 @@ class Chaos {
   }
 
   void Strike(SimNode& victim) {
-    if (!Storming()) return;
+    if (!Storming() || victim.spare()) return;
     ++strikes_;
-    if (world_.Chance(0.3)) AnyOf(cluster_.nodes()).Snapshot();
-    (this->*AnyOf(faults_))(victim);
+    faults_.Strike(victim);
   }
-
-  void Restart(Host& host) {
-    Later([&host] { host.Start(); });
-  }
-  void CutFor(const Host& from, const Host& to, Plane plane, Duration delay) {
-    world_.Cut(from, to, plane);
-    world_.After(delay, [this, &from, &to, plane] { world_.Cut(from, to, plane, -1); });
-  }
-  SimSentinel& SomeSentinel() {
-    SimSentinel* leader = cluster_.Leader();
-    return leader != nullptr && world_.Chance(0.6) ? *leader : AnyOf(cluster_.sentinels());
-  }
-
-  void KillNode(SimNode& victim) {
-    victim.Kill();
-    Restart(victim);
-  }
-  void WipeNode(SimNode& victim) {
-    victim.Wipe();
-    Restart(victim);
-  }
-  void TerminateNode(SimNode& victim) {
-    victim.Terminate();
-    Restart(victim);
-  }
-  void FreezeNode(SimNode& victim) { victim.Freeze(AWhile()); }
-  void OccupyReactor(SimNode& victim) {
-    world_.Trace(victim.name(), "is busy");
-    if (victim.running()) victim.plane()->BeBusy(AWhile());
-  }
-  void BreakLinks(SimNode& victim) {
-    world_.Trace(victim.name(), "loses its links");
-    victim.After({}, [&victim] { victim.plane()->BreakLinks(); });
-  }
-  void FillDisk(SimNode& victim) {
-    world_.Trace(victim.name(), "fills its disk");
-    victim.config.disk_failed = true;
-    Later([&victim] { victim.config.disk_failed = false; });
-  }
-  void IsolateNode(SimNode& victim) {
-    cluster_.Isolate(victim);
-    Later([this, &victim] { cluster_.Isolate(victim, -1); });
-  }
-  void HideFromSentinels(SimNode& victim) {
-    const Duration delay = AWhile();
-    world_.Trace(victim.name(), "loses the sentinels for {} ms", ToMillis(delay));
-    for (const SimSentinel& sentinel : cluster_.sentinels()) {
-      CutFor(victim, sentinel, Plane::kControl, delay);
-      CutFor(sentinel, victim, Plane::kControl, delay);
-    }
-  }
-  void CutOneWay(SimNode& victim) {
-    const Host* from = &victim;
-    const Host* to = AnyOf(world_.hosts());
-    if (world_.Chance(0.5)) std::swap(from, to);
-    const Plane plane = Pick({Plane::kControl, Plane::kData, Plane::kBoth});
-    world_.Trace(from->name(), "cannot reach {}, plane {}", to->name(), static_cast<int>(plane));
-    CutFor(*from, *to, plane, AWhile());
-  }
-  void Split(SimNode& /*victim*/) {
-    const uint64_t sides = world_.random().Next();
-    const double thoroughness = Pick({0.7, 1.0});
-    const Duration delay = AWhile();
-    world_.Trace("chaos", "splits the hosts {:09b} for {} ms", sides % 512, ToMillis(delay));
-    for (const Host* from : world_.hosts()) {
-      for (const Host* to : world_.hosts()) {
-        const bool apart = ((sides >> from->index()) ^ (sides >> to->index())) & 1;
-        if (apart && world_.Chance(thoroughness)) CutFor(*from, *to, Plane::kBoth, delay);
-      }
-    }
-  }
-  void KillSentinel(SimNode& /*victim*/) {
-    SimSentinel& sentinel = SomeSentinel();
-    // Losing the state of a majority takes an operator to mend.
-    const bool may_wipe = options_.sentinels > 1 && cluster_.EnsembleIsWhole();
-    may_wipe&& world_.Chance(0.3) ? sentinel.Wipe() : sentinel.Kill();
-    Restart(sentinel);
-  }
-  void FreezeSentinel(SimNode& /*victim*/) { SomeSentinel().Freeze(AWhile()); }
-  void SwitchOver(SimNode& victim) {
-    v1::Command command;
-    command.set_group(GroupOf(victim));
-    command.mutable_failover()->set_target(victim.serving() ? "" : FormatId(victim.id()));
-    AnyOf(cluster_.sentinels()).Ask(command);
-  }
-  void ChangeSettings(SimNode& victim) {
-    v1::Command command;
-    command.set_group(GroupOf(victim));
-    command.mutable_set()->mutable_settings()->set_sync(world_.Chance(0.7));
-    command.mutable_set()->mutable_settings()->set_down_after_ms(Pick({200, 500, 900}));
-    AnyOf(cluster_.sentinels()).Ask(command);
-  }
-
-  void Meddle(SimNode& victim) {
-    std::array<v1::Command, 7> commands;
-    commands[0].mutable_failover()->set_force(true);
-    commands[1].mutable_forget()->set_who(FormatId(victim.id()));
-    commands[2].mutable_reset();
-    commands[3].mutable_refound();
-    commands[4].mutable_remove();
-    *commands[5].mutable_monitor()->mutable_address() = victim.address();
-    commands[6].mutable_set()->mutable_settings()->set_unclean_failover(true);
-    v1::Command& command = AnyOf(commands);
-    command.set_group(GroupOf(victim));
-    AnyOf(cluster_.sentinels()).Ask(command);
-  }
-
-  static constexpr Fault kFaults[] = {
-      &Chaos::KillNode,     &Chaos::KillNode,          &Chaos::WipeNode,   &Chaos::TerminateNode,
-      &Chaos::FreezeNode,   &Chaos::OccupyReactor,     &Chaos::BreakLinks, &Chaos::FillDisk,
-      &Chaos::IsolateNode,  &Chaos::HideFromSentinels, &Chaos::CutOneWay,  &Chaos::Split,
-      &Chaos::KillSentinel, &Chaos::FreezeSentinel,    &Chaos::SwitchOver, &Chaos::ChangeSettings,
-  };
 
   bool Recovers() {
     return world_.RunUntil(
         [&] {
           // One that was told to stop during the storm may only now have done so.
           cluster_.Start();
-          LiftPriorityZero();
+          ActAsOperator();
           return cluster_.IsHealthy() && cluster_.EnsembleIsWhole();
         },
         kRecoveryTime, Millis(50));
@@ -363,11 +278,32 @@ class Chaos {
                            Millis(50));
   }
 
-  // A group whose data is only on a node that may not lead waits for an operator, and says so.
-  void LiftPriorityZero() {
-    for (const GroupView& view : cluster_.sentinels().front().machine().topology().groups) {
-      if (view.waiting_for.find("replica-priority") == std::string::npos) continue;
-      for (SimNode& node : cluster_.nodes()) node.config.priority = 100;
+  // Some groups rightly wait for an operator, and say so: one whose data is only on a node that may
+  // not lead, and one that needs to hear from a process whose directory is gone. The oracle still
+  // checks the promises, since every node is up and within reach by now.
+  void ActAsOperator() {
+    SimSentinel& sentinel = cluster_.sentinels().front();
+    if (!sentinel.running()) return;
+    for (const GroupView& view : sentinel.machine().topology().groups) {
+      const auto says = [&](const char* text) {
+        return view.waiting_for.find(text) != std::string::npos;
+      };
+      if (says("replica-priority")) {
+        for (SimNode& node : cluster_.nodes()) node.config.priority = 100;
+      }
+      const bool lost_impostor = cluster_.members().back()->spare() && says("to come back");
+      const bool lacks_proof = faults_.replaced_a_directory() && says("proof that the old master");
+      if (!lost_impostor && !lacks_proof) {
+        waiting_since_.erase(view.name);
+      } else if (world_.now() - waiting_since_.try_emplace(view.name, world_.now()).first->second >
+                 Seconds(4)) {
+        waiting_since_.erase(view.name);
+        v1::Command command;
+        command.set_group(view.name);
+        command.mutable_failover()->set_force(true);
+        sentinel.Ask(command);
+        ++forced_;
+      }
     }
   }
 
@@ -397,19 +333,25 @@ class Chaos {
             cluster_.promotions(),
             cluster_.kept(),
             count("+move-done"),
-            count("-move-undone")};
+            count("-move-undone"),
+            lasting_partitions_,
+            forced_};
   }
 
   const bool reckless_;
   const ClusterOptions options_;
   Cluster cluster_;
   World& world_;
-  std::vector<Fault> faults_;
+  Faults faults_;
+  std::optional<LastingPartition> partition_;
+  std::map<std::string, Duration> waiting_since_;  // By group.
   Duration storm_ends_at_{};
   double provocation_ = 0;
   Duration provoked_until_{};
   std::vector<size_t> promotions_ = std::vector<size_t>(options_.groups);
   size_t strikes_ = 0;
+  size_t lasting_partitions_ = 0;
+  size_t forced_ = 0;
 };
 
 }  // namespace

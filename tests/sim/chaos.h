@@ -16,6 +16,8 @@ struct Verdict {
   size_t kept_writes = 0;
   size_t moves_done = 0;
   size_t moves_undone = 0;
+  size_t lasting_partitions = 0;  // Under which the group had to make progress.
+  size_t forced = 0;              // Failovers that rightly waited for an operator.
 };
 
 struct StormOptions {

@@ -29,8 +29,13 @@ v1::Command CreateCluster(int shards) {
 Cluster::Cluster(const ClusterOptions& options)
     : options_(options), world_(options.seed, options.trace), slot_oracle_(world_) {
   world_.on_send = [this](Host& from, const v1::Envelope& envelope) {
-    for (int i = 0; envelope.has_fence() && i < groups(); ++i) {
-      if (envelope.group() == GroupName(i)) oracle(i).OnFence(envelope.fence().group());
+    const v1::Group* shown = envelope.has_fence()          ? &envelope.fence().group()
+                             : envelope.ping().has_group() ? &envelope.ping().group()
+                                                           : nullptr;
+    for (int i = 0; shown != nullptr && i < groups(); ++i) {
+      if (envelope.group() != GroupName(i)) continue;
+      oracle(i).OnCommitted(envelope.ensemble(), *shown);
+      if (IsFailingOver(*shown)) oracle(i).OnFence(*shown);
     }
     if (on_send) on_send(from, envelope);
   };
@@ -79,6 +84,29 @@ SimSentinel& Cluster::AddSentinel() {
   return sentinel;
 }
 
+SimNode& Cluster::AddImpostor(SimNode& original) {
+  const int group = GroupOf(original);
+  SimNode& node = node_impostors_.emplace_back(world_, oracle(group), original.name() + "'");
+  node.config = original.config;
+  node.StandInFor(original);
+  original.CountAsLost();
+  groups_[group].nodes.push_back(&node);
+  return node;
+}
+
+SimSentinel& Cluster::AddImpostor(SimSentinel& original) {
+  SimSentinel& sentinel = sentinel_impostors_.emplace_back(world_, original.name() + "'");
+  sentinel.config = original.config;
+  sentinel.StandInFor(original);
+  return sentinel;
+}
+
+int Cluster::GroupOf(const SimNode& node) const {
+  int group = 0;
+  while (std::ranges::count(groups_[group].nodes, &node) == 0) ++group;
+  return group;
+}
+
 std::string Cluster::violation() const {
   for (const Group& group : groups_) {
     if (!group.oracle.violation().empty()) return group.oracle.violation();
@@ -99,7 +127,9 @@ size_t Cluster::kept() const {
 }
 
 void Cluster::Start() {
-  for (Host* host : world_.hosts()) host->Start();
+  for (Host* host : world_.hosts()) {
+    if (!host->spare()) host->Start();
+  }
 }
 
 SimNode* Cluster::Master(int group) {
@@ -225,9 +255,16 @@ bool Cluster::EnsembleIsWhole() const {
 
 void Cluster::Isolate(const Host& host, int change) {
   world_.Trace(host.name(), "is {}", change > 0 ? "cut off" : "back on the network");
+  Separate({&host}, change);
+}
+
+void Cluster::Separate(const std::vector<const Host*>& side, int change) {
   for (const Host* other : world_.hosts()) {
-    world_.Cut(host, *other, Plane::kBoth, change);
-    world_.Cut(*other, host, Plane::kBoth, change);
+    if (std::ranges::count(side, other) != 0) continue;
+    for (const Host* host : side) {
+      world_.Cut(*host, *other, Plane::kBoth, change);
+      world_.Cut(*other, *host, Plane::kBoth, change);
+    }
   }
 }
 

@@ -53,6 +53,13 @@ class Cluster {
   // Configured like the others, and not started.
   SimNode& AddNode(int group = 0);
   SimSentinel& AddSentinel();
+  // Another host with that one's config and address. It is in none of the lists above, and runs
+  // only when it is started by itself.
+  SimNode& AddImpostor(SimNode& original);
+  SimSentinel& AddImpostor(SimSentinel& original);
+  // With its impostors.
+  const std::vector<SimNode*>& members(int group = 0) const { return groups_[group].nodes; }
+  int GroupOf(const SimNode& node) const;
 
   // The node that serves the highest epoch, and the sentinel that leads the highest term; or null.
   SimNode* Master(int group = 0);
@@ -73,6 +80,8 @@ class Cluster {
   // Every sentinel has stored that the voters are exactly these sentinels.
   bool EnsembleIsWhole() const;
   void Isolate(const Host& host, int change = 1);
+  // Cuts both ways between each of these and every other host.
+  void Separate(const std::vector<const Host*>& side, int change = 1);
 
   std::function<void(Host& from, const v1::Envelope&)> on_send;
 
@@ -90,6 +99,8 @@ class Cluster {
   std::deque<Group> groups_;
   std::deque<SimNode> nodes_;
   std::deque<SimSentinel> sentinels_;
+  std::deque<SimNode> node_impostors_;
+  std::deque<SimSentinel> sentinel_impostors_;
 };
 
 }  // namespace redoubt::sim

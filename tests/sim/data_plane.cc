@@ -1,10 +1,20 @@
 #include "tests/sim/data_plane.h"
 
+#include "proto/endpoint.h"
 #include "proto/safety_rules.h"
 
 namespace redoubt::sim {
 
 using Kind = Frame::Kind;
+
+namespace {
+
+bool Counts(const Assignment& assignment, uint64_t id) {
+  return std::ranges::any_of(assignment.counted,
+                             [&](const auto& each) { return each.process.id == id; });
+}
+
+}  // namespace
 
 DataPlane::DataPlane(Host& host, Oracle& oracle, Setup setup, const Assignment& assignment)
     : host_(host),
@@ -75,10 +85,13 @@ void DataPlane::Apply(const Assignment& next) {
   if (serving() && old.duty != Duty::kMaster) {
     if (!was_master) Promote();
     data_.data_epoch = next.epoch;
+    epoch_start_ = data_.history.size();
+    has_caught_up_ = false;
     pending_until_ = Enforced(SafetyRule::kPendingAfterPromotion) ? data_.history.size() : 0;
     oracle_.OnServing(host_.name(), next.epoch, data_.history, setup_.restarted);
   }
   if (next.sync && !old.sync && old.duty == Duty::kMaster) pending_until_ = data_.history.size();
+  std::erase_if(needs_full_sync_, [&](uint64_t id) { return !Counts(next, id); });
   if (slots_) slots_->OnAssignment();
   PauseWrites(paused_);
   Release();
@@ -108,14 +121,19 @@ DataReport DataPlane::Describe() {
                     .data_epoch = data_.data_epoch,
                     .replication_id = data_.replication_id,
                     .offset = data_.history.size(),
+                    .previous_id = data_.previous_id,
+                    .previous_end = data_.previous_end,
                     .intact = setup_.intact,
                     .following = setup_.replicaof,
                     .link_up = link_up_,
+                    .pending_bytes = pending_parts_,
+                    .needs_full_sync = needs_full_sync_,
                     .holds_replies = !held_.empty()};
   for (const auto& link : links_) {
     report.links.push_back({link->claim.source.id != 0 ? link->claim.self : ProcessId{},
                             {link->host(Link::kReplica).ip(), 6379},
-                            link->acknowledged});
+                            link->acknowledged,
+                            link->parts_received});
   }
   if (slots_) report.slots = slots_->Describe();
   return report;
@@ -136,6 +154,15 @@ void DataPlane::Submit(const std::shared_ptr<Command>& command) {
   reactor_.Run([this, command] { Execute(command); });
 }
 
+void DataPlane::ReadUnawares() {
+  reactor_.Run([this] {
+    // A replica that is loading a full sync has no replication id, and serves nothing.
+    const bool serves = assignment_.duty == Duty::kReplica && !data_.replication_id.empty() &&
+                        (has_caught_up_ || !Enforced(SafetyRule::kLoadingUntilLinked));
+    if (serves) oracle_.OnReadAtOldMaster(host_.name(), data_.history);
+  });
+}
+
 void DataPlane::Execute(const std::shared_ptr<Command>& command) {
   using Route = SlotPlane::Route;
   const Route route = slots_ ? slots_->RouteOf(command->slot) : Route::kHere;
@@ -154,17 +181,16 @@ void DataPlane::Execute(const std::shared_ptr<Command>& command) {
     return;
   }
   const bool behind_barrier = assignment_.sync && pending_until_ > Replicated();
-  held_.push_back({command, data_.history.size(), assignment_.sync, behind_barrier, world_.now(),
-                   oracle_.kept(), slots_ ? slots_->Look(command->slot) : SlotOracle::Sighting{}});
+  held_.push_back({command, data_.history.size(), assignment_.sync || oracle_.sync_confirmed,
+                   behind_barrier, world_.now(), oracle_.kept(),
+                   slots_ ? slots_->Look(command->slot) : SlotOracle::Sighting{}});
   Release();
 }
 
 void DataPlane::Append(WriteId write) {
   data_.history.push_back(write);
   pending_until_ = data_.history.size();
-  for (const auto& link : links_) {
-    link->Send(Link::kSource, {.kind = Kind::kWrites, .writes = {write}});
-  }
+  for (const auto& link : links_) link->SendWrite(write);
 }
 
 void DataPlane::PauseWrites(bool paused) {
@@ -250,23 +276,26 @@ void DataPlane::OnPsync(const std::shared_ptr<Link>& link, const Frame& frame) {
           ? frame.offset <= history.size()
           : frame.replication_id == data_.previous_id && frame.offset <= data_.previous_end;
   const bool partial = shares_history && !frame.replication_id.empty() &&
+                       frame.offset >= backlog_start_ &&
                        history.size() - frame.offset <= setup_.backlog;
-  const bool counted =
-      Enforced(SafetyRule::kDiscardAfterDrop) &&
-      std::any_of(assignment_.counted.begin(), assignment_.counted.end(),
-                  [&](const auto& each) { return each.process.id == claim.self.id; });
-  if (!Admits(claim) || (!partial && (!IsMaster() || counted))) return link->Close(Link::kSource);
+  if (!Admits(claim) || (!partial && !IsMaster())) return link->Close(Link::kSource);
+  if (!partial && Counts(assignment_, claim.self.id) && Enforced(SafetyRule::kDiscardAfterDrop)) {
+    if (!Contains(needs_full_sync_, claim.self.id)) needs_full_sync_.push_back(claim.self.id);
+    link->Close(Link::kSource);
+    return Report();
+  }
 
   DropLinks(
       [&](const Link& each) { return &each.host(Link::kReplica) == &link->host(Link::kReplica); });
   links_.push_back(link);
+  const size_t epoch_start = assignment_.duty == Duty::kStopped ? history.size() : epoch_start_;
   if (partial) {
-    return link->Send(Link::kSource, {.kind = Kind::kContinue,
-                                      .replication_id = data_.replication_id,
-                                      .writes = {history.begin() + frame.offset, history.end()}});
+    link->Send(Link::kSource, {Kind::kContinue, data_.replication_id, epoch_start});
+    for (size_t i = frame.offset; i < history.size(); ++i) link->SendWrite(history[i]);
+    return;
   }
   link->Send(Link::kSource, {Kind::kFullSync});
-  link->Send(Link::kSource, {Kind::kSnapshot, data_.replication_id, 0, history});
+  link->Send(Link::kSource, {Kind::kSnapshot, data_.replication_id, epoch_start, history});
 }
 
 void DataPlane::DropLinks(FunctionRef<bool(const Link&)> which) {
@@ -297,7 +326,7 @@ std::optional<HostPort> DataPlane::Source() const {
 void DataPlane::Connect() {
   const std::optional<HostPort> source = Source();
   if (!source || upstream_ != nullptr) return;
-  Host* host = world_.Resolve(source->host);
+  Host* host = world_.Resolve(source->host, &host_);
   if (host == nullptr) return Later(Millis(100), [this] { Connect(); });
   upstream_ = std::make_shared<Link>(host_, *host, assignment_);
   upstream_->Listen(Link::kReplica, [this](const std::shared_ptr<Link>& link, Frame frame) {
@@ -340,23 +369,36 @@ void DataPlane::OnUpstream(const std::shared_ptr<Link>& link, Frame frame) {
 }
 
 void DataPlane::Take(const Frame& frame) {
+  pending_parts_ = frame.kind == Kind::kPart ? pending_parts_ + 1 : 0;
+  if (pending_parts_ != 0) return;
   const bool comes_up = frame.kind != Kind::kWrites;
   if (comes_up) {
     if (frame.replication_id != data_.replication_id) Rename(frame.replication_id);
-    if (assignment_.duty == Duty::kReplica && !assignment_.catching_up) {
-      data_.data_epoch = assignment_.epoch;
-    }
+    source_epoch_start_ = frame.offset;
     link_up_ = true;
   }
   data_.history.insert(data_.history.end(), frame.writes.begin(), frame.writes.end());
+  if (frame.kind == Kind::kSnapshot) backlog_start_ = data_.history.size();
+  TakeEpochIfDue();
   upstream_->Send(Link::kReplica, {.kind = Kind::kAck, .offset = data_.history.size()});
   if (comes_up || assignment_.catching_up) Report();
+}
+
+void DataPlane::TakeEpochIfDue() {
+  if (assignment_.duty != Duty::kReplica || assignment_.catching_up) return;
+  const bool reached = data_.history.size() >= source_epoch_start_;
+  has_caught_up_ = has_caught_up_ || reached;
+  if (!reached && Enforced(SafetyRule::kEpochAfterCatchUp)) return;
+  if (std::exchange(data_.data_epoch, assignment_.epoch) != assignment_.epoch) {
+    oracle_.OnDataEpoch(host_.name(), data_.data_epoch, data_.history);
+  }
 }
 
 void DataPlane::Disconnect() {
   if (upstream_ != nullptr) std::exchange(upstream_, nullptr)->Close(Link::kReplica);
   link_up_ = false;
   loaded_at_ = {};
+  pending_parts_ = 0;
   unloaded_.clear();
 }
 

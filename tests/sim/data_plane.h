@@ -44,6 +44,8 @@ class DataPlane {
   void SetLease(MonoTime until, Duration patience);
 
   void Submit(const std::shared_ptr<Command>& command);
+  // As by a client that was sent here for the master, and does not ask for the role.
+  void ReadUnawares();
   void Accept(const std::shared_ptr<Link>& link, Frame frame);
   void ReplicaOf(std::optional<HostPort> source);
   void PauseWrites(bool paused);
@@ -96,6 +98,7 @@ class DataPlane {
   void Connect();
   void OnUpstream(const std::shared_ptr<Link>& link, Frame frame);
   void Take(const Frame& frame);
+  void TakeEpochIfDue();
   void Disconnect();
   void Rename(std::string replication_id);
   std::string NewReplicationId();
@@ -116,9 +119,15 @@ class DataPlane {
   std::vector<std::shared_ptr<Command>> postponed_;
   size_t pending_until_ = 0;  // Reads wait for this offset.
   std::vector<std::shared_ptr<Link>> links_;
+  size_t backlog_start_ = data_.history.size();  // The backlog does not outlive the process.
+  size_t epoch_start_ = 0;
+  std::vector<uint64_t> needs_full_sync_;
 
   std::shared_ptr<Link> upstream_;
   bool link_up_ = false;
+  size_t source_epoch_start_ = 0;
+  uint64_t pending_parts_ = 0;
+  bool has_caught_up_ = false;  // Since it started, or was master.
   Duration loaded_at_{};
   std::vector<Frame> unloaded_;
   Duration retry_after_ = Millis(5);

@@ -32,6 +32,13 @@ class Host {
   const std::string& ip() const { return ip_; }
   v1::Address address() const { return MakeAddress(name_, port_); }
   void MoveToNewIp();
+  // It runs only when it is started by itself, and sends from the other's IP address.
+  void StandInFor(Host& other) {
+    spare_ = true;
+    ip_ = other.ip_;
+    other.impostor = this;
+  }
+  bool spare() const { return spare_; }
 
   // Its clock runs `rate` times as fast as true time. Only before it starts.
   void SetClockRate(double rate) { rate_ = rate; }
@@ -42,6 +49,7 @@ class Host {
   virtual void Start() = 0;
   virtual void Kill();
   virtual void Wipe() = 0;
+  virtual void Terminate() = 0;  // SIGTERM.
   void Freeze(Duration duration);
 
   // Runs `task` in this process, unless it has died by then.
@@ -50,6 +58,12 @@ class Host {
   // Whether this host's credentials get `envelope` into the node `to`.
   virtual bool MayCall(const Host& /*to*/, const v1::Envelope& /*envelope*/) { return true; }
   std::string password;
+  Host* impostor = nullptr;
+  // Nothing gets in at that port. The host's own calls still get out.
+  bool control_port_dead = false;
+  bool data_port_dead = false;
+  // How the next process will find its state file. Each start sets it back.
+  StateOrigin origin = StateOrigin::kSameBoot;
 
  protected:
   virtual void Receive(const v1::Envelope& envelope) = 0;
@@ -72,6 +86,7 @@ class Host {
   double rate_ = 1;
   const Duration clock_offset_;
   bool running_ = false;
+  bool spare_ = false;
   uint64_t life_ = 0;
   Gate gate_;
   MonoTime armed_for_ = MonoTime::max();

@@ -1,6 +1,17 @@
 #include "tests/sim/link.h"
 
 namespace redoubt::sim {
+namespace {
+
+constexpr Millis kPartTakes{20};
+
+}  // namespace
+
+void Link::SendWrite(WriteId write) {
+  const Duration takes = write % 10 == 0 ? host(kSource).world().weather().large_value : Duration();
+  for (int64_t i = 0; i < takes / kPartTakes; ++i) Send(kSource, {Frame::Kind::kPart});
+  Send(kSource, {.kind = Frame::Kind::kWrites, .writes = {write}});
+}
 
 void Link::Send(Side from, Frame frame) {
   End& end = ends_[from];
@@ -25,10 +36,23 @@ void Link::Pump(Side from, Duration delay) {
   World& world = ends_[from].host->world();
   world.After(delay, [self = shared_from_this(), from, &world] {
     End& to = self->ends_[1 - from];
-    if (!to.closed && world.IsCut(self->host(from), *to.host, Plane::kData)) {
-      return self->Pump(from, Millis(40));
+    const bool blocked =
+        world.IsCut(self->host(from), *to.host, Plane::kData) || self->host(kSource).data_port_dead;
+    if (!to.closed && blocked) return self->Pump(from, Millis(40));
+    std::deque<Frame>& outgoing = self->ends_[from].outgoing;
+    // Links are quick again as soon as the weather is.
+    const auto is_part = [&](const Frame& frame) {
+      return frame.kind == Frame::Kind::kPart && world.weather().large_value != Duration::zero();
+    };
+    auto end = std::find_if(outgoing.begin(), outgoing.end(), is_part);
+    if (end != outgoing.end()) {
+      ++end;
+      ++self->parts_received;
     }
-    for (Frame& frame : std::exchange(self->ends_[from].outgoing, {})) {
+    std::vector<Frame> arriving(std::move_iterator(outgoing.begin()), std::move_iterator(end));
+    outgoing.erase(outgoing.begin(), end);
+    if (!outgoing.empty()) self->Pump(from, kPartTakes);
+    for (Frame& frame : arriving) {
       if (!to.closed) to.receiver(self, std::move(frame));
     }
   });

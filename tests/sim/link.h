@@ -9,11 +9,21 @@
 namespace redoubt::sim {
 
 struct Frame {
-  enum class Kind { kPsync, kContinue, kFullSync, kSnapshot, kWrites, kAck, kEndMark, kClose };
+  enum class Kind {
+    kPsync,
+    kContinue,
+    kFullSync,
+    kSnapshot,
+    kPart,
+    kWrites,
+    kAck,
+    kEndMark,
+    kClose
+  };
 
   Kind kind;
   std::string replication_id;
-  size_t offset = 0;
+  size_t offset = 0;  // In kContinue and kSnapshot, that at which the source's epoch began.
   History writes;
 };
 
@@ -28,6 +38,8 @@ class Link : public std::enable_shared_from_this<Link> {
 
   void Listen(Side side, Receiver receiver) { ends_[side].receiver = std::move(receiver); }
   void Send(Side from, Frame frame);
+  // From the source. A large one goes as a number of kPart, which each take a while.
+  void SendWrite(WriteId write);
   // That side hears no more, and the other is told.
   void Close(Side side);
   Host& host(Side side) const { return *ends_[side].host; }
@@ -36,6 +48,7 @@ class Link : public std::enable_shared_from_this<Link> {
   const Assignment claim;
   // Kept by the source.
   std::optional<uint64_t> acknowledged;
+  uint64_t parts_received = 0;
 
  private:
   struct End {

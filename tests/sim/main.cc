@@ -1,4 +1,4 @@
-// Runs the failover protocol through seeded storms. See docs/failover.md.
+// Runs the failover protocol through seeded storms. See docs/development.md.
 #include <fmt/core.h>
 
 #include <climits>
@@ -26,6 +26,15 @@ const std::map<std::string_view, SafetyRule> kRules = {
     {"fence-refuses-old-epochs", SafetyRule::kFenceRefusesOldEpochs},
     {"only-fence-skips-wait", SafetyRule::kOnlyFenceSkipsWait},
     {"unreachable-is-not-gone", SafetyRule::kUnreachableIsNotGone},
+    {"copy-is-no-fence", SafetyRule::kCopyIsNoFence},
+    {"address-is-no-proof", SafetyRule::kAddressIsNoProof},
+    {"wait-outlives-winner", SafetyRule::kWaitOutlivesWinner},
+    {"restarted-may-be-stale", SafetyRule::kRestartedMayBeStale},
+    {"copy-gets-new-id", SafetyRule::kCopyGetsNewId},
+    {"answer-after-save", SafetyRule::kAnswerAfterSave},
+    {"sync-awaits-master", SafetyRule::kSyncAwaitsMaster},
+    {"epoch-after-catch-up", SafetyRule::kEpochAfterCatchUp},
+    {"loading-until-linked", SafetyRule::kLoadingUntilLinked},
     // These need --sharded.
     {"failover-undoes-move", SafetyRule::kFailoverUndoesMove},
     {"import-reaches-replicas", SafetyRule::kImportReachesReplicas},
@@ -74,6 +83,8 @@ int ExpectNoFailure(const Options& options) {
     total.faults += verdict.faults;
     total.promotions += verdict.promotions;
     total.kept_writes += verdict.kept_writes;
+    total.lasting_partitions += verdict.lasting_partitions;
+    total.forced += verdict.forced;
     total.moves_done += verdict.moves_done;
     total.moves_undone += verdict.moves_undone;
     if (verdict.failure.empty()) continue;
@@ -84,8 +95,11 @@ int ExpectNoFailure(const Options& options) {
   if (options.storm.sharded) {
     fmt::print("{} moves done, {} undone; ", total.moves_done, total.moves_undone);
   }
-  fmt::print("{} seeds, {} faults, {} promotions, {} writes checked: {} failed\n", options.seeds,
-             total.faults, total.promotions, total.kept_writes, failures);
+  fmt::print(
+      "{} seeds, {} faults, {} promotions, {} writes checked, {} lasting partitions, {} forced: {} "
+      "failed\n",
+      options.seeds, total.faults, total.promotions, total.kept_writes, total.lasting_partitions,
+      total.forced, failures);
   return failures == 0 ? 0 : 1;
 }
 

@@ -10,6 +10,27 @@ bool Holds(const History& history, const History& other, size_t count) {
 
 }  // namespace
 
+void Oracle::OnCommitted(uint64_t ensemble, const v1::Group& group) {
+  const std::string bytes = group.SerializeAsString();
+  if (committed_.try_emplace({ensemble, group.epoch(), group.version()}, bytes).first->second !=
+      bytes) {
+    Violate(fmt::format("P1: the sentinels decided version {} of epoch {} in two ways",
+                        group.version(), group.epoch()));
+  }
+}
+
+void Oracle::OnDataEpoch(const std::string& node, uint64_t epoch, const History& history) {
+  const auto reign = reigns_.find(epoch);
+  if (reign == reigns_.end() || Holds(history, reign->second.history, reign->second.history.size()))
+    return;
+  Violate(fmt::format("P5: {} claims epoch {} without the data that it began with", node, epoch));
+}
+
+void Oracle::OnReadAtOldMaster(const std::string& node, const History& history) {
+  if (Holds(history, kept_, vouched_[node]) || LostEveryInSyncNode()) return;
+  Violate(fmt::format("P2: {} answered a read without a write that it had acknowledged", node));
+}
+
 void Oracle::OnFence(const v1::Group& group) {
   if (!reigns_.empty() && group.epoch() <= reigns_.rbegin()->first) return;
   const auto [set, is_new] = fenced_sets_.try_emplace(group.epoch());
@@ -28,6 +49,7 @@ void Oracle::OnServing(const std::string& node, uint64_t epoch, const History& h
   if (epoch != reigns_.rbegin()->first) return;
   if (excused_ || LostEveryInSyncNode()) {
     forgiven_before_ = epoch;
+    vouched_.clear();
     if (on_forgiven) on_forgiven();
     kept_.erase(std::mismatch(kept_.begin(), kept_.end(), history.begin(), history.end()).first,
                 kept_.end());
@@ -66,6 +88,7 @@ void Oracle::OnKept(const std::string& node, uint64_t epoch, const History& hist
     return Violate(fmt::format("P2: {} vouched for write {}, which is not in {}'s history", node,
                                history[offset - 1], latest.node));
   }
+  vouched_[node] = std::max(vouched_[node], offset);
   if (offset > kept_.size()) {
     kept_.insert(kept_.end(), history.begin() + kept_.size(), history.begin() + offset);
   }

@@ -21,7 +21,13 @@ class Oracle {
 
   WriteId NewWrite() { return ++last_write_; }
 
+  // A sentinel or node has passed this on as committed.
+  void OnCommitted(uint64_t ensemble, const v1::Group& group);
   void OnFence(const v1::Group& group);
+  // Nodes are ranked by this when no in-sync node is left, so it must not flatter them.
+  void OnDataEpoch(const std::string& node, uint64_t epoch, const History& history);
+  // A replica has answered a read at the address of a master, or of one that was.
+  void OnReadAtOldMaster(const std::string& node, const History& history);
   void OnServing(const std::string& node, uint64_t epoch, const History& history, bool restarted);
   // A client got the reply to a command that saw `offset` writes when `kept_before` were kept.
   void OnReply(const std::string& node, uint64_t epoch, Duration ran_at, size_t offset,
@@ -29,9 +35,13 @@ class Oracle {
   // The first `offset` writes must now survive: a `sync` client has seen them, or every in-sync
   // replica has.
   void OnKept(const std::string& node, uint64_t epoch, const History& history, size_t offset);
+  // An old image does not even tell the node that it was master.
+  void OnRestored(const std::string& node) { vouched_.erase(node); }
   // An operator has forced a failover, which gives up the promises.
   void Excuse() { excused_ = true; }
 
+  // An operator was told that the group is `sync`, whatever its master thinks.
+  bool sync_confirmed = false;
   // Called when a promotion may lose writes without breaking a promise.
   Task on_forgiven;
 
@@ -56,6 +66,8 @@ class Oracle {
   std::map<uint64_t, Reign> reigns_;
   std::map<uint64_t, std::vector<uint64_t>> fenced_sets_;  // Since the last promotion, by epoch.
   uint64_t forgiven_before_ = 0;                           // Writes of earlier epochs may be lost.
+  std::map<std::string, size_t> vouched_;  // How many of `kept_` each node has vouched for.
+  std::map<std::array<uint64_t, 3>, std::string> committed_;  // By ensemble, epoch and version.
   bool excused_ = false;
   std::string violation_;
 };

@@ -7,20 +7,28 @@ namespace redoubt::sim {
 void SimNode::Start() {
   if (running()) return;
   MarkStarted();
+  exiting_ = false;
+  fork_takes_ = {};
+  disk_begins_at_ = disk_free_at_ = {};
   DataPlane::Setup setup{.data = disk_.data,
-                         .intact = std::exchange(disk_.intact, false),
+                         .intact = disk_.intact,
                          .restarted = ++starts_ > 1,
                          .replicaof = config.replicaof,
                          .backlog = config.backlog,
                          .slot_oracle = config.slot_oracle};
+  loaded_ = false;
   setup.connect = [this](Host& source, const auto& link) { Connect(source, link); };
-  setup.report = [this](DataReport report) {
+  setup.report = [this, vouched_for = disk_.vouches_for](DataReport report) {
+    // The mark stays on the disk for as long as the data is loading.
+    if (!std::exchange(loaded_, true)) disk_.intact = false;
     report.priority = config.priority;
     report.disk_failed = config.disk_failed;
+    report.intact_incarnation = vouched_for;
     After({}, [this, report = std::move(report)] { Feed(report); });
   };
   if (!config.stock) {
     config.agent.seed = world().random().Next();
+    config.agent.origin = std::exchange(origin, StateOrigin::kSameBoot);
     agent_ = std::make_unique<NodeAgent>(Clock(), config.agent, disk_.state);
     disk_.state = agent_->InitialState();
     if (!setup.intact) lineage_.clear();
@@ -35,16 +43,13 @@ void SimNode::Start() {
 
 void SimNode::Kill() {
   if (!running()) return;
-  if (config.persistence == Persistence::kAlways) {
-    Snapshot();
-    disk_.intact = true;
-  }
+  disk_ = Image();
   plane_->Die();
   for (const auto& socket : std::exchange(sockets_, {})) {
     if (const auto link = socket.lock()) link->Close(Link::kSource);
   }
-  // An heir that dies before it has noted whose heir it is can no longer prove it.
-  if (disk_.state.heir_of().empty()) lineage_ = {disk_.state.incarnation()};
+  // An heir that dies between loading its data and noting whose heir it is can no longer prove it.
+  if (loaded_ && !disk_.state.may_be_heir_of().empty()) lineage_.clear();
   Host::Kill();
   plane_.reset();
   agent_.reset();
@@ -61,15 +66,40 @@ void SimNode::Terminate() {
   After({}, [this] { Feed(agent::Leave{Seconds(2)}); });
 }
 
+void SimNode::Fork(Duration duration) {
+  After({}, [this, duration] {
+    if (exiting_ || std::exchange(fork_takes_, duration) != Duration::zero()) return;
+    Feed(agent::Pause{true});
+  });
+}
+
 void SimNode::Exit() {
   if (config.disk_failed && config.persistence != Persistence::kNone) return;  // It cannot save.
-  Snapshot();
-  disk_.intact = config.persistence != Persistence::kNone;
-  Kill();
+  if (std::exchange(exiting_, true)) return;
+  if (loaded_ && config.persistence != Persistence::kNone) {
+    disk_ = {disk_.state, plane_->data(), true, disk_.state.incarnation()};
+  }
+  plane_->Die();
+  plane_->BeBusy(std::chrono::hours(1));
+  Feed(agent::Exit{});
+}
+
+SimNode::Disk SimNode::Image() const {
+  if (!running() || !loaded_ || config.persistence != Persistence::kAlways) return disk_;
+  return {disk_.state, plane_->data(), true, disk_.state.incarnation()};
+}
+
+void SimNode::Restore(Disk image, StateOrigin as) {
+  world().Trace(name(), "gets an image with {} writes", image.data.history.size());
+  disk_ = std::move(image);
+  origin = as;
+  oracle_.OnRestored(name());
+  lineage_.clear();
 }
 
 void SimNode::Snapshot() {
-  if (running() && config.persistence != Persistence::kNone) disk_.data = plane_->data();
+  if (running() && loaded_ && !exiting_ && config.persistence != Persistence::kNone)
+    disk_.data = plane_->data();
 }
 
 template <typename Event>
@@ -87,14 +117,24 @@ void SimNode::CarryOut(agent::Effect& effect) {
   } else if (const auto* assignment = std::get_if<Assignment>(&effect)) {
     plane_->Assign(*assignment);
   } else if (auto* save = std::get_if<agent::Save>(&effect)) {
-    disk_free_at_ =
-        std::max(disk_free_at_, world().now()) + world().Around(world().weather().fsync);
+    // As in the real driver, saves that pile up behind a slow one are done as one.
+    if (disk_begins_at_ <= world().now()) {
+      disk_begins_at_ = std::max(disk_free_at_, world().now());
+      disk_free_at_ = disk_begins_at_ + world().Around(world().weather().fsync);
+    }
     After(disk_free_at_ - world().now(), [this, saved = std::move(*save)] {
       disk_.state = saved.state;
       Feed(agent::Saved{saved.serial});
     });
   } else if (const auto* line = std::get_if<LogLine>(&effect)) {
     world().Trace(name(), "{}", line->text);
+  } else if (std::holds_alternative<agent::MayPause>(effect)) {
+    After({}, [this] {
+      Freeze(std::exchange(fork_takes_, {}));
+      After({}, [this] { Feed(agent::Pause{false}); });
+    });
+  } else if (std::holds_alternative<agent::Exited>(effect)) {
+    After({}, [this] { Kill(); });
   } else {
     After(world().UpTo(Millis(5)), [this] { Exit(); });
   }

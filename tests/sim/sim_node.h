@@ -27,15 +27,28 @@ class SimNode : public Host {
     bool disk_failed = false;
   };
 
+  struct Disk {
+    v1::NodeState state;
+    Data data;
+    bool intact = false;
+    uint64_t vouches_for = 0;  // With `intact`: an incarnation.
+  };
+
   SimNode(World& world, Oracle& oracle, std::string name)
       : Host(world, std::move(name), 6379), oracle_(oracle) {}
 
   void Start() override;
   void Kill() override;
   void Wipe() override;
-  void Terminate();  // SIGTERM.
+  void Terminate() override;
+  // A fork that stops every thread for that long.
+  void Fork(Duration duration);
   void Snapshot();
-  void CopyDirectoryOf(const SimNode& other) { disk_ = other.disk_; }
+  // What a copy of its directory would hold now.
+  Disk Image() const;
+  // Only while it is not running. `as` is kCopy, or kSameFile for a copy of the disk's blocks.
+  void Restore(Disk image, StateOrigin as);
+  void CopyDirectoryOf(const SimNode& other) { Restore(other.Image(), StateOrigin::kCopy); }
 
   std::shared_ptr<Command> Submit(WriteId write, uint16_t slot = 0);
   // What a sentinel's RESP connection would do and see.
@@ -47,16 +60,12 @@ class SimNode : public Host {
   bool Has(WriteId write) const;
   uint64_t id() const { return disk_.state.id(); }
   bool KeepsDataOf(uint64_t incarnation) const;
+  // P2 counts on no node at whose address another answers.
+  void CountAsLost() { lineage_.clear(); }
 
   Config config;
 
  private:
-  struct Disk {
-    v1::NodeState state;
-    Data data;
-    bool intact = false;
-  };
-
   void Receive(const v1::Envelope& envelope) override { Feed(envelope); }
   void Tick() override { Feed(agent::Tick{}); }
   MonoTime WakeAt() const override { return agent_->wake_at(); }
@@ -74,7 +83,11 @@ class SimNode : public Host {
   std::vector<std::weak_ptr<Link>> sockets_;  // Even those that the reactor has not seen yet.
   std::vector<uint64_t> lineage_;             // The incarnations whose data has never been lost.
   uint64_t starts_ = 0;
+  Duration disk_begins_at_{};  // The last save.
   Duration disk_free_at_{};
+  Duration fork_takes_{};
+  bool loaded_ = false;
+  bool exiting_ = false;
 };
 
 }  // namespace redoubt::sim

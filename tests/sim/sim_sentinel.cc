@@ -20,7 +20,9 @@ void SimSentinel::Start() {
   MarkStarted();
   world().Trace(name(), "starts");
   config.seed = world().random().Next();
+  config.origin = std::exchange(origin, StateOrigin::kSameBoot);
   machine_ = std::make_unique<SentinelMachine>(Clock(), config, disk);
+  disk = machine_->state();
   ArmTimer();
 }
 
@@ -34,6 +36,11 @@ void SimSentinel::Wipe() {
   Kill();
   world().Trace(name(), "loses its directory");
   disk.Clear();
+}
+
+void SimSentinel::Terminate() {
+  world().Trace(name(), "gets SIGTERM");
+  After({}, [this] { Feed(sentinel::Leave{}); });
 }
 
 bool SimSentinel::MayCall(const Host& to, const v1::Envelope& envelope) {
@@ -60,25 +67,25 @@ void SimSentinel::Feed(const Event& event) {
   if (charged) {
     const Duration taken = ProcessorTime() - before;
     cpu += taken;
-    Block(taken, [this, all = std::move(effects)]() mutable { CarryOut(std::move(all), 0); });
+    Block(taken, [this, all = std::move(effects)]() mutable { CarryOut(std::move(all)); });
   } else {
-    CarryOut(std::move(effects), 0);
+    CarryOut(std::move(effects));
   }
   ArmTimer();
 }
 
-void SimSentinel::CarryOut(sentinel::Effects effects, size_t first) {
-  for (size_t i = first; i < effects.size(); ++i) {
-    sentinel::Effect& effect = effects[i];
+void SimSentinel::CarryOut(sentinel::Effects effects) {
+  for (sentinel::Effect& effect : effects) {
     if (auto* send = std::get_if<Send>(&effect)) {
       world().Transmit(*this, std::move(*send));
-    } else if (std::holds_alternative<sentinel::Save>(effect)) {
-      // A crash before the fsync is done loses the write and every effect after it.
-      return Block(world().Around(world().weather().fsync),
-                   [this, i, rest = std::move(effects)]() mutable {
-                     disk = std::move(std::get<sentinel::Save>(rest[i]).state);
-                     CarryOut(std::move(rest), i + 1);
-                   });
+    } else if (auto* save = std::get_if<sentinel::Save>(&effect)) {
+      Save(std::move(save->state));
+    } else if (const auto* knock = std::get_if<sentinel::Knock>(&effect)) {
+      if (Dial(knock->address) == nullptr || world().Chance(world().weather().loss)) continue;
+      After(2 * world().weather().latency,
+            [this, knocked = sentinel::Knocked{knock->group, knock->address}] { Feed(knocked); });
+    } else if (std::holds_alternative<sentinel::MayExit>(effect)) {
+      After({}, [this] { Kill(); });
     } else if (auto* probe = std::get_if<sentinel::Probe>(&effect)) {
       SendProbe(std::move(*probe));
     } else if (const auto* event = std::get_if<sentinel::Publish>(&effect)) {
@@ -87,15 +94,32 @@ void SimSentinel::CarryOut(sentinel::Effects effects, size_t first) {
     } else if (const auto* reply = std::get_if<sentinel::Reply>(&effect)) {
       REDOUBT_CHECK(replies.emplace(reply->id, reply->error).second);
       world().Trace(name(), "replies {}", reply->error.empty() ? "OK" : reply->error);
+      if (on_reply) on_reply(*reply);
     } else if (const auto* line = std::get_if<LogLine>(&effect)) {
       world().Trace(name(), "{}", line->text);
     }
   }
 }
 
+// A crash before the fsync is done loses the write.
+void SimSentinel::Save(v1::SentinelState state) {
+  After(world().Around(fsync.value_or(world().weather().fsync)), [this, state = std::move(state)] {
+    if (!disk_full) disk = state;
+    Feed(sentinel::Saved{disk_full ? "No space left on device" : ""});
+  });
+}
+
+SimNode* SimSentinel::Dial(const v1::Address& address) {
+  auto* node = dynamic_cast<SimNode*>(world().Resolve(address.host(), this));
+  const bool open = node != nullptr && node->running() && !node->data_port_dead &&
+                    !world().IsCut(*this, *node, Plane::kData) &&
+                    !world().IsCut(*node, *this, Plane::kData);
+  return open ? node : nullptr;
+}
+
 void SimSentinel::SendProbe(sentinel::Probe probe) {
-  auto* node = dynamic_cast<SimNode*>(world().Resolve(probe.address.host()));
-  if (node == nullptr || !node->running() || world().IsCut(*this, *node, Plane::kData)) return;
+  SimNode* node = Dial(probe.address);
+  if (node == nullptr) return;
   node->After(world().weather().latency, [this, node, probe = std::move(probe)] {
     sentinel::Probed probed{probe.group, probe.address, probe.serial, node->Serve(probe.commands)};
     if (world().IsCut(*node, *this, Plane::kData)) return;

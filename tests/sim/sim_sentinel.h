@@ -8,6 +8,8 @@
 
 namespace redoubt::sim {
 
+class SimNode;
+
 class SimSentinel : public Host {
  public:
   SimSentinel(World& world, std::string name) : Host(world, std::move(name), 26379) {}
@@ -15,6 +17,7 @@ class SimSentinel : public Host {
   void Start() override;
   void Kill() override;
   void Wipe() override;
+  void Terminate() override;
   bool MayCall(const Host& to, const v1::Envelope& envelope) override;
 
   // Returns the id of the request, under which its error, or "", appears in `replies`.
@@ -26,6 +29,9 @@ class SimSentinel : public Host {
   v1::SentinelState disk;
   std::vector<std::string> events;  // "channel message".
   std::map<uint64_t, std::string> replies;
+  std::function<void(const sentinel::Reply&)> on_reply;
+  bool disk_full = false;
+  std::optional<Duration> fsync;  // If it differs from the weather's.
   // Its state machine takes as long in simulated time as it does on this processor.
   bool charged = false;
   Duration cpu{};  // What it was charged.
@@ -37,7 +43,10 @@ class SimSentinel : public Host {
 
   template <typename Event>
   void Feed(const Event& event);
-  void CarryOut(sentinel::Effects effects, size_t first);
+  void CarryOut(sentinel::Effects effects);
+  void Save(v1::SentinelState state);
+  // The node whose RESP port this sentinel reaches there, or null.
+  SimNode* Dial(const v1::Address& address);
   void SendProbe(sentinel::Probe probe);
 
   std::unique_ptr<SentinelMachine> machine_;

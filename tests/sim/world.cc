@@ -42,9 +42,12 @@ size_t World::Add(Host& host) {
   return hosts_.size() - 1;
 }
 
-Host* World::Resolve(const std::string& name) const {
+Host* World::Resolve(const std::string& name, const Host* from) const {
   const auto found = names_.find(name);
-  return found != names_.end() ? found->second : nullptr;
+  Host* host = found != names_.end() ? found->second : nullptr;
+  const bool fooled = host != nullptr && host->impostor != nullptr && from != nullptr &&
+                      IsCut(*from, *host, Plane::kControl);
+  return fooled ? host->impostor : host;
 }
 
 void World::Cut(const Host& from, const Host& to, Plane plane, int change) {
@@ -60,8 +63,10 @@ bool World::IsCut(const Host& from, const Host& to, Plane plane) const {
 
 void World::Transmit(Host& from, Send send) {
   if (on_send) on_send(from, send.envelope);
-  Host* to = Resolve(send.envelope.to().host());
-  if (to == nullptr || IsCut(from, *to, Plane::kControl) || Chance(weather_.loss)) return;
+  Host* to = Resolve(send.envelope.to().host(), &from);
+  if (to == nullptr || to->control_port_dead || IsCut(from, *to, Plane::kControl) ||
+      Chance(weather_.loss))
+    return;
   if (!send.to_sentinel && to->running() && !from.MayCall(*to, send.envelope)) return;
   if (send.envelope.from().host().empty()) send.envelope.mutable_from()->set_host(from.ip());
 

@@ -27,6 +27,7 @@ struct Weather {
   Duration latency = Micros(400);
   Duration data_latency = Micros(400);
   Duration fsync = Millis(4);
+  Duration large_value{};  // How long one write in ten takes to cross a replication link.
 };
 
 enum class Plane { kControl, kData, kBoth };
@@ -53,7 +54,8 @@ class World {
   const std::vector<Host*>& hosts() const { return hosts_; }
   // A null host takes the name back.
   void Name(const std::string& name, Host* host) { names_[name] = host; }
-  Host* Resolve(const std::string& name) const;
+  // Whoever is cut off from a host reaches its impostor in its place, if it has one.
+  Host* Resolve(const std::string& name, const Host* from = nullptr) const;
 
   // Cuts add up: a way is open again once each cut has been mended.
   void Cut(const Host& from, const Host& to, Plane plane, int change = 1);

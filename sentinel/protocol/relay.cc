@@ -1,0 +1,14 @@
+#include "sentinel/protocol/relay.h"
+
+namespace redoubt::sentinel {
+
+void RelayToLeader(SentinelEndpoint& endpoint, const Peer* leader, const v1::Envelope& from_node) {
+  if (leader == nullptr || !Contains(leader->hello.unreached(), from_node.from_id())) return;
+  *endpoint.ToSentinel(leader->address).mutable_relay()->mutable_envelope() = from_node;
+}
+
+void RelayToNode(SentinelEndpoint& endpoint, const v1::Envelope& order) {
+  endpoint.ToNode(order.to(), order.group()).MergeFrom(order);
+}
+
+}  // namespace redoubt::sentinel
