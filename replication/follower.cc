@@ -15,6 +15,7 @@ constexpr Duration kLongestDelay = Seconds(1);
 // For a try that costs the master a snapshot.
 constexpr Duration kShortestCostlyDelay = Millis(250);
 constexpr Duration kLongestCostlyDelay = Seconds(32);
+constexpr Duration kProbeInterval = Seconds(1);
 constexpr Duration kHealthyLinkTime = Seconds(1);
 
 Duration Doubled(Duration first, int times, Duration most) {
@@ -45,16 +46,30 @@ void Follower::OnDialed(Result<Fd> socket) {
   attempt_ = std::make_unique<SyncAttempt>(
       reactor_, upstream_, stream_, loader_, settings_,
       [this](Result<SyncAttempt::Synced> outcome) { OnAttemptEnded(std::move(outcome)); });
-  if (const Status started = attempt_->Start(*std::move(socket)); !started.ok()) {
+  if (const Status started = attempt_->Start(*std::move(socket), obstacle_.stands());
+      !started.ok()) {
     OnAttemptEnded(started);
   }
 }
 
 void Follower::OnAttemptEnded(Result<SyncAttempt::Synced> outcome) {
-  const bool got_snapshot = attempt_->phase() >= SyncAttempt::Phase::kAwaitingSnapshot;
+  const SyncAttempt::Phase phase = attempt_->phase();
+  const std::optional<StreamPosition> position = attempt_->position();
+  const bool load_failed = attempt_->load_failed();
   attempt_.reset();
   was_refused_ = !outcome.ok();
-  if (!outcome.ok()) return Retry(outcome.status(), got_snapshot);
+  if (phase == SyncAttempt::Phase::kProbing) {
+    if (obstacle_.stands()) obstacle_.OnProbed(position, MonoClock::now());
+    return retry_.After(obstacle_.stands() ? kProbeInterval : Duration{}, [this] { Dial(); });
+  }
+  if (load_failed) obstacle_.OnLoadFailed(outcome.status(), *position, MonoClock::now());
+  if (load_failed && obstacle_.stands()) {
+    return Retry(Error("{}. No other is asked for until the master's data has changed",
+                       outcome.status().message()),
+                 false);
+  }
+  if (!outcome.ok()) return Retry(outcome.status(), phase >= SyncAttempt::Phase::kAwaitingSnapshot);
+  obstacle_ = {};
   log::Notice("Following master {} from offset {}, after a {}", ToString(upstream_.address),
               stream_.offset(), outcome->full ? "full sync" : "partial resync");
   upstream_.takes_over = false;

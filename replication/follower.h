@@ -22,6 +22,8 @@ class Follower {
 
   // With `our_fault` the same is likely to happen again, so the next try comes late.
   void OnLinkLost(const Status& cause, bool our_fault);
+  // Asks for a snapshot again, though the last one could not be loaded.
+  void ForgetObstacle() { obstacle_ = {}; }
   // About once a second.
   void Tick(MonoTime now);
 
@@ -47,6 +49,7 @@ class Follower {
   Redialer redialer_;
   Timer retry_;
   std::unique_ptr<SyncAttempt> attempt_;
+  SyncObstacle obstacle_;
   MonoTime synced_at_;
   int failures_ = 0;
   int costly_failures_ = 0;

@@ -39,7 +39,8 @@ SyncAttempt::~SyncAttempt() {
   if (framing_) loader_.AbandonLoad();
 }
 
-Status SyncAttempt::Start(Fd socket) {
+Status SyncAttempt::Start(Fd socket, bool probe) {
+  probe_ = probe;
   socket_ = std::move(socket);
   SetKeepAlive(socket_.get(), settings_.keepalive_seconds);
   watch_ = std::make_unique<FdWatch>(reactor_, socket_.get());
@@ -65,7 +66,7 @@ Status SyncAttempt::Introduce() {
     ask({"our address", true}, {"REPLCONF", "ip-address", settings_.announced_host});
   }
   ask({"our capabilities", true},
-      {"REPLCONF", "capa", "eof", "capa", "psync2", "capa", "eager-ack"});
+      {"REPLCONF", "capa", "eof", "capa", "psync2", "capa", "eager-ack", "capa", "arrivals"});
   if (upstream_.claim) {
     ask({"us as a member", false}, {"REPLCONF", "member", upstream_.claim->ToString()});
   }
@@ -145,6 +146,7 @@ Status SyncAttempt::Read() {
 Status SyncAttempt::OnLine(std::string_view line) {
   if (line.starts_with("-NOAUTH")) return Error("it wants a password (see masterauth)");
   if (phase_ == Phase::kIntroducing) return OnIntroductionReply(line);
+  if (phase_ == Phase::kProbing) return OnInfoLine(line);
   return phase_ == Phase::kAsking ? OnPsyncReply(line) : OnSnapshotHeader(line);
 }
 
@@ -157,7 +159,19 @@ Status SyncAttempt::OnIntroductionReply(std::string_view line) {
     const std::string_view cause = line.substr(1, line.find(", with args") - 1);
     return Error("it refused {}: {}", expected.what, cause);
   }
-  return expected_.empty() ? AskForStream() : Ok();
+  if (!expected_.empty()) return Ok();
+  if (!probe_) return AskForStream();
+  phase_ = Phase::kProbing;
+  return Write("*2\r\n$4\r\nINFO\r\n$11\r\nreplication\r\n");
+}
+
+Status SyncAttempt::OnInfoLine(std::string_view line) {
+  if (line.starts_with('-')) return Error("it refused INFO");
+  const std::string_view value = line.substr(line.find(':') + 1);
+  if (line.starts_with("master_replid:")) id_ = value;
+  if (!line.starts_with("master_repl_offset:")) return Ok();
+  position_ = {id_, ParseUnsigned(value).value_or(0)};
+  return Error("the probe is over");
 }
 
 Status SyncAttempt::OnPsyncReply(std::string_view line) {
@@ -167,6 +181,7 @@ Status SyncAttempt::OnPsyncReply(std::string_view line) {
   id_ = TakeWord(rest);
   if (verdict == "+CONTINUE" && stream_.active()) {
     if (id_.empty()) id_ = stream_.id();
+    epoch_start_ = ParseUnsigned(TakeWord(rest)).value_or(0);
     synced_ = ReplicationStream::IsId(id_);
     if (synced_) return Ok();
   }
@@ -176,7 +191,7 @@ Status SyncAttempt::OnPsyncReply(std::string_view line) {
   }
   log::Notice("Master {} sends a full sync, of {} at offset {}", ToString(upstream_.address), id_,
               *offset);
-  snapshot_offset_ = *offset;
+  position_ = {id_, static_cast<ReplOffset>(*offset)};
   phase_ = Phase::kAwaitingSnapshot;
   return Ok();
 }
@@ -188,8 +203,9 @@ Status SyncAttempt::OnSnapshotHeader(std::string_view line) {
     heard_at_ = MonoClock::now();
     if (std::exchange(loader_full_, false) && phase_ == Phase::kReceiving) AwaitInput();
   };
-  loader_.BeginLoad(id_, snapshot_offset_, on_room, [this](const Status& status) {
+  loader_.BeginLoad(id_, position_->offset, on_room, [this](const Status& status) {
     synced_ = status.ok();
+    load_failed_ = !status.ok();
     Conclude(status.WithContext("its snapshot cannot be loaded"));
   });
   return Ok();
@@ -221,7 +237,7 @@ void SyncAttempt::Conclude(const Status& status) {
   const Done done = std::move(done_);
   if (!status.ok()) return done(status);
   done(Synced{std::move(socket_), std::string(input_.view()), framing_.has_value(), id_,
-              std::move(filter_)});
+              std::move(filter_), epoch_start_});
 }
 
 }  // namespace redoubt

@@ -20,6 +20,7 @@
 #include "replication/settings.h"
 #include "replication/snapshot_framing.h"
 #include "replication/stream.h"
+#include "replication/sync_obstacle.h"
 
 namespace redoubt {
 
@@ -35,7 +36,7 @@ struct Upstream {
 
 class SyncAttempt {
  public:
-  enum class Phase { kIntroducing, kAsking, kAwaitingSnapshot, kReceiving, kLoading };
+  enum class Phase { kIntroducing, kProbing, kAsking, kAwaitingSnapshot, kReceiving, kLoading };
 
   struct Synced {
     Fd socket;
@@ -43,6 +44,7 @@ class SyncAttempt {
     bool full = false;
     std::string id;  // Under which the stream goes on.
     std::unique_ptr<StreamFilter> filter;
+    ReplOffset epoch_start = 0;  // Where the source's epoch began, if it said.
   };
   using Done = std::function<void(Result<Synced>)>;
 
@@ -50,8 +52,9 @@ class SyncAttempt {
               SnapshotLoader& loader, const ReplicationSettings& settings, Done done);
   ~SyncAttempt();
 
-  // On a failure `done` never runs.
-  Status Start(Fd socket);
+  // On a failure `done` never runs. A `probe` only asks where the master's stream stands, and
+  // always ends in an error.
+  Status Start(Fd socket, bool probe);
   // About once a second.
   void Tick(MonoTime now);
 
@@ -59,6 +62,9 @@ class SyncAttempt {
   // From kReceiving on.
   const SnapshotFraming& framing() const { return *framing_; }
   MonoTime heard_at() const { return heard_at_; }
+  // What a probe has learnt, or the position of the snapshot.
+  const std::optional<StreamPosition>& position() const { return position_; }
+  bool load_failed() const { return load_failed_; }
 
  private:
   // One request of the introduction.
@@ -76,6 +82,7 @@ class SyncAttempt {
   Status Read();
   Status OnLine(std::string_view line);
   Status OnIntroductionReply(std::string_view line);
+  Status OnInfoLine(std::string_view line);
   Status OnPsyncReply(std::string_view line);
   Status OnSnapshotHeader(std::string_view line);
   void FeedLoader();
@@ -99,9 +106,12 @@ class SyncAttempt {
   MonoTime heard_at_;
   std::deque<Expected> expected_;
   std::string id_;
-  ReplOffset snapshot_offset_ = 0;
+  std::optional<StreamPosition> position_;
+  ReplOffset epoch_start_ = 0;
   std::optional<SnapshotFraming> framing_;
   bool loader_full_ = false;
+  bool probe_ = false;
+  bool load_failed_ = false;
   bool synced_ = false;
 };
 

@@ -151,6 +151,7 @@ Status RunNode(Config& config) {
   REDOUBT_TRY(access.Start());
   REDOUBT_TRY(tls.Start());
   REDOUBT_TRY(gateway.Open());
+  REDOUBT_TRY(persistence.ClaimFiles());
   REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator, tls));
   REDOUBT_TRY(site.Start());
   config.WarnAboutUnused();

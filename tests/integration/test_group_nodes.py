@@ -108,7 +108,7 @@ def test_a_master_without_a_lease_runs_nothing_and_closes_those_who_wait(fleet):
     writer = master.connect()
     writer.send("SET", "k", "v")
     assert writer.read_until_closed() == b""
-    assert operator("ROLE")[0] == b"master"
+    assert operator("ROLE")[0] == b"slave"
     replica.resume()
     assert wait_until(lambda: [master("GET", "k")]) == [None]
 

@@ -18,16 +18,24 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
     : dispatcher_(dispatcher),
       pubsub_(pubsub),
       psync_(*table.FindByFullName("psync")),
-      save_points_(config.Words("save")),
       guard_(reactor, clients, dispatcher, replication.role(),
              replication.membership().assignment()),
       sweeper_(reactor, keyspace, replication.role().history()),
       relay_(reactor, pubsub, replication.role(), replication.membership()),
       search_(reactor, keyspace, clients, blocking),
-      env_{reactor,   keyspace,           table,
-           clients,   pipeline,           blocking,
-           snapshots, replication.role(), replication.membership(),
-           guard_,    sweeper_,           config.Text("appendfsync"),
+      env_{reactor,
+           keyspace,
+           table,
+           clients,
+           pipeline,
+           blocking,
+           snapshots,
+           replication.role(),
+           replication.membership(),
+           guard_,
+           sweeper_,
+           config.Text("appendfsync"),
+           config.Words("save"),
            stall_} {
   keyspace.Shard();
   replication.membership().SetSlotKeeper(*this);
@@ -70,11 +78,11 @@ void Cluster::Dismiss(const SlotSet& slots, bool waiters_too) {
   pubsub_.CloseShardChannels(is_lost);
 }
 
-// The source's file is about to lose the keys, which may have been on a disk for long.
+// The save during the move lacks the writes that came after it, which the source may have saved.
 void Cluster::SaveIfDue() {
   if (!save_due_ || env_.snapshots.child_running()) return;
   save_due_ = false;
-  if (env_.snapshots.aof_enabled() || save_points_.empty()) return;
+  if (!env_.persists_by_snapshot()) return;
   if (const Status started = env_.snapshots.StartSave([](const Status&) {}); !started.ok())
     log::Warning("Cannot save the keys that have moved here: {}", started.message());
 }
@@ -152,7 +160,8 @@ Topology Cluster::topology() const {
   const ReplicationSettings& settings = env_.role.directives().settings();
   return {env_.membership.assignment(),
           {settings.announced_host, static_cast<uint32_t>(settings.announced_port)},
-          env_.role.history().stream().offset()};
+          env_.role.history().stream().offset(),
+          env_.role.is_master() && !env_.role.claims_master()};
 }
 
 }  // namespace redoubt

@@ -64,7 +64,6 @@ class Cluster : private SlotKeeper {
   Dispatcher& dispatcher_;
   PubSub& pubsub_;
   Command& psync_;
-  const std::vector<std::string>& save_points_;
   SlotGuard guard_;
   StraySweeper sweeper_;
   PublishRelay relay_;

@@ -56,9 +56,8 @@ Status SlotImport::Continue(std::string_view step, std::string_view bytes) {
     if (step_ == Step::kSnapshot) owed.offset = env_.role.history().LastChange();
   } else if (EqualsIgnoreCase(step, "sync")) {
     step_ = Step::kSync;
-    // Without a replica, the disk is about to have the only copy.
-    if (env_.membership.assignment().counted.empty() && env_.append_fsync == "everysec")
-      owed.disk_deadline = MonoClock::now() + kMaxFsyncWait;
+    if (env_.append_fsync == "everysec") owed.disk_deadline = MonoClock::now() + kMaxFsyncWait;
+    if (env_.persists_by_snapshot() && CountKeys() > 0) save_ = Save::kDue;
   } else if (EqualsIgnoreCase(step, "end")) {
     step_ = Step::kEnd;
     env_.guard.Hold(order_);
@@ -116,11 +115,27 @@ Status SlotImport::Advance() {
     const bool whole = report_.stage == MoveReport::Stage::kImported;
     return whole ? Ok() : Error("the source's connection was closed");
   }
+  if (save_ != Save::kNone) return AdvanceSave();
   if (!owed_ || !env_.membership.IsReplicated(*owed_->offset)) return Ok();
   if (MonoClock::now() < owed_->disk_deadline && !IsOnDisk(*owed_->offset)) return Ok();
   owed_.reset();
   source->reply.Integer(static_cast<int64_t>(report_.keys));
   env_.blocking.Finish(*source);
+  return Ok();
+}
+
+Status SlotImport::AdvanceSave() {
+  // The sentinels undo a move that stands still, and a save may take long. So may a child that
+  // has to end first.
+  const uint64_t written = env_.snapshots.child_progress();
+  if (std::exchange(keys_saved_, written) != written) ++report_.bytes;
+  if (env_.snapshots.child_running() || save_ == Save::kRunning) return Ok();
+  const auto on_saved = [this](const Status& outcome) {
+    save_ = Save::kNone;
+    Fail(outcome.WithContext("the target cannot save the keys"));
+  };
+  REDOUBT_TRY(env_.snapshots.StartSave(on_saved).WithContext("the target cannot save the keys"));
+  save_ = Save::kRunning;
   return Ok();
 }
 
@@ -138,6 +153,7 @@ bool SlotImport::IsOnDisk(uint64_t offset) const {
 }
 
 void SlotImport::Abandon() {
+  if (std::exchange(save_, Save::kNone) == Save::kRunning) env_.snapshots.CancelSnapshot();
   Client* source = owed_ ? env_.clients.Find(source_id_) : nullptr;
   owed_.reset();
   if (source != nullptr) env_.blocking.Fail(*source, kImportOver);

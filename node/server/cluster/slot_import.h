@@ -23,6 +23,7 @@ class SlotImport final : public SlotMove, private ChangeListener {
 
  private:
   enum class Step { kSnapshot, kSync, kTail, kEnd };
+  enum class Save { kNone, kDue, kRunning };
   // A reply that waits for the replicas to reach an offset.
   struct Owed {
     std::optional<uint64_t> offset;  // If none, that at the end of the turn.
@@ -37,6 +38,7 @@ class SlotImport final : public SlotMove, private ChangeListener {
   Status Begin(CommandContext& ctx);
   Status Continue(std::string_view step, std::string_view bytes);
   Status Apply(std::string_view bytes);
+  Status AdvanceSave();
   Status Seal(uint64_t offset);
   bool IsOnDisk(uint64_t offset) const;
   size_t CountKeys() const;
@@ -44,6 +46,8 @@ class SlotImport final : public SlotMove, private ChangeListener {
   uint64_t source_id_ = 0;  // Its client's.
   Step step_ = Step::kSnapshot;
   std::optional<Owed> owed_;
+  Save save_ = Save::kNone;
+  uint64_t keys_saved_ = 0;
   CommandReader reader_;
   ByteBuffer unapplied_;
   ByteBuffer discarded_replies_;

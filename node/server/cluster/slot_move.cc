@@ -1,8 +1,13 @@
 #include "node/server/cluster/slot_move.h"
 
 #include "common/log.h"
+#include "node/server/persistence/snapshots.h"
 
 namespace redoubt {
+
+bool SlotMove::Environment::persists_by_snapshot() const {
+  return !snapshots.aof_enabled() && !save_points.empty();
+}
 
 SlotMove::SlotMove(const Environment& environment, const MoveOrder& order)
     : env_(environment), order_(order), report_{.id = order.id} {

@@ -8,8 +8,9 @@
 //
 // The target answers, with the number of keys that it has, when its replicas have them too; during
 // the snapshot they may be a request behind. So the copy goes at the pace of the slowest, and the
-// pause begins only when all are up to date.
-// Thread: the reactor's.
+// pause begins only when all are up to date. It answers SYNC only when its disk has the keys as
+// well, since the source's disk is about to lose them, however long they have been there. Thread:
+// the reactor's.
 #pragma once
 
 #include "common/result.h"
@@ -47,7 +48,11 @@ class SlotMove {
     SlotGuard& guard;
     StraySweeper& sweeper;
     const std::string& append_fsync;
+    const std::vector<std::string>& save_points;
     const Stall& stall;
+
+    // Whether the RDB file is all that this node keeps on disk.
+    bool persists_by_snapshot() const;
   };
 
   SlotMove(const Environment& environment, const MoveOrder& order);

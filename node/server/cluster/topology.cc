@@ -7,13 +7,16 @@
 
 namespace redoubt {
 
-Topology::Topology(const Assignment& assignment, const HostPort& address, uint64_t offset)
+Topology::Topology(const Assignment& assignment, const HostPort& address, uint64_t offset,
+                   bool lapsed)
     : self_(assignment.self.id),
       offset_(offset),
+      lapsed_(lapsed),
       generation_(assignment.slot_map != nullptr ? assignment.slot_map->generation : 0) {
   if (assignment.slot_map != nullptr) shards_ = assignment.slot_map->shards;
   own_shard_ = std::ranges::find(shards_, assignment.group, &Shard::group) - shards_.begin();
   if (own_shard_ == shards_.size()) shards_.push_back({assignment.group});
+  shards_[own_shard_].failing_over |= lapsed;
   std::vector<Node>& members = shards_[own_shard_].nodes;
   if (std::ranges::count(members, self_, &Node::id) == 0)
     members.push_back({self_, address.host, address.port, address.port + kControlPortOffset});
@@ -21,7 +24,7 @@ Topology::Topology(const Assignment& assignment, const HostPort& address, uint64
 
 // The sentinels drop a replica from the in-sync set as soon as it fails or falls behind.
 bool Topology::IsUp(const Shard& shard, const Node& node) const {
-  if (node.id == self_) return true;
+  if (node.id == self_) return !lapsed_;
   return &node == &shard.nodes.front() ? !shard.failing_over : node.in_sync;
 }
 
@@ -118,8 +121,8 @@ std::string Topology::Info() const {
       "cluster_slots_pfail:0\r\ncluster_slots_fail:{}\r\ncluster_known_nodes:{}\r\n"
       "cluster_size:{}\r\ncluster_current_epoch:{}\r\ncluster_my_epoch:{}\r\n"
       "cluster_stats_messages_sent:0\r\ncluster_stats_messages_received:0\r\n",
-      assigned == kSlotCount ? "ok" : "fail", assigned, assigned - failed, failed, nodes, owners,
-      generation_, shards_[own_shard_].epoch);
+      assigned == kSlotCount && !lapsed_ ? "ok" : "fail", assigned, assigned - failed, failed,
+      nodes, owners, generation_, shards_[own_shard_].epoch);
 }
 
 std::string Topology::MyId() const { return FormatLongId(self_); }

@@ -12,7 +12,8 @@ namespace redoubt {
 class Topology {
  public:
   // `address` is this node's, for as long as no shard lists it.
-  Topology(const Assignment& assignment, const HostPort& address, uint64_t offset);
+  // A master that is `lapsed` shows itself, and the cluster, as failed.
+  Topology(const Assignment& assignment, const HostPort& address, uint64_t offset, bool lapsed);
 
   // Each is the CLUSTER subcommand of its name.
   void Slots(RespWriter& reply) const;
@@ -34,6 +35,7 @@ class Topology {
 
   const uint64_t self_;
   const uint64_t offset_;
+  const bool lapsed_;
   const uint64_t generation_;
   std::vector<Shard> shards_;  // This node is in one of them.
   size_t own_shard_;

@@ -12,6 +12,7 @@
 #include "node/server/info/info_registry.h"
 #include "node/server/memory/ceiling.h"
 #include "node/server/monitoring/latency_monitor.h"
+#include "node/server/persistence/data_claims.h"
 #include "node/server/persistence/dataset.h"
 #include "node/server/persistence/temporary_files.h"
 
@@ -24,9 +25,10 @@ size_t MaxUnwrittenBytes() { return std::min<uint64_t>(64 << 20, MemoryCeilingBy
 
 }  // namespace
 
-Aof::Aof(Reactor& reactor, Dataset& dataset, ChildProcess& child, Config& config,
-         InfoRegistry& info, LatencyMonitor& latency, Hooks hooks)
+Aof::Aof(Reactor& reactor, Dataset& dataset, const DataClaims& claims, ChildProcess& child,
+         Config& config, InfoRegistry& info, LatencyMonitor& latency, Hooks hooks)
     : dataset_(dataset),
+      claims_(claims),
       child_(child),
       latency_(latency),
       hooks_(std::move(hooks)),
@@ -201,6 +203,7 @@ Status Aof::StartRewrite() {
 }
 
 Status Aof::ForkRewrite() {
+  REDOUBT_TRY(claims_.CheckAof());
   REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
   REDOUBT_TRY(SwitchIncrement());
   const auto job = [&](std::atomic<uint64_t>& keys_written) {
@@ -284,7 +287,7 @@ void Aof::OnRdbSaved(uint64_t changes) {
 
 void Aof::MarkOutdated() {
   const AofManifest& manifest = directory_->manifest();
-  if (manifest.outdated || manifest.Parts().empty()) return;
+  if (manifest.outdated || manifest.Parts().empty() || !claims_.CheckAof().ok()) return;
   if (const Status marked = directory_->SetOutdated(true); !marked.ok())
     log::Warning("Cannot note that the AOF is older than the RDB file: {}", marked.message());
 }

@@ -24,6 +24,7 @@
 namespace redoubt {
 
 class Config;
+class DataClaims;
 class Dataset;
 class InfoRegistry;
 class InfoWriter;
@@ -39,8 +40,8 @@ class Aof {
     std::function<void()> on_promise_broken;
   };
 
-  Aof(Reactor& reactor, Dataset& dataset, ChildProcess& child, Config& config, InfoRegistry& info,
-      LatencyMonitor& latency, Hooks hooks);
+  Aof(Reactor& reactor, Dataset& dataset, const DataClaims& claims, ChildProcess& child,
+      Config& config, InfoRegistry& info, LatencyMonitor& latency, Hooks hooks);
 
   AofDirectory& directory() { return *directory_; }
   bool enabled() const { return state_ != State::kOff; }
@@ -71,6 +72,7 @@ class Aof {
   // The background fsync, and the next attempt after a failed write.
   void SyncIfDue();
   void RestatePoint() { appender_.RestatePoint(); }
+  const ReplicationPoint* synced_point() const { return appender_.synced_point(); }
   size_t unwritten_bytes() const { return appender_.unwritten_bytes(); }
   std::optional<uint64_t> SyncedOffset();
 
@@ -101,6 +103,7 @@ class Aof {
   void Report(InfoWriter& out) const;
 
   Dataset& dataset_;
+  const DataClaims& claims_;
   ChildProcess& child_;
   LatencyMonitor& latency_;
   Hooks hooks_;

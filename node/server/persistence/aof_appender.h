@@ -52,6 +52,10 @@ class AofAppender final : private EffectSink {
   const Status& broken() const { return broken_; }
   bool syncing() const { return syncing_; }
   uint64_t size() const { return size_; }
+  // That of the file's last batch, if all is written and synced; else null.
+  const ReplicationPoint* synced_point() const {
+    return point_ && !has_unwritten() && synced_size_ >= size_ ? &*point_ : nullptr;
+  }
   size_t unwritten_bytes() const { return unwritten_.size(); }
   // As Snapshots::SyncedOffset.
   std::optional<uint64_t> SyncedOffset() const;

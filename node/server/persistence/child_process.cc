@@ -78,6 +78,8 @@ ChildProcess::~ChildProcess() {
   munmap(shared_, sizeof(Shared));
 }
 
+uint64_t ChildProcess::keys_written() const { return running() ? shared_->keys_written.load() : 0; }
+
 int64_t ChildProcess::SecondsRunning(Purpose purpose) const {
   return running(purpose) ? ToSeconds(MonoClock::now() - started_) : -1;
 }

@@ -37,6 +37,7 @@ class ChildProcess {
 
   bool running() const { return pid_ != 0; }
   bool running(Purpose purpose) const { return running() && purpose_ == purpose; }
+  uint64_t keys_written() const;
   // Since the child of this purpose started; -1 if there is none.
   int64_t SecondsRunning(Purpose purpose) const;
   // What the last child of this purpose had to copy, or made its parent copy.

@@ -38,12 +38,13 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       dispatcher_(dispatcher),
       append_only_(config.Flag("appendonly")),
       single_aof_path_(config.Text("appendfilename")),
+      claims_(config),
       dataset_(keyspace, config),
       loader_(dataset_, pipeline, config, info),
       child_(reactor, keyspace, info, latency, [this] { dataset_.observer().OnChildEnded(); }),
-      saver_(dataset_, child_, config, info,
+      saver_(dataset_, claims_, child_, config, info,
              [this](uint64_t changes) { aof_.OnRdbSaved(changes); }),
-      aof_(reactor, dataset_, child_, config, info, latency,
+      aof_(reactor, dataset_, claims_, child_, config, info, latency,
            {.on_health_changed = [this] { RefreshHealth(); },
             .on_promise_broken = [this] { DropUnkeptPromises(); }}),
       mark_(WorkingDirectory(), UnusualFileNames(config)),
@@ -86,9 +87,9 @@ Status Persistence::Recover() {
   dispatcher_.SetGuard(Stage::kLoading, this);
   RemoveStaleTemporaries(".");
   RemoveStaleTemporaries(aof_.directory().path());
-  const Result<StartupLoad> load =
-      LoadAtStartup({append_only_, saver_.path(), single_aof_path_, aof_.directory()}, dataset_,
-                    loader_, [this] { return reactor_.RunOnce(); });
+  const Result<StartupLoad> load = LoadAtStartup(
+      {append_only_, saver_.path(), single_aof_path_, aof_.directory(), !claims_.CheckAof().ok()},
+      dataset_, loader_, [this] { return reactor_.RunOnce(); });
   if (stopped_) return Ok();
   // Also if the load failed: whatever the operator does about that may lose data.
   const Status taken = mark_.TakePrevious();
@@ -103,8 +104,13 @@ Status Persistence::Recover() {
   // Replication takes up its point first, since the AOF goes on to record it.
   const auto& [point, exact] = load->position;
   recovering_ = false;
-  dataset_.observer().OnRecovered(
-      {point, exact, point && exact && mark_.Vouches(*point, load->from == From::kAof)});
+  const std::optional<uint64_t> vouched =
+      point && exact ? mark_.Vouches(*point, load->from == From::kAof) : std::nullopt;
+  if (mark_.had_previous() && !vouched) {
+    log::Notice("redoubt.intact is not of the data that was loaded, which may lack writes");
+  }
+  mark_.set_incarnation(dataset_.observer().Incarnation());
+  dataset_.observer().OnRecovered({point, exact, vouched.has_value(), vouched.value_or(0)});
   if (append_only_) {
     const Status opened = load->from == From::kAof ? aof_.Resume() : aof_.RewriteNow();
     REDOUBT_TRY(opened.WithContext("cannot start the AOF"));
@@ -166,15 +172,23 @@ void Persistence::RefreshHealth() {
 void Persistence::RefreshMark() {
   const bool always = has_point_ && !left_directory_ && aof_.is_current() && aof_.refusal().ok() &&
                       aof_.syncs_every_write();
-  if (always == mark_.always() || (always && !aof_.Sync())) [[likely]]
+  if (always) return StateAlways();
+  if (!mark_.always()) [[likely]]
     return;
-  const Status set = mark_.SetAlways(always);
+  const Status set = mark_.EndAlways();
   if (set.ok()) return;
-  if (always) return log::Warning("{}", set.message());
   // A master that refuses writes acknowledges nothing more, so the mark stays true meanwhile.
   if (!write_refusal_.ok() && !dataset_.keyspace().held(Hold::kReplica)) return;
   log::Warning("Exiting, or the disk would claim to hold writes that it lacks: {}", set.message());
   _exit(1);
+}
+
+void Persistence::StateAlways() {
+  if (!mark_.always() && !aof_.Sync()) return;
+  const ReplicationPoint* synced = aof_.synced_point();
+  if (synced == nullptr) return;
+  if (mark_.always()) return mark_.Advance(*synced);
+  if (const Status set = mark_.SetAlways(*synced); !set.ok()) log::Warning("{}", set.message());
 }
 
 std::optional<uint64_t> Persistence::SyncedOffset() {
@@ -245,6 +259,7 @@ void Persistence::CancelSnapshot() {
 std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(bool keep_on_disk,
                                                          std::function<void()> on_room,
                                                          Loaded done) {
+  keep_on_disk = keep_on_disk && claims_.CheckRdb().ok();
   const auto finish = [this, done = std::move(done)](IncomingLoad::Outcome& outcome) {
     const Status installed = Install(outcome);
     if (!outcome.copy_path.empty()) unlink(outcome.copy_path.c_str());

@@ -9,6 +9,7 @@
 #include "node/server/dispatch/dispatcher.h"
 #include "node/server/persistence/aof.h"
 #include "node/server/persistence/child_process.h"
+#include "node/server/persistence/data_claims.h"
 #include "node/server/persistence/dataset.h"
 #include "node/server/persistence/disk_loader.h"
 #include "node/server/persistence/incoming_load.h"
@@ -38,6 +39,8 @@ class Persistence final : private Snapshots, private Guard {
   void SetFunctionStore(FunctionStore& store) { dataset_.SetFunctionStore(store); }
   void AddDebugSubcommands(DebugRegistry& debug) { commands_.AddDebugSubcommands(debug); }
 
+  // Before anything is written in `dir`. It fails if another process is using the data files.
+  Status ClaimFiles() { return claims_.Refresh(); }
   // Once, before the reactor runs. It runs turns meanwhile, and may end early by a shutdown.
   Status Recover();
   // The turn's step between flushing the effects and releasing the replies.
@@ -47,6 +50,7 @@ class Persistence final : private Snapshots, private Guard {
   void SetObserver(ReplicationObserver& observer) override { dataset_.SetObserver(observer); }
   void PointChanged() override;
   bool child_running() const override { return child_.running(); }
+  uint64_t child_progress() const override { return child_.keys_written(); }
   Status StartTransfer(Destination destination, Done done) override;
   Status StartSave(Done done) override;
   void CancelSnapshot() override;
@@ -67,6 +71,7 @@ class Persistence final : private Snapshots, private Guard {
   void SaveAfterFlushAll();
   void RefreshHealth();
   void RefreshMark();
+  void StateAlways();
   void DropUnkeptPromises();
   Status SaveForShutdown(std::optional<bool> save);
 
@@ -76,6 +81,7 @@ class Persistence final : private Snapshots, private Guard {
   const bool& append_only_;
   const std::string& single_aof_path_;
 
+  DataClaims claims_;
   Dataset dataset_;
   DiskLoader loader_;
   ChildProcess child_;

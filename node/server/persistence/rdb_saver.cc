@@ -7,6 +7,7 @@
 #include "node/persistence/rdb_writer.h"
 #include "node/server/config/config.h"
 #include "node/server/info/info_registry.h"
+#include "node/server/persistence/data_claims.h"
 #include "node/server/persistence/dataset.h"
 #include "node/server/persistence/temporary_files.h"
 
@@ -19,9 +20,10 @@ constexpr Seconds kRetryAfter{5};
 
 }  // namespace
 
-RdbSaver::RdbSaver(Dataset& dataset, ChildProcess& child, Config& config, InfoRegistry& info,
-                   std::function<void(uint64_t)> on_saved)
+RdbSaver::RdbSaver(Dataset& dataset, const DataClaims& claims, ChildProcess& child, Config& config,
+                   InfoRegistry& info, std::function<void(uint64_t)> on_saved)
     : dataset_(dataset),
+      claims_(claims),
       child_(child),
       on_saved_(std::move(on_saved)),
       path_(config.Text("dbfilename")),
@@ -32,6 +34,7 @@ RdbSaver::RdbSaver(Dataset& dataset, ChildProcess& child, Config& config, InfoRe
 }
 
 Status RdbSaver::SaveNow() {
+  REDOUBT_TRY(claims_.CheckRdb());
   REDOUBT_TRY_ASSIGN(const SnapshotSource source, dataset_.Capture());
   ++saves_;
   const Status outcome = Write(source, TemporaryPath(".", "save"));
@@ -45,6 +48,7 @@ Status RdbSaver::SaveNow() {
 
 Status RdbSaver::StartSave(ChildProcess::Done done) {
   if (child_.running()) return ErrorText{"another child process is running"};
+  REDOUBT_TRY(claims_.CheckRdb());
   REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
   const std::string temporary = TemporaryPath(".", "save");
   const auto job = [&](std::atomic<uint64_t>& keys_written) {

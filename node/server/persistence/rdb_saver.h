@@ -12,6 +12,7 @@
 namespace redoubt {
 
 class Config;
+class DataClaims;
 class Dataset;
 class InfoRegistry;
 class InfoWriter;
@@ -31,8 +32,8 @@ class RdbSaver {
       "error."};
 
   // `on_saved` gets the Dataset::changes() that the file now has.
-  RdbSaver(Dataset& dataset, ChildProcess& child, Config& config, InfoRegistry& info,
-           std::function<void(uint64_t changes)> on_saved);
+  RdbSaver(Dataset& dataset, const DataClaims& claims, ChildProcess& child, Config& config,
+           InfoRegistry& info, std::function<void(uint64_t changes)> on_saved);
 
   const std::string& path() const { return path_; }
   bool has_save_points() const { return !save_points_.empty(); }
@@ -56,6 +57,7 @@ class RdbSaver {
   void Report(InfoWriter& out) const;
 
   Dataset& dataset_;
+  const DataClaims& claims_;
   ChildProcess& child_;
   std::function<void(uint64_t)> on_saved_;
   const std::string& path_;

@@ -26,6 +26,7 @@ struct Recovery {
   // Nothing that the previous process acknowledged is missing: it shut down cleanly with a save or
   // an AOF, or ran under `appendfsync always`. The mark that said so is durably gone by now.
   bool intact = false;
+  uint64_t intact_incarnation = 0;  // That process's, if the mark named it.
 };
 
 // Replication, as persistence sees it. The effect stream is flushed before every question.
@@ -38,6 +39,8 @@ class ReplicationObserver {
   // The same offset and database, cheaply: asked in each turn that appends to the AOF.
   virtual uint64_t Offset() = 0;
   virtual int StreamDb() = 0;
+  // Of this process in its state file; 0 if it has none.
+  virtual uint64_t Incarnation() { return 0; }
 
   // Once, when start-up has loaded the data.
   virtual void OnRecovered(const Recovery& recovery) = 0;
@@ -90,6 +93,8 @@ class Snapshots {
 
   // There is one child at a time, for these, BGSAVE and the AOF's rewrite alike.
   virtual bool child_running() const = 0;
+  // How many keys it has written.
+  virtual uint64_t child_progress() const = 0;
   // Both cut the effect stream and fork at once, so the snapshot is that of Point() on return. Not
   // from inside a command that has had effects. On an error `done` never runs.
   virtual Status StartTransfer(Destination destination, Done done) = 0;

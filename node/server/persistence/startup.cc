@@ -53,7 +53,7 @@ Result<StartupLoad> Load(From from, const StartupFiles& files, DiskLoader& loade
 
 Result<StartupLoad> LoadAtStartup(const StartupFiles& files, const Dataset& dataset,
                                   DiskLoader& loader, const DiskLoader::Pause& pause) {
-  if (const Status scanned = files.aof.Scan(); !scanned.ok()) {
+  if (const Status scanned = files.aof_is_anothers ? Ok() : files.aof.Scan(); !scanned.ok()) {
     if (files.append_only || !FileExists(files.rdb_path)) return scanned;
     log::Warning("{}", scanned.message());
   }

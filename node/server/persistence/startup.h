@@ -15,6 +15,7 @@ struct StartupFiles {
   // As Redis wrote it before version 7.
   std::string single_aof_path;
   AofDirectory& aof;
+  bool aof_is_anothers = false;  // A running neighbour's, so not to be read or repaired.
 };
 
 struct StartupLoad {

@@ -4,6 +4,7 @@
 
 #include "node/server/clients/clients.h"
 #include "node/server/config/config.h"
+#include "node/server/dispatch/expiry_check.h"
 
 namespace redoubt {
 namespace {
@@ -20,6 +21,7 @@ constexpr ErrorText kNoReplicas{"NOREPLICAS Not enough good replicas to write."}
 constexpr ErrorText kNoRole{
     "LOADING This node is waiting for its sentinels to give it a role; see 'redoubtctl "
     "status'."};
+constexpr ErrorText kNotCaughtUp{"LOADING This replica has yet to catch up with its master"};
 
 bool Writes(const Request& request) { return (request.flags & kWrite) != 0; }
 bool Appends(const Request& request) { return (request.flags & (kWrite | kMayReplicate)) != 0; }
@@ -68,12 +70,19 @@ Status Admission::Admit(Request& request) {
   }
   if (kind_ == Role::Kind::kMaster) {
     if (lacks_replicas_ && Writes(request)) return kNoReplicas;
-    return !leased_ && UsesData(request) ? PutOff(request) : Ok();
+    if (!leased_ && UsesData(request)) return PutOff(request);
+    const bool hands_over = role_.paused() && role_.directives().managed();
+    return hands_over && MayFindExpiredKey(role_.keyspace(), request) ? PutOff(request) : Ok();
   }
   // A member's data must stay its master's, as it may be promoted.
   if (Writes(request) && (read_only_ || role_.directives().managed())) return kReadOnlyReplica;
   if (!serve_stale_ && role_.link() == nullptr && (request.flags & kStale) == 0) {
     return kStaleReplica;
+  }
+  // The sentinels may still be sending clients here as to the master, and its data may be anything.
+  if (!role_.has_followed() && role_.directives().managed() && UsesData(request) &&
+      (request.flags & kLoading) == 0) {
+    return kNotCaughtUp;
   }
   return Ok();
 }

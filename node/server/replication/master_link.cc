@@ -1,10 +1,14 @@
 #include "node/server/replication/master_link.h"
 
+#include <algorithm>
+#include <array>
+
 #include "common/log.h"
 #include "common/numbers.h"
 #include "common/text.h"
 #include "node/server/clients/clients.h"
 #include "node/server/dispatch/pipeline.h"
+#include "node/server/replication/directives.h"
 #include "node/server/replication/history.h"
 
 namespace redoubt {
@@ -15,11 +19,23 @@ constexpr size_t kMaxPendingBytes = size_t{4} << 30;
 // Acks are cumulative, so none need pile up behind a master that does not read.
 constexpr size_t kMaxUnsentAckBytes = 4 << 10;
 
-// The master has a feature that we lack. To skip the command would lose data without a trace.
-bool IsBeyondUs(std::string_view error) {
-  return error.starts_with("ERR unknown ") || error.starts_with("ERR syntax error") ||
-         error.starts_with("ERR wrong number of arguments") ||
-         error.starts_with("ERR DB index is out of range");
+// The command worked on the master's data and does not fit ours, so the two differed already. Any
+// other error means that the master can do something that we cannot.
+bool IsConflict(std::string_view error) {
+  constexpr std::string_view kConflicts[] = {"WRONGTYPE",
+                                             "BUSYKEY",
+                                             "BUSYGROUP",
+                                             "NOGROUP",
+                                             "ERR no such key",
+                                             "ERR index out of range",
+                                             "ERR value is not",
+                                             "ERR hash value is not",
+                                             "ERR increment",
+                                             "ERR resulting score",
+                                             "ERR The ID specified in X",
+                                             "ERR The XGROUP subcommand requires",
+                                             "ERR Library not found"};
+  return std::ranges::any_of(kConflicts, [&](auto start) { return error.starts_with(start); });
 }
 
 }  // namespace
@@ -71,8 +87,14 @@ Status MasterLink::OnCommandFailed(Args command, std::string_view error) {
       fmt::format("its command {} {} failed here: {}", Quote(command[0].substr(0, 64)),
                   Quote(command.size() > 1 ? command[1].substr(0, 128) : ""),
                   error.substr(0, error.find(", with args")));
-  if (IsBeyondUs(error) || environment_.on_error != "ignore") {
-    left_torn_ = EqualsIgnoreCase(command[0], "exec");
+  const bool member = environment_.directives.managed();
+  const bool conflict = IsConflict(error);
+  // A writable replica is expected to differ.
+  diverged_ |= conflict && (member || environment_.read_only);
+  // A member's acknowledgement says that it could take the master's place.
+  if (!conflict || member || environment_.on_error != "ignore") {
+    // To continue would run the rest of the transaction a second time.
+    diverged_ |= EqualsIgnoreCase(command[0], "exec");
     return ErrorText{what};
   }
   if (heard_at_ >= next_error_log_at_) {
@@ -84,16 +106,30 @@ Status MasterLink::OnCommandFailed(Args command, std::string_view error) {
 
 void MasterLink::Acknowledge(std::optional<ReplOffset> synced, bool always) {
   const ReplOffset offset = environment_.history.stream().offset();
-  if (!always && acknowledged_ == offset && acknowledged_synced_ == synced) return;
+  // While a large command arrives, this is all that a group's master can see of our progress.
+  // Input that only waits for its turn is none.
+  const bool inside_command =
+      environment_.directives.managed() && !has_news_ && pending_bytes() > 0;
+  const ReplOffset arrived = inside_command ? offset + pending_bytes() : told_arrived_;
+  if (!always && acknowledged_ == offset && acknowledged_synced_ == synced &&
+      told_arrived_ == arrived)
+    return;
   if (output().size() > kMaxUnsentAckBytes) return;
   acknowledged_ = offset;
   acknowledged_synced_ = synced;
-  NumberBuffer first;
-  NumberBuffer second;
-  const std::string_view words[] = {
-      "REPLCONF", "ACK", FormatInteger(static_cast<int64_t>(offset), first), "FACK",
-      FormatInteger(static_cast<int64_t>(synced.value_or(0)), second)};
-  RespWriter(output()).BulkArray(Args(words, synced ? 5 : 3));
+  told_arrived_ = arrived;
+  std::array<NumberBuffer, 3> digits;
+  std::array<std::string_view, 7> words{"REPLCONF"};
+  size_t count = 1;
+  const auto add = [&](std::string_view name, ReplOffset value) {
+    words[count] = name;
+    words[count + 1] = FormatInteger(static_cast<int64_t>(value), digits[count / 2]);
+    count += 2;
+  };
+  add("ACK", offset);
+  if (synced) add("FACK", *synced);
+  if (inside_command) add("ARRIVED", arrived);
+  RespWriter(output()).BulkArray(Args(words.data(), count));
   Flush();
 }
 

@@ -18,6 +18,7 @@ namespace redoubt {
 class Clients;
 class History;
 class Pipeline;
+class ReplicationDirectives;
 
 class MasterLink final : public Connection {
  public:
@@ -26,8 +27,10 @@ class MasterLink final : public Connection {
     Clients& clients;
     Pipeline& pipeline;
     History& history;
+    const ReplicationDirectives& directives;
     // `propagation-error-behavior`.
     const std::string& on_error;
+    const bool& read_only;
     uint64_t& failed_commands;
   };
   using OnLost = std::function<void(const Status& cause, bool our_fault)>;
@@ -43,8 +46,8 @@ class MasterLink final : public Connection {
   void Abandon();
 
   MonoTime heard_at() const { return heard_at_; }
-  // It failed in the middle of a transaction, so the data is that of no offset.
-  bool left_torn() const { return left_torn_; }
+  // The data is that of no offset of the master's, so only a full sync may follow this link.
+  bool diverged() const { return diverged_; }
   // Received, and not yet applied.
   size_t pending_bytes() const { return carried_.size() + input().size(); }
 
@@ -62,11 +65,12 @@ class MasterLink final : public Connection {
   ByteBuffer carried_;
   size_t queued_bytes_ = 0;  // Of the input: what MULTI has queued.
   bool has_news_ = true;
-  bool left_torn_ = false;
+  bool diverged_ = false;
   MonoTime heard_at_ = MonoClock::now();
   MonoTime next_error_log_at_;
   std::optional<ReplOffset> acknowledged_;
   std::optional<ReplOffset> acknowledged_synced_;
+  ReplOffset told_arrived_ = 0;
 };
 
 }  // namespace redoubt

@@ -115,9 +115,10 @@ ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) co
   return {.admit = admit, .to_nodes = to_nodes, .to_sentinels = to_sentinels, .tls = tls};
 }
 
-void Membership::OnRecovered(bool intact) {
+void Membership::OnRecovered(const Recovery& recovery) {
   recovered_ = true;
-  intact_ = intact;
+  intact_ = recovery.intact;
+  intact_incarnation_ = recovery.intact_incarnation;
   Report();
 }
 
@@ -246,6 +247,7 @@ void Membership::Report() {
                     .replication_id = history.stream().id(),
                     .offset = history.stream().offset(),
                     .intact = intact_,
+                    .intact_incarnation = intact_incarnation_,
                     .following = role_.directives().master(),
                     .link_up = role_.link() != nullptr,
                     .pending_bytes = role_.link() != nullptr ? role_.link()->pending_bytes() : 0,

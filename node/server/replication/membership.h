@@ -37,7 +37,7 @@ class Membership {
   void SetSlotKeeper(SlotKeeper& keeper) { slots_ = &keeper; }
   // Opens the control port, and gives the node its first role.
   Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
-  void OnRecovered(bool intact);
+  void OnRecovered(const Recovery& recovery);
   void SetDiskFailed(bool failed);
   // Once a turn, after its replies were released.
   void EndTurn();
@@ -84,6 +84,7 @@ class Membership {
   std::vector<uint64_t> needs_full_sync_;
   bool recovered_ = false;
   bool intact_ = false;
+  uint64_t intact_incarnation_ = 0;
   bool disk_failed_ = false;
   Fingerprint reported_{};
   Timer report_timer_;

@@ -28,9 +28,10 @@ class Replication::Parts final : public ReplicationObserver {
   std::optional<ReplicationPoint> Point() override { return role.history().Point(); }
   uint64_t Offset() override { return role.history().stream().offset(); }
   int StreamDb() override { return role.history().stream_db(); }
+  uint64_t Incarnation() override { return membership.assignment().self.incarnation; }
   void OnRecovered(const Recovery& recovery) override {
     role.OnRecovered(recovery);
-    membership.OnRecovered(recovery.intact);
+    membership.OnRecovered(recovery);
   }
   void OnDataDropped() override { role.OnDataDropped(); }
   void OnDiskFailed(bool failed) override { membership.SetDiskFailed(failed); }

@@ -83,7 +83,7 @@ Status ReplicationStatus::RoleCommand(CommandContext& ctx, ArgParser& /*args*/) 
   RespWriter& reply = ctx.reply();
   role_.history().Flush();
   const auto offset = static_cast<int64_t>(role_.history().stream().offset());
-  if (!role_.is_master()) {
+  if (!role_.claims_master()) {
     reply.Array(5);
     reply.Bulk("slave");
     reply.Bulk(MasterAddress().host);
@@ -109,8 +109,8 @@ Status ReplicationStatus::RoleCommand(CommandContext& ctx, ArgParser& /*args*/) 
 void ReplicationStatus::WriteReplication(InfoWriter& out) const {
   const MonoTime now = MonoClock::now();
   role_.history().Flush();
-  out.Field("role", role_.is_master() ? "master" : "slave");
-  if (!role_.is_master()) WriteMasterLink(out, now);
+  out.Field("role", role_.claims_master() ? "master" : "slave");
+  if (!role_.claims_master()) WriteMasterLink(out, now);
   WriteReplicas(out, now);
   out.Field("master_failover_state", role_commands_.failover_state());
   WriteStream(out);

@@ -1,5 +1,6 @@
-// ROLE, INFO replication and replication's share of INFO stats. A node without a role shows as a
-// replica whose link is down, since clients and probes know only two roles.
+// ROLE, INFO replication and replication's share of INFO stats. A node without a role, and a master
+// whose lease has lapsed, show as a replica whose link is down, since clients and probes know only
+// two roles.
 //
 // Thread: the reactor's.
 #pragma once

@@ -3,11 +3,13 @@
 #include <algorithm>
 
 #include "common/log.h"
+#include "node/keyspace/keyspace.h"
 
 namespace redoubt {
 
 void ReplyGate::Enforce(const Assignment& assignment) {
   sync_ = assignment.sync;
+  role_.keyspace().set_expiry_is_final(sync_);
   counted_ = assignment.counted;
   clients_.SetReleasePolicy(this);
   admission_.SetInSyncReplicas(std::count_if(counted_.begin(), counted_.end(),
@@ -26,6 +28,8 @@ void ReplyGate::Abandon() {
   clients_.SetReleasePolicy(nullptr);
   admission_.SetInSyncReplicas(std::nullopt);
   admission_.SetLeased(true);
+  role_.SetLapsed(false);
+  role_.keyspace().set_expiry_is_final(false);
   unleased_since_.reset();
 }
 
@@ -38,7 +42,10 @@ void ReplyGate::BeginRelease() {
   open_ = false;
   if (!leased) return LosePatience(now);
   unleased_since_.reset();
-  if (std::exchange(lapse_logged_, false)) log::Notice("This master has its lease again");
+  if (!role_.claims_master()) {
+    log::Notice("This master has its lease again");
+    role_.SetLapsed(false);
+  }
   if (const std::optional<ReplOffset> acknowledged = sync_ ? Acknowledged() : UINT64_MAX) {
     ReleaseUpTo(*acknowledged);
     open_ = *acknowledged >= last_change_;
@@ -87,7 +94,8 @@ void ReplyGate::LosePatience(MonoTime now) {
   if (!unleased_since_) unleased_since_ = now;
   if (now - *unleased_since_ < lease_.patience.load()) return;
   unleased_since_ = now;
-  if (!std::exchange(lapse_logged_, true)) {
+  if (role_.claims_master()) {
+    role_.SetLapsed(true);
     log::Warning("This master has no lease from its in-sync replicas, so it serves no data");
   }
   CloseHeldClients();

@@ -48,7 +48,6 @@ class ReplyGate : private ReleasePolicy {
   std::vector<Assignment::Counted> counted_;
   ReplyBarrier barrier_;
   std::optional<MonoTime> unleased_since_;
-  bool lapse_logged_ = false;
 
   // For the turn's release.
   ReplOffset last_change_ = 0;

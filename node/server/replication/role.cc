@@ -26,6 +26,7 @@ Role::Role(Reactor& reactor, Config& config, Keyspace& keyspace, Clients& client
       ping_seconds_(config.Integer("repl-ping-replica-period")),
       backlog_ttl_seconds_(config.Integer("repl-backlog-ttl")),
       on_replay_error_(config.Text("propagation-error-behavior")),
+      read_only_(config.Flag("replica-read-only")),
       directives_(config),
       history_(keyspace.gate().effects(), snapshots),
       snapshot_port_(config, keyspace, snapshots,
@@ -56,10 +57,7 @@ void Role::BecomeMaster() {
 
 void Role::Follow(const Upstream& upstream, std::optional<uint64_t> data_epoch) {
   upstream_epoch_ = data_epoch;
-  if (kind_ == Kind::kReplica && upstream_ == upstream) {
-    if (link_ != nullptr && data_epoch) history_.SetDataEpoch(*data_epoch);
-    return;
-  }
+  if (kind_ == Kind::kReplica && upstream_ == upstream) return TakeEpochIfReached();
   Leave();
   upstream_ = upstream;
   directives_.SetMaster(upstream.address);
@@ -83,6 +81,7 @@ void Role::Leave() {
   if (!is_master()) return;
   history_.StopOriginating();
   link_lost_at_.reset();
+  has_followed_ = false;
   for (const auto& [id, client] : clients_.all()) {
     if (AwaitsShutdown(*client)) continue;
     blocking_.Fail(*client,
@@ -94,6 +93,15 @@ void Role::Leave() {
 void Role::Enter(Kind kind) {
   kind_ = kind;
   Refresh();
+}
+
+void Role::ForgetObstacle() {
+  if (follower_ != nullptr) follower_->ForgetObstacle();
+}
+
+void Role::SetLapsed(bool lapsed) {
+  lapsed_ = lapsed;
+  keyspace_.SetHold(Hold::kLapsed, lapsed);
 }
 
 void Role::SetPause(Pause reason, bool paused) {
@@ -115,6 +123,7 @@ void Role::OnRecovered(const Recovery& recovery) {
 
 void Role::OnDataDropped() {
   source_.DropAll("this node's data was dropped");
+  has_followed_ = false;
   history_.OnLoaded({ReplicationStream::NewId()});
   history_.Deactivate();
 }
@@ -136,10 +145,19 @@ void Role::Refresh() {
 
 void Role::StopFollowing() {
   if (link_ != nullptr) {
-    std::exchange(link_, nullptr)->Abandon();
-    link_lost_at_ = MonoClock::now();
+    link_->Abandon();
+    OnLinkEnded();
   }
   follower_.reset();
+}
+
+void Role::OnLinkEnded() {
+  if (link_->diverged()) {
+    source_.DropAll("this node needs a full sync");
+    history_.Disown();
+  }
+  link_ = nullptr;
+  link_lost_at_ = MonoClock::now();
 }
 
 void Role::OnSnapshotLoaded(ReplicationPoint point) {
@@ -153,23 +171,26 @@ void Role::OnSynced(SyncAttempt::Synced synced) {
     source_.DropAll("it has to learn the new replication id");
     history_.Rename(std::move(synced.id));
   }
-  if (upstream_epoch_) history_.SetDataEpoch(*upstream_epoch_);
+  upstream_epoch_start_ = synced.epoch_start;
   upstream_.takes_over = false;
   const auto on_lost = [this](const Status& cause, bool our_fault) {
-    if (link_->left_torn()) {
-      // To continue would run the rest of the transaction a second time.
-      source_.DropAll("this node needs a full sync");
-      history_.Disown();
-    }
-    link_ = nullptr;
-    link_lost_at_ = MonoClock::now();
+    OnLinkEnded();
     follower_->OnLinkLost(cause, our_fault);
   };
-  const MasterLink::Environment environment{reactor_, clients_,         pipeline_,
-                                            history_, on_replay_error_, failed_commands_};
+  const MasterLink::Environment environment{reactor_,   clients_,        pipeline_,
+                                            history_,   directives_,     on_replay_error_,
+                                            read_only_, failed_commands_};
   link_ = &reactor_.Add(std::move(synced.socket),
                         std::make_unique<MasterLink>(environment, synced.early_input, on_lost));
   link_->SetFilter(std::move(synced.filter));
+  TakeEpochIfReached();
+}
+
+void Role::TakeEpochIfReached() {
+  if (link_ == nullptr || history_.stream().offset() < upstream_epoch_start_) return;
+  if (upstream_epoch_) history_.SetDataEpoch(*upstream_epoch_);
+  // A member without an epoch is catching up in a failover, from a node that may not win.
+  has_followed_ |= upstream_epoch_ || !upstream_.claim;
 }
 
 void Role::EndTurn() {
@@ -179,7 +200,9 @@ void Role::EndTurn() {
 }
 
 void Role::Acknowledge(bool always) {
-  if (link_ != nullptr) link_->Acknowledge(snapshots_.SyncedOffset(), always);
+  if (link_ == nullptr) return;
+  TakeEpochIfReached();
+  link_->Acknowledge(snapshots_.SyncedOffset(), always);
 }
 
 void Role::Tick() {

@@ -40,12 +40,17 @@ class Role {
 
   // Each does nothing if the node is that already.
   void BecomeMaster();
-  // Once the link is up, the data is of `data_epoch`, if one is given.
+  // Once the link has reached the start of `data_epoch`, if one is given, the data is of that
+  // epoch.
   void Follow(const Upstream& upstream, std::optional<uint64_t> data_epoch = std::nullopt);
   void Stop();
   // A master or a replica, as `replicaof` says.
   void BecomeAsConfigured();
 
+  void ForgetObstacle();
+
+  // A group's master that has gone without its lease for a while may have been replaced.
+  void SetLapsed(bool lapsed);
   void SetPause(Pause reason, bool paused);
   void OnRecovered(const Recovery& recovery);
   // From here on the node ranks as one that has never had data.
@@ -58,6 +63,10 @@ class Role {
 
   Kind kind() const { return kind_; }
   bool is_master() const { return kind_ == Kind::kMaster; }
+  // Whether it tells clients and probes that it is master.
+  bool claims_master() const { return is_master() && !lapsed_; }
+  // Whether a link has brought it up to date since it started, or was last master.
+  bool has_followed() const { return has_followed_; }
   bool paused() const { return pauses_ != 0; }
   bool paused_for(Pause reason) const { return (pauses_ & static_cast<uint8_t>(reason)) != 0; }
   // Of a replica.
@@ -69,6 +78,7 @@ class Role {
   std::optional<MonoTime> link_lost_at() const { return link_lost_at_; }
   uint64_t& failed_commands() { return failed_commands_; }
 
+  Keyspace& keyspace() { return keyspace_; }
   ReplicationDirectives& directives() { return directives_; }
   History& history() { return history_; }
   Source& source() { return source_; }
@@ -80,6 +90,8 @@ class Role {
   void StopFollowing();
   void OnSnapshotLoaded(ReplicationPoint point);
   void OnSynced(SyncAttempt::Synced synced);
+  void TakeEpochIfReached();
+  void OnLinkEnded();
   void Acknowledge(bool always);
   void Tick();
   void TickAsMaster(MonoTime now);
@@ -94,6 +106,7 @@ class Role {
   const int64_t& ping_seconds_;
   const int64_t& backlog_ttl_seconds_;
   const std::string& on_replay_error_;
+  const bool& read_only_;
 
   ReplicationDirectives directives_;
   History history_;
@@ -101,6 +114,8 @@ class Role {
   Source source_;
 
   Kind kind_ = Kind::kStopped;
+  bool lapsed_ = false;
+  bool has_followed_ = false;
   uint8_t pauses_ = static_cast<uint8_t>(Pause::kRecovery);
   std::function<void()> on_change_;
   Timer tick_;
@@ -109,6 +124,7 @@ class Role {
 
   Upstream upstream_;
   std::optional<uint64_t> upstream_epoch_;
+  ReplOffset upstream_epoch_start_ = 0;  // While the link is up.
   std::unique_ptr<Follower> follower_;
   MasterLink* link_ = nullptr;  // The reactor owns it.
   std::optional<MonoTime> link_lost_at_;

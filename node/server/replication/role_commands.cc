@@ -62,6 +62,7 @@ Status RoleCommands::ReplicaOf(CommandContext& ctx, ArgParser& args) {
   if (!IsPlainName(host)) return ErrorText{"ERR Invalid master host"};
   const HostPort master{std::string(host), port};
   if (!role_.is_master() && SameAddress(role_.upstream().address, master)) {
+    role_.ForgetObstacle();
     ctx.reply().Simple("OK Already connected to specified master");
     return Ok();
   }

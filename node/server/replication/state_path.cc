@@ -27,7 +27,13 @@ std::vector<std::string> StateFilesIn(const std::string& dir) {
 }  // namespace
 
 Result<StatePath> StatePath::Claim(const std::string& dir, int port) {
-  StatePath claimed{fmt::format("{}/{}{}{}", dir, kPrefix, port, kSuffix)};
+  const std::string name = fmt::format("{}{}{}", kPrefix, port, kSuffix);
+  StatePath claimed{.path = dir + "/" + name, .claims = FileClaims(dir)};
+  // A node without a port writes no state file.
+  if (port != 0) claimed.claims.Hold({name});
+  if (claimed.claims.IsHeldByAnother(name)) {
+    return Error("another process is using {}; give each node its own 'dir'", claimed.path);
+  }
   REDOUBT_TRY_ASSIGN(claimed.lock, OpenFile(dir, O_RDONLY | O_DIRECTORY));
   const bool alone = flock(claimed.lock.get(), LOCK_EX | LOCK_NB) == 0;
   if (alone && !FileExists(claimed.path)) {
