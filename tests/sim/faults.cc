@@ -8,7 +8,7 @@ Faults::Faults(Cluster& cluster, const ClusterOptions& options, bool reckless)
     : cluster_(cluster),
       world_(cluster.world()),
       options_(options),
-      mild_(options.persistence == Persistence::kAlways && !reckless && world_.Chance(0.1)) {
+      mild_(options.persistence == Persistence::kAlways && !reckless && world_.Chance(0.15)) {
   static constexpr Fault kAll[] = {
       &Faults::KillNode,
       &Faults::KillNode,
@@ -173,15 +173,22 @@ void Faults::FillDisk(SimNode& victim) {
 }
 
 void Faults::RestoreOldImage(SimNode& victim) {
-  if (!images_.contains(&victim)) return;
+  if (!images_.contains(&victim) || world_.Chance(0.2)) {
+    images_[&victim] = victim.Image();
+    return;
+  }
   SimNode::Disk image = images_[&victim];
   // An image from before the node was bound, or of an id that it has lost since, is a stranger's.
   if (image.state.ensemble() == 0 || image.state.id() != victim.id()) return;
   replaced_a_directory_ = true;
   image.intact = image.intact && mild_;
   victim.Kill();
-  victim.Restore(std::move(image), Pick({StateOrigin::kCopy, StateOrigin::kSameFile}));
-  if (!mild_) return Restart(victim);
+  if (!mild_) {
+    victim.Restore(std::move(image), Pick({StateOrigin::kCopy, StateOrigin::kSameFile}));
+    return Restart(victim);
+  }
+  // Files that are overwritten in place look like the ones that the last process wrote.
+  victim.Restore(std::move(image), Pick({StateOrigin::kCopy, StateOrigin::kSameBoot}));
   victim.Start();
   PauseNodeBriefly(AnyOf(world_.random(), cluster_.nodes()));
 }
