@@ -42,6 +42,7 @@ Fd Listen(const SocketAddress& address, int backlog, int mode = 0) {
 Result<Listener::List> Listener::OpenTcp(Reactor& reactor, const std::vector<std::string>& bind,
                                          int port, int backlog, const OnAccept& on_accept) {
   List listeners;
+  Status skipped;
   for (const std::string& word : bind) {
     const bool optional = word.starts_with('-');
     std::string host = word.substr(optional ? 1 : 0);
@@ -54,10 +55,17 @@ Result<Listener::List> Listener::OpenTcp(Reactor& reactor, const std::vector<std
     const int cause = errno;
     if (fd.valid()) {
       listeners.push_back(std::make_unique<Listener>(reactor, std::move(fd), on_accept));
-    } else if (!optional || (cause != EADDRNOTAVAIL && cause != EAFNOSUPPORT)) {
-      return ErrnoError("cannot listen on " + addresses->front().ToString());
+      continue;
     }
+    // Stock configs name ::1, and have to work on a kernel without IPv6.
+    const bool no_such_protocol = cause == EAFNOSUPPORT || cause == EPFNOSUPPORT ||
+                                  cause == EPROTONOSUPPORT || cause == ESOCKTNOSUPPORT;
+    if (optional && (no_such_protocol || cause == EADDRNOTAVAIL)) continue;
+    skipped = ErrnoError("cannot listen on " + addresses->front().ToString());
+    if (!no_such_protocol) return skipped;
+    log::Warning("Skipping an address in 'bind': {}", skipped.message());
   }
+  if (listeners.empty()) REDOUBT_TRY(skipped);
   return listeners;
 }
 

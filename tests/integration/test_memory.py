@@ -74,7 +74,9 @@ def test_each_policy_keeps_the_limit_and_takes_only_what_it_may(fleet, policy):
     memory = client.info("memory")
     assert memory["used_memory"] < memory["maxmemory"] + MEGABYTE / 2
     assert 250 < client("DBSIZE") < 450
-    assert client.info("stats")["evicted_keys"] + client("DBSIZE") == 1600
+    # In one command, as each may evict.
+    both = client.info("stats", "keyspace")
+    assert both["evicted_keys"] + int(both["db0"].split(",")[0].removeprefix("keys=")) == 1600
     assert (client("EXISTS", *lasting) == 100) == policy.startswith("volatile")
 
 

@@ -186,6 +186,15 @@ def test_a_sentinel_keeps_its_state_on_an_odd_file_system(fleet, oddity):
 
 
 @either_server
+def test_an_ipv6_address_is_skipped_on_a_kernel_without_ipv6(fleet, kind):
+    server = start(fleet, kind, env=odd_kernel("no-ipv6"), bind=("127.0.0.1", "::1"))
+    assert server("PING") == "PONG"
+    server.stop()
+    only = start(fleet, kind, env=odd_kernel("no-ipv6"), bind="::1", start=False).start(wait=False)
+    assert only.wait() == 1 and "cannot listen on" in only.log()
+
+
+@either_server
 def test_a_server_under_systemd_does_not_daemonize(fleet, kind):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(fleet.directory / "notify"))
