@@ -98,7 +98,7 @@ Status Overwrite(const std::string& path, const std::string& half, uint64_t seri
     return WriteAll(fd.get(), half).WithContext(path);
   };
   REDOUBT_TRY(write_half(serial));
-  if (fdatasync(fd.get()) != 0) return ErrnoError("cannot sync " + path);
+  if (TEMP_FAILURE_RETRY(fdatasync(fd.get())) != 0) return ErrnoError("cannot sync " + path);
   return write_half(serial + 1);
 }
 
@@ -109,7 +109,7 @@ Status ReadStateFile(const std::string& path, google::protobuf::MessageLite& sta
   if (access(path.c_str(), F_OK) != 0 && errno == ENOENT) return Ok();
   // The last process may have died between a write and its sync.
   REDOUBT_TRY_ASSIGN(const Fd fd, OpenFile(path, O_RDONLY));
-  if (fdatasync(fd.get()) != 0) return ErrnoError("cannot sync " + path);
+  if (TEMP_FAILURE_RETRY(fdatasync(fd.get())) != 0) return ErrnoError("cannot sync " + path);
   REDOUBT_TRY_ASSIGN(const std::string file, ReadFile(path, kMaxStateBytes));
   const std::optional<StateCopy> copy = LatestCopy(file, state.GetTypeName());
   if (copy && copy->format > kProtocolFormat) {

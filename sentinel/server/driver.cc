@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <unistd.h>
 
 #include <algorithm>
 
@@ -24,7 +25,8 @@ Result<Fd> LockState(const SentinelOptions& options) {
   Result<Fd> lock =
       OpenFile(fmt::format("sentinel-{}.lock", options.port_in_group()), O_RDWR | O_CREAT);
   REDOUBT_TRY(lock.status().WithContext("'dir' must be writable, for the sentinel's state"));
-  if (flock(lock->get(), LOCK_EX | LOCK_NB) != 0) {
+  if (TEMP_FAILURE_RETRY(flock(lock->get(), LOCK_EX | LOCK_NB)) != 0) {
+    if (errno != EWOULDBLOCK) return ErrnoError("'dir' must be on a file system that has locks");
     return Error("another sentinel on port {} is using {} in {}", options.port_in_group(),
                  StatePath(options), options.dir);
   }

@@ -164,7 +164,7 @@ def test_migrate_times_out_on_a_name_service_that_hangs(fleet):
     assert client("MIGRATE", "target.test", target.port, "k", 0, 2 ** 63 - 1) == "OK"
 
 
-@pytest.mark.parametrize("oddity", ["no-directory-sync"])
+@pytest.mark.parametrize("oddity", ["no-directory-sync", "interruptions"])
 def test_data_is_kept_on_an_odd_file_system(fleet, oddity):
     node = fleet.node(env=odd_kernel(oddity), appendonly=True, appendfsync="always", save="3600 1")
     assert node("SET", "k", "v") == "OK"
@@ -176,13 +176,18 @@ def test_data_is_kept_on_an_odd_file_system(fleet, oddity):
     assert node.start()("GET", "k") == b"v"
 
 
-@pytest.mark.parametrize("oddity", ["no-directory-sync"])
+@pytest.mark.parametrize("oddity", ["no-directory-sync", "interruptions"])
 def test_a_sentinel_keeps_its_state_on_an_odd_file_system(fleet, oddity):
     node = fleet.node()
     sentinel = fleet.sentinel("", env=odd_kernel(oddity))
     wait_until(lambda: sentinel("SENTINEL", "MONITOR", "m", node.host, node.port, 1))
     assert sentinel.stop() == 0
     assert len(sentinel.start()("SENTINEL", "MASTERS")) == 1
+
+
+def test_a_sentinel_that_cannot_lock_its_state_says_why(fleet):
+    sentinel = fleet.sentinel("", env=odd_kernel("no-locks"), start=False).start(wait=False)
+    assert sentinel.wait() == 1 and "a file system that has locks" in sentinel.log()
 
 
 @either_server

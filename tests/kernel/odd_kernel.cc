@@ -2,6 +2,7 @@
 // of these words:
 //
 //   no-directory-sync   fsync of a directory gives EINVAL, as on CIFS
+//   no-locks            flock gives ENOLCK, as on NFS without its lock service
 //   no-ipv6             there are no IPv6 sockets
 //   interruptions       each fsync, fdatasync and ftruncate first gives EINTR, as FUSE may
 //   three-rings         a fourth io_uring gives ENOMEM, as RLIMIT_MEMLOCK makes it on many kernels
@@ -49,6 +50,10 @@ int fdatasync(int fd) { return CallUnlessInterrupted(SYS_fdatasync, fd); }
 
 int ftruncate(int fd, off_t size) noexcept {
   return CallUnlessInterrupted(SYS_ftruncate, fd, size);
+}
+
+int flock(int fd, int operation) noexcept {
+  return Has("no-locks") ? Fail(ENOLCK) : static_cast<int>(syscall(SYS_flock, fd, operation));
 }
 
 int socket(int family, int type, int protocol) noexcept {
