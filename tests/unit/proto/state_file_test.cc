@@ -1,9 +1,11 @@
 #include "proto/state_file.h"
 
+#include <fcntl.h>
 #include <gtest/gtest.h>
 #include <unistd.h>
 
 #include "common/file.h"
+#include "common/machine.h"
 #include "common/random.h"
 #include "proto/record.pb.h"
 
@@ -30,6 +32,13 @@ class StateFile : public testing::Test {
   std::string LoadFrom(const std::string& bytes) {
     EXPECT_TRUE(ReplaceFileDurably(path_, bytes).ok());
     return Load();
+  }
+
+  StateOrigin Origin() {
+    v1::Address state;
+    StateOrigin origin{};
+    EXPECT_TRUE(ReadStateFile(path_, state, &origin).ok());
+    return origin;
   }
 
   std::string path_ = testing::TempDir() + "state-" + RandomHex(16);
@@ -64,6 +73,26 @@ TEST_F(StateFile, DamageToOneCopyDoesNotBringBackAnOlderState) {
   for (const size_t at : {saved.find("new"), saved.rfind("new")}) {
     EXPECT_EQ(LoadFrom(std::string(saved).replace(at, 3, "bad")), "new");
   }
+}
+
+TEST_F(StateFile, TellsARestartFromARebootAndFromACopy) {
+  for (const size_t size : {1, 20000}) {
+    Save(std::string(size, 'x'));
+    EXPECT_EQ(Origin(), StateOrigin::kSameBoot);
+  }
+  const std::string before = std::exchange(path_, path_ + ".moved");
+  ASSERT_EQ(std::rename(before.c_str(), path_.c_str()), 0);
+  EXPECT_EQ(Origin(), StateOrigin::kSameBoot);
+
+  std::string bytes = Save("kept");
+  for (const size_t at : {bytes.find(MachineId()), bytes.rfind(MachineId())}) bytes[at] = 'z';
+  ASSERT_TRUE(WriteAll(OpenFile(path_, O_WRONLY)->get(), bytes).ok());
+  EXPECT_EQ(Origin(), StateOrigin::kSameFile);
+
+  EXPECT_EQ(LoadFrom(Save("copied")), "copied");
+  EXPECT_EQ(Origin(), StateOrigin::kCopy);
+  Save("its own");
+  EXPECT_EQ(Origin(), StateOrigin::kSameBoot);
 }
 
 }  // namespace
