@@ -76,6 +76,20 @@ def test_the_mark_does_not_vouch_for_files_that_lack_writes(fleet, harm):
     assert group.wait_healthy().master()("GET", "k") == b"acknowledged"
 
 
+def test_data_and_mark_of_an_earlier_run_do_not_vouch_for_a_later_one(fleet):
+    group = durable_group(fleet)
+    node, other = group.replicas()[0], group.master()
+    node.stop()
+    image = shutil.copytree(node.directory, fleet.directory / "image")
+    node.start()
+    group.wait_healthy().master()("SET", "k", "acknowledged")
+    kill_all(group)
+    put_back(node, image, "appendonlydir", "redoubt.intact")
+    assert not leads_alone(group, node)
+    other.start()
+    assert group.wait_healthy().master()("GET", "k") == b"acknowledged"
+
+
 @pytest.mark.parametrize("mark", sorted(FIXTURES.glob("*/aof*/redoubt.intact"))
                          + sorted(FIXTURES.glob("*/marks/*/redoubt.intact")),
                          ids=lambda path: str(path.parent.relative_to(FIXTURES)))
