@@ -8,8 +8,6 @@ namespace {
 constexpr Millis kHeartbeat{50};
 constexpr Millis kShortestElection{150};
 constexpr Millis kLongestElection{300};
-// A disk that hangs must not stretch an election without bound.
-constexpr Seconds kLongestSaveAwaited{5};
 
 std::pair<uint64_t, uint64_t> AgeOf(const v1::Record& record) {
   return {record.term(), record.version()};
@@ -58,8 +56,10 @@ void Consensus::Step() {
     if (MayStand() && !ElectionIsUnderWay()) Campaign(Role::kPreCandidate);
   }
   if (!leading() || !endpoint_.Beat(heartbeat_at_, kHeartbeat)) return;
-  if (AdmissionRaisesMajority() && !HearsMajority()) {
-    endpoint_.Log(log::Level::kNotice, "Taking back the admission of a sentinel that is silent");
+  if (AdmissionRaisesMajority() &&
+      (!HearsMajority() || endpoint_.Since(proposed_at_) > kLongestSaveAwaited)) {
+    endpoint_.Log(log::Level::kNotice,
+                  "Taking back the admission of a sentinel that is silent or cannot save");
     Propose(committed());
   }
   if (HearsMajority()) {
@@ -262,6 +262,7 @@ void Consensus::Propose(v1::Record record) {
   for (const v1::Voter& voter : stored().voters()) {
     progress_.try_emplace(voter.id(), Progress{.heard_at = endpoint_.now()});
   }
+  proposed_at_ = endpoint_.now();
   Replicate(true);
   PersistRecord();
 }

@@ -20,6 +20,9 @@
 
 namespace redoubt::sentinel {
 
+// A disk that hangs must hold up neither an election nor an admission for longer.
+inline constexpr Seconds kLongestSaveAwaited{5};
+
 class Consensus {
  public:
   Consensus(SentinelEndpoint& endpoint, const Peers& peers);
@@ -105,6 +108,7 @@ class Consensus {
   MonoTime leader_heard_at_ = kLongAgo;
   MonoTime elect_at_;
   MonoTime heartbeat_at_ = kLongAgo;
+  MonoTime proposed_at_ = kLongAgo;
   std::set<uint64_t> pre_votes_;
   // For the current term. They still count while it asks for pre-votes for the next, since voters
   // with slow disks answer late.

@@ -138,6 +138,12 @@ bool FailoverRound::HasComparedRestarted(const Answers& holders) {
   for (const v1::Process& process : group_.in_sync()) {
     if (answers_.contains(process.id()) || !watch_.IsUp(process.id())) continue;
     if (IsOverdue()) {
+      // One that cannot save the epoch never answers, but its status says how much it has.
+      const Contact& contact = *watch_.Find(process.id());
+      if (watch_.IsCurrent(contact) && !contact.status.loading() && contact.status.busy_ms() == 0 &&
+          !IsBehind(holders[0]->fenced.position(), contact.status.position())) {
+        continue;
+      }
       waiting_for_ = fmt::format(
           "{} to load its data and answer, since it may have more than the nodes that restarted; "
           "`redoubtctl failover --force` goes ahead without, and may lose data",
@@ -288,7 +294,8 @@ FailoverRound::Answers FailoverRound::Preferred(const Answers& holders, Basis ba
 }
 
 bool FailoverRound::CatchUp(const Answer& candidate, const Answer& donor) {
-  if (watch_.Find(donor.process.id())->unusable) return false;
+  const uint64_t donor_id = donor.process.id();
+  if (watch_.Find(donor_id)->unusable && watch_.IsShunned(donor_id)) return false;
   const auto [entry, is_new] = catch_up_since_.try_emplace(candidate.process.id(), endpoint_.now());
   if (endpoint_.Due(entry->second + CatchUpTimeout(group_))) {
     // If nothing else works either, it gets another chance.

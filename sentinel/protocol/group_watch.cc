@@ -191,7 +191,8 @@ void GroupWatch::OnProbed(const Probed& probed) {
   const bool ours = probed.info && probed.info->is_redoubt;
   for (const v1::Member& member : group().members()) {
     if (!SameAddress(member.address(), probed.address)) continue;
-    if (ours) contacts_[member.id()].data_port.OnInfo(endpoint_.now());
+    // What answers there may be another member, that has taken this one's address.
+    if (ours && !AnotherAnswersAt(member)) contacts_[member.id()].data_port.OnInfo(endpoint_.now());
     // A member's credentials are checked on its control port. This may be a stranger at its
     // address.
     if (!probed.info || ours) return;
@@ -214,6 +215,13 @@ void GroupWatch::OnProbed(const Probed& probed) {
   for (const v1::Address& replica : probed.info->replicas) {
     if (Lead* listed = AddLead(replica, kLingerFor)) listed->listed_at = endpoint_.now();
   }
+}
+
+bool GroupWatch::AnotherAnswersAt(const v1::Member& member) const {
+  return std::ranges::any_of(contacts_, [&](const auto& entry) {
+    return entry.first != member.id() && IsRecent(entry.second.answered_at) &&
+           ContainsAddress(entry.second.answers_at, member.address());
+  });
 }
 
 void GroupWatch::OnRefused(const v1::Address& address) {

@@ -71,6 +71,8 @@ class GroupWatch {
 
   // Of the master in the record or, before adoption, of whoever is at the configured address.
   bool master_down() const { return master_down_; }
+  // The same, and no voter relays its answers either.
+  bool MasterIsOutOfReach() const { return master_down_ && !IsUp(group().master().id()); }
   // A master that refuses this sentinel's credentials is silent to it, but is clearly alive.
   bool VotesDown() const;
   uint32_t DownVotes() const;
@@ -93,6 +95,7 @@ class GroupWatch {
   void Record(Contact& contact, const v1::Envelope& envelope);
   void NoteAnswer(Contact& contact, const v1::Address* relay);
   void NoteAddress(Contact& contact, const v1::Address& answered_at);
+  bool AnotherAnswersAt(const v1::Member& member) const;
   void NoteTwin(Contact& contact, const v1::Envelope& envelope);
   void FollowUp(Contact& contact, uint64_t id);
   Lead* AddLead(const v1::Address& address, Duration lifetime);

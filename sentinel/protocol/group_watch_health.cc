@@ -39,7 +39,11 @@ void GroupWatch::OnKnocked(const v1::Address& address) {
 }
 
 void GroupWatch::ExcuseStall(Duration stall) {
-  const auto postpone = [&](MonoTime& since) { since = std::min(since + stall, endpoint_.now()); };
+  // A node that was down before the stall stays down.
+  const auto postpone = [&](MonoTime& since) {
+    if (endpoint_.Since(since) - stall >= DownAfter(group())) return;
+    since = std::min(since + stall, endpoint_.now());
+  };
   for (auto& [id, contact] : contacts_) {
     postpone(contact.silent_since);
     postpone(contact.out_of_reach_since);

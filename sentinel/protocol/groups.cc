@@ -159,8 +159,7 @@ void Groups::ExcuseStall(Duration stall) {
 const std::string* Groups::BlindSpot() const {
   for (const auto& [name, group] : groups_) {
     const GroupWatch& watch = group->watch;
-    const bool lost_master = watch.master_down() && watch.group().epoch() != 0 &&
-                             !watch.IsUp(watch.group().master().id());
+    const bool lost_master = watch.MasterIsOutOfReach() && watch.group().epoch() != 0;
     if (!group->visible || !(lost_master || watch.refused())) continue;
     for (const v1::Voter& voter : consensus_.committed().voters()) {
       if (!peers_.IsUp(voter.id())) continue;

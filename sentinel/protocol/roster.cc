@@ -96,14 +96,22 @@ const v1::Address& FindHead(const GroupWatch& watch) {
   return *address;
 }
 
-// Whether `ahead` has all that `behind` has, and more. A master that restarts gives its history a
-// new id, which does not count until it has written under that id.
-bool Extends(const v1::Position& ahead, const v1::Position& behind) {
-  const bool just_renamed =
-      !behind.previous_id().empty() && behind.offset() == behind.previous_end();
-  return ahead.offset() > behind.offset() &&
-         (ahead.replication_id() == behind.replication_id() ||
-          (just_renamed && ahead.replication_id() == behind.previous_id()));
+// Whether `node` has all that the configured master has, and more.
+//
+// Each node reports its offset at another moment, so a replica of a master that takes writes often
+// seems to be ahead of it. Offsets in one history count only if the master has been waiting for its
+// role since it started, or if the replica has long been without a link. A master that serves as
+// soon as it restarts gives its history a new id, which is ignored until it has written under it.
+bool Extends(const GroupWatch& watch, const Contact& node, const Contact& master) {
+  const v1::Position& ahead = node.status.position();
+  const v1::Position& behind = master.status.position();
+  if (ahead.offset() <= behind.offset()) return false;
+  if (ahead.replication_id() != behind.replication_id()) {
+    return ahead.replication_id() == behind.previous_id() &&
+           behind.offset() == behind.previous_end();
+  }
+  return (master.status.has_sentinels() && master.status.epoch() == 0) ||
+         (node.link_down_since && !watch.IsRecent(*node.link_down_since));
 }
 
 // A configured master that has restarted with no data, or from an old snapshot, must not take its
@@ -129,7 +137,7 @@ uint64_t InPlaceOfStale(const SentinelEndpoint& endpoint, const GroupWatch& watc
                                 FormatAddress(contact.address), empty ? "none" : "perhaps less");
       return 0;
     }
-    if (!empty && !Extends(contact.status.position(), master.status.position())) continue;
+    if (!empty && !Extends(watch, contact, master)) continue;
     if (best == configured && !empty) best = id;
     if (rank(contact) > rank(*watch.Find(best))) best = id;
   }

@@ -93,7 +93,7 @@ std::string SlotMover::Trouble(const v1::Move& move) {
   Watched& watched = watched_.try_emplace(move.id(), Watched{.advanced_at = now}).first->second;
   uint64_t bytes = 0;
   for (const v1::Move::Party* party : {&move.source(), &move.target()}) {
-    if (groups_.Watching(party->group()).master_down()) {
+    if (groups_.Watching(party->group()).MasterIsOutOfReach()) {
       return fmt::format("the master of {} is down", party->group());
     }
     const auto* progress = FindProgress(groups_, move, *party);

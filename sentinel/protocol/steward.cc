@@ -134,7 +134,8 @@ std::optional<v1::Group> Steward::StepFailover() {
 std::optional<v1::Group> Steward::StepOrder() {
   if (!order_) return std::nullopt;
   if (order_->drained) return Depose("the master has stepped aside", true);
-  if (order_->forced || watch_.master_down()) return Depose("an operator asks for it", false);
+  if (order_->forced || watch_.MasterIsOutOfReach())
+    return Depose("an operator asks for it", false);
   if (endpoint_.Due(order_->deadline)) {
     news_.Announce("-failover-abort-slave-timeout");
     if (order_->pause_serial != 0) watch_.SendProbe(group_.stock_master(), {{"CLIENT", "UNPAUSE"}});
@@ -210,7 +211,7 @@ bool Steward::MayLeaveMasterAlone() {
 
 void Steward::RepointStockReplicas() {
   const v1::Address* master = MasterAddress(group_);
-  if (group_.stock_replicas().empty() || master == nullptr || watch_.master_down() ||
+  if (group_.stock_replicas().empty() || master == nullptr || watch_.MasterIsOutOfReach() ||
       !SameAddress(*master, news_.master_address()) || !endpoint_.Beat(repoint_at_, Seconds(1))) {
     return;
   }

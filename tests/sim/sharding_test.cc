@@ -292,5 +292,15 @@ TEST(Plans, AnySequenceOfPlansIsBalancedAndMovesNoSlotInVain) {
   }
 }
 
+TEST(Sharding, SlotsMoveThoughTheLeaderCannotReachAMaster) {
+  ShardedStory story;
+  const SimSentinel& leader = *story.Leader();
+  story.world().Cut(leader, *story.Master(), Plane::kBoth);
+  story.world().Cut(*story.Master(), leader, Plane::kBoth);
+  story.Wait(Seconds(2));
+  EXPECT_EQ(story.Ask(story.Follower(), story.Move(0, 0, "g1")), "");
+  EXPECT_TRUE(story.Eventually([&] { return story.Owner(0) == story.Master(1); }));
+}
+
 }  // namespace
 }  // namespace redoubt::sim

@@ -117,6 +117,7 @@ void SimNode::CarryOut(agent::Effect& effect) {
   } else if (const auto* assignment = std::get_if<Assignment>(&effect)) {
     plane_->Assign(*assignment);
   } else if (auto* save = std::get_if<agent::Save>(&effect)) {
+    if (state_disk_hangs) return;
     // As in the real driver, saves that pile up behind a slow one are done as one.
     if (disk_begins_at_ <= world().now()) {
       disk_begins_at_ = std::max(disk_free_at_, world().now());

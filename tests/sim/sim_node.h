@@ -64,6 +64,7 @@ class SimNode : public Host {
   void CountAsLost() { lineage_.clear(); }
 
   Config config;
+  bool state_disk_hangs = false;
 
  private:
   void Receive(const v1::Envelope& envelope) override { Feed(envelope); }

@@ -43,6 +43,19 @@ TEST(LastingCuts, AVoterRelaysForALeaderThatCannotReachTheSuccessor) {
   EXPECT_EQ(story.Leader(), &leader);
 }
 
+TEST(LastingCuts, ASwitchoverDrainsAMasterThatOnlyAVoterReaches) {
+  Story story({});
+  SimNode& master = story.AwaitHealthy();
+  CutBothWays(story, *story.Leader(), master);
+  story.Wait(Seconds(2));
+  story.world().weather().data_latency = Millis(100);
+  const WriteId write = story.Store();
+  EXPECT_EQ(story.Ask(story.Follower(), FailOver()), "");
+  ASSERT_TRUE(story.Eventually([&] { return story.promotions() == 2; }));
+  EXPECT_TRUE(story.Master()->Has(write));
+  EXPECT_THAT(story.Follower().events, testing::Not(Contains(HasSubstr("+odown"))));
+}
+
 TEST(LastingCuts, NodesThatOnlyOneSentinelReachesDoNotTakeTurns) {
   Story story({.sync = true});
   story.AwaitHealthy();
@@ -215,6 +228,32 @@ TEST(SlowDisks, OneDiskThatHangsDelaysNobody) {
   }
 }
 
+TEST(SlowDisks, ANewcomerThatCannotSaveDoesNotStopTheOthers) {
+  for (const bool hangs : {false, true}) {
+    Story story({});
+    SimNode& master = story.AwaitHealthy();
+    story.Follower().Kill();
+    SimSentinel& newcomer = story.AddSentinel();
+    newcomer.disk_full = !hangs;
+    if (hangs) newcomer.fsync = Seconds(1000);
+    newcomer.Start();
+    story.Wait(Seconds(7));
+    master.Kill();
+    EXPECT_LE(ToMillis(story.Outage(*story.Leader())), 650) << hangs;
+  }
+}
+
+TEST(SlowDisks, AReplicaThatCannotSaveDoesNotHoldUpARestartedMaster) {
+  Story story({.nodes = 2, .sync = true, .persistence = Persistence::kAlways});
+  SimNode& master = story.AwaitHealthy();
+  story.Store();
+  story.Wait(Seconds(1));
+  story.node('b').state_disk_hangs = true;
+  master.Kill();
+  master.Start();
+  EXPECT_LT(ToMillis(story.Outage(story.Follower())), 2000);
+}
+
 TEST(SlowDisks, SentinelsWithFullDisksAbstainAndComeBack) {
   Story story({});
   SimNode& master = story.AwaitHealthy();
@@ -295,6 +334,18 @@ TEST(Durability, ALargeValueOnSlowLinksDropsNoReplica) {
   for (int i = 0; i < 10; ++i) write = story.Store();
   master.Kill();
   EXPECT_TRUE(story.AwaitHealthy().Has(write));
+}
+
+TEST(Adoption, AMasterThatTakesWritesStaysMaster) {
+  for (uint64_t seed = 1; seed <= 20; ++seed) {
+    Story story({.seed = seed, .configs = Configs::kStock});
+    for (SimSentinel& sentinel : story.sentinels()) sentinel.Kill();
+    for (int i = 0; i < 1000; ++i, story.Wait(Millis(1))) {
+      story.node('a').Submit(story.oracle().NewWrite());
+      if (i == 100) story.Start();
+    }
+    EXPECT_EQ(&story.AwaitHealthy(), &story.node('a')) << seed;
+  }
 }
 
 TEST(Adoption, AMasterOnAnOldSnapshotYieldsToAReplicaWithMore) {
