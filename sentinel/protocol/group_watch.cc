@@ -273,8 +273,10 @@ void GroupWatch::PingAll(bool leading, const Peer* leader, bool wants_introducti
     const auto same = [&](const v1::Address* each) { return SameAddress(*each, address); };
     if (std::any_of(pinged.begin(), pinged.end(), same)) return false;
     pinged.push_back(&address);
-    const bool relays = leader != nullptr && Contains(leader->hello.unreached(), id);
-    Ping(address, Find(id), leading || relays, wants_introductions);
+    const Contact* contact = Find(id);
+    const bool relays = leader != nullptr && contact != nullptr && !contact->unreached &&
+                        Contains(leader->hello.unreached(), id);
+    Ping(address, contact, leading || relays, wants_introductions);
     return true;
   };
   for (const v1::Member& member : group().members()) {

@@ -3,7 +3,9 @@
 namespace redoubt::sentinel {
 
 void RelayToLeader(SentinelEndpoint& endpoint, const Peer* leader, const v1::Envelope& from_node) {
-  if (leader == nullptr || !Contains(leader->hello.unreached(), from_node.from_id())) return;
+  if (leader == nullptr) return;
+  // Everything but a status is meant for the leader, whatever made the node send it here.
+  if (from_node.has_status() && !Contains(leader->hello.unreached(), from_node.from_id())) return;
   *endpoint.ToSentinel(leader->address).mutable_relay()->mutable_envelope() = from_node;
 }
 
