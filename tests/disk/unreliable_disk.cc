@@ -4,6 +4,7 @@
 // $UNRELIABLE_DISK names a folder with
 //   ledger         a line for each fsync: "file INODE SIZE", or "dir INODE NAME INODE NAME
 //   INODE..." INODE          a link to each file in the ledger, which outlives renames and removals
+//                  (without a ledger, nothing is noted or linked, and an fsync is a real one)
 //   low, full      while they exist, no space can be reserved, and writes fail too
 //   fsync-fails    while it exists
 //   slow           while it exists, an fsync takes as many milliseconds as it says, or else 20
@@ -77,6 +78,10 @@ std::string ListDirectory(int fd) {
 
 int Sync(int fd) {
   if (Has("fsync-fails")) return FailWith(EIO);
+  if (!Has("ledger")) {
+    std::this_thread::sleep_for(DelayOf("slow").value_or(std::chrono::microseconds(0)));
+    return static_cast<int>(syscall(SYS_fsync, fd));
+  }
   struct stat info {};
   if (fstat(fd, &info) != 0) return -1;
   const std::string line = S_ISDIR(info.st_mode)

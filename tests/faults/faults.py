@@ -1,16 +1,11 @@
-"""The faults. Each is a context manager that does harm on entry and repairs it on exit.
-
-They stay within what the promises assume: a round destroys the state of at most one process, and a
-node's data only while another in-sync node has it.
-"""
+"""The faults that may overlap in a round."""
 
 import contextlib
 import itertools
-import shutil
 import signal
 import time
 
-from harness import ReplyError
+from rounds import crash, cut, frozen
 
 FAULTS = {}
 
@@ -20,158 +15,43 @@ def fault(function):
     return function
 
 
-class Round:
-    """What the overlapping faults of one round share. `log` takes a line of text."""
-
-    def __init__(self, deployment, random, log):
-        self.deployment, self.random, self.log = deployment, random, log
-        self.network = deployment.network
-        self.group = deployment.victim(random)
-        self._taken = set()
-        self._has_destroyed = False
-
-    def free(self, servers):
-        return [server for server in servers if server not in self._taken]
-
-    def master(self):
-        """By the word of some sentinel, which may be out of date."""
-        for sentinel in self.free(self.group.sentinels):
-            with contextlib.suppress(OSError, ReplyError):
-                return self.group.master_named_by(sentinel)
-        return None
-
-    def leader(self):
-        for sentinel in self.free(self.group.sentinels):
-            with contextlib.suppress(OSError):
-                if sentinel.info("sentinel")["sentinel_is_leader"]:
-                    return sentinel
-        return None
-
-    def pick(self, servers, favorite):
-        """A list of one that no other fault holds, mostly the favorite; or an empty one."""
-        free = self.free(servers)
-        if favorite in free and self.random.random() < 0.6:
-            return [favorite]
-        return self.random.sample(free, min(1, len(free)))
-
-    def node(self):
-        return self.pick(self.group.nodes, self.master())
-
-    def sentinel(self):
-        return self.pick(self.group.sentinels, self.leader())
-
-    def host_of(self, server):
-        return next(host for host in self.network.hosts if host.ip == server.host)
-
-    def host(self):
-        favorite = self.random.choice([self.master, self.master, self.leader])()
-        return self.host_of(favorite) if favorite else self.random.choice(self.network.hosts)
-
-    @contextlib.contextmanager
-    def holding(self, servers, verb):
-        for server in servers:
-            self.log(f"{verb} {server.name} at {server.address}")
-        self._taken.update(servers)
-        yield
-        self._taken.difference_update(servers)
-        for server in servers:
-            self.log(f"{server.name} runs again")
-
-    def may_destroy(self, server):
-        """`server` is frozen, so it acknowledges nothing between this answer and its end."""
-        if self._has_destroyed:
-            return False
-        group = next((each for each in self.deployment.groups if server in each.nodes), None)
-        # One of them has the latest record, but nothing says which.
-        self._has_destroyed = group is None or all(
-            sentinel not in self._taken and _has_other_copy(group.status(sentinel), server)
-            for sentinel in group.sentinels)
-        return self._has_destroyed
-
-
-def _has_other_copy(status, node):
-    return any(each and each["in_sync"] and each["address"] != node.address
-               for each in (status["master"], *status["replicas"]))
-
-
-def _wipe(server):
-    for path in server.directory.iterdir():
-        if path.is_dir():
-            shutil.rmtree(path)
-        elif path != server.config_path:
-            path.unlink()
-
-
-def _crash(round, servers, wipe=False):
-    """One that may not lose its state is only frozen."""
-    killed = []
-    for server in servers:
-        loses_state = wipe or not round.deployment.survives_kill(server)
-        if loses_state:
-            server.pause()
-        if not loses_state or round.may_destroy(server):
-            killed.append(server)
-    for server in killed:
-        server.kill()
-        if wipe:
-            _wipe(server)
-    frozen = [server for server in servers if server not in killed]
-    with round.holding(killed, "wipe" if wipe else "kill"), _frozen(round, frozen):
-        yield
-        for server in killed:
-            server.start()
-
-
-@contextlib.contextmanager
-def _frozen(round, servers):
-    with round.holding(servers, "freeze"):
-        for server in servers:
-            server.pause()
-        yield
-        for server in servers:
-            server.resume()
-
-
-@contextlib.contextmanager
-def _cut(round, routes, ports=()):
-    what = ", ".join(f"{source.ip}>{target.ip}" for source, target in routes)
-    what += f" at ports {list(ports)}" if ports else ""
-    round.log(f"cut {what}")
-    with round.network.dropping(routes, ports):
-        yield
-    round.log(f"mend {what}")
-
-
 @fault
 def kill_node(round):
-    yield from _crash(round, round.node())
+    yield from crash(round, round.node())
 
 
 @fault
 def wipe_node(round):
-    yield from _crash(round, round.node(), wipe=True)
+    yield from crash(round, round.node(), wipe=True)
 
 
 @fault
 def kill_sentinel(round):
-    yield from _crash(round, round.sentinel())
+    yield from crash(round, round.sentinel())
 
 
 @fault
 def wipe_sentinel(round):
-    yield from _crash(round, round.sentinel(), wipe=True)
+    yield from crash(round, round.sentinel(), wipe=True)
+
+
+@fault
+def restore_sentinel(round):
+    """Its directory is replaced by an old copy."""
+    sentinels = round.sentinel()
+    yield from crash(round, sentinels, wipe=True, image=sentinels and round.image_of(*sentinels))
 
 
 @fault
 def kill_host(round):
     ip = round.host().ip
-    yield from _crash(round, [each for each in round.free(round.deployment.servers())
-                              if each.host == ip])
+    yield from crash(round, [each for each in round.free(round.deployment.servers())
+                             if each.host == ip])
 
 
 @fault
 def kill_all(round):
-    yield from _crash(round, round.free(round.deployment.servers()))
+    yield from crash(round, round.free(round.deployment.servers()))
 
 
 @fault
@@ -189,14 +69,56 @@ def stop_node(round):
 
 @fault
 def freeze_node(round):
-    with _frozen(round, round.node()):
+    with frozen(round, round.node()):
         yield
 
 
 @fault
 def freeze_sentinel(round):
-    with _frozen(round, round.sentinel()):
+    with frozen(round, round.sentinel()):
         yield
+
+
+@fault
+def stall_sentinels(round):
+    """A majority stands still together, as on one overloaded machine."""
+    free = round.free(round.group.sentinels)
+    with frozen(round, round.random.sample(free, min(len(free), round.random.randint(2, 3)))):
+        time.sleep(round.deployment.down_after)
+        yield
+
+
+@fault
+def slow_disks(round):
+    """Each fsync takes up to a second, on some of the sentinels, of the nodes or of both."""
+    deployment = round.deployment
+    servers = round.random.choice([deployment.sentinels(), round.group.nodes, deployment.servers()])
+    slow = {server: deployment.disks[server] for server in servers
+            if round.free([deployment.disks[server]]) and round.random.random() < 0.8}
+    milliseconds = round.random.choice([50, 300, 1000])
+    round.log(f"an fsync takes {milliseconds} ms on {[server.name for server in slow]}")
+    with round.reserving(slow.values()):
+        for disk in slow.values():
+            disk.begin("slow", milliseconds)
+        time.sleep(milliseconds / 1000)
+        yield
+        for disk in slow.values():
+            disk.end("slow")
+    round.log("the disks are quick again")
+
+
+@fault
+def slow_link(round):
+    """Values of megabytes are written while a host sends slowly."""
+    megabits = round.random.choice([50, 100, 200])
+    with contextlib.ExitStack() as stack:
+        for host in round.free([round.host()]):
+            round.log(f"{host.ip} sends at {megabits} Mbit/s")
+            for each in (round.reserving([host]), round.crowd.hauling(), host.sending_at(megabits)):
+                stack.enter_context(each)
+        time.sleep(round.deployment.down_after)
+        yield
+    round.log("the link is quick again")
 
 
 @fault
@@ -220,7 +142,7 @@ def switch_over(round):
 
 @fault
 def isolate(round):
-    with _cut(round, round.network.routes_of(round.host())):
+    with cut(round, round.network.routes_of(round.host())):
         yield
 
 
@@ -229,7 +151,7 @@ def depose(round):
     """Isolates the master until it has a successor, if that can be."""
     master = round.master() or round.group.nodes[0]
     others = [each for each in round.free(round.group.sentinels) if each.host != master.host]
-    with _cut(round, round.network.routes_of(round.host_of(master))):
+    with cut(round, round.network.routes_of(round.network.host_of(master))):
         deadline = time.monotonic() + 6 * round.deployment.down_after
         while time.monotonic() < deadline and not any(
                 round.group.master_named_by(each) is not master for each in others):
@@ -241,7 +163,7 @@ def depose(round):
 def cut_one_way(round):
     """A host is deaf, or dumb."""
     host, end = round.host(), round.random.randrange(2)
-    with _cut(round, [route for route in round.network.routes_of(host) if route[end] is host]):
+    with cut(round, [route for route in round.network.routes_of(host) if route[end] is host]):
         yield
 
 
@@ -249,7 +171,7 @@ def cut_one_way(round):
 def cut_pair(round):
     """Two hosts lose each other, and the third still reaches both."""
     route = round.random.choice(round.network.routes_of(round.host()))
-    with _cut(round, [route, route[::-1]]):
+    with cut(round, [route, route[::-1]]):
         yield
 
 
@@ -261,5 +183,5 @@ def cut_service(round):
                                  [node.control_port for node in nodes],
                                  [sentinel.control_port for sentinel in round.group.sentinels]])
     routes = list(itertools.permutations(round.network.hosts, 2))
-    with _cut(round, round.random.sample(routes, round.random.randint(1, len(routes))), ports):
+    with cut(round, round.random.sample(routes, round.random.randint(1, len(routes))), ports):
         yield

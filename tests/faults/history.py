@@ -1,18 +1,25 @@
-"""What the clients asked and were told, and the verdict on it. checker/model.go has the meaning."""
+"""What the clients asked and were told, and the verdict on it.
+
+checker/model.go and invariants.py have the meaning of each kind of call.
+"""
 
 import atexit
 import functools
+import itertools
 import json
 import shutil
 import subprocess
 import tempfile
 import time
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+import invariants
 from harness.binaries import go_binary
 
 _CHECKER = Path(__file__).with_name("checker")
+_VIOLATIONS_SHOWN = 5
 _BOOT = time.time_ns() - time.monotonic_ns()
 
 
@@ -32,9 +39,15 @@ class Call(NamedTuple):
     outcome: str
     saw: str
 
+    def __str__(self):
+        when = datetime.fromtimestamp(self.began / 1e9).time().isoformat("milliseconds")
+        request = " ".join(filter(None, (self.kind, self.key, self.token)))
+        return (f"({when} +{(self.ended - self.began) // 1_000_000} ms, {request} on {self.node}: "
+                f"{self.outcome} [{self.saw}])")
+
 
 class Verdict(NamedTuple):
-    linearizable: bool
+    sound: bool
     text: str
 
 
@@ -50,11 +63,25 @@ def _checker():
     return go_binary(_CHECKER, Path(scratch))
 
 
-def check(calls, directory):
-    """Leaves history.jsonl in `directory`, and a drawing beside it if it is not linearizable."""
-    path = directory / "history.jsonl"
+def _write(calls, path):
     with open(path, "w") as file:
         file.writelines(json.dumps(call._asdict()) + "\n" for call in calls)
+    return path
+
+
+def _check_linearizability(calls, directory):
+    path = _write(calls, directory / "history.jsonl")
     result = subprocess.run([_checker(), path], capture_output=True, text=True)
     assert result.returncode in (0, 1), result.stderr
     return Verdict(result.returncode == 0, result.stdout.strip())
+
+
+def check(calls, directory):
+    """Leaves the calls in `directory`, with a drawing if they are not linearizable."""
+    calls = list(calls)
+    _write((call for call in calls if call.kind in invariants.KINDS), directory / "others.jsonl")
+    verdict = _check_linearizability((call for call in calls if call.kind not in invariants.KINDS),
+                                     directory)
+    broken = list(itertools.islice(invariants.violations(calls), _VIOLATIONS_SHOWN))
+    return Verdict(verdict.sound and not broken,
+                   "\n".join([verdict.text, *(f"  but {text}" for text in broken)]))

@@ -8,7 +8,6 @@ import pytest
 
 import history
 import storm
-from faults import FAULTS
 
 
 def run_storm(*args):
@@ -19,13 +18,17 @@ def run_storm(*args):
     return result
 
 
-@pytest.mark.parametrize("deployment, seed, persistence", [
-    ("group", 1, "rdb"), ("group", 5, "always"), ("cluster", 1, "everysec")])
-def test_sync_is_linearizable_under_every_fault(deployment, seed, persistence):
+@pytest.mark.parametrize("deployment, seed, persistence, kinds", [
+    ("group", 1, "rdb", "faults"), ("group", 5, "always", "faults"),
+    ("group", 1, "always", "ordeals"), ("cluster", 1, "everysec", "faults")])
+def test_sync_keeps_its_promises_under_every_fault(deployment, seed, persistence, kinds):
+    names = {"faults": storm.FAULTS, "ordeals": storm.ORDEALS}[kinds]
+    names = [name for name in names if name != "dead-port"]
     result = run_storm(deployment, "--seeds", seed, "--persistence", persistence,
-                       "--count", len(FAULTS))
-    assert result.returncode == 0 and re.search(r" [1-9]\d* failovers", result.stdout), \
-        result.stdout
+                       "--count", len(names), "--faults", *names)
+    assert result.returncode == 0, result.stdout
+    for counted in ("failovers", "swap", "cached", "pop", "lock", "glance"):
+        assert re.search(rf" [1-9]\d* {counted}\b", result.stdout), result.stdout
 
 
 def test_an_async_group_that_loses_writes_is_caught(tmp_path):
@@ -38,14 +41,15 @@ def test_an_async_group_that_loses_writes_is_caught(tmp_path):
 
 
 def calls(text):
-    """Each is "BEGAN ENDED KIND TOKEN OUTCOME SAW...", where "-" is no token."""
+    """Each is "BEGAN ENDED KIND TOKEN OUTCOME SAW...", in milliseconds, where "-" is no token."""
+    yield history.Call(0, "node", "other", "read", "", 0, 0, "ok", "")
     for client, call in enumerate(text.split(";")):
         began, ended, kind, token, outcome, *saw = call.split()
-        yield history.Call(client, "node", "key", kind, token.strip("-"), int(began), int(ended),
-                           outcome, " ".join(saw))
+        yield history.Call(client, "node", "lock1000", kind, token.strip("-"), int(began) * 10**6,
+                           int(ended) * 10**6, outcome, " ".join(saw))
 
 
-# A history that is linearizable, and the change that makes it not.
+# A history that keeps the promises, and the change that makes it not.
 DOCTORED = {
     "a lost write": ("1 2 append a ok; 3 4 append b ok; 5 6 read - ok a b", "ok a b", "ok a"),
     "a write applied twice": ("1 2 append a unknown; 3 4 read - ok a", "ok a", "ok a a"),
@@ -58,11 +62,35 @@ DOCTORED = {
                           "unknown", "ok a"),
     "a deletion out of nowhere": ("1 2 append a ok; 3 4 take - unknown; 5 6 read - ok",
                                   "unknown", "refused"),
+    "a change that WATCH missed": ("1 2 watch - ok; 3 4 append a ok; 5 6 swap b refused",
+                                   "refused", "ok"),
+    "a cache that was not invalidated": ("1 2 read - ok; 3 6 append a ok; 5 8 cached - ok",
+                                         "5 8", "7 8"),
+    "a job popped twice": ("1 2 push a ok; 3 4 pop - ok a; 5 6 pop - ok",
+                           "6 pop - ok", "6 pop - ok a"),
+    "a job popped before its push": ("3 4 push a ok; 1 5 pop - ok a", "1 5", "1 2"),
+    "a lost job": ("1 2 push a unknown; 3 4 list - ok |", "unknown", "ok"),
+    "a job pushed twice": ("1 2 push a unknown; 3 4 list - ok | a", "| a", "| a a"),
+    "a refused job that shows": ("1 2 push a unknown; 3 4 list - ok | a", "unknown", "refused"),
+    "a pop undone": ("1 2 push a ok; 3 4 pop - ok a; 5 6 list - ok a |", "a |", "| a"),
+    "a job popped for nobody": ("1 2 push a ok; 3 4 pop - unknown; 5 6 list - ok a |",
+                                "unknown", "ok"),
+    "jobs out of order": ("1 4 push a ok; 3 4 push b ok; 5 6 list - ok | b a", "1 4", "1 2"),
+    "pops out of order": ("1 2 push a ok; 3 4 push b ok; 5 8 pop - ok b; 7 8 pop - ok a; "
+                          "9 10 list - ok a b |", "5 8", "5 6"),
+    "a lock with two holders": ("1 5 lock a ok; 2 6 lock b ok a", "b ok a", "b ok"),
+    "a lock that expires early": ("1 2 lock a ok; 1100 1101 peek - ok", "1100 1101", "900 901"),
+    "a lock that does not expire": ("1 2 lock a ok; 900 1200 peek - ok a", "900", "1100"),
+    "an expired lock that returns": ("1 500 lock a ok; 1100 1101 peek - ok; 1050 1300 peek - ok a",
+                                     "1050", "1200"),
+    "a refused lock that is held": ("1 2 lock a unknown; 3 4 peek - ok a", "unknown", "refused"),
+    "a sentinel that points at an empty node": ("1 2 append a ok; 3 4 glance - refused",
+                                                "refused", "ok"),
 }
 
 
 @pytest.mark.parametrize("name", DOCTORED)
 def test_the_checker_rejects_a_doctored_history(name, tmp_path):
     honest, before, after = DOCTORED[name]
-    assert history.check(calls(honest), tmp_path).linearizable
-    assert not history.check(calls(honest.replace(before, after)), tmp_path).linearizable
+    assert history.check(calls(honest), tmp_path).sound
+    assert not history.check(calls(honest.replace(before, after)), tmp_path).sound

@@ -10,9 +10,10 @@ import (
 
 // A call is one line of a history. Each key holds a list of tokens, and no token is written twice.
 //
-//	read     gives the list
+//	read     gives the list; so do watch (under WATCH) and cached (from a cache that is still valid)
 //	append   adds Token to it
 //	replace  gives the list, and leaves only Token
+//	swap     likewise, where the list is the one read under the WATCH that let this EXEC through
 //	take     gives the list, and leaves nothing
 type call struct {
 	Client  int
@@ -38,10 +39,11 @@ func (c call) validate() error {
 	if c.Outcome != "ok" && c.Outcome != "refused" && c.Outcome != "unknown" {
 		return fmt.Errorf("no outcome is named %q", c.Outcome)
 	}
-	if c.Kind != "read" && c.Kind != "append" && c.Kind != "replace" && c.Kind != "take" {
-		return fmt.Errorf("no kind of call is named %q", c.Kind)
+	switch c.Kind {
+	case "read", "watch", "cached", "append", "replace", "swap", "take":
+		return nil
 	}
-	return nil
+	return fmt.Errorf("no kind of call is named %q", c.Kind)
 }
 
 var model = porcupine.Model{
@@ -52,7 +54,7 @@ var model = porcupine.Model{
 		switch c.Kind {
 		case "append":
 			return true, strings.TrimSpace(list + " " + c.Token)
-		case "replace", "take":
+		case "replace", "swap", "take":
 			return possible, c.Token
 		}
 		return possible, list

@@ -168,9 +168,11 @@ class Group:
 
     def wait_healthy(self):
         """Until each running sentinel sees all running servers at work, replicas in sync."""
-        wait_until(lambda: all(map(self._sees_health, self.running_sentinels())),
-                   "a healthy group", interval=0.05)
+        wait_until(self.is_healthy, "a healthy group", interval=0.05)
         return self
+
+    def is_healthy(self):
+        return all(map(self._sees_health, self.running_sentinels()))
 
     def _sees_health(self, sentinel):
         with sentinel.connect() as ask:

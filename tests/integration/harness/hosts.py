@@ -123,6 +123,15 @@ class Network:
             self.hosts.append(Host(self._fleet, len(self.hosts) + 1))
         return self.hosts[len(self.hosts) - count:]
 
+    @contextlib.contextmanager
+    def one_more_host(self):
+        host, = self.add_hosts(1)
+        try:
+            yield host
+        finally:
+            self.hosts.remove(host)
+            host.remove()
+
     def host_of(self, server):
         return next(host for host in self.hosts if host.ip == server.host)
 

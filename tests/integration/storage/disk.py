@@ -7,15 +7,20 @@ from harness import redoubt_binary, wait_until
 
 
 class UnreliableDisk:
-    """Drives tests/disk/unreliable_disk.cc. `node` has not started yet."""
+    """Drives tests/disk/unreliable_disk.cc. `node` has not started yet.
 
-    def __init__(self, node):
+    For `cut_power` it keeps every file that was ever synced, which a long run has no room for.
+    """
+
+    def __init__(self, node, can_cut_power=True):
         self._node = node
         self._folder = node.directory.with_name(f"{node.name}.disk")
         node.env = {**node.env, "UNRELIABLE_DISK": str(self._folder),
                     "LD_PRELOAD": str(redoubt_binary("unreliable-disk.so")),
                     "ASAN_OPTIONS": "verify_asan_link_order=0"}
-        self._take_as_synced()
+        self._folder.mkdir(exist_ok=True)
+        if can_cut_power:
+            self._take_as_synced()
 
     def begin(self, fault, milliseconds=""):
         """`fault` is "low", "full" or "fsync-fails"; or "slow" or "slow-fork", with a time."""
