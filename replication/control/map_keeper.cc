@@ -12,7 +12,8 @@ SlotRange ToSlotRange(const v1::SlotRange& range) {
 
 SlotMap::Node ToNode(const v1::Shard::Node& node) {
   const v1::Address& address = node.address();
-  return {node.id(), address.host(), address.port(), address.control_port(), node.in_sync()};
+  return {node.id(),      address.host(), address.port(), address.control_port(),
+          node.in_sync(), node.hostname()};
 }
 
 std::shared_ptr<const SlotMap> ToSlotMap(const v1::ShardMap& map, const std::string& own_group) {
@@ -131,6 +132,7 @@ void MapKeeper::Describe(const Assignment& assignment, const DataReport& report,
                          v1::ShardStatus& status) const {
   if (latest().has_stamp()) *status.mutable_stamp() = latest().stamp();
   status.set_applied_generation(applied_generation_);
+  status.set_hostname(report.slots->hostname);
   status.set_keys(report.slots->keys);
   status.set_stray_keys(report.slots->stray_keys);
   const MoveReport& move = report.slots->move;

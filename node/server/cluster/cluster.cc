@@ -18,8 +18,10 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
     : dispatcher_(dispatcher),
       pubsub_(pubsub),
       psync_(*table.FindByFullName("psync")),
+      hostname_(config.Text("cluster-announce-hostname")),
+      endpoint_type_(config.Text("cluster-preferred-endpoint-type")),
       guard_(reactor, clients, dispatcher, replication.role(),
-             replication.membership().assignment()),
+             replication.membership().assignment(), endpoint_type_),
       sweeper_(reactor, keyspace, replication.role().history()),
       relay_(reactor, pubsub, replication.role(), replication.membership()),
       search_(reactor, keyspace, clients, blocking),
@@ -149,7 +151,8 @@ SlotReport Cluster::Report() const {
   const Database& db = env_.keyspace.database(0);
   return {.keys = db.VisibleSize(),
           .stray_keys = db.table().SizeOf(StraySlots()),
-          .move = move_ != nullptr ? move_->report() : MoveReport{}};
+          .move = move_ != nullptr ? move_->report() : MoveReport{},
+          .hostname = hostname_};
 }
 
 MoveReport::Stage Cluster::move_stage() const {
@@ -160,6 +163,8 @@ Topology Cluster::topology() const {
   const ReplicationSettings& settings = env_.role.directives().settings();
   return {env_.membership.assignment(),
           {settings.announced_host, static_cast<uint32_t>(settings.announced_port)},
+          hostname_,
+          endpoint_type_,
           env_.role.history().stream().offset(),
           env_.role.is_master() && !env_.role.claims_master()};
 }

@@ -64,6 +64,8 @@ class Cluster : private SlotKeeper {
   Dispatcher& dispatcher_;
   PubSub& pubsub_;
   Command& psync_;
+  const std::string& hostname_;
+  const std::string& endpoint_type_;
   SlotGuard guard_;
   StraySweeper sweeper_;
   PublishRelay relay_;

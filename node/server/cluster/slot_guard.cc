@@ -1,6 +1,7 @@
 #include "node/server/cluster/slot_guard.h"
 
 #include "node/server/clients/clients.h"
+#include "node/server/cluster/endpoints.h"
 #include "node/server/replication/role.h"
 
 namespace redoubt {
@@ -39,8 +40,12 @@ Status Redirect(const Request& request, uint16_t slot, std::string_view host, ui
 }  // namespace
 
 SlotGuard::SlotGuard(Reactor& reactor, Clients& clients, Dispatcher& dispatcher, const Role& role,
-                     const Assignment& assignment)
-    : clients_(clients), role_(role), assignment_(assignment), patience_(reactor) {
+                     const Assignment& assignment, const std::string& endpoint_type)
+    : clients_(clients),
+      role_(role),
+      assignment_(assignment),
+      endpoint_type_(endpoint_type),
+      patience_(reactor) {
   dispatcher.SetGuard(Stage::kCluster, this);
 }
 
@@ -86,14 +91,19 @@ Status SlotGuard::Route(const Request& request, uint16_t slot) const {
   if (map == nullptr) return kNotServed;
   if (const uint16_t owner = map->owners[slot]; owner != map->own_shard) {
     const SlotMap::Node& master = map->shards[owner].nodes.front();
-    return Redirect(request, slot, master.host, master.port);
+    return Redirect(request, slot, EndpointOf(master, endpoint_type_), master.port);
   }
   // A node without a role is the next guard's business.
   if (role_.kind() != Role::Kind::kReplica) [[likely]]
     return Ok();
   if (SuitsReplica(request) && map->generation >= required_generation_) return Ok();
-  const HostPort& master = role_.upstream().address;
-  return Redirect(request, slot, master.host, master.port);
+  // The map may not know yet which of the shard's nodes is the master, but it has that one's name.
+  const HostPort& upstream = role_.upstream().address;
+  SlotMap::Node master{.host = upstream.host};
+  for (const SlotMap::Node& node : map->shards[map->own_shard].nodes) {
+    if (node.id == assignment_.source.id) master.hostname = node.hostname;
+  }
+  return Redirect(request, slot, EndpointOf(master, endpoint_type_), upstream.port);
 }
 
 bool SlotGuard::MustWait(const Request& request, const Reach& reach) {

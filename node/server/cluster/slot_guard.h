@@ -18,9 +18,9 @@ class SlotGuard : private Guard {
  public:
   enum class Mode { kOpen, kThrottled, kHeld, kOverdue };
 
-  // `assignment` is always the latest.
+  // `assignment` and `endpoint_type` are always the latest.
   SlotGuard(Reactor& reactor, Clients& clients, Dispatcher& dispatcher, const Role& role,
-            const Assignment& assignment);
+            const Assignment& assignment, const std::string& endpoint_type);
 
   // As a replica, it serves no reads while its map is older than this.
   void RequireGeneration(uint64_t generation) { required_generation_ = generation; }
@@ -52,6 +52,7 @@ class SlotGuard : private Guard {
   Clients& clients_;
   const Role& role_;
   const Assignment& assignment_;
+  const std::string& endpoint_type_;
   uint64_t required_generation_ = 0;
   Mode mode_ = Mode::kOpen;
   SlotRange slots_;

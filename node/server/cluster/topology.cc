@@ -3,13 +3,16 @@
 #include <algorithm>
 
 #include "node/scripting/sha1.h"
+#include "node/server/cluster/endpoints.h"
 #include "proto/protocol.h"
 
 namespace redoubt {
 
-Topology::Topology(const Assignment& assignment, const HostPort& address, uint64_t offset,
+Topology::Topology(const Assignment& assignment, const HostPort& address,
+                   const std::string& hostname, std::string_view endpoint_type, uint64_t offset,
                    bool lapsed)
     : self_(assignment.self.id),
+      endpoint_type_(endpoint_type),
       offset_(offset),
       lapsed_(lapsed),
       generation_(assignment.slot_map != nullptr ? assignment.slot_map->generation : 0) {
@@ -19,7 +22,8 @@ Topology::Topology(const Assignment& assignment, const HostPort& address, uint64
   shards_[own_shard_].failing_over |= lapsed;
   std::vector<Node>& members = shards_[own_shard_].nodes;
   if (std::ranges::count(members, self_, &Node::id) == 0)
-    members.push_back({self_, address.host, address.port, address.port + kControlPortOffset});
+    members.push_back(
+        {self_, address.host, address.port, address.port + kControlPortOffset, false, hostname});
 }
 
 // The sentinels drop a replica from the in-sync set as soon as it fails or falls behind.
@@ -44,13 +48,29 @@ void Topology::Slots(RespWriter& reply) const {
       // Clients reject a map with a hole, so a master is listed even while it is being replaced.
       if (&node != &shard->nodes.front() && !node.in_sync) continue;
       ++elements;
-      reply.Array(4);
-      reply.Bulk(node.host);
-      reply.Integer(node.port);
-      reply.Bulk(FormatLongId(node.id));
-      reply.Map(0);
+      WriteSlotsEntry(node, reply);
     }
     reply.ArrayAt(mark, elements);
+  }
+}
+
+// The last element has whichever of the address and the name is not the endpoint.
+void Topology::WriteSlotsEntry(const Node& node, RespWriter& reply) const {
+  const bool adds_address = endpoint_type_ != "ip";
+  const bool adds_name = endpoint_type_ != "hostname" && !node.hostname.empty();
+  reply.Array(4);
+  endpoint_type_ == "unknown-endpoint" ? reply.Null()
+                                       : reply.Bulk(EndpointOf(node, endpoint_type_));
+  reply.Integer(node.port);
+  reply.Bulk(FormatLongId(node.id));
+  reply.Map((adds_address ? 1 : 0) + (adds_name ? 1 : 0));
+  if (adds_address) {
+    reply.Bulk("ip");
+    reply.Bulk(node.host);
+  }
+  if (adds_name) {
+    reply.Bulk("hostname");
+    reply.Bulk(node.hostname);
   }
 }
 
@@ -69,11 +89,12 @@ void Topology::Shards(RespWriter& reply) const {
     }
     field("nodes").Array(shard.nodes.size());
     for (const Node& node : shard.nodes) {
-      reply.Map(7);
+      reply.Map(node.hostname.empty() ? 7 : 8);
       field("id").Bulk(FormatLongId(node.id));
       field("port").Integer(node.port);
       field("ip").Bulk(node.host);
-      field("endpoint").Bulk(node.host);
+      field("endpoint").Bulk(EndpointOf(node, endpoint_type_));
+      if (!node.hostname.empty()) field("hostname").Bulk(node.hostname);
       field("role").Bulk(&node == &shard.nodes.front() ? "master" : "replica");
       field("replication-offset").Integer(node.id == self_ ? static_cast<int64_t>(offset_) : 0);
       field("health").Bulk(IsUp(shard, node) ? "online" : "fail");
@@ -84,11 +105,12 @@ void Topology::Shards(RespWriter& reply) const {
 std::string Topology::Line(const Shard& shard, const Node& node) const {
   const Node& master = shard.nodes.front();
   const bool up = IsUp(shard, node);
-  std::string line = fmt::format(
-      "{} {}:{}@{} {}{}{} {} 0 0 {} {}", FormatLongId(node.id), node.host, node.port,
-      node.control_port, node.id == self_ ? "myself," : "", &node == &master ? "master" : "slave",
-      up ? "" : ",fail", &node == &master ? "-" : FormatLongId(master.id), shard.epoch,
-      up ? "connected" : "disconnected");
+  std::string line =
+      fmt::format("{} {}:{}@{}{} {}{}{} {} 0 0 {} {}", FormatLongId(node.id), node.host, node.port,
+                  node.control_port, node.hostname.empty() ? "" : "," + node.hostname,
+                  node.id == self_ ? "myself," : "", &node == &master ? "master" : "slave",
+                  up ? "" : ",fail", &node == &master ? "-" : FormatLongId(master.id), shard.epoch,
+                  up ? "connected" : "disconnected");
   if (&node != &master) return line;
   for (const auto& [first, last] : shard.ranges)
     line += first == last ? fmt::format(" {}", first) : fmt::format(" {}-{}", first, last);

@@ -11,9 +11,10 @@ namespace redoubt {
 
 class Topology {
  public:
-  // `address` is this node's, for as long as no shard lists it.
+  // `address` and `hostname` are this node's, for as long as no shard lists it.
   // A master that is `lapsed` shows itself, and the cluster, as failed.
-  Topology(const Assignment& assignment, const HostPort& address, uint64_t offset, bool lapsed);
+  Topology(const Assignment& assignment, const HostPort& address, const std::string& hostname,
+           std::string_view endpoint_type, uint64_t offset, bool lapsed);
 
   // Each is the CLUSTER subcommand of its name.
   void Slots(RespWriter& reply) const;
@@ -29,11 +30,13 @@ class Topology {
   using Node = SlotMap::Node;
   using Shard = SlotMap::Shard;
 
+  void WriteSlotsEntry(const Node& node, RespWriter& reply) const;
   bool IsUp(const Shard& shard, const Node& node) const;
   std::string Line(const Shard& shard, const Node& node) const;
   Result<const Shard*> ShardOf(std::string_view id) const;
 
   const uint64_t self_;
+  const std::string_view endpoint_type_;
   const uint64_t offset_;
   const bool lapsed_;
   const uint64_t generation_;

@@ -95,7 +95,7 @@ constexpr Directive kDirectives[] = {
     Flag("cluster-allow-reads-when-down", "no"),
     Flag("cluster-allow-replica-migration", "yes"),
     Integer("cluster-announce-bus-port", "0", 0, 65535),
-    Text("cluster-announce-hostname", ""),
+    Checked(Text("cluster-announce-hostname", ""), RequireHostName),
     Text("cluster-announce-human-nodename", ""),
     Text("cluster-announce-ip", ""),
     Integer("cluster-announce-port", "0", 0, 65535),

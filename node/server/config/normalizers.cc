@@ -154,6 +154,16 @@ Status NormalizeShutdownOptions(ValueWords& words, const DirectiveValue&) {
   return Ok();
 }
 
+// It goes into the lines of CLUSTER NODES and into redirections. Containers' names may have '_'.
+Status RequireHostName(ValueWords& words, const DirectiveValue&) {
+  if (words[0].size() > 255) return Error("Hostnames must be less than 256 characters");
+  for (const char c : ToLower(words[0])) {
+    if ((c < 'a' || c > 'z') && (c < '0' || c > '9') && c != '-' && c != '.' && c != '_')
+      return Error("Hostnames may only contain alphanumeric characters, hyphens or dots");
+  }
+  return Ok();
+}
+
 Status RequireFileName(ValueWords& words, const DirectiveValue&) {
   const std::string& name = words[0];
   if (name.empty()) return Error("the name can't be empty");

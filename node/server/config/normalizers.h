@@ -20,5 +20,6 @@ Status NormalizeReplicaOf(ValueWords& words, const DirectiveValue& current);
 Status NormalizeSave(ValueWords& words, const DirectiveValue& current);
 Status NormalizeShutdownOptions(ValueWords& words, const DirectiveValue& current);
 Status RequireFileName(ValueWords& words, const DirectiveValue& current);
+Status RequireHostName(ValueWords& words, const DirectiveValue& current);
 
 }  // namespace redoubt

@@ -100,9 +100,7 @@ void ReplicationDirectives::Read() {
 
 // A node has one address, for its group and for cluster clients alike.
 void ReplicationDirectives::ReadClusterAddress() {
-  const bool by_name = config_.Text("cluster-preferred-endpoint-type") == "hostname";
-  const std::string& host =
-      config_.Text(by_name ? "cluster-announce-hostname" : "cluster-announce-ip");
+  const std::string& host = config_.Text("cluster-announce-ip");
   if (!host.empty()) settings_.announced_host = host;
   const bool by_tls = port() == config_.Integer("tls-port");
   const int64_t announced =
