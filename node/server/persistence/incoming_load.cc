@@ -2,14 +2,19 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <condition_variable>
 #include <deque>
 #include <mutex>
+#include <optional>
 
 #include "common/log.h"
 #include "common/net/reactor.h"
 #include "common/worker.h"
+#include "node/keyspace/lazy_freer.h"
 #include "node/persistence/byte_sink.h"
+#include "node/server/memory/allocator.h"
+#include "node/server/memory/ceiling.h"
 
 namespace redoubt {
 
@@ -17,12 +22,20 @@ namespace redoubt {
 class IncomingLoad::Channel final : public ByteSource,
                                     public std::enable_shared_from_this<Channel> {
  public:
-  Channel(Reactor& reactor, std::string copy_path, std::function<void()> on_room,
+  Channel(Reactor& reactor, std::string copy_path, Room room, std::function<void()> on_room,
           std::function<void(Outcome&)> done)
       : reactor_(reactor),
         on_room_(std::move(on_room)),
         done_(std::move(done)),
-        copy_path_(std::move(copy_path)) {}
+        room_(std::move(room)),
+        max_queued_bytes_(
+            std::clamp<uint64_t>(MemoryCeilingBytes(room_.maxmemory) / 64, 512 << 10, 8 << 20)),
+        copy_path_(std::move(copy_path)) {
+    const uint64_t used = MemoryMeter().used();
+    headroom_bytes_ = MemoryHeadroomBytes(room_.maxmemory, used + max_queued_bytes_);
+    // The new data is taken to be as large as the old, until it turns out to be larger.
+    tight_ = used > headroom_bytes_;
+  }
 
   bool Push(std::string_view bytes) {
     if (bytes.empty()) return true;
@@ -30,7 +43,7 @@ class IncomingLoad::Channel final : public ByteSource,
     const std::lock_guard lock(mutex_);
     chunks_.push_back(std::move(chunk));
     queued_bytes_ += bytes.size();
-    full_ = full_ || queued_bytes_ > kMaxQueuedBytes;
+    full_ = full_ || queued_bytes_ > max_queued_bytes_;
     changed_.notify_one();
     return !full_;
   }
@@ -44,20 +57,23 @@ class IncomingLoad::Channel final : public ByteSource,
 
   void Load(const RdbLoadOptions& options) {
     StartCopy();
-    auto outcome = std::make_shared<Outcome>(Outcome{LoadAll(options)});
+    auto outcome = std::make_shared<Outcome>(Outcome{LoadWithinRoom(options)});
+    outcome->lacked_room = lacked_room_;
     if (copy_ && outcome->snapshot.ok()) CheckCopy(copy_->Sync());
     if (outcome->snapshot.ok() && copy_) outcome->copy_path = copy_path_;
     if (outcome->copy_path.empty() || progress_.cancelled) DropCopy();
     if (progress_.cancelled) return;
-    reactor_.Post([self = shared_from_this(), outcome] {
-      // Not under a running script.
-      self->reactor_.WhenNotNested([self, outcome] {
-        self->progress_.cancelled ? self->DropCopy() : self->done_(*outcome);
-      });
+    WhenReactorIsFree([outcome](Channel& self) {
+      self.progress_.cancelled ? self.DropCopy() : self.done_(*outcome);
     });
   }
 
   Result<size_t> Read(std::span<char> into) override {
+    if (meter_) {
+      outgrown_ = meter_->used() > most_used_;
+      if (outgrown_) return ErrorText{"it does not fit beside the old data"};
+      into = into.first(std::min(into.size(), kMeteredBytes));
+    }
     if (position_ == current_.size() && !TakeChunk()) return 0;
     const size_t copied = current_.copy(into.data(), into.size(), position_);
     position_ += copied;
@@ -66,7 +82,75 @@ class IncomingLoad::Channel final : public ByteSource,
   std::optional<uint64_t> size() const override { return std::nullopt; }
 
  private:
-  static constexpr size_t kMaxQueuedBytes = 8 << 20;
+  // Few enough that they cannot expand to much before the next look at the meter.
+  static constexpr size_t kMeteredBytes = 32 << 10;
+  // For the parser's own buffers.
+  static constexpr uint64_t kLeastHeadroomBytes = 2 << 20;
+  static constexpr ErrorText kLoadCancelled{"cancelled"};
+
+  Result<LoadedSnapshot> LoadWithinRoom(const RdbLoadOptions& options) {
+    if (!room_.drop_old_data) return LoadAll(options);
+    if (room_.drop_first || (tight_ && !copy_)) {
+      REDOUBT_TRY(DropOldData());
+      return LoadAll(options);
+    }
+    if (Result<LoadedSnapshot> loaded = LoadMetered(options);
+        !outgrown_ && !(tight_ && loaded.ok())) {
+      return loaded;
+    }
+    REDOUBT_TRY(CompleteCopy());
+    REDOUBT_TRY_ASSIGN(FileSource file, FileSource::Open(copy_path_));
+    REDOUBT_TRY(DropOldData());
+    return LoadRdb(file, options, progress_);
+  }
+
+  // Where the keys cannot be kept they are still checked, so that a snapshot which would never
+  // load does not cost the old data.
+  Result<LoadedSnapshot> LoadMetered(RdbLoadOptions options) {
+    if (tight_) {
+      options.check_only = true;
+      options.count_slots = false;
+      options.key_delay = {};
+    }
+    most_used_ = meter_.emplace().used() + std::max(headroom_bytes_, kLeastHeadroomBytes);
+    Result<LoadedSnapshot> loaded = LoadAll(options);
+    meter_.reset();
+    return loaded;
+  }
+
+  Status CompleteCopy() {
+    while (copy_ && TakeChunk()) continue;
+    if (progress_.cancelled) return kLoadCancelled;
+    if (copy_) CheckCopy(copy_->Sync());
+    lacked_room_ = !copy_;
+    return copy_ ? Ok() : ErrorText{"it fits neither beside the old data nor on the disk"};
+  }
+
+  // Returns once the memory is back with the kernel. The allocator would not reuse it here, since
+  // it keeps each thread's memory apart.
+  Status DropOldData() {
+    WhenReactorIsFree([](Channel& self) {
+      if (self.progress_.cancelled) return;
+      self.room_.drop_old_data();
+      const std::lock_guard lock(self.mutex_);
+      self.dropped_ = true;
+      self.changed_.notify_one();
+    });
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [this] { return dropped_ || progress_.cancelled; });
+    if (!dropped_) return kLoadCancelled;
+    lock.unlock();
+    room_.freer->Drain();
+    PurgeAllocator();
+    return Ok();
+  }
+
+  // Not under a running script.
+  void WhenReactorIsFree(std::function<void(Channel&)> act) {
+    reactor_.Post([self = shared_from_this(), act = std::move(act)] {
+      self->reactor_.WhenNotNested([self, act] { act(*self); });
+    });
+  }
 
   Result<LoadedSnapshot> LoadAll(const RdbLoadOptions& options) {
     REDOUBT_TRY_ASSIGN(LoadedSnapshot snapshot, LoadRdb(*this, options, progress_));
@@ -83,7 +167,7 @@ class IncomingLoad::Channel final : public ByteSource,
     current_ = std::move(chunks_.front());
     chunks_.pop_front();
     queued_bytes_ -= current_.size();
-    const bool has_room_again = full_ && queued_bytes_ <= kMaxQueuedBytes / 2;
+    const bool has_room_again = full_ && queued_bytes_ <= max_queued_bytes_ / 2;
     if (has_room_again) full_ = false;
     lock.unlock();
 
@@ -119,14 +203,17 @@ class IncomingLoad::Channel final : public ByteSource,
   Reactor& reactor_;
   std::function<void()> on_room_;
   std::function<void(Outcome&)> done_;
+  const Room room_;
+  const size_t max_queued_bytes_;
   LoadProgress progress_;
 
-  std::mutex mutex_;  // For the next five.
+  std::mutex mutex_;  // For the next six.
   std::condition_variable changed_;
   std::deque<std::string> chunks_;
   size_t queued_bytes_ = 0;
   bool full_ = false;
   bool ended_ = false;
+  bool dropped_ = false;
 
   // The worker's.
   std::string current_;
@@ -134,13 +221,19 @@ class IncomingLoad::Channel final : public ByteSource,
   uint64_t taken_bytes_ = 0;
   const std::string copy_path_;
   std::optional<FileSink> copy_;
+  uint64_t headroom_bytes_ = 0;
+  bool tight_ = false;
+  std::optional<MemoryMeter> meter_;  // While the new data grows beside the old.
+  uint64_t most_used_ = 0;
+  bool outgrown_ = false;
+  bool lacked_room_ = false;
 };
 
 IncomingLoad::IncomingLoad(Reactor& reactor, Worker& worker, const RdbLoadOptions& options,
-                           std::string copy_path, std::function<void()> on_room,
+                           std::string copy_path, Room room, std::function<void()> on_room,
                            std::function<void(Outcome&)> done)
-    : channel_(std::make_shared<Channel>(reactor, std::move(copy_path), std::move(on_room),
-                                         std::move(done))) {
+    : channel_(std::make_shared<Channel>(reactor, std::move(copy_path), std::move(room),
+                                         std::move(on_room), std::move(done))) {
   worker.Submit([channel = channel_, options] { channel->Load(options); });
 }
 
@@ -150,10 +243,14 @@ bool IncomingLoad::Append(std::string_view bytes) { return channel_->Push(bytes)
 
 void IncomingLoad::Finish() { channel_->End(/*cancel=*/false); }
 
-std::function<void()> IncomingLoad::Canceller() const {
-  return [weak = std::weak_ptr(channel_)] {
-    if (const std::shared_ptr<Channel> channel = weak.lock()) channel->End(/*cancel=*/true);
-  };
+IncomingLoad::Handle IncomingLoad::handle() const {
+  Handle handle;
+  handle.channel_ = channel_;
+  return handle;
+}
+
+void IncomingLoad::Handle::Cancel() const {
+  if (const std::shared_ptr<Channel> channel = channel_.lock()) channel->End(/*cancel=*/true);
 }
 
 }  // namespace redoubt

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "common/log.h"
+#include "node/persistence/aof_part_file.h"
 #include "node/persistence/command_writer.h"
 #include "node/persistence/rdb_writer.h"
 #include "node/server/clients/clients.h"
@@ -38,6 +39,7 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       dispatcher_(dispatcher),
       append_only_(config.Flag("appendonly")),
       single_aof_path_(config.Text("appendfilename")),
+      max_memory_(config.Integer("maxmemory")),
       claims_(config),
       dataset_(keyspace, config),
       loader_(dataset_, pipeline, config, info),
@@ -53,7 +55,7 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
   // One in the AOF is history.
   keyspace.OnFlushedAll([this] { flushed_all_ |= !loader_.loading(); });
   FollowDirectives(config);
-  // A replica's old data is served until the new is whole, so there is no such state to show.
+  // A replica's old data is served as usual until it goes, so there is no such state to show.
   info.Add("persistence", [](InfoWriter& out) { out.Field("async_loading", 0); });
   shutdown.AddStep(Shutdown::Stage::kSave,
                    [this](const Shutdown::Options& options, const Shutdown::Done& done) {
@@ -63,9 +65,7 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
                    });
 }
 
-Persistence::~Persistence() {
-  if (cancel_load_) cancel_load_();
-}
+Persistence::~Persistence() { load_.Cancel(); }
 
 void Persistence::FollowDirectives(Config& config) {
   config.OnChange("appendonly", [this]() -> Status {
@@ -123,8 +123,12 @@ Status Persistence::Recover() {
 }
 
 Status Persistence::Admit(Request& request) {
-  if (recovering_) {
-    return (request.flags & kLoading) != 0
+  if (recovering_ || dataset_.dropped()) {
+    // After a sync that failed, the node must be free to follow another master.
+    const std::string_view name = request.command.spec.name;
+    const bool repoints =
+        !recovering_ && !load_.running() && (name == "replicaof" || name == "slaveof");
+    return (request.flags & kLoading) != 0 || repoints
                ? Ok()
                : ErrorText{"LOADING Redis is loading the dataset in memory"};
   }
@@ -145,7 +149,7 @@ void Persistence::EndTurn() {
 void Persistence::Tick() {
   if (stopped_) return;
   aof_.SyncIfDue();
-  if (!reactor_.may_do_chores()) return;
+  if (!reactor_.may_do_chores() || dataset_.dropped()) return;
   aof_.RewriteIfDue();
   saver_.SaveIfDue();
 }
@@ -207,7 +211,7 @@ void Persistence::DropUnkeptPromises() {
 }
 
 Status Persistence::SaveForShutdown(std::optional<bool> save) {
-  if (recovering_) return Ok();
+  if (recovering_ || dataset_.dropped()) return Ok();
   child_.Kill();
   REDOUBT_TRY(aof_.Finish().WithContext("cannot complete the AOF"));
   const bool saves = save.value_or(saver_.has_save_points());
@@ -259,20 +263,52 @@ void Persistence::CancelSnapshot() {
 std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(bool keep_on_disk,
                                                          std::function<void()> on_room,
                                                          Loaded done) {
-  keep_on_disk = keep_on_disk && claims_.CheckRdb().ok();
   const auto finish = [this, done = std::move(done)](IncomingLoad::Outcome& outcome) {
+    load_lacked_room_ = outcome.lacked_room;
     const Status installed = Install(outcome);
     if (!outcome.copy_path.empty()) unlink(outcome.copy_path.c_str());
     if (!installed.ok()) return done(installed);
     done(outcome.snapshot->point);
     PointChanged();
   };
-  const std::string copy_path =
-      keep_on_disk ? TemporaryPath(".", fmt::format("sync-{}", ++loads_started_)) : "";
-  auto load = std::make_unique<IncomingLoad>(reactor_, load_worker_, dataset_.LoadOptions(),
-                                             copy_path, std::move(on_room), finish);
-  cancel_load_ = load->Canceller();
+  const std::string copy_path = keep_on_disk && claims_.CheckRdb().ok()
+                                    ? TemporaryPath(".", fmt::format("sync-{}", ++loads_started_))
+                                    : "";
+  IncomingLoad::Room room{.maxmemory = static_cast<uint64_t>(max_memory_),
+                          .freer = &dataset_.keyspace().freer(),
+                          .drop_first = load_lacked_room_};
+  if (keep_on_disk && dataset_.keyspace().KeyCount() > 0)
+    room.drop_old_data = [this] { DropData(); };
+  auto load =
+      std::make_unique<IncomingLoad>(reactor_, load_worker_, dataset_.LoadOptions(), copy_path,
+                                     std::move(room), std::move(on_room), finish);
+  load_ = load->handle();
   return load;
+}
+
+void Persistence::DropData() {
+  log::Warning(
+      "Dropping the old data from memory, which has no room for the master's beside it. The files "
+      "stay as they are until the full sync has ended");
+  // A child would keep the old pages alive.
+  child_.Kill();
+  if (aof_.enabled()) aof_.Restart();
+  dataset_.Drop();
+  RefreshMark();
+  dispatcher_.SetGuard(Stage::kLoading, this);
+}
+
+void Persistence::GiveUpDroppedData() {
+  if (!dataset_.dropped()) return;
+  log::Warning("This node becomes a master without data, as its full sync never ended");
+  if (claims_.CheckRdb().ok() && FileExists(saver_.path())) {
+    const std::string kept = UnusedPath(saver_.path() + ".replaced");
+    const Status moved = RenameDurably(saver_.path(), kept);
+    log::Warning("{}", moved.ok() ? "Its old snapshot is kept as " + kept : moved.message());
+  }
+  aof_.directory().Disclaim();
+  dataset_.Clear();
+  dispatcher_.SetGuard(Stage::kLoading, nullptr);
 }
 
 Status Persistence::Install(IncomingLoad::Outcome& outcome) {
@@ -280,6 +316,7 @@ Status Persistence::Install(IncomingLoad::Outcome& outcome) {
   if (recovering_) return kStillLoading;
   aof_.Flush();
   REDOUBT_TRY(dataset_.Install(*outcome.snapshot));
+  dispatcher_.SetGuard(Stage::kLoading, nullptr);
   loader_.Count(*outcome.snapshot);
   // Whatever a child is writing is of the old data.
   child_.Kill();

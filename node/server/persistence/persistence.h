@@ -25,7 +25,8 @@ class Shutdown;
 
 // Joins the RDB file and the AOF to the life of the node: start-up, turns, replication, shutdown.
 //
-// Invariant: nothing is saved before the data on the disk has been loaded in full.
+// Invariant: nothing is saved before the data on the disk has been loaded in full, nor while the
+// data is dropped.
 // Thread: the reactor's.
 class Persistence final : private Snapshots, private Guard {
  public:
@@ -58,6 +59,7 @@ class Persistence final : private Snapshots, private Guard {
   bool recovering() const override { return recovering_; }
   std::unique_ptr<IncomingSnapshot> StartLoad(bool keep_on_disk, std::function<void()> on_room,
                                               Loaded done) override;
+  void GiveUpDroppedData() override;
   bool aof_enabled() const override { return recovering_ ? append_only_ : aof_.enabled(); }
   std::optional<uint64_t> SyncedOffset() override;
 
@@ -65,6 +67,7 @@ class Persistence final : private Snapshots, private Guard {
 
   void FollowDirectives(Config& config);
   Status StartSnapshot(Done done, FunctionRef<Status(Done)> start);
+  void DropData();
   Status Install(IncomingLoad::Outcome& outcome);
   void KeepAsRdbFile(const std::string& copy_path);
   void Tick();
@@ -80,6 +83,7 @@ class Persistence final : private Snapshots, private Guard {
   Dispatcher& dispatcher_;
   const bool& append_only_;
   const std::string& single_aof_path_;
+  const int64_t& max_memory_;
 
   DataClaims claims_;
   Dataset dataset_;
@@ -98,7 +102,8 @@ class Persistence final : private Snapshots, private Guard {
   Done snapshot_done_;  // Replication's, while its child runs.
   bool flushed_all_ = false;
   uint64_t loads_started_ = 0;
-  std::function<void()> cancel_load_;
+  IncomingLoad::Handle load_;
+  bool load_lacked_room_ = false;
   Worker load_worker_{"snapshot-load"};
   Timer ticker_;
 };

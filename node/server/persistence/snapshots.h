@@ -45,7 +45,7 @@ class ReplicationObserver {
   // Once, when start-up has loaded the data.
   virtual void OnRecovered(const Recovery& recovery) = 0;
   // The data has left memory to make room for a full sync. Point() must now have no value.
-  virtual void OnDataDropped() {}
+  virtual void OnDataDropped() = 0;
   // The node began, or ceased, to refuse writes because of its disk.
   virtual void OnDiskFailed(bool failed) = 0;
   // SyncedOffset() may have moved.
@@ -115,7 +115,7 @@ class Snapshots {
 
   // The node becomes a master. If its data was dropped, it goes on empty, and the old files are
   // set aside.
-  virtual void GiveUpDroppedData() {}
+  virtual void GiveUpDroppedData() = 0;
 
   virtual bool aof_enabled() const = 0;
   // The Offset() up to which the AOF is fsynced; nothing while it is off or awaits its first
