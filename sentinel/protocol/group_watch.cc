@@ -254,6 +254,7 @@ void GroupWatch::RefreshLeads() {
 }
 
 void GroupWatch::Step(bool leading, const Peer* leader, bool wants_introductions) {
+  if (leader != nullptr && Contains(leader->hello.port_doubted(), name())) DoubtMastersPort();
   if (endpoint_.Due(ping_at_)) {
     RefreshLeads();
     endpoint_.Beat(ping_at_, group().removed() ? Seconds(1) : PingInterval());

@@ -79,13 +79,15 @@ class GroupWatch {
   bool ObjectivelyDown() const { return DownVotes() >= group().settings().quorum(); }
   // For the leader: the master has just answered it, and so has a majority of the voters.
   bool MasterIsInTouch() const;
-  // For the leader: the master's RESP port has taken a connection after that time, or the
-  // sentinels have had time enough to fail it over. Otherwise this knocks.
-  bool MastersPortIsSettled(MonoTime since);
+  // For the leader, over and over while it wants to know: has the master's RESP port taken new
+  // connections from so many sentinels that no quorum will find it dead? The leader's own say is
+  // not enough, as it may be on the master's host. Also true once they have had time to fail it
+  // over.
+  bool MastersPortIsSettled();
 
   bool refused() const;
   void AddProblems(std::vector<std::string>& problems) const;
-  void Fill(v1::Hello& hello) const;
+  void Fill(v1::Hello& hello, bool leading) const;
 
  private:
   // How long an address, a stranger or a refusal is remembered after it was last mentioned.
@@ -101,6 +103,9 @@ class GroupWatch {
   Lead* AddLead(const v1::Address& address, Duration lifetime);
   void RefreshLeads();
   void CheckPorts(bool leading);
+  void DoubtMastersPort();
+  bool DoubtsMastersPort() const;
+  bool MastersPortIsOpen() const;
   void PingAll(bool leading, const Peer* leader, bool wants_introductions);
   void Ping(const v1::Address& address, const Contact* contact, bool for_leader,
             bool introductions);
@@ -117,6 +122,8 @@ class GroupWatch {
   std::vector<Lead> leads_;
   MonoTime ping_at_ = kLongAgo;
   MonoTime excused_until_ = kLongAgo;
+  MonoTime port_doubted_since_ = kLongAgo;
+  MonoTime port_doubted_at_ = kLongAgo;
   uint64_t probe_serial_ = 0;
   uint64_t served_epoch_ = 0;
   uint64_t sync_version_ = 0;  // The earliest version seen since the group last became `sync`.

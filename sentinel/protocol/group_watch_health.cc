@@ -10,6 +10,8 @@ constexpr Millis kVoterAnswersWithin{150};  // Three heartbeats.
 constexpr Millis kRecoverFromStall{100};
 // A lost SYN is sent again only after a second.
 constexpr Millis kShortestDataPortTimeout{1500};
+// The master repeats its request, and the leader its greeting, well within this.
+constexpr Millis kDoubtLasts{300};
 
 }  // namespace
 
@@ -32,6 +34,7 @@ void GroupWatch::CheckPorts(bool leading) {
 }
 
 void GroupWatch::OnKnocked(const v1::Address& address) {
+  if (DoubtsMastersPort() && !MastersPortIsOpen()) peers_.GreetNow();
   for (const v1::Member& member : group().members()) {
     if (!SameAddress(member.address(), address)) continue;
     contacts_[member.id()].data_port.OnKnocked(endpoint_.now());
@@ -121,16 +124,36 @@ bool GroupWatch::MasterIsInTouch() const {
          endpoint_.Since(master->answered_at) <= PingInterval() * 3 / 2;
 }
 
-bool GroupWatch::MastersPortIsSettled(MonoTime since) {
-  Contact& master = contacts_[group().master().id()];
-  if (master.unreached || master.data_port.open_at() >= since) return true;
-  const Duration unanswered = master.data_port.UnansweredFor(endpoint_.now());
-  if (unanswered == Duration::zero()) {
-    master.data_port.KnockSoon();
-    PingNow();
+void GroupWatch::DoubtMastersPort() {
+  const bool begins = !DoubtsMastersPort();
+  port_doubted_at_ = endpoint_.now();
+  if (!begins || !contacts_.contains(group().master().id())) return;
+  port_doubted_since_ = endpoint_.now();
+  contacts_[group().master().id()].data_port.KnockSoon();
+  PingNow();
+  peers_.GreetNow();
+}
+
+bool GroupWatch::DoubtsMastersPort() const {
+  return endpoint_.Since(port_doubted_at_) < kDoubtLasts;
+}
+
+bool GroupWatch::MastersPortIsOpen() const {
+  const Contact* master = Find(group().master().id());
+  return DoubtsMastersPort() && master != nullptr &&
+         master->data_port.open_at() >= port_doubted_since_;
+}
+
+bool GroupWatch::MastersPortIsSettled() {
+  DoubtMastersPort();
+  uint32_t unsure = MastersPortIsOpen() ? 0 : 1;
+  for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
+    if (!peers_.IsUp(voter.id())) continue;
+    const Peer& peer = *peers_.Find(voter.id());
+    if (peer.hello_at < port_doubted_since_ || !Contains(peer.hello.port_open(), name())) ++unsure;
   }
-  // The others began to knock up to one interval later, and their votes have to get here.
-  return unanswered > DataPortTimeout() + DataPort::kCheckInterval + 2 * kHelloInterval;
+  return unsure < group().settings().quorum() || ObjectivelyDown() ||
+         endpoint_.Since(port_doubted_since_) > DataPortTimeout() + 3 * kHelloInterval;
 }
 
 bool GroupWatch::IsShunned(uint64_t member) const {
@@ -144,7 +167,9 @@ bool GroupWatch::IsShunned(uint64_t member) const {
   return votes >= group().settings().quorum();
 }
 
-void GroupWatch::Fill(v1::Hello& hello) const {
+void GroupWatch::Fill(v1::Hello& hello, bool leading) const {
+  if (leading && DoubtsMastersPort()) hello.add_port_doubted(name());
+  if (!leading && MastersPortIsOpen()) hello.add_port_open(name());
   for (const v1::Member& member : group().members()) {
     if (Find(member.id())->unreached) hello.add_unreached(member.id());
     if (Find(member.id())->unusable) hello.add_unusable(member.id());

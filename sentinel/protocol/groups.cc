@@ -101,6 +101,9 @@ void Groups::Watch(WatchedGroup* only) {
     });
   };
   if (only != nullptr) return watch(*only);
+  if (leader != nullptr) {
+    for (const std::string& name : leader->hello.port_doubted()) Wake(name);
+  }
   for (auto& [name, group] : groups_) {
     if (endpoint_.Due(group->wake_at)) watch(*group);
   }
@@ -218,7 +221,7 @@ void Groups::Fill(v1::Hello& hello) const {
   for (const auto& [name, group] : groups_) {
     if (!group->visible) continue;
     if (group->watch.refused()) hello.add_refused(name);
-    group->watch.Fill(hello);
+    group->watch.Fill(hello, consensus_.leading());
     if (group->watch.VotesDown()) {
       v1::Hello::Down& down = *hello.add_down();
       down.set_group(name);

@@ -203,10 +203,11 @@ std::optional<v1::Group> Steward::ApplyChangeSet() {
 // they were dropped, none could replace it. So the request is ignored until the master is seen to
 // be well; such a master asks again.
 bool Steward::MayLeaveMasterAlone() {
-  constexpr Millis kAsksAgainWithin{500};
-  if (endpoint_.Since(alone_asked_at_) > kAsksAgainWithin) alone_asked_since_ = endpoint_.now();
-  alone_asked_at_ = endpoint_.now();
-  return watch_.MasterIsInTouch() && watch_.MastersPortIsSettled(alone_asked_since_);
+  if (!watch_.MasterIsInTouch()) return false;
+  const bool replaceable = std::ranges::any_of(group_.in_sync(), [&](const v1::Process& process) {
+    return process.id() != group_.master().id() && watch_.IsUp(process.id());
+  });
+  return !replaceable || watch_.MastersPortIsSettled();
 }
 
 void Steward::RepointStockReplicas() {

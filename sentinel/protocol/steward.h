@@ -61,9 +61,6 @@ class Steward {
   std::optional<FailoverRound> round_;
   std::optional<Order> order_;
   std::optional<v1::ChangeSet> change_;
-  // When the master began to ask, and last asked, to be left alone in the set.
-  MonoTime alone_asked_since_ = kLongAgo;
-  MonoTime alone_asked_at_ = kLongAgo;
   std::map<uint64_t, v1::Stopped> farewells_;  // By id; those that are owed an answer.
   MonoTime repoint_at_ = kLongAgo;
   std::string waiting_for_;

@@ -83,6 +83,24 @@ TEST(BlockedPorts, AMasterWhoseRespPortIsDeadIsReplacedAndDropsNoLastReplica) {
               Contains(HasSubstr("answers on 11379 but not on 6379")));
 }
 
+TEST(BlockedPorts, ALeaderOnTheMastersHostDoesNotVouchForItsPort) {
+  Story story({.nodes = 2, .sync = true});
+  SimNode& master = story.AwaitHealthy();
+  for (const Host* host : story.world().hosts()) {
+    if (host != story.Leader()) story.world().Cut(*host, master, Plane::kData);
+  }
+  master.Submit(story.oracle().NewWrite());
+  EXPECT_TRUE(story.world().RunUntil([&] { return story.node('b').serving(); }, Seconds(3)));
+}
+
+TEST(BlockedPorts, TheLastReplicaOfAHealthyMasterIsDroppedWithinItsLease) {
+  Story story({.nodes = 2, .sync = true});
+  SimNode& master = story.AwaitHealthy();
+  story.world().Cut(master, story.node('b'), Plane::kData);
+  EXPECT_LT(ToMillis(story.Outage(story.Follower())), 450);
+  EXPECT_EQ(story.Master(), &master);
+}
+
 TEST(BlockedPorts, ADeadControlPortIsNamed) {
   Story story({});
   story.AwaitHealthy();
