@@ -1,6 +1,7 @@
 #include "deploy/ctl/sentinel_client.h"
 
 #include "common/net/dialer.h"
+#include "deploy/ctl/node_client.h"
 #include "proto/parsing.h"
 #include "proto/protocol.h"
 #include "proto/transport/rpc.h"
@@ -108,6 +109,14 @@ Outcome SentinelClient::CallAny(Call& call) const {
     if (call.sent && !call.repeatable) {
       return {ExitCode::kUnreachable, causes + "the command may or may not have taken effect"};
     }
+  }
+  const Nodes by_resp({}, /*guessed=*/false, tls_, timeout_);
+  for (const v1::Address& sentinel : sentinels_) {
+    if (call.sent || !by_resp.Answers(FormatAddress(sentinel))) continue;
+    return {ExitCode::kUnreachable,
+            fmt::format("{}{} answers on {} but not on {}: open that port, or name its control "
+                        "port as HOST:PORT@CONTROL-PORT",
+                        causes, FormatAddress(sentinel), sentinel.port(), sentinel.control_port())};
   }
   return {ExitCode::kUnreachable,
           causes + "--sentinel names another, and --tls must match its tls-replication"};

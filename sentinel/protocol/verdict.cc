@@ -142,12 +142,12 @@ Obstacle TooFewSentinels(const Topology& topology, uint32_t usable, uint32_t nee
   return obstacle;
 }
 
-// The view counts those that are up and not refused, and this sentinel even if it has no vote. It
-// does not say who is refused, so one with two faults may be taken off twice.
+// The view counts those that are up, can save and are not refused, and this sentinel even if it has
+// no vote. It does not say who is refused, so one with two faults may be taken off twice.
 uint32_t CountUsable(const Topology& topology, const GroupView& group) {
   const auto useless = std::ranges::count_if(topology.sentinels, [&](const SentinelView& one) {
     const bool joining = !one.voter && topology.ensemble != 0;
-    return !one.down && (joining || one.cannot_save || one.unheard_by_leader);
+    return !one.down && !one.cannot_save && (joining || one.unheard_by_leader);
   });
   return group.usable_sentinels - std::min<uint32_t>(group.usable_sentinels, useless);
 }
