@@ -232,6 +232,7 @@ class SentinelMachine::Parts {
     consensus_.Step();
     if (scope.all) StepMembership();
     if (scope.all) MakeWayIfBlind();
+    if (scope.all) TryTheDisk();
     do {
       if (Sync()) scope = kEverything;
       if (scope.all || scope.group != nullptr) groups_.Watch(scope.group);
@@ -241,6 +242,13 @@ class SentinelMachine::Parts {
       }
     } while ((consensus_.CanPropose() && Govern(scope)) || synced_ != Generation());
     peers_.Step(consensus_.leader() != 0, [&](v1::Hello& hello) { Fill(hello); });
+  }
+
+  void TryTheDisk() {
+    const std::optional<Duration>& interval = config_.trial_save_interval;
+    if (!interval || !endpoint_.Due(disk_tried_at_ + *interval)) return;
+    disk_tried_at_ = endpoint_.now();
+    endpoint_.Persist();
   }
 
   // True if it proposed a change.
@@ -381,6 +389,7 @@ class SentinelMachine::Parts {
   LocalMonitors local_;
   uint64_t synced_ = 0;
   MonoTime sighted_at_ = kLongAgo;
+  MonoTime disk_tried_at_ = endpoint_.now();
   std::set<uint64_t> voters_;
   std::set<std::string> monitored_here_;
   std::vector<std::string> logged_problems_;

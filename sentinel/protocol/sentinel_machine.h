@@ -38,6 +38,9 @@ struct SentinelConfig {
   std::vector<MonitorConfig> monitors;
   uint64_t seed = 0;  // Securely random: ids and election jitter come from it.
   StateOrigin origin = StateOrigin::kSameFile;  // Of the state file.
+  // How often the state is saved even if it has not changed. A quiet ensemble may not save for
+  // months, and would otherwise learn of a full or slow disk only when a failover needs it.
+  std::optional<Duration> trial_save_interval;
 };
 
 class SentinelMachine {

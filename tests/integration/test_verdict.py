@@ -202,3 +202,16 @@ def test_a_sentinels_slow_or_full_disk_is_named(fleet):
     await_finding(group, "quorum", "no quorum to spare")
     assert "problems" not in findings(group, "--ignore", "backlog")
     assert group.ctl("status").returncode == 3
+
+
+def test_a_sentinel_finds_its_disk_full_before_a_failover_needs_it(fleet):
+    group = observed_group(fleet, nodes=2, sentinels=1)
+    sentinel = group.sentinels[0]
+    disk = UnreliableDisk(sentinel)
+    group.start()
+    wait_until(lambda: gauge(sentinel, "can_fail_over") == 1)
+    disk.begin("full")
+    wait_until(lambda: gauge(sentinel, "can_fail_over") == 0, interval=0.2)
+    assert ckquorum(sentinel).startswith("NOQUORUM")
+    disk.end("full")
+    wait_until(lambda: gauge(sentinel, "can_fail_over") == 1)

@@ -349,7 +349,8 @@ SentinelConfig ProtocolConfig(const SentinelOptions& options) {
           options.announce_ip.empty() ? OnlyBoundAddress(options.bind) : options.announce_ip,
           mapped ? options.announce_port : options.port_in_group(), control_port),
       .peers = options.peers,
-      .monitors = options.monitors};
+      .monitors = options.monitors,
+      .trial_save_interval = Seconds(10)};
   SecureRandomBytes(&config.seed, sizeof config.seed);
   return config;
 }
