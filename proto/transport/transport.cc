@@ -113,7 +113,6 @@ class Transport::Streams {
 
   Status Screen(const Caller& caller) const {
     if (MayListen(caller)) return Ok();
-    if (!options_.screen && !caller.login.password.empty()) return Ok();
     return options_.screen ? options_.screen(caller) : options_.admit(caller, v1::Envelope());
   }
 

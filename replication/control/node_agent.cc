@@ -47,6 +47,7 @@ class NodeAgent::Machine {
   const v1::NodeState& initial_state() const { return initial_state_; }
   MonoTime wake_at() const { return endpoint_.wake_at(); }
   const Assignment& assignment() const { return role_.assignment(); }
+  const v1::Group& group() const { return role_.group(); }
 
  private:
   using Superseded = google::protobuf::RepeatedField<uint64_t>;
@@ -274,5 +275,7 @@ agent::Effects NodeAgent::On(MonoTime now, const agent::Refused& refusal) {
 MonoTime NodeAgent::wake_at() const { return machine_->wake_at(); }
 
 const Assignment& NodeAgent::assignment() const { return machine_->assignment(); }
+
+const v1::Group& NodeAgent::group() const { return machine_->group(); }
 
 }  // namespace redoubt

@@ -105,6 +105,8 @@ class NodeAgent {
 
   MonoTime wake_at() const;
   const Assignment& assignment() const;
+  // The latest committed copy that it has.
+  const v1::Group& group() const;
 
  private:
   class Machine;

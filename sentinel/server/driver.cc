@@ -52,6 +52,8 @@ Result<std::unique_ptr<Driver>> Driver::Open(Reactor& reactor, const SentinelOpt
       .bind = options.bind,
       .port = options.control_port,
       .tls = options.tls_between_servers(),
+      .welcome = std::bind_front(&Driver::Welcome, driver),
+      .screen = std::bind_front(&Driver::ScreenSender, driver),
       .admit = std::bind_front(&Driver::AdmitSender, driver),
       .login = std::bind_front(&Driver::LoginFor, driver),
       .on_envelope = [driver](const v1::Envelope& envelope) { driver->Feed(envelope); },
@@ -88,6 +90,26 @@ Status Driver::Admit(const Caller& caller, std::string_view command) const {
 void Driver::OnUsersChanged() {
   transport_->ReviewCallers();
   for (SentinelObserver* observer : observers_) observer->OnUsersChanged();
+}
+
+// Protected mode does not keep out a node that knows its group's password.
+Status Driver::Welcome(const Caller& caller) const {
+  Status welcome = CheckProtectedMode(caller, options_.users, options_.protected_mode);
+  if (welcome.ok()) return welcome;
+  for (const GroupView& group : machine_.topology().groups) {
+    if (!GroupLogin(group.name).password.empty()) return Ok();
+  }
+  return welcome;
+}
+
+// Only an envelope says which group a node is of, so here the password of any group will do.
+Status Driver::ScreenSender(const Caller& caller) const {
+  Status admitted = AdmitSender(caller, v1::Envelope());
+  if (admitted.ok() || caller.login.password.empty()) return admitted;
+  for (const GroupView& group : machine_.topology().groups) {
+    if (EqualsConstantTime(caller.login.password, GroupLogin(group.name).password)) return Ok();
+  }
+  return admitted;
 }
 
 // A node does not know the sentinels' password, so its group's will do. A node without a password

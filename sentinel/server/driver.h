@@ -58,6 +58,8 @@ class Driver {
   Driver(Reactor& reactor, const SentinelOptions& options, SentinelConfig config,
          const v1::SentinelState& stored);
 
+  Status Welcome(const Caller& caller) const;
+  Status ScreenSender(const Caller& caller) const;
   Status AdmitSender(const Caller& caller, const v1::Envelope& envelope) const;
   Login LoginFor(const Send& send) const;
 

@@ -62,7 +62,8 @@ class Prober::Target {
       : prober_(prober),
         group_(std::move(group)),
         address_(std::move(address)),
-        dialer_(prober.reactor_, address_.host(), static_cast<int>(address_.port())),
+        dialer_(prober.reactor_, address_.host(), static_cast<int>(address_.port()),
+                Redialer::Pace::kBackOff),
         knocker_(prober.reactor_, address_.host(), static_cast<int>(address_.port())) {}
   ~Target() { Disconnect(); }
 

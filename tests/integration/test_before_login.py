@@ -6,11 +6,12 @@ import re
 import resource
 import select
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import DEADLINE, control, encode, wait_until
+from harness import DEADLINE, control, encode, redoubt_binary, wait_until
 from harness.control import CONTINUATION, GREETING, HEADERS, frame, header, header_frames
 from harness.group import Group
 from harness.tls import Authority
@@ -168,6 +169,27 @@ def test_a_header_without_end_takes_no_memory(fleet, kind):
         for _ in range(64 * MEGABYTE // control.MAX_FRAME):
             caller.sendall(frame(CONTINUATION, bytes(control.MAX_FRAME), 0, 1))
     assert peak_memory(server) - before < 16 * MEGABYTE
+
+
+def test_protected_mode_refuses_a_control_connection_at_accept(fleet, network):
+    (host,) = network.add_hosts(1)
+    node = fleet.node(start=False, bind="0.0.0.0", loglevel="verbose").start()
+    sentinel = fleet.sentinel("", bind="0.0.0.0", protected_mode=True)
+    for server in (node, sentinel):
+        with host.inside():
+            caller = socket.create_connection(("10.77.0.254", server.control_port), DEADLINE)
+        with caller:
+            assert control.read_to_end(caller) == b""
+    asked = subprocess.run([*host.prefix, redoubt_binary("redoubtctl"), "-s",
+                            f"10.77.0.254:{sentinel.port}", "status"], capture_output=True)
+    assert asked.returncode == 6 and b"protected mode" in asked.stderr
+
+    # Its headers are not even decoded.
+    with host.inside():
+        caller = socket.create_connection(("10.77.0.254", node.control_port), DEADLINE)
+    with caller:
+        caller.sendall(BAD_STARTS["an unknown index"])
+        node.wait_for_log(f"Refused a control call from {host.ip}: protected mode")
 
 
 def test_a_unix_socket_takes_no_connection_before_it_has_its_permissions(fleet):

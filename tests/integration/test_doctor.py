@@ -76,16 +76,16 @@ def test_what_only_a_failover_would_reveal(fleet):
     await_clean_bill(group, *login)
 
     # Only the master knows the user as whom the first replica logs in.
-    rules = ("ACL", "SETUSER", "copier", "on", ">copy", "+psync", "+replconf")
-    master(*rules, "+replicaof")
+    rules = ("ACL", "SETUSER", "copier", "on", ">copy", "+psync")
+    master(*rules, "+replconf")
     first("CONFIG", "SET", "masteruser", "copier", "masterauth", "copy")
     gap = f"{first.address} could not replicate from {second.address}"
     await_finding(group, "credentials", gap + ": WRONGPASS", *login)
     await_finding(group, "users", "missing or differ: copier", *login)
     second(*rules)
-    await_finding(group, "credentials", gap + ": the user copier lacks +replicaof", *login)
+    await_finding(group, "credentials", gap + ": the user copier lacks +replconf", *login)
     for node in (first, second):
-        node(*rules, "+replicaof")
+        node(*rules, "+replconf")
     await_clean_bill(group, *login)
 
     second("CONFIG", "SET", "maxmemory", "1gb", "min-replicas-to-write", 2)

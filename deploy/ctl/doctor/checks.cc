@@ -87,7 +87,7 @@ void CheckCredentials(const Survey& /*survey*/, const GroupFacts& group, Finding
                      fmt::format("{} could not replicate from {}: {}", node.address(),
                                  Listed(addresses), cause),
                      "Give every node, the master too, the same 'masteruser' and 'masterauth', "
-                     "and allow that user +psync +replconf +replicaof on each"});
+                     "and allow that user +psync +replconf +ping on each"});
     }
   }
 }

@@ -79,9 +79,6 @@ Status TryReplication(const NodeFacts& replica, NodeClient& stranger, NodeClient
   std::string lacking;
   if (denied({"PSYNC", "?", "-1"})) lacking += " +psync";
   if (denied({"REPLCONF"})) lacking += " +replconf";
-  if (denied({"REPLICAOF", "no", "one"}) && denied({"SLAVEOF", "no", "one"})) {
-    lacking += " +replicaof";
-  }
   return lacking.empty() ? Ok() : Error("the user {} lacks{}", user, lacking);
 }
 

@@ -108,6 +108,13 @@ class ControlThread::Driver {
     transport.admit = [this](const Caller& caller, const v1::Envelope&) {
       return options_.credentials.admit(caller);
     };
+    transport.welcome = [this](const Caller& caller) {
+      return options_.credentials.welcome(caller);
+    };
+    transport.may_listen = [this](const Caller& caller) {
+      return options_.credentials.may_listen(caller);
+    };
+    transport.address_member = std::bind_front(&Driver::AddressMember, this);
     transport.login = [this](const Send& send) {
       return send.to_sentinel ? options_.credentials.to_sentinels : options_.credentials.to_nodes;
     };
@@ -117,6 +124,17 @@ class ControlThread::Driver {
     REDOUBT_TRY(WriteStateFile(state_path_.path, agent_.InitialState()));
     ScheduleTick();
     return Ok();
+  }
+
+  std::optional<v1::Envelope> AddressMember(uint64_t id) const {
+    const v1::Member* member = FindMember(agent_.group(), id);
+    if (member == nullptr || id == agent_.assignment().self.id) return std::nullopt;
+    v1::Envelope envelope;
+    envelope.set_format(kProtocolFormat);
+    envelope.set_from_id(agent_.assignment().self.id);
+    envelope.set_group(agent_.group().name());
+    *envelope.mutable_to() = member->address();
+    return envelope;
   }
 
   void ScheduleTick() {

@@ -29,7 +29,10 @@ class ControlThread {
  public:
   // Values, not references: they cross threads.
   struct Credentials {
+    // See TransportOptions.
+    std::function<Status(const Caller&)> welcome;
     std::function<Status(const Caller&)> admit;
+    std::function<bool(const Caller&)> may_listen;
     Login to_nodes;
     Login to_sentinels;
     SharedTls tls;

@@ -102,17 +102,30 @@ ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) co
   const std::string& own = config_.Text("requirepass");
   const std::string& masters = config_.Text("masterauth");
   const SharedTls& tls = role_.directives().settings().tls;
-  const auto admit = [users, closed = tls == nullptr && config_.Integer("port") == 0,
-                      guarded = config_.Flag("protected-mode")](const Caller& caller) {
+  const bool guarded = config_.Flag("protected-mode");
+  const auto copy = std::make_shared<const AclUsers>(users);
+  const auto check = [copy, guarded, closed = tls == nullptr && config_.Integer("port") == 0](
+                         const Caller& caller, std::string_view command) {
     if (closed) return Error("this node takes no more calls in plain text");
-    // Even a node's message carries the group's record, which can change our role.
-    if (CheckAccess(caller, users, guarded, "replicaof").ok()) return Ok();
-    return CheckAccess(caller, users, guarded, "slaveof");
+    return CheckAccess(caller, *copy, guarded, command);
   };
+  const auto welcome = [copy, guarded](const Caller& caller) {
+    return CheckProtectedMode(caller, *copy, guarded);
+  };
+  // Even a node's message carries the group's record, which can change our role.
+  const auto admit = [check](const Caller& caller) {
+    return check(caller, "replicaof").ok() ? Ok() : check(caller, "slaveof");
+  };
+  const auto may_listen = [check](const Caller& caller) { return check(caller, "psync").ok(); };
   const Login to_nodes{config_.Text("masteruser"), masters.empty() ? own : masters};
   Login to_sentinels{"", config_.Text("sentinel-pass")};
   if (to_sentinels.password.empty()) to_sentinels = own.empty() ? to_nodes : Login{"", own};
-  return {.admit = admit, .to_nodes = to_nodes, .to_sentinels = to_sentinels, .tls = tls};
+  return {.welcome = welcome,
+          .admit = admit,
+          .may_listen = may_listen,
+          .to_nodes = to_nodes,
+          .to_sentinels = to_sentinels,
+          .tls = tls};
 }
 
 void Membership::OnRecovered(const Recovery& recovery) {
