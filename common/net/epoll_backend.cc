@@ -1,5 +1,6 @@
 // epoll in phases: read every ready socket, and later write to every one that has output.
 #include <sys/epoll.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 
 #include <array>
@@ -17,7 +18,9 @@ constexpr size_t kArenaBytes = 4 << 20;
 
 class EpollBackend : public SocketBackend {
  public:
-  EpollBackend(Reactor& reactor, Fd epoll) : SocketBackend(reactor), epoll_(std::move(epoll)) {}
+  EpollBackend(Reactor& reactor, Fd epoll, void* arena)
+      : SocketBackend(reactor), epoll_(std::move(epoll)), arena_(static_cast<char*>(arena)) {}
+  ~EpollBackend() override { munmap(arena_, kArenaBytes); }
 
   std::string_view name() const override { return "epoll"; }
   int descriptor() const override { return epoll_.get(); }
@@ -70,7 +73,7 @@ class EpollBackend : public SocketBackend {
   void Read(Connection& connection) {
     // The socket stays ready, and epoll puts it first next time.
     if (arena_used_ + kReadBytes > kArenaBytes) return;
-    char* const into = arena_.get() + arena_used_;
+    char* const into = arena_ + arena_used_;
     const ssize_t got = recv(connection.fd(), into, kReadBytes, MSG_DONTWAIT);
     if (got > 0) {
       arena_used_ += got;
@@ -96,7 +99,7 @@ class EpollBackend : public SocketBackend {
   Fd epoll_;
   std::vector<uint8_t> interest_;  // By descriptor.
   std::array<epoll_event, kEventsPerTurn> events_{};
-  std::unique_ptr<char[]> arena_ = std::make_unique_for_overwrite<char[]>(kArenaBytes);
+  char* const arena_;
   size_t arena_used_ = 0;
 };
 
@@ -105,7 +108,12 @@ class EpollBackend : public SocketBackend {
 Result<std::unique_ptr<SocketBackend>> MakeEpollBackend(Reactor& reactor) {
   Fd epoll(epoll_create1(EPOLL_CLOEXEC));
   if (!epoll.valid()) return ErrnoError("cannot create an epoll instance");
-  return std::make_unique<EpollBackend>(reactor, std::move(epoll));
+  // Mapped, since most of it is never touched. From the allocator, all of every reactor's arena
+  // would count against `maxmemory`.
+  void* const arena =
+      mmap(nullptr, kArenaBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (arena == MAP_FAILED) return ErrnoError("cannot map a receive buffer");
+  return std::make_unique<EpollBackend>(reactor, std::move(epoll), arena);
 }
 
 }  // namespace redoubt

@@ -27,6 +27,11 @@ def test_the_default_backlog_displaces_no_data(fleet):
     wait_until(lambda: used(master) < 16 * MEGABYTE)
 
 
+def test_idle_receive_buffers_displace_no_data(fleet):
+    node = fleet.node(io_backend="epoll", io_threads=4, metrics_port=fleet.free_port())
+    assert used(node) < 4 * MEGABYTE
+
+
 def test_a_members_backlog_follows_maxmemory_and_its_excess_does_not_count(fleet):
     client = Group(fleet, nodes=1, sentinels=1).start().master().connect()
     for maxmemory, backlog in ("16mb", 1), ("256mb", 4):
