@@ -139,7 +139,7 @@ def dropped_member(group):
     master.connect().pipeline([("SET", key, "x" * 10_000) for key in range(2000)])
     wait_for_catch_up(master, *group.replicas())
     replica("SAVE")
-    replica("CONFIG", "SET", "maxmemory", int(1.25 * used(replica)), "key-load-delay", 100_000)
+    replica("CONFIG", "SET", "maxmemory", "30mb", "key-load-delay", 100_000)
     replica.pause()
     master("CLIENT", "KILL", "TYPE", "replica")
     master("DEBUG", "CHANGE-REPL-ID")

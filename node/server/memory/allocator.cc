@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <chrono>
+#include <thread>
 
 #include "common/file.h"
 #include "common/numbers.h"
@@ -24,6 +26,7 @@ AllocatorTotals MemoryMeter::Refresh() { return {used(), used(), ResidentBytes()
 std::string_view AllocatorName() { return "sanitizer"; }
 std::string AllocatorReport() { return "Stats not supported for the current allocator"; }
 void PurgeAllocator() {}
+void PurgeAllocatorFully() {}
 void SetBackgroundPurging(bool) {}
 
 #else
@@ -82,6 +85,21 @@ std::string AllocatorReport() {
 
 void PurgeAllocator() {
   mallctl(fmt::format("arena.{}.purge", MALLCTL_ARENAS_ALL).c_str(), nullptr, nullptr, nullptr, 0);
+}
+
+// A purge passes over any arena in which the allocator's own thread is purging a few pages.
+void PurgeAllocatorFully() {
+  constexpr int kMostTries = 1000;
+  constexpr size_t kNegligibleBytes = 1 << 20;
+  const std::string unused_pages = fmt::format("stats.arenas.{}.pdirty", MALLCTL_ARENAS_ALL);
+  for (int tries = 0; tries < kMostTries; ++tries) {
+    PurgeAllocator();
+    WriteControl<uint64_t>("epoch", 1);
+    if (ReadControl<size_t>(unused_pages.c_str()) * ReadControl<size_t>("arenas.page") <
+        kNegligibleBytes)
+      return;
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
 }
 
 void SetBackgroundPurging(bool on) { WriteControl("background_thread", on); }

@@ -36,6 +36,8 @@ std::string_view AllocatorName();
 std::string AllocatorReport();
 // Gives unused pages back to the system now.
 void PurgeAllocator();
+// The same, but it makes sure, which may take seconds. Not for the reactor.
+void PurgeAllocatorFully();
 // Whether a thread of the allocator's does that over time, in place of those that allocate.
 void SetBackgroundPurging(bool on);
 

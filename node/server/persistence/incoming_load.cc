@@ -141,7 +141,7 @@ class IncomingLoad::Channel final : public ByteSource,
     if (!dropped_) return kLoadCancelled;
     lock.unlock();
     room_.freer->Drain();
-    PurgeAllocator();
+    PurgeAllocatorFully();
     return Ok();
   }
 
