@@ -23,7 +23,6 @@ def run_storm(*args):
     ("group", 1, "always", "ordeals"), ("cluster", 1, "everysec", "faults")])
 def test_sync_keeps_its_promises_under_every_fault(deployment, seed, persistence, kinds):
     names = {"faults": storm.FAULTS, "ordeals": storm.ORDEALS}[kinds]
-    names = [name for name in names if name != "dead-port"]
     result = run_storm(deployment, "--seeds", seed, "--persistence", persistence,
                        "--count", len(names), "--faults", *names)
     assert result.returncode == 0, result.stdout

@@ -22,12 +22,18 @@ def test_a_replica_that_only_the_leader_cannot_reach_takes_over(fleet, network):
         assert group.master(other_than=old) is replica
 
 
-@pytest.mark.parametrize("durability", ["async", "sync"])
-def test_a_master_with_only_its_control_port_left_is_replaced(fleet, network, durability):
+@pytest.mark.parametrize("durability, spared", [
+    ("async", "nobody"), ("sync", "nobody"), ("sync", "the leader")])
+def test_a_master_with_only_its_control_port_left_is_replaced(fleet, network, durability, spared):
     group = spread_group(fleet, network, down_after=1000, durability=durability).start()
     old, replica = group.nodes
     assert old.connect().pipeline([("SET", "k", "v"), ("WAIT", 1, 0)]) == ["OK", 1]
-    with network.dropping(network.routes_of(network.host_of(old)), ports=[old.port]):
+    # A sentinel on the master's own host is spared by its firewall.
+    near = network.host_of(group.leader()) if spared == "the leader" else None
+    routes = [route for route in network.routes_of(network.host_of(old)) if near not in route]
+    with network.dropping(routes, ports=[old.port]):
+        # A write that cannot reach the replica gives the master a reason to drop it.
+        old.connect().send("SET", "in flight", 1)
         assert group.master(other_than=old) is replica
         wait_for_writes(replica)
         assert replica("GET", "k") == b"v"
