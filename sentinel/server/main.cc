@@ -80,7 +80,7 @@ Status Serve(SentinelOptions& options) {
   AddChangeCommands(front, *driver, options, overrides);
   AccessCommands access(front, *driver, options, overrides);
   InfoCache info_cache(*reactor, front, *driver, options.tls_between_servers());
-  AddServerCommands(front, {*reactor, options, machine, hosts, scripts});
+  AddServerCommands(front, {*reactor, options, machine, hosts, scripts, *driver});
   REDOUBT_TRY(front.Listen());
   REDOUBT_TRY_ASSIGN(const auto site, OpenSentinelSite(*reactor, options, *driver, events));
 

@@ -61,8 +61,13 @@ uint64_t PrivateDirtyBytes() {
 }  // namespace
 
 ChildProcess::ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info,
-                           LatencyMonitor& latency, std::function<void()> on_ended)
-    : reactor_(reactor), keyspace_(keyspace), latency_(latency), on_ended_(std::move(on_ended)) {
+                           LatencyMonitor& latency, std::function<void(bool begins)> on_fork,
+                           std::function<void()> on_ended)
+    : reactor_(reactor),
+      keyspace_(keyspace),
+      latency_(latency),
+      on_fork_(std::move(on_fork)),
+      on_ended_(std::move(on_ended)) {
   void* const page =
       mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   REDOUBT_CHECK(page != MAP_FAILED);
@@ -93,11 +98,15 @@ Status ChildProcess::Start(Purpose purpose, int kept_fd, Job job, Done done) {
   new (shared_) Shared;
 
   const pid_t parent = getpid();
+  on_fork_(true);
   started_ = MonoClock::now();
   const pid_t pid = fork();
   if (pid == 0) RunChild(parent, theirs.get(), kept_fd, job);
-  if (pid < 0) return ErrnoError("cannot fork");
-  fork_micros_ = ToMicros(MonoClock::now() - started_);
+  const Status forked = pid < 0 ? ErrnoError("cannot fork") : Ok();
+  const Duration took = MonoClock::now() - started_;
+  on_fork_(false);
+  REDOUBT_TRY(forked);
+  fork_micros_ = ToMicros(took);
   latency_.Record("fork", Micros(fork_micros_));
   ++forks_;
 

@@ -30,9 +30,9 @@ class ChildProcess {
   using Job = FunctionRef<Status(std::atomic<uint64_t>& keys_written)>;
   using Done = std::function<void(Status)>;
 
-  // `on_ended` follows every `done`.
+  // `on_fork` runs in the parent, before and after each fork. `on_ended` follows every `done`.
   ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info, LatencyMonitor& latency,
-               std::function<void()> on_ended);
+               std::function<void(bool begins)> on_fork, std::function<void()> on_ended);
   ~ChildProcess();
 
   bool running() const { return pid_ != 0; }
@@ -60,6 +60,7 @@ class ChildProcess {
   Reactor& reactor_;
   Keyspace& keyspace_;
   LatencyMonitor& latency_;
+  std::function<void(bool begins)> on_fork_;
   std::function<void()> on_ended_;
   Shared* shared_;
   pid_t pid_ = 0;

@@ -19,6 +19,7 @@ class NoReplication final : public ReplicationObserver {
   void OnDataDropped() override {}
   void OnDiskFailed(bool) override {}
   void OnAofSynced() override {}
+  void OnFork(bool) override {}
   void OnChildEnded() override {}
 };
 

@@ -43,7 +43,10 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       claims_(config),
       dataset_(keyspace, config),
       loader_(dataset_, pipeline, config, info),
-      child_(reactor, keyspace, info, latency, [this] { dataset_.observer().OnChildEnded(); }),
+      child_(
+          reactor, keyspace, info, latency,
+          [this](bool begins) { dataset_.observer().OnFork(begins); },
+          [this] { dataset_.observer().OnChildEnded(); }),
       saver_(dataset_, claims_, child_, config, info,
              [this](uint64_t changes) { aof_.OnRdbSaved(changes); }),
       aof_(reactor, dataset_, claims_, child_, config, info, latency,

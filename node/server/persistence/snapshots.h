@@ -50,6 +50,8 @@ class ReplicationObserver {
   virtual void OnDiskFailed(bool failed) = 0;
   // SyncedOffset() may have moved.
   virtual void OnAofSynced() = 0;
+  // Before and after a fork, during which every thread of the process may stand still.
+  virtual void OnFork(bool begins) = 0;
   // A child has ended, whoever started it, and another may start.
   virtual void OnChildEnded() = 0;
 };

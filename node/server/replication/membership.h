@@ -39,6 +39,9 @@ class Membership {
   Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
   void OnRecovered(const Recovery& recovery);
   void SetDiskFailed(bool failed);
+  void OnFork(bool begins) {
+    if (control_ != nullptr) begins ? control_->BeginPause() : control_->EndPause();
+  }
   // Once a turn, after its replies were released.
   void EndTurn();
   // `done` runs when another node is master, or none can be.

@@ -35,6 +35,7 @@ class Replication::Parts final : public ReplicationObserver {
   }
   void OnDataDropped() override { role.OnDataDropped(); }
   void OnDiskFailed(bool failed) override { membership.SetDiskFailed(failed); }
+  void OnFork(bool begins) override { membership.OnFork(begins); }
   // The turn's steps look at both.
   void OnAofSynced() override { reactor_.RequestTurn(); }
   void OnChildEnded() override { reactor_.RequestTurn(); }

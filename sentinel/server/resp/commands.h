@@ -29,6 +29,7 @@ struct ServerParts {
   const SentinelMachine& machine;
   const AnnouncedHosts& hosts;
   const ScriptRunner& scripts;
+  Driver& driver;
 };
 void AddServerCommands(FrontEnd& front, const ServerParts& parts);
 

@@ -145,7 +145,7 @@ Status LatestStalls(Client& client, Args /*args*/) {
   return Ok();
 }
 
-Status Shutdown(Reactor& reactor, Client& client, Args args) {
+Status Shutdown(Driver& driver, Client& client, Args args) {
   for (const std::string_view word : args) {
     const std::string option = ToLower(word);
     if (option != "nosave" && option != "save" && option != "now" && option != "force") {
@@ -154,7 +154,7 @@ Status Shutdown(Reactor& reactor, Client& client, Args args) {
   }
   log::Notice("A client asked for a shutdown");
   client.CloseWhenDrained();
-  reactor.Stop();
+  driver.Stop();
   return Ok();
 }
 
@@ -165,7 +165,7 @@ void AddServerCommands(FrontEnd& front, const ServerParts& parts) {
   front.commands().Add({
       {"info", -1, "@slow @dangerous", ": Describe this sentinel.", Info(front, parts)},
       {"shutdown", -1, kAdmin, ": Stop this sentinel.",
-       bind_front(Shutdown, std::ref(parts.reactor))},
+       bind_front(Shutdown, std::ref(parts.driver))},
       {"latency|latest", 2, kAdmin, ": Always empty, as a sentinel records no stalls.",
        LatestStalls},
       {"sentinel|pending-scripts", 2, kAdmin, ": List the scripts that run or wait.",
