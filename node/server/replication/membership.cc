@@ -66,7 +66,8 @@ Status Membership::Start(std::string run_id, Authenticator& authenticator, TlsSe
           [this] {
             if (on_handed_over_) std::exchange(on_handed_over_, nullptr)();
           }};
-  if (options.announced.host.empty()) options.announced.host = SoleBoundHost(options.bind);
+  options.host_is_bound = options.announced.host.empty();
+  if (options.host_is_bound) options.announced.host = SoleBoundHost(options.bind);
   // Whatever maps the one port to the announced one is taken to move the other with it.
   options.announced_control_port = config_.IsConfigured("control-port")
                                        ? options.control_port
@@ -259,6 +260,8 @@ void Membership::Report() {
                     .data_epoch = history.data_epoch(),
                     .replication_id = history.stream().id(),
                     .offset = history.stream().offset(),
+                    .previous_id = history.stream().parent_id(),
+                    .previous_end = history.stream().branch_offset(),
                     .intact = intact_,
                     .intact_incarnation = intact_incarnation_,
                     .following = role_.directives().master(),
