@@ -19,7 +19,7 @@ inline constexpr uint32_t kControlPortOffset = 5000;
 // Effect: deliver `envelope` to the control port of `envelope.to()`.
 //
 // The transport may lose, delay or repeat it, and must never block: it drops what it cannot send
-// soon. It should keep order, and should reach a peer that is back within about 50 ms. On arrival
+// soon. It should keep order, and should reach a peer that is back within half a second. On arrival
 // it fills in an empty `from.host`. It admits only senders that know the receiver's password.
 struct Send {
   v1::Envelope envelope;

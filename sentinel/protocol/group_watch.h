@@ -111,6 +111,7 @@ class GroupWatch {
             bool introductions);
   void JudgeHealth();
   bool HasBeenSilent(MonoTime since, bool was_down, bool pausing = false);
+  bool RelayFindsUnusable(uint64_t member) const;
   Duration DataPortTimeout() const;
   Duration PingInterval() const;
 

@@ -61,7 +61,9 @@ void GroupWatch::JudgeHealth() {
     Contact& contact = contacts_[member.id()];
     contact.down = HasBeenSilent(contact.silent_since, contact.down, contact.status.pausing()) ||
                    contact.status.busy_ms() >= group().settings().busy_timeout_ms();
-    const bool unusable = contact.data_port.UnansweredFor(endpoint_.now()) >= DataPortTimeout();
+    const bool unusable =
+        contact.unreached ? RelayFindsUnusable(member.id())
+                          : contact.data_port.UnansweredFor(endpoint_.now()) >= DataPortTimeout();
     if (std::exchange(contact.unusable, unusable) != unusable) endpoint_.MarkChanged();
   }
   for (Lead& lead : leads_) lead.down = HasBeenSilent(lead.silent_since, lead.down);
@@ -79,6 +81,15 @@ void GroupWatch::JudgeHealth() {
     down = lead != nullptr && lead->down;
   }
   if (std::exchange(master_down_, down) != down) peers_.GreetNow();
+}
+
+// Of a member that it cannot reach, a sentinel believes what the voter that relays for it says.
+bool GroupWatch::RelayFindsUnusable(uint64_t member) const {
+  return std::ranges::any_of(peers_.all(), [&](const auto& entry) {
+    const Peer& peer = entry.second;
+    return SameAddress(peer.address, Find(member)->relay) && peers_.IsUp(peer) &&
+           Contains(peer.hello.unusable(), member);
+  });
 }
 
 Duration GroupWatch::DataPortTimeout() const {

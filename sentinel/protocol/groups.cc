@@ -263,7 +263,7 @@ std::string Groups::WaitingFor(const WatchedGroup& group) const {
 GroupView Groups::View(const WatchedGroup& group) const {
   GroupView view = group.news.View();
   view.waiting_for = WaitingFor(group);
-  view.usable_sentinels = group.watch.refused() || !endpoint_.save_error().empty() ? 0 : 1;
+  view.usable_sentinels = group.watch.refused() || endpoint_.CannotSave() ? 0 : 1;
   for (const v1::Voter& voter : consensus_.stored().voters()) {
     if (!peers_.IsUp(voter.id())) continue;
     const v1::Hello& hello = peers_.Find(voter.id())->hello;

@@ -138,9 +138,7 @@ uint64_t Membership::SilentFor(Duration time) const {
 
 std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
   // The majority might come to depend on it, and nothing could be committed any more.
-  if (peer.hello.cannot_save() || FromMillis(peer.hello.save_ms()) > kLongestSaveAwaited / 2) {
-    return std::nullopt;
-  }
+  if (peer.hello.cannot_save()) return std::nullopt;
   const v1::Record& record = consensus_.committed();
   for (const v1::Voter& voter : record.voters()) {
     if (!SameAddress(peers_.AddressOf(voter), peer.address)) continue;

@@ -265,7 +265,7 @@ void Peers::Describe(uint64_t leader, Topology& topology) const {
                                 .voter = FindVoter(record, endpoint_.id()) != nullptr,
                                 .leader = leader == endpoint_.id(),
                                 .unheard_by_leader = unheard(endpoint_.id()),
-                                .cannot_save = !endpoint_.save_error().empty(),
+                                .cannot_save = endpoint_.CannotSave(),
                                 .save_time = endpoint_.SaveTime()});
   for (const v1::Voter& voter : record.voters()) {
     if (voter.id() == endpoint_.id()) continue;

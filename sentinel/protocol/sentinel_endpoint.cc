@@ -8,6 +8,7 @@ namespace {
 
 constexpr Millis kSaveRetryDelay{200};
 constexpr Millis kSlowSave{100};
+constexpr Seconds kHungSave{4};
 constexpr Seconds kSlowSaveLogInterval{30};
 
 }  // namespace
@@ -80,6 +81,10 @@ void SentinelEndpoint::OnSaved(const Saved& saved) {
   Log(log::Level::kWarning,
       "Saving the state file took {} ms; a failover waits for two such saves in a row",
       ToMillis(took));
+}
+
+bool SentinelEndpoint::CannotSave() const {
+  return !save_error_.empty() || Since(saving_since_.value_or(now())) > kHungSave;
 }
 
 Duration SentinelEndpoint::SaveTime() const {

@@ -32,6 +32,12 @@ class SentinelEndpoint : public Endpoint<Effect> {
   void OnSaved(const Saved& saved);
   // What the latest saves took, or the one under way has taken so far.
   Duration SaveTime() const;
+  // The last save failed, or the one under way has hung for seconds.
+  bool CannotSave() const;
+  // This process has just stood still for that long, which is not the disk's fault.
+  void ExcuseStall(Duration stall) {
+    if (saving_since_) saving_since_ = std::min(*saving_since_ + stall, now());
+  }
   // Why the last save failed, or empty. While it cannot save, a sentinel abstains.
   const std::string& save_error() const { return save_error_; }
 

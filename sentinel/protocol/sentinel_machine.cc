@@ -99,6 +99,7 @@ class SentinelMachine::Parts {
     if (endpoint_.wake_at() == kNever) return;
     const Duration stall = endpoint_.Since(endpoint_.wake_at());
     if (stall <= kStall) return;
+    endpoint_.ExcuseStall(stall);
     groups_.ExcuseStall(stall);
     endpoint_.Log(stall > 5 * kStall ? log::Level::kWarning : log::Level::kVerbose,
                   "This sentinel stood still for {} ms, which it holds against no node",
@@ -348,7 +349,7 @@ class SentinelMachine::Parts {
     hello.set_voters(consensus_.strength());
     hello.set_id_clash(peers_.IdClash());
     hello.set_save_ms(ToMillis(endpoint_.SaveTime()));
-    hello.set_cannot_save(!endpoint_.save_error().empty());
+    hello.set_cannot_save(endpoint_.CannotSave());
     *hello.mutable_supersedes() = consensus_.stored().supersedes();
     if (const v1::Address* leader = consensus_.LeaderAddress()) *hello.mutable_leader() = *leader;
     groups_.Fill(hello);
