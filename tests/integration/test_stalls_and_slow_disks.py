@@ -34,6 +34,21 @@ def test_time_in_which_the_sentinels_stood_still_is_not_the_masters_silence(flee
     assert_reign_goes_on(group, client, epoch)
 
 
+@pytest.mark.parametrize("command", ["BGSAVE", "BGREWRITEAOF"])
+def test_a_master_is_not_deposed_for_a_slow_fork(fleet, command):
+    group = Group(fleet, nodes=2, sentinels=1, down_after=1000, appendonly=True)
+    master = group.nodes[0]
+    disk = UnreliableDisk(master)
+    epoch = group.start().status()["epoch"]
+    wait_until(lambda: not master.info("persistence")["aof_rewrite_in_progress"])
+    disk.begin("slow-fork", 2500)
+    client = master.connect()
+    assert "started" in client(command)
+    disk.end("slow-fork")
+    assert client.info("stats")["latest_fork_usec"] >= 2_500_000
+    assert_reign_goes_on(group, client, epoch)
+
+
 @pytest.mark.parametrize("slow", [2, 3])
 def test_sentinels_on_slow_disks_drop_a_replica_and_replace_the_master(fleet, slow):
     group = Group(fleet, down_after=1000)
