@@ -9,6 +9,7 @@
 
 #include <bit>
 #include <cerrno>
+#include <filesystem>
 
 #include "common/file.h"
 #include "common/machine.h"
@@ -49,11 +50,14 @@ std::string FileIdentity(const std::string& path) {
   return fmt::format("b{}.{}.{}", info.stx_btime.tv_sec, info.stx_btime.tv_nsec, info.stx_ino);
 }
 
-// A snapshot of a volume that is mounted beside it has the same inodes, on another device.
+// A snapshot of a volume that is mounted beside it has the same inodes, on another device. The
+// directory is part of it because that is what a process locks.
 std::string MountIdentity(const std::string& path) {
   struct stat info {};
-  if (MachineId().empty() || stat(path.c_str(), &info) != 0) return std::string(kUnknownIdentity);
-  return fmt::format("{}.{}", MachineId(), info.st_dev);
+  const std::filesystem::path directory = std::filesystem::path(path).replace_filename(".");
+  if (MachineId().empty() || stat(directory.c_str(), &info) != 0)
+    return std::string(kUnknownIdentity);
+  return fmt::format("{}.{}.{}", MachineId(), info.st_dev, info.st_ino);
 }
 
 StateOrigin OriginOf(const StateCopy& copy, const std::string& path) {
@@ -63,7 +67,11 @@ StateOrigin OriginOf(const StateCopy& copy, const std::string& path) {
   }
   if (copy.file != file) return StateOrigin::kCopy;
   const bool same_mount = copy.mount != kUnknownIdentity && copy.mount == MountIdentity(path);
-  return same_mount ? StateOrigin::kSameBoot : StateOrigin::kSameFile;
+  if (same_mount) return StateOrigin::kSameBoot;
+  // A copy that was made with hard links has the very same file, in another directory.
+  struct stat info {};
+  return stat(path.c_str(), &info) == 0 && info.st_nlink > 1 ? StateOrigin::kCopy
+                                                             : StateOrigin::kSameFile;
 }
 
 std::string Checksum(const std::string& bytes) {

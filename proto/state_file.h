@@ -6,7 +6,7 @@
 //   TYPE FORMAT CRC-32 SERIAL LENGTH FILE MOUNT \n message \0...
 //
 // FILE identifies the file that the copy was written to, by what no tool that copies files can
-// preserve: its inode and its time of creation. MOUNT is the kernel's boot id and the device.
+// preserve: its inode and its time of creation. MOUNT is the boot id, device and directory.
 // Version 0.1 wrote neither, and ignores both.
 //
 // Invariant: while one half is being written, the other is whole and on disk.

@@ -29,7 +29,7 @@ void NotePredecessor(v1::NodeState& state, StateOrigin origin) {
   // A node that keeps crashing as it loads must not push out the incarnation that is in the set.
   const bool full = std::max(known.dead_size(), known.presumed_dead_size()) >= kMaxAncestors / 2;
   if (full && !state.may_be_heir_of().empty()) return;
-  if (state.exited() || origin == StateOrigin::kSameBoot) {
+  if (state.exited() == state.incarnation() || origin == StateOrigin::kSameBoot) {
     Prepend(state.incarnation(), *known.mutable_dead());
   } else if (origin == StateOrigin::kSameFile) {
     Prepend(state.incarnation(), *known.mutable_presumed_dead());
@@ -75,7 +75,7 @@ void DurableState::OnLoaded(const DataReport& report) {
 }
 
 void DurableState::MarkExited() {
-  state_.set_exited(true);
+  state_.set_exited(state_.incarnation());
   Change(true);
 }
 

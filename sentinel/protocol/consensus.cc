@@ -349,6 +349,8 @@ void Consensus::CommitIfHeld() {
 
 void Consensus::Commit() {
   if (IsCommitted()) return;
+  // A commit can wait for the next save, except the one after which this sentinel must never leave.
+  if (!IsEstablished(committed()) && IsEstablished(stored())) endpoint_.Persist();
   *state_.mutable_committed() = stored();
   ++generation_;
 }

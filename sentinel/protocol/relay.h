@@ -11,7 +11,8 @@
 namespace redoubt::sentinel {
 
 // `leader` is null unless another sentinel leads.
-void RelayToLeader(SentinelEndpoint& endpoint, const Peer* leader, const v1::Envelope& from_node);
+void RelayToLeader(SentinelEndpoint& endpoint, const Peer* leader, const v1::Group& group,
+                   const v1::Envelope& from_node);
 // `order` has only `to`, `group` and a body.
 void RelayToNode(SentinelEndpoint& endpoint, const v1::Envelope& order);
 

@@ -145,7 +145,8 @@ class SentinelMachine::Parts {
     WatchedGroup* group = envelope.group().empty() ? groups_.Guess(envelope.from())
                                                    : groups_.Find(envelope.group(), true);
     if (group == nullptr) return {};
-    if (relay == nullptr) RelayToLeader(endpoint_, peers_.Find(consensus_.leader()), envelope);
+    if (relay == nullptr)
+      RelayToLeader(endpoint_, peers_.Find(consensus_.leader()), group->watch.group(), envelope);
     if (envelope.has_status()) {
       group->watch.OnStatus(envelope, relay);
     } else if (group->steward && envelope.ensemble() == endpoint_.ensemble()) {

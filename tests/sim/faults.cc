@@ -1,6 +1,7 @@
 #include "tests/sim/faults.h"
 
 #include "proto/endpoint.h"
+#include "sentinel/protocol/record.h"
 
 namespace redoubt::sim {
 
@@ -100,7 +101,9 @@ SimSentinel& Faults::SomeSentinel() {
 bool Faults::MayLoseSentinelState() {
   return options_.sentinels > 1 && cluster_.EnsembleIsWhole() &&
          std::ranges::none_of(cluster_.sentinels(), [](const SimSentinel& each) {
-           return each.impostor != nullptr || each.origin == StateOrigin::kCopy;
+           return each.impostor != nullptr || each.origin == StateOrigin::kCopy ||
+                  sentinel::IsEstablished(each.disk.stored()) !=
+                      sentinel::IsEstablished(each.disk.committed());
          });
 }
 

@@ -129,6 +129,23 @@ TEST(Impostors, AnEmptyNodeAtALoneMastersAddressEndsNoEpoch) {
   EXPECT_TRUE(story.AwaitHealthy().Has(write));
 }
 
+TEST(Impostors, ADisplacedMasterReturnsThoughOnlyVotersReachIt) {
+  Story story({.nodes = 2, .sync = true});
+  SimNode& master = LoneMaster(story);
+  const WriteId write = story.Store();
+  SimNode& impostor = story.AddImpostor(master);
+  story.Isolate(master);
+  impostor.Start();
+  story.Start();
+  story.Wait(Seconds(5));
+  impostor.Kill();
+  master.impostor = nullptr;
+  story.world().Heal();
+  CutBothWays(story, *story.Leader(), master);
+  ASSERT_TRUE(story.Eventually([&] { return story.promotions() == 2; }));
+  EXPECT_TRUE(story.Master()->Has(write));
+}
+
 TEST(Impostors, ALoneMasterThatSaidFarewellMayBeEmptied) {
   Story story({.nodes = 2, .down_after = Seconds(30)});
   SimNode& master = LoneMaster(story);

@@ -4,6 +4,8 @@
 #include <gtest/gtest.h>
 #include <unistd.h>
 
+#include <filesystem>
+
 #include "common/file.h"
 #include "common/machine.h"
 #include "common/random.h"
@@ -93,6 +95,18 @@ TEST_F(StateFile, TellsARestartFromARebootAndFromACopy) {
   EXPECT_EQ(Origin(), StateOrigin::kCopy);
   Save("its own");
   EXPECT_EQ(Origin(), StateOrigin::kSameBoot);
+}
+
+TEST_F(StateFile, AHardLinkInAnotherDirectoryIsACopy) {
+  Save("original");
+  const std::string directory = path_ + ".elsewhere";
+  std::filesystem::create_directory(directory);
+  const std::string original = std::exchange(path_, directory + "/state");
+  std::filesystem::create_hard_link(original, path_);
+  EXPECT_EQ(Origin(), StateOrigin::kCopy);
+  path_ = original;
+  EXPECT_EQ(Origin(), StateOrigin::kSameBoot);
+  std::filesystem::remove_all(directory);
 }
 
 }  // namespace
