@@ -97,14 +97,18 @@ SimSentinel& Faults::SomeSentinel() {
   return leader != nullptr && world_.Chance(0.6) ? *leader : AnySentinel();
 }
 
-// Losing the state of a majority takes an operator to mend.
+// Losing the state of a majority takes an operator to mend. So a sentinel loses its state only
+// while all the others are voters, and no change to that is on its way to a disk.
 bool Faults::MayLoseSentinelState() {
+  const auto unsettled = [&](const SimSentinel& each) {
+    const v1::SentinelState& disk = each.disk;
+    const v1::Record& latest = each.running() ? each.machine().state().stored() : disk.stored();
+    return each.impostor != nullptr || each.origin == StateOrigin::kCopy ||
+           latest.version() != disk.stored().version() ||
+           sentinel::IsEstablished(disk.stored()) != sentinel::IsEstablished(disk.committed());
+  };
   return options_.sentinels > 1 && cluster_.EnsembleIsWhole() &&
-         std::ranges::none_of(cluster_.sentinels(), [](const SimSentinel& each) {
-           return each.impostor != nullptr || each.origin == StateOrigin::kCopy ||
-                  sentinel::IsEstablished(each.disk.stored()) !=
-                      sentinel::IsEstablished(each.disk.committed());
-         });
+         std::ranges::none_of(cluster_.sentinels(), unsettled);
 }
 
 void Faults::RunImpostor(Host& original, Host& impostor, double company) {

@@ -15,7 +15,7 @@ bool MayFindExpiredKey(Keyspace& keyspace, const Request& request) {
                               command.spec.name != "sort_ro";
   if (!names_its_keys) {
     return std::ranges::any_of(keyspace.databases(),
-                               [](Database& db) { return db.table().expiring().size() > 0; });
+                               [](Database& db) { return !db.table().expiring().empty(); });
   }
   Database& db = keyspace.database(request.client.db);
   bool found = false;
