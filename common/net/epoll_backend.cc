@@ -65,6 +65,9 @@ class EpollBackend : public SocketBackend {
       Writable(connection);
     }
     if ((events & (EPOLLIN | EPOLLERR | EPOLLHUP)) == 0) return;
+    // TLS ends the input before the socket does, and the peer may still be waiting for replies.
+    if (HasInputEnded(connection) && (events & (EPOLLERR | EPOLLHUP)) == 0)
+      return Watch(connection, EPOLLIN, false);
     // A socket whose peer has gone is read to its end even while reading is off, as epoll would
     // report it again and again. The kernel's buffer bounds what is left in it.
     HasInputEnded(connection) ? Broken(connection) : Read(connection);

@@ -5,6 +5,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+from contextlib import suppress
 
 import pytest
 
@@ -39,6 +40,35 @@ def test_large_and_pipelined_traffic_arrives_whole(fleet, ours, backend, threads
     assert client.pipeline([("INCR", "n")] * 3000) == list(range(1, 3001))
     assert client.pipeline([("GET", "big")] * 4 + [("QUIT",)]) == [value] * 4 + ["OK"]
     assert client.read_until_closed() == b""
+
+
+@pytest.mark.parametrize("backend, threads", [("auto", 1), ("epoll", 1), ("epoll", 3)])
+def test_a_client_that_has_closed_its_half_gets_all_its_replies(fleet, ours, backend, threads):
+    node = ours.secure(fleet.node(start=False, io_backend=backend, io_threads=threads)).start()
+    value = os.urandom(5 << 20)
+    node("SET", "big", value)
+    incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+    tls = ours.client().wrap_bio(incoming, outgoing)
+    with socket.create_connection((node.host, node.port), DEADLINE) as tcp:
+        while tls.version() is None:
+            with suppress(ssl.SSLWantReadError):
+                tls.do_handshake()
+            tcp.sendall(outgoing.read())
+            if tls.version() is None:
+                incoming.write(tcp.recv(1 << 16))
+        tls.write(b"GET big\r\n" * 4)
+        with suppress(ssl.SSLWantReadError):
+            tls.unwrap()
+        tcp.sendall(outgoing.read())
+        tcp.shutdown(socket.SHUT_WR)
+        while arrived := tcp.recv(1 << 20):
+            incoming.write(arrived)
+    replies = bytearray()
+    with suppress(ssl.SSLWantReadError, ssl.SSLZeroReturnError):
+        while piece := tls.read(1 << 20):
+            replies += piece
+    expected = b"$%d\r\n%b\r\n" % (len(value), value) * 4
+    assert len(replies) == len(expected) and replies == expected
 
 
 @pytest.mark.parametrize("mode, anonymous, stranger", [
