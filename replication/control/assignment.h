@@ -56,8 +56,8 @@ struct Assignment {
     // or replica that it is.
     kUnmanaged,
     // Serves no data and appends nothing to the stream, not even pings or expiries. Closes the link
-    // to its master and applies the whole commands that it has received. Still serves partial
-    // resyncs, under the replication id that it has.
+    // to its master, and discards what it has received but has had no turn to apply, none of which
+    // it has acknowledged. Still serves partial resyncs, under the replication id that it has.
     kStopped,
     // Follows `source` at `source_address`. A node that has just started, or was master, serves no
     // data until a link has brought it up to the start of its source's epoch.
@@ -147,7 +147,7 @@ struct DataReport {
   // `replicaof`, which then only says how a new group starts out.
   std::optional<HostPort> following;
   bool link_up = false;  // PSYNC has succeeded, and any snapshot is loaded.
-  // Bytes that have arrived on that link, of a command or transaction that is not yet whole.
+  // Bytes that have arrived on that link and are not yet applied, such as part of a command.
   uint64_t pending_bytes = 0;
   std::vector<Link> links;
   // The ids of the counted replicas that were refused a full sync. Each stays until it leaves

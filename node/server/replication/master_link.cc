@@ -77,7 +77,8 @@ void MasterLink::Apply() {
 
   if (!replayed.status.ok()) return Fail(replayed.status, true);
   if (pending_bytes() > kMaxPendingBytes) Fail(Error("it sends a command of over 4 GB"), true);
-  if (replayed.yielded) Yield(pending_bytes());
+  over_budget_ = replayed.yielded;
+  if (over_budget_) Yield(pending_bytes());
 }
 
 Status MasterLink::OnCommandFailed(Args command, std::string_view error) {
@@ -109,7 +110,7 @@ void MasterLink::Acknowledge(std::optional<ReplOffset> synced, bool always) {
   // While a large command arrives, this is all that a group's master can see of our progress.
   // Input that only waits for its turn is none.
   const bool inside_command =
-      environment_.directives.managed() && !has_news_ && pending_bytes() > 0;
+      environment_.directives.managed() && !has_news_ && !over_budget_ && pending_bytes() > 0;
   const ReplOffset arrived = inside_command ? offset + pending_bytes() : told_arrived_;
   if (!always && acknowledged_ == offset && acknowledged_synced_ == synced &&
       told_arrived_ == arrived)

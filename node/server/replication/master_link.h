@@ -65,6 +65,7 @@ class MasterLink final : public Connection {
   ByteBuffer carried_;
   size_t queued_bytes_ = 0;  // Of the input: what MULTI has queued.
   bool has_news_ = true;
+  bool over_budget_ = false;  // Whole commands may be waiting for the next turn.
   bool diverged_ = false;
   MonoTime heard_at_ = MonoClock::now();
   MonoTime next_error_log_at_;
