@@ -1,6 +1,7 @@
 """A full sync on a replica that has no memory for two copies of the data."""
 
 import os
+from contextlib import suppress
 
 import pytest
 
@@ -133,16 +134,99 @@ def test_dropped_data_is_neither_served_nor_saved_over(fleet, appendonly):
     assert replica.start()("DEBUG", "DIGEST") == old
 
 
-def dropped_member(group):
-    """A replica of the group that has dropped its data, and will take long to load."""
-    master, (replica, *_) = group.master(), group.replicas()
-    master.connect().pipeline([("SET", key, "x" * 10_000) for key in range(2000)])
+def deny_copies(replica):
+    """Its next snapshots cannot go to the disk, so it drops its data before they have arrived."""
+    for number in range(1, 4):
+        (replica.directory / f"temp-redoubt-{replica.info()['process_id']}-sync-{number}").mkdir()
+
+
+def offer(link, data):
+    link.sendall(b"+OK\r\n+OK\r\n+FULLRESYNC %b 0\r\n$%d\r\n" % (b"a" * 40, len(data)))
+    with suppress(ConnectionError):  # The replica hangs up as soon as it knows enough.
+        link.sendall(data)
+
+
+def outgrowing_snapshot():
+    """It has no checksum, and 40 MB of keys are followed by a type that does not exist."""
+    # LZF: one literal zero, and 38 copies of 264 bytes each.
+    packed = b"\0\0" + b"\xe0\xff\0" * 38
+    value = b"\xc3" + rdb.length(len(packed)) + rdb.length(1 + 38 * 264) + packed
+    return rdb.file(4, *(rdb.key(0, b"%d" % n, value) for n in range(4000)), rdb.key(99, b"k", b""))
+
+
+def test_values_that_do_not_compress_are_seen_to_outgrow_the_room(fleet):
+    master, replica = fleet.node(), fleet.node(maxmemory="30mb")
+    populate(replica, "old", 8)
+    master.connect().pipeline([("SET", key, os.urandom(10_000)) for key in range(2600)])
+    follow(replica, master)
+    assert DROPPING in replica.log()
+
+
+def test_a_snapshot_that_outgrows_the_room_is_checked_before_the_old_data_goes(fleet):
+    replica = fleet.node(maxmemory="30mb")
+    populate(replica, "old", 8)
+    with Listener() as master:
+        replica("REPLICAOF", master.host, master.port)
+        with master.accept() as link:
+            offer(link, outgrowing_snapshot())
+            replica.wait_for_log("its snapshot cannot be loaded")
+    assert replica("DBSIZE") == 800
+
+
+def test_a_load_that_lacked_room_does_not_make_another_masters_drop_the_data(fleet):
+    replica = fleet.node(maxmemory="30mb")
+    populate(replica, "old", 8)
+    deny_copies(replica)
+    with Listener() as master:
+        replica("REPLICAOF", master.host, master.port)
+        with master.accept() as link:
+            offer(link, outgrowing_snapshot())
+            replica.wait_for_log("fits neither")
+    follow(replica, fleet.node())
+    assert DROPPING not in replica.log()
+
+
+def test_the_retry_of_a_load_that_lacked_room_drops_the_data_first(fleet):
+    master, replica = fleet.node(), fleet.node(maxmemory="30mb")
+    populate(replica, "old", 8)
+    populate(master, "new", 24)
+    deny_copies(replica)
+    follow(replica, master)
+    assert "fits neither" in replica.log() and replica("DBSIZE") == 2400
+
+
+def test_the_old_files_are_kept_if_another_history_replaces_dropped_data(fleet):
+    master, replica = fleet.node(rdb_key_save_delay=100_000), tight_replica(fleet)
+    master.connect().pipeline([("SET", key, os.urandom(100_000)) for key in range(200)])
+    saved = (replica.directory / "dump.rdb").read_bytes()
+    deny_copies(replica)
+    replica("REPLICAOF", master.host, master.port)
+    replica.wait_for_log(DROPPING)
+    master.kill()
+    master.start()
+    wait_until(lambda: link_is_up(replica))
+    assert replica("DBSIZE") == 0 and replica("SAVE") == "OK"
+    assert (replica.directory / "dump.rdb.replaced.1").read_bytes() == saved
+
+
+def dropped_member(group, has_snapshot=False):
+    """A replica of the group that has dropped its data, and will take a while to load.
+
+    Unless it `has_snapshot` on its disk, the transfer is under way and far from its end.
+    """
+    master, (replica, *others) = group.master(), group.replicas()
+    writes = [("SET", key, os.urandom(10_000)) for key in range(2000)]
+    master.connect().pipeline(writes)
     wait_for_catch_up(master, *group.replicas())
     replica("SAVE")
-    replica("CONFIG", "SET", "maxmemory", "30mb", "key-load-delay", 100_000)
+    replica("CONFIG", "SET", "maxmemory", "30mb",
+            "key-load-delay", 2000 if has_snapshot else 100_000)
+    if not has_snapshot:
+        deny_copies(replica)
     replica.pause()
     master("CLIENT", "KILL", "TYPE", "replica")
-    master("DEBUG", "CHANGE-REPL-ID")
+    wait_until(lambda: master.info("replication")["connected_slaves"] == len(others))
+    master.connect().pipeline(writes)  # More than the backlog holds.
     replica.resume()
     replica.wait_for_log(DROPPING)
     return replica
@@ -175,3 +259,13 @@ def test_a_member_that_is_forced_to_lead_without_its_data_keeps_its_old_files(fl
     wait_until(lambda: group.ctl("failover", "--force").returncode == 0)
     assert replica("DBSIZE") == 0 and replica("SAVE") == "OK"
     assert (replica.directory / "dump.rdb.replaced.1").read_bytes() == saved
+
+
+def test_a_member_loads_the_last_copy_before_it_answers_a_failover(fleet):
+    group = Group(fleet, nodes=2, sentinels=1, down_after=1000, save=None).start()
+    master = group.master()
+    replica = dropped_member(group, has_snapshot=True)
+    master.kill()
+    master.start()
+    assert wait_until(lambda: [node("DBSIZE") for node in group.nodes]) == [2000, 2000]
+    assert group.master() is replica

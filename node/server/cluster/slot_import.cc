@@ -11,7 +11,8 @@ namespace {
 
 // Far above any command that the source accepts by default.
 constexpr size_t kMaxImportedCommandBytes = size_t{4} << 30;
-constexpr Seconds kMaxFsyncWait{3};
+// Less than the sentinels let a move stand still, so that they learn the cause.
+constexpr Seconds kMaxFsyncWait{8};
 constexpr std::string_view kImportOver = "ERR the move has been given up";
 
 bool IsLibrary(std::string_view name) { return name == "function|load"; }
@@ -56,7 +57,7 @@ Status SlotImport::Continue(std::string_view step, std::string_view bytes) {
     if (step_ == Step::kSnapshot) owed.offset = env_.role.history().LastChange();
   } else if (EqualsIgnoreCase(step, "sync")) {
     step_ = Step::kSync;
-    if (env_.append_fsync == "everysec") owed.disk_deadline = MonoClock::now() + kMaxFsyncWait;
+    owed.disk_deadline = MonoClock::now() + kMaxFsyncWait;
     if (env_.persists_by_snapshot() && CountKeys() > 0) save_ = Save::kDue;
   } else if (EqualsIgnoreCase(step, "end")) {
     step_ = Step::kEnd;
@@ -116,8 +117,14 @@ Status SlotImport::Advance() {
     return whole ? Ok() : Error("the source's connection was closed");
   }
   if (save_ != Save::kNone) return AdvanceSave();
-  if (!owed_ || !env_.membership.IsReplicated(*owed_->offset)) return Ok();
-  if (MonoClock::now() < owed_->disk_deadline && !IsOnDisk(*owed_->offset)) return Ok();
+  if (!owed_) return Ok();
+  if (owed_->disk_deadline && !IsOnDisk(*owed_->offset)) {
+    env_.snapshots.StartAofSync();
+    if (MonoClock::now() < *owed_->disk_deadline) return Ok();
+    return Error("the target's AOF did not have the keys on disk within {} s",
+                 kMaxFsyncWait.count());
+  }
+  if (!env_.membership.IsReplicated(*owed_->offset)) return Ok();
   owed_.reset();
   source->reply.Integer(static_cast<int64_t>(report_.keys));
   env_.blocking.Finish(*source);
@@ -147,9 +154,9 @@ Status SlotImport::Seal(uint64_t offset) {
   return Ok();
 }
 
-// Also true where there is no AOF to wait for.
+// Also true where the AOF is off. One that awaits a rewrite has nothing on the disk.
 bool SlotImport::IsOnDisk(uint64_t offset) const {
-  return env_.snapshots.SyncedOffset().value_or(offset) >= offset;
+  return !env_.snapshots.aof_enabled() || env_.snapshots.SyncedOffset() >= offset;
 }
 
 void SlotImport::Abandon() {

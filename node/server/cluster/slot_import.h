@@ -27,7 +27,8 @@ class SlotImport final : public SlotMove, private ChangeListener {
   // A reply that waits for the replicas to reach an offset.
   struct Owed {
     std::optional<uint64_t> offset;  // If none, that at the end of the turn.
-    MonoTime disk_deadline;          // Until then it waits for the disk as well.
+    // If there is one, it waits for the disk as well, and the move fails at that time.
+    std::optional<MonoTime> disk_deadline;
   };
 
   Status Advance() override;

@@ -71,6 +71,10 @@ class Aof {
   Status Finish();
   // The background fsync, and the next attempt after a failed write.
   void SyncIfDue();
+  // Starts a background fsync whatever the policy, unless one is running.
+  void SyncInBackground() {
+    if (is_current()) appender_.SyncInBackground();
+  }
   void RestatePoint() { appender_.RestatePoint(); }
   const ReplicationPoint* synced_point() const { return appender_.synced_point(); }
   size_t unwritten_bytes() const { return appender_.unwritten_bytes(); }

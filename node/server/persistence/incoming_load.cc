@@ -55,6 +55,11 @@ class IncomingLoad::Channel final : public ByteSource,
     changed_.notify_one();
   }
 
+  bool arrived() {
+    const std::lock_guard lock(mutex_);
+    return ended_ && !progress_.cancelled;
+  }
+
   void Load(const RdbLoadOptions& options) {
     StartCopy();
     auto outcome = std::make_shared<Outcome>(Outcome{LoadWithinRoom(options)});
@@ -74,6 +79,7 @@ class IncomingLoad::Channel final : public ByteSource,
       if (outgrown_) return ErrorText{"it does not fit beside the old data"};
       into = into.first(std::min(into.size(), kMeteredBytes));
     }
+    if (checked_copy_) return checked_copy_->Read(into);
     if (position_ == current_.size() && !TakeChunk()) return 0;
     const size_t copied = current_.copy(into.data(), into.size(), position_);
     position_ += copied;
@@ -84,6 +90,7 @@ class IncomingLoad::Channel final : public ByteSource,
  private:
   // Few enough that they cannot expand to much before the next look at the meter.
   static constexpr size_t kMeteredBytes = 32 << 10;
+  static constexpr uint64_t kRefreshBytes = 1 << 20;
   // For the parser's own buffers.
   static constexpr uint64_t kLeastHeadroomBytes = 2 << 20;
   static constexpr ErrorText kLoadCancelled{"cancelled"};
@@ -94,11 +101,12 @@ class IncomingLoad::Channel final : public ByteSource,
       REDOUBT_TRY(DropOldData());
       return LoadAll(options);
     }
-    if (Result<LoadedSnapshot> loaded = LoadMetered(options);
+    if (Result<LoadedSnapshot> loaded = LoadMetered(options, /*check_only=*/tight_);
         !outgrown_ && !(tight_ && loaded.ok())) {
       return loaded;
     }
     REDOUBT_TRY(CompleteCopy());
+    if (outgrown_) REDOUBT_TRY(CheckWholeCopy(options));
     REDOUBT_TRY_ASSIGN(FileSource file, FileSource::Open(copy_path_));
     REDOUBT_TRY(DropOldData());
     return LoadRdb(file, options, progress_);
@@ -106,16 +114,26 @@ class IncomingLoad::Channel final : public ByteSource,
 
   // Where the keys cannot be kept they are still checked, so that a snapshot which would never
   // load does not cost the old data.
-  Result<LoadedSnapshot> LoadMetered(RdbLoadOptions options) {
-    if (tight_) {
+  Result<LoadedSnapshot> LoadMetered(RdbLoadOptions options, bool check_only) {
+    if (check_only) {
       options.check_only = true;
       options.count_slots = false;
       options.key_delay = {};
     }
-    most_used_ = meter_.emplace().used() + std::max(headroom_bytes_, kLeastHeadroomBytes);
+    most_used_ = meter_.emplace().used() + max_queued_bytes_ +
+                 std::max(headroom_bytes_, kLeastHeadroomBytes);
     Result<LoadedSnapshot> loaded = LoadAll(options);
     meter_.reset();
     return loaded;
+  }
+
+  // It passes if it meets a single value that does not fit beside the old data, since nothing more
+  // can be learnt then.
+  Status CheckWholeCopy(const RdbLoadOptions& options) {
+    REDOUBT_TRY_ASSIGN(checked_copy_, FileSource::Open(copy_path_));
+    const Result<LoadedSnapshot> checked = LoadMetered(options, /*check_only=*/true);
+    checked_copy_.reset();
+    return outgrown_ ? Ok() : checked.status();
   }
 
   Status CompleteCopy() {
@@ -173,6 +191,12 @@ class IncomingLoad::Channel final : public ByteSource,
 
     position_ = 0;
     taken_bytes_ += current_.size();
+    // The meter sees this thread free the chunks and not the reactor allocate them. Unless it takes
+    // in the other threads, data that is no larger in memory than on the wire never seems to grow.
+    if (meter_ && taken_bytes_ >= next_refresh_at_) {
+      meter_->Refresh();
+      next_refresh_at_ = taken_bytes_ + kRefreshBytes;
+    }
     if (has_room_again) {
       reactor_.Post([self = shared_from_this()] {
         if (!self->progress_.cancelled) self->on_room_();
@@ -221,10 +245,12 @@ class IncomingLoad::Channel final : public ByteSource,
   uint64_t taken_bytes_ = 0;
   const std::string copy_path_;
   std::optional<FileSink> copy_;
+  std::optional<FileSource> checked_copy_;  // While it is read in the place of the chunks.
   uint64_t headroom_bytes_ = 0;
   bool tight_ = false;
   std::optional<MemoryMeter> meter_;  // While the new data grows beside the old.
   uint64_t most_used_ = 0;
+  uint64_t next_refresh_at_ = 0;  // Of `taken_bytes_`.
   bool outgrown_ = false;
   bool lacked_room_ = false;
 };
@@ -247,6 +273,11 @@ IncomingLoad::Handle IncomingLoad::handle() const {
   Handle handle;
   handle.channel_ = channel_;
   return handle;
+}
+
+bool IncomingLoad::Handle::arrived() const {
+  const std::shared_ptr<Channel> channel = channel_.lock();
+  return channel != nullptr && channel->arrived();
 }
 
 void IncomingLoad::Handle::Cancel() const {

@@ -1,8 +1,8 @@
 // Passes a snapshot's bytes from the reactor to a worker, which parses them into fresh tables.
 //
 // Where the new tables do not fit beside the old, the snapshot first goes only to its copy on the
-// disk. Once that is whole, the old data is dropped and the copy is loaded. So a transfer that
-// breaks off costs no data, however little memory there is.
+// disk. Once that is whole and checked, the old data is dropped and the copy is loaded. So a
+// transfer that breaks off costs no data, however little memory there is.
 //
 // Thread: the reactor's, callbacks included.
 #pragma once
@@ -45,6 +45,8 @@ class IncomingLoad final : public IncomingSnapshot {
   class Handle {
    public:
     bool running() const { return !channel_.expired(); }
+    // All of the snapshot has arrived, and the load has not been given up.
+    bool arrived() const;
     void Cancel() const;
 
    private:

@@ -20,6 +20,9 @@ namespace {
 using Purpose = ChildProcess::Purpose;
 
 constexpr Millis kTickPeriod{100};
+// A load that begins later than this after a failed one is no retry of it. The master may have to
+// save a large snapshot in between.
+constexpr Seconds kLongestLoadRetry{600};
 constexpr ErrorText kStillLoading{"the data is still being loaded"};
 
 std::string UnusualFileNames(Config& config) {
@@ -263,12 +266,16 @@ void Persistence::CancelSnapshot() {
   if (std::exchange(snapshot_done_, nullptr)) child_.Kill();
 }
 
-std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(bool keep_on_disk,
+std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(const std::string& history,
+                                                         bool keep_on_disk,
                                                          std::function<void()> on_room,
                                                          Loaded done) {
-  const auto finish = [this, done = std::move(done)](IncomingLoad::Outcome& outcome) {
-    load_lacked_room_ = outcome.lacked_room;
-    const Status installed = Install(outcome);
+  const auto finish = [this, history, done = std::move(done)](IncomingLoad::Outcome& outcome) {
+    if (outcome.lacked_room) {
+      lacked_room_for_ = history;
+      lacked_room_at_ = MonoClock::now();
+    }
+    const Status installed = Install(history, outcome);
     if (!outcome.copy_path.empty()) unlink(outcome.copy_path.c_str());
     if (!installed.ok()) return done(installed);
     done(outcome.snapshot->point);
@@ -277,11 +284,13 @@ std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(bool keep_on_disk,
   const std::string copy_path = keep_on_disk && claims_.CheckRdb().ok()
                                     ? TemporaryPath(".", fmt::format("sync-{}", ++loads_started_))
                                     : "";
+  const bool retries = std::exchange(lacked_room_for_, {}) == history &&
+                       MonoClock::now() - lacked_room_at_ < kLongestLoadRetry;
   IncomingLoad::Room room{.maxmemory = static_cast<uint64_t>(max_memory_),
                           .freer = &dataset_.keyspace().freer(),
-                          .drop_first = load_lacked_room_};
+                          .drop_first = retries};
   if (keep_on_disk && dataset_.keyspace().KeyCount() > 0)
-    room.drop_old_data = [this] { DropData(); };
+    room.drop_old_data = [this, history] { DropData(history); };
   auto load =
       std::make_unique<IncomingLoad>(reactor_, load_worker_, dataset_.LoadOptions(), copy_path,
                                      std::move(room), std::move(on_room), finish);
@@ -289,7 +298,7 @@ std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(bool keep_on_disk,
   return load;
 }
 
-void Persistence::DropData() {
+void Persistence::DropData(const std::string& history) {
   log::Warning(
       "Dropping the old data from memory, which has no room for the master's beside it. The files "
       "stay as they are until the full sync has ended");
@@ -297,6 +306,7 @@ void Persistence::DropData() {
   child_.Kill();
   if (aof_.enabled()) aof_.Restart();
   dataset_.Drop();
+  dropped_for_ = history;
   RefreshMark();
   dispatcher_.SetGuard(Stage::kLoading, this);
 }
@@ -304,21 +314,29 @@ void Persistence::DropData() {
 void Persistence::GiveUpDroppedData() {
   if (!dataset_.dropped()) return;
   log::Warning("This node becomes a master without data, as its full sync never ended");
+  SetOldFilesAside();
+  dataset_.Clear();
+  dispatcher_.SetGuard(Stage::kLoading, nullptr);
+}
+
+void Persistence::SetOldFilesAside() {
   if (claims_.CheckRdb().ok() && FileExists(saver_.path())) {
     const std::string kept = UnusedPath(saver_.path() + ".replaced");
     const Status moved = RenameDurably(saver_.path(), kept);
     log::Warning("{}", moved.ok() ? "Its old snapshot is kept as " + kept : moved.message());
   }
   aof_.directory().Disclaim();
-  dataset_.Clear();
-  dispatcher_.SetGuard(Stage::kLoading, nullptr);
 }
 
-Status Persistence::Install(IncomingLoad::Outcome& outcome) {
+Status Persistence::Install(const std::string& history, IncomingLoad::Outcome& outcome) {
   REDOUBT_TRY(outcome.snapshot.status());
   if (recovering_) return kStillLoading;
   aof_.Flush();
+  // This master may have been chosen only because this node had no data to show, and then the old
+  // files are the last copy.
+  const bool keeps_old_files = dataset_.dropped() && history != dropped_for_;
   REDOUBT_TRY(dataset_.Install(*outcome.snapshot));
+  if (keeps_old_files) SetOldFilesAside();
   dispatcher_.SetGuard(Stage::kLoading, nullptr);
   loader_.Count(*outcome.snapshot);
   // Whatever a child is writing is of the old data.

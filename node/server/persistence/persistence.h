@@ -57,18 +57,21 @@ class Persistence final : private Snapshots, private Guard {
   void CancelSnapshot() override;
   std::string rdb_path() const override { return saver_.path(); }
   bool recovering() const override { return recovering_; }
-  std::unique_ptr<IncomingSnapshot> StartLoad(bool keep_on_disk, std::function<void()> on_room,
-                                              Loaded done) override;
+  std::unique_ptr<IncomingSnapshot> StartLoad(const std::string& history, bool keep_on_disk,
+                                              std::function<void()> on_room, Loaded done) override;
+  bool replacing_dropped_data() const override { return dataset_.dropped() && load_.arrived(); }
   void GiveUpDroppedData() override;
   bool aof_enabled() const override { return recovering_ ? append_only_ : aof_.enabled(); }
   std::optional<uint64_t> SyncedOffset() override;
+  void StartAofSync() override { aof_.SyncInBackground(); }
 
   Status Admit(Request& request) override;
 
   void FollowDirectives(Config& config);
   Status StartSnapshot(Done done, FunctionRef<Status(Done)> start);
-  void DropData();
-  Status Install(IncomingLoad::Outcome& outcome);
+  void DropData(const std::string& history);
+  void SetOldFilesAside();
+  Status Install(const std::string& history, IncomingLoad::Outcome& outcome);
   void KeepAsRdbFile(const std::string& copy_path);
   void Tick();
   void SaveAfterFlushAll();
@@ -103,7 +106,11 @@ class Persistence final : private Snapshots, private Guard {
   bool flushed_all_ = false;
   uint64_t loads_started_ = 0;
   IncomingLoad::Handle load_;
-  bool load_lacked_room_ = false;
+  // Replication ids: of the snapshot that the data was dropped for, and of the last load if it
+  // fitted neither in memory nor on the disk.
+  std::string dropped_for_;
+  std::string lacked_room_for_;
+  MonoTime lacked_room_at_;
   Worker load_worker_{"snapshot-load"};
   Timer ticker_;
 };

@@ -110,10 +110,12 @@ class Snapshots {
   virtual bool recovering() const = 0;
   // One load at a time; the old data is served meanwhile. With `keep_on_disk` the bytes also go to
   // a file, which replaces rdb_path() when the data is swapped in; and the old data is dropped
-  // early if memory does not hold both.
-  virtual std::unique_ptr<IncomingSnapshot> StartLoad(bool keep_on_disk,
+  // early if memory does not hold both. `history` is the replication id that the master announced.
+  virtual std::unique_ptr<IncomingSnapshot> StartLoad(const std::string& history, bool keep_on_disk,
                                                       std::function<void()> on_room,
                                                       Loaded done) = 0;
+  // The old data is dropped, and the snapshot in its place has arrived whole and is being loaded.
+  virtual bool replacing_dropped_data() const = 0;
 
   // The node becomes a master. If its data was dropped, it goes on empty, and the old files are
   // set aside.
@@ -124,6 +126,8 @@ class Snapshots {
   // rewrite. It flushes the AOF first, so under `appendfsync always` the answer is Offset(): ask
   // before acknowledging.
   virtual std::optional<uint64_t> SyncedOffset() = 0;
+  // Starts an fsync of the AOF in the background, whatever `appendfsync` says.
+  virtual void StartAofSync() = 0;
 };
 
 }  // namespace redoubt

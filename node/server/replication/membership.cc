@@ -151,8 +151,10 @@ void Membership::Receive(const Assignment& assignment) {
   CarryOutWaiting();
 }
 
+// A snapshot that is replacing dropped data may be the group's last copy. So its load ends first,
+// and the node then answers a fence with that data and not with none.
 void Membership::CarryOutWaiting() {
-  if (!recovered_ || reactor_.nested()) return;
+  if (!recovered_ || reactor_.nested() || role_.must_finish_load()) return;
   for (const Assignment& next : std::exchange(waiting_, {})) CarryOut(next);
   Report();
 }
@@ -228,7 +230,7 @@ bool Membership::IsCounted(uint64_t id) const {
 
 void Membership::EndTurn() {
   if (control_ == nullptr || !recovered_ || reactor_.nested()) return;
-  if (!waiting_.empty()) reactor_.Post([this] { CarryOutWaiting(); });
+  if (!waiting_.empty() && !role_.must_finish_load()) reactor_.Post([this] { CarryOutWaiting(); });
   if (TakeFingerprint() != reported_) Report();
 }
 

@@ -44,6 +44,8 @@ class Role {
   // epoch.
   void Follow(const Upstream& upstream, std::optional<uint64_t> data_epoch = std::nullopt);
   void Stop();
+  // A change of role would now abandon the only data that the node can offer.
+  bool must_finish_load() const { return snapshots_.replacing_dropped_data(); }
   // A master or a replica, as `replicaof` says.
   void BecomeAsConfigured();
 

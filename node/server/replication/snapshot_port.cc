@@ -36,7 +36,7 @@ void SnapshotPort::BeginLoad(std::string id, ReplOffset offset, std::function<vo
       diskless_load_ == "disabled" || (diskless_load_ == "on-empty-db" && KeyCount() > 0);
   const ReplicationPoint announced{std::move(id), offset};
   incoming_ = snapshots_.StartLoad(
-      keep_on_disk, std::move(on_room),
+      announced.id, keep_on_disk, std::move(on_room),
       [this, announced, on_done = std::move(done)](Result<std::optional<ReplicationPoint>> loaded) {
         if (loaded.ok()) {
           ReplicationPoint point = announced;
