@@ -42,6 +42,7 @@ def build_release(revision):
     with tempfile.TemporaryDirectory(dir=CACHE) as source:
         for argv in (["git", "-C", ROOT, "archive", "--output", f"{source}/tree.tar", commit],
                      ["tar", "-xf", "tree.tar"],
+                     ["deploy/install-packages", "build"],  # A release may need other packages.
                      ["cmake", "--preset", "release", "-DREDOUBT_TESTS=OFF"],
                      ["cmake", "--build", "--preset", "release", "--target", *PROGRAMS]):
             subprocess.run(argv, cwd=source, check=True)
