@@ -1,6 +1,12 @@
-add_subdirectory(structures)
-add_subdirectory(keyspace)
-add_subdirectory(persistence)
-add_subdirectory(commands)
-add_subdirectory(scripting)
-add_subdirectory(server)
+# From the bottom up. Each folder names the ones that it may include.
+foreach(folder structures keyspace formats commands lua engine pubsub tracking monitoring memory
+        acl persistence scripting group replication cluster admin)
+  add_subdirectory(${folder})
+endforeach()
+
+add_library(redoubt_node STATIC node.cc)
+target_link_libraries(redoubt_node PUBLIC
+  redoubt_acl redoubt_admin redoubt_cluster redoubt_scripting)
+
+add_executable(redoubt-node main.cc)
+target_link_libraries(redoubt-node PRIVATE redoubt_node)

@@ -10,10 +10,10 @@
 #include "deploy/ctl/pending_file.h"
 #include "deploy/ctl/progress_bar.h"
 #include "deploy/ctl/terminal.h"
-#include "node/persistence/rdb_loader.h"
-#include "proto/parsing.h"
-#include "proto/report_words.h"
-#include "replication/snapshot_framing.h"
+#include "node/formats/rdb_loader.h"
+#include "proto/model/parsing.h"
+#include "proto/model/report_words.h"
+#include "replication/psync/snapshot_framing.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -10,8 +10,8 @@
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/levers.h"
 #include "deploy/ctl/sentinel_client.h"
-#include "proto/parsing.h"
-#include "proto/shard_map.h"
+#include "proto/model/parsing.h"
+#include "proto/model/shard_map.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/sentinel_client.h"
-#include "proto/shard_map.h"
+#include "proto/model/shard_map.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "proto/report_words.h"
-#include "proto/shard_map.h"
+#include "proto/model/report_words.h"
+#include "proto/model/shard_map.h"
 
 namespace redoubt::ctl {
 namespace {

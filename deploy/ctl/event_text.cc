@@ -2,7 +2,7 @@
 
 #include <fmt/chrono.h>
 
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 

@@ -2,7 +2,7 @@
 
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/terminal.h"
-#include "node/persistence/file_check.h"
+#include "node/formats/file_check.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -11,8 +11,8 @@
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/sentinel_client.h"
 #include "deploy/ctl/terminal.h"
-#include "proto/parsing.h"
-#include "proto/report_words.h"
+#include "proto/model/parsing.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

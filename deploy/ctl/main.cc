@@ -8,7 +8,7 @@
 #include "deploy/ctl/sentinel_client.h"
 #include "deploy/ctl/subcommand.h"
 #include "deploy/ctl/terminal.h"
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 
 namespace redoubt::ctl {
 namespace {

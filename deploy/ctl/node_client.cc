@@ -1,7 +1,7 @@
 #include "deploy/ctl/node_client.h"
 
 #include "common/resp/writer.h"
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 
 namespace redoubt::ctl {
 

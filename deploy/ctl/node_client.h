@@ -7,7 +7,7 @@
 #include "common/resp/blocking_link.h"
 #include "common/tls/context.h"
 #include "deploy/ctl/outcome.h"
-#include "proto/transport/access.h"
+#include "proto/rpc/access.h"
 
 namespace redoubt::ctl {
 

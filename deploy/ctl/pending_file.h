@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "node/persistence/byte_sink.h"
+#include "node/formats/byte_sink.h"
 
 namespace redoubt::ctl {
 

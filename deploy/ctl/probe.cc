@@ -3,7 +3,7 @@
 #include "common/resp/blocking_link.h"
 #include "deploy/ctl/sentinel_client.h"
 #include "deploy/ctl/terminal.h"
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -2,9 +2,9 @@
 
 #include "common/net/dialer.h"
 #include "deploy/ctl/node_client.h"
-#include "proto/parsing.h"
-#include "proto/protocol.h"
-#include "proto/transport/rpc.h"
+#include "proto/model/parsing.h"
+#include "proto/model/protocol.h"
+#include "proto/rpc/rpc.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -8,7 +8,7 @@
 #include "common/tls/context.h"
 #include "deploy/ctl/outcome.h"
 #include "proto/operator.pb.h"
-#include "proto/transport/access.h"
+#include "proto/rpc/access.h"
 
 namespace redoubt::ctl {
 

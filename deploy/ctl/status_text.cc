@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "deploy/ctl/cluster_text.h"
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

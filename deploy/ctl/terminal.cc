@@ -8,7 +8,7 @@
 #include <cstdlib>
 
 #include "common/file.h"
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -7,7 +7,7 @@
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/sentinel_client.h"
 #include "deploy/ctl/status_text.h"
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -1,3 +1,1 @@
-pkg_check_modules(isal REQUIRED IMPORTED_TARGET GLOBAL libisal)
-
-redoubt_layer(persistence USES keyspace PRIVATE PkgConfig::isal PkgConfig::lzf)
+redoubt_layer(persistence USES formats lua memory)

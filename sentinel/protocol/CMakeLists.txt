@@ -1,1 +1,1 @@
-redoubt_layer(sentinel USES proto)
+redoubt_layer(sentinel USES model)

@@ -1,7 +1,7 @@
 #include "sentinel/protocol/command_desk.h"
 
-#include "proto/safety_rules.h"
-#include "sentinel/protocol/edits.h"
+#include "proto/model/safety_rules.h"
+#include "sentinel/protocol/groups/edits.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {

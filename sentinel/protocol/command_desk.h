@@ -7,7 +7,7 @@
 #include <deque>
 #include <functional>
 
-#include "sentinel/protocol/sharding.h"
+#include "sentinel/protocol/sharding/sharding.h"
 
 namespace redoubt::sentinel {
 

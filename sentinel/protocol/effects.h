@@ -6,7 +6,7 @@
 #include <variant>
 #include <vector>
 
-#include "proto/protocol.h"
+#include "proto/model/protocol.h"
 #include "proto/state.pb.h"
 
 namespace redoubt::sentinel {

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "sentinel/protocol/edits.h"
+#include "sentinel/protocol/groups/edits.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {

@@ -1,7 +1,7 @@
 #include "sentinel/protocol/record.h"
 
 #include "common/text.h"
-#include "proto/protocol.h"
+#include "proto/model/protocol.h"
 
 namespace redoubt::sentinel {
 namespace {

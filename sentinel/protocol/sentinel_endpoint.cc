@@ -1,6 +1,6 @@
 #include "sentinel/protocol/sentinel_endpoint.h"
 
-#include "proto/safety_rules.h"
+#include "proto/model/safety_rules.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {

@@ -5,7 +5,7 @@
 // IsSaved says so of the ticket.
 #pragma once
 
-#include "proto/endpoint.h"
+#include "proto/model/endpoint.h"
 #include "sentinel/protocol/effects.h"
 
 namespace redoubt::sentinel {

@@ -3,11 +3,11 @@
 #include <deque>
 #include <set>
 
-#include "sentinel/protocol/edits.h"
+#include "sentinel/protocol/consensus/membership.h"
+#include "sentinel/protocol/consensus/relay.h"
+#include "sentinel/protocol/groups/edits.h"
 #include "sentinel/protocol/local_monitors.h"
-#include "sentinel/protocol/membership.h"
 #include "sentinel/protocol/record.h"
-#include "sentinel/protocol/relay.h"
 
 namespace redoubt {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 
 namespace redoubt {
 namespace {

@@ -7,7 +7,7 @@
 #include <algorithm>
 
 #include "common/text.h"
-#include "proto/state_file.h"
+#include "proto/model/state_file.h"
 
 namespace redoubt {
 namespace {

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "common/worker.h"
-#include "proto/transport/transport.h"
+#include "proto/rpc/transport.h"
 #include "sentinel/protocol/sentinel_machine.h"
 #include "sentinel/server/config/options.h"
 #include "sentinel/server/prober.h"

@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "common/result.h"
-#include "sentinel/protocol/verdict.h"
+#include "sentinel/protocol/groups/verdict.h"
 
 namespace redoubt {
 

@@ -7,7 +7,7 @@
 
 #include "common/net/reactor.h"
 #include "common/tls/context.h"
-#include "proto/transport/access.h"
+#include "proto/rpc/access.h"
 #include "sentinel/protocol/effects.h"
 
 namespace redoubt {

@@ -2,7 +2,7 @@
 
 #include "common/numbers.h"
 #include "common/resp/info_fields.h"
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 
 namespace redoubt {
 namespace {

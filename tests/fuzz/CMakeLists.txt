@@ -1,5 +1,5 @@
 # libFuzzer targets. Only the fuzz preset links them; other builds compile them, so they stay sound.
-set(config ${PROJECT_SOURCE_DIR}/node/server/config)
+set(config ${PROJECT_SOURCE_DIR}/node/engine/config)
 
 foreach(name resp listpack rdb aof config)
   if(REDOUBT_SANITIZE MATCHES fuzzer)
@@ -9,7 +9,7 @@ foreach(name resp listpack rdb aof config)
     add_library(fuzz-${name} OBJECT ${name}_fuzzer.cc)
     target_compile_options(fuzz-${name} PRIVATE -O0)
   endif()
-  target_link_libraries(fuzz-${name} PRIVATE redoubt_persistence)
+  target_link_libraries(fuzz-${name} PRIVATE redoubt_formats)
 endforeach()
 
 # Not the whole server, which would bring gRPC with it.

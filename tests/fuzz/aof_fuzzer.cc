@@ -1,7 +1,7 @@
 // The AOF reader gives only whole requests, and a manifest that parses can be written and read
 // back.
-#include "node/persistence/aof_manifest.h"
-#include "node/persistence/aof_reader.h"
+#include "node/formats/aof_manifest.h"
+#include "node/formats/aof_reader.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace redoubt {

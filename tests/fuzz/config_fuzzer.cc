@@ -1,6 +1,6 @@
 // Any line that parses can be quoted and read back, and no value upsets its directive.
 #include "common/config_file.h"
-#include "node/server/config/directives.h"
+#include "node/engine/config/directives.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace redoubt {

@@ -1,6 +1,6 @@
 // Whatever loads can be measured, copied, written out and read back.
-#include "node/persistence/dump_payload.h"
-#include "node/persistence/rdb_loader.h"
+#include "node/formats/dump_payload.h"
+#include "node/formats/rdb_loader.h"
 #include "tests/fuzz/fuzzer.h"
 
 namespace redoubt {

@@ -33,7 +33,7 @@ def table(path, name):
 
 
 def test_it_has_the_nodes_directives_and_no_others(node):
-    source = "node/server/config/directive_table.cc"
+    source = "node/engine/config/directive_table.cc"
     known = {"include", *re.findall(r'[({]"(.*?)"', table(source, "kDirectives")),
              *re.findall(r'"(.*?)"', table(source, "kLaterNames"))}
     assert {name.decode() for name in pairs(node("CONFIG", "GET", "*"))} <= known
@@ -42,7 +42,7 @@ def test_it_has_the_nodes_directives_and_no_others(node):
 
 def test_it_has_the_sentinels_directives_and_no_others():
     options = "sentinel/server/config/options.cc"
-    settings = set(re.findall(r'"(.*?)"', table("proto/parsing.cc", "kSettingNames"))) - {"quorum"}
+    settings = set(re.findall(r'"(.*?)"', table("proto/model/parsing.cc", "kSettingNames"))) - {"quorum"}
     assert described(SENTINEL) == {"include", "user",
                                    *(f"sentinel {name}" for name in settings),
                                    *re.findall(r'\{"(.*?)"', table(options, "kDirectives"))}

@@ -1,6 +1,6 @@
 #include "tests/sim/chaos.h"
 
-#include "proto/shard_map.h"
+#include "proto/model/shard_map.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/lasting_partition.h"
 

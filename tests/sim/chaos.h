@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "proto/safety_rules.h"
+#include "proto/model/safety_rules.h"
 
 namespace redoubt::sim {
 

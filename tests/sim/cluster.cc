@@ -1,6 +1,6 @@
 #include "tests/sim/cluster.h"
 
-#include "proto/shard_map.h"
+#include "proto/model/shard_map.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sim {

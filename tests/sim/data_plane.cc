@@ -1,7 +1,7 @@
 #include "tests/sim/data_plane.h"
 
-#include "proto/endpoint.h"
-#include "proto/safety_rules.h"
+#include "proto/model/endpoint.h"
+#include "proto/model/safety_rules.h"
 
 namespace redoubt::sim {
 

@@ -1,4 +1,4 @@
-// A model of one process's reactor. It does what replication/control/assignment.h asks of the real
+// A model of one process's reactor. It does what replication/agent/assignment.h asks of the real
 // one and nothing more, so the simulator also tests that contract.
 #pragma once
 

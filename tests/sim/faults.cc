@@ -1,6 +1,6 @@
 #include "tests/sim/faults.h"
 
-#include "proto/endpoint.h"
+#include "proto/model/endpoint.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sim {

@@ -2,7 +2,7 @@
 // slot move is one too, on which the move's source dials as a replica would.
 #pragma once
 
-#include "replication/control/assignment.h"
+#include "replication/agent/assignment.h"
 #include "tests/sim/host.h"
 #include "tests/sim/oracle.h"
 

@@ -1,6 +1,6 @@
 // Stories of a cluster. The oracle checks each reply for a second owner and for lost writes.
-#include "proto/endpoint.h"
-#include "proto/shard_map.h"
+#include "proto/model/endpoint.h"
+#include "proto/model/shard_map.h"
 #include "tests/sim/story.h"
 
 namespace redoubt::sim {

@@ -1,6 +1,6 @@
 #include "tests/sim/sim_node.h"
 
-#include "proto/endpoint.h"
+#include "proto/model/endpoint.h"
 
 namespace redoubt::sim {
 

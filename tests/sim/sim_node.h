@@ -1,7 +1,7 @@
 // A node: the production agent, a modelled reactor, and a disk.
 #pragma once
 
-#include "replication/control/node_agent.h"
+#include "replication/agent/node_agent.h"
 #include "sentinel/protocol/effects.h"
 #include "tests/sim/data_plane.h"
 

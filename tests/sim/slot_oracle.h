@@ -4,7 +4,7 @@
 // a client's write, a copy of one that came by a move, or the deletion of a whole slot.
 #pragma once
 
-#include "replication/control/slot_assignment.h"
+#include "replication/agent/slot_assignment.h"
 #include "tests/sim/oracle.h"
 
 namespace redoubt::sim {

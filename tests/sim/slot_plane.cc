@@ -1,6 +1,6 @@
 #include "tests/sim/slot_plane.h"
 
-#include "proto/safety_rules.h"
+#include "proto/model/safety_rules.h"
 #include "tests/sim/data_plane.h"
 
 namespace redoubt::sim {

@@ -1,5 +1,5 @@
 // The part of the modelled reactor that `cluster-enabled` adds. It does what
-// replication/control/slot_assignment.h asks of the real one, and nothing more.
+// replication/agent/slot_assignment.h asks of the real one, and nothing more.
 #pragma once
 
 #include "tests/sim/link.h"

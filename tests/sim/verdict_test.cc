@@ -1,5 +1,5 @@
 // Holds the sentinels' verdicts against what then happens, under random faults that last.
-#include "sentinel/protocol/verdict.h"
+#include "sentinel/protocol/groups/verdict.h"
 
 #include "tests/sim/story.h"
 

@@ -12,7 +12,7 @@
 #include "common/clock.h"
 #include "common/function_ref.h"
 #include "common/random.h"
-#include "proto/protocol.h"
+#include "proto/model/protocol.h"
 
 namespace redoubt::sim {
 

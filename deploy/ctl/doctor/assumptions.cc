@@ -6,8 +6,8 @@
 
 #include "common/net/address.h"
 #include "common/volatile_directory.h"
-#include "proto/parsing.h"
-#include "proto/report_words.h"
+#include "proto/model/parsing.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -10,8 +10,8 @@
 #include "deploy/ctl/doctor/assumptions.h"
 #include "deploy/ctl/doctor/memory_checks.h"
 #include "deploy/ctl/doctor/sentinel_checks.h"
-#include "proto/remedies.h"
-#include "proto/report_words.h"
+#include "proto/model/remedies.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

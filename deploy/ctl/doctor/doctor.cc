@@ -9,7 +9,7 @@
 #include "deploy/ctl/doctor/checks.h"
 #include "deploy/ctl/json.h"
 #include "deploy/ctl/terminal.h"
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

@@ -4,7 +4,7 @@
 #include <sstream>
 
 #include "common/numbers.h"
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 namespace {

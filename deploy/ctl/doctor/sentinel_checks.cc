@@ -4,7 +4,7 @@
 #include <set>
 
 #include "deploy/ctl/group_choice.h"
-#include "proto/remedies.h"
+#include "proto/model/remedies.h"
 
 namespace redoubt::ctl {
 namespace {

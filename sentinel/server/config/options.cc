@@ -11,7 +11,7 @@
 #include "common/process.h"
 #include "common/random.h"
 #include "common/text.h"
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 
 namespace redoubt {
 namespace {

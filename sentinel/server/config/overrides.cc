@@ -1,7 +1,7 @@
 #include "sentinel/server/config/overrides.h"
 
+#include "proto/model/state_file.h"
 #include "proto/overrides.pb.h"
-#include "proto/state_file.h"
 
 namespace redoubt {
 namespace {

@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt {
 

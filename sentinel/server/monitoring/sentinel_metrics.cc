@@ -5,7 +5,7 @@
 
 #include "common/monitoring/metrics_text.h"
 #include "common/version.h"
-#include "proto/report_words.h"
+#include "proto/model/report_words.h"
 
 namespace redoubt {
 namespace {

@@ -6,8 +6,8 @@
 
 #include "common/random.h"
 #include "common/version.h"
-#include "proto/report_words.h"
-#include "proto/shard_map.h"
+#include "proto/model/report_words.h"
+#include "proto/model/shard_map.h"
 #include "sentinel/server/monitoring/html.h"
 #include "sentinel/server/monitoring/status_page_assets.h"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 #include "sentinel/server/operator/report.h"
 
 namespace redoubt {

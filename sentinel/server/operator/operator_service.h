@@ -3,7 +3,7 @@
 #include <map>
 #include <memory>
 
-#include "proto/transport/rpc.h"
+#include "proto/rpc/rpc.h"
 #include "sentinel/server/driver.h"
 #include "sentinel/server/operator/event_log.h"
 

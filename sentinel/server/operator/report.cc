@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "common/machine.h"
-#include "proto/protocol.h"
-#include "proto/shard_map.h"
+#include "proto/model/protocol.h"
+#include "proto/model/shard_map.h"
 #include "sentinel/server/health.h"
 
 namespace redoubt {

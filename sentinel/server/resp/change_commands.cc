@@ -3,7 +3,7 @@
 #include "common/glob.h"
 #include "common/numbers.h"
 #include "common/text.h"
-#include "proto/parsing.h"
+#include "proto/model/parsing.h"
 #include "sentinel/server/resp/commands.h"
 
 namespace redoubt::sentinel {

@@ -1,0 +1,1 @@
+redoubt_layer(acl USES monitoring)

@@ -1,0 +1,1 @@
+redoubt_layer(admin USES formats memory)

@@ -1,0 +1,1 @@
+redoubt_layer(cluster USES pubsub replication)

@@ -1,0 +1,82 @@
+// What `cluster-enabled` adds to a node, wired together: it carries out the sentinels' slot map and
+// their orders to move slots. See replication/agent/slot_assignment.h for the contract.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "node/cluster/publish_relay.h"
+#include "node/cluster/slot_guard.h"
+#include "node/cluster/slot_move.h"
+#include "node/cluster/slot_search.h"
+#include "node/cluster/stray_sweeper.h"
+#include "node/cluster/topology.h"
+#include "node/group/membership.h"
+
+namespace redoubt {
+
+class DebugRegistry;
+class Replication;
+class SlotImport;
+
+class Cluster : private SlotKeeper {
+ public:
+  using KeyFilter = FunctionRef<bool(std::string_view key)>;
+
+  Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
+          const CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
+          Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Replication& replication);
+
+  // For whoever else keeps something by key, once slots may change on another shard.
+  void OnSlotsLost(std::function<void(KeyFilter is_lost)> hook) { on_lost_ = std::move(hook); }
+  // The turn's step, after its effects have reached the AOF and before its replies are released.
+  void EndTurn();
+
+  // Writes that wait for the target of a move.
+  size_t tail_bytes() const { return move_ != nullptr ? move_->tail_bytes() : 0; }
+
+  // Whether the client may do what only nodes should. Many users have all of CLUSTER.
+  Status CheckIsNode(Client& client) const;
+  // For the commands.
+  Topology topology() const;
+  PubSub& pubsub() const { return pubsub_; }
+  const PublishRelay& relay() const { return relay_; }
+  SlotGuard& guard() { return guard_; }
+  SlotSearch& search() { return search_; }
+  // Null unless this node is the target of that move.
+  SlotImport* FindImport(uint64_t id) const;
+
+ private:
+  void CarryOut(const Assignment& assignment) override;
+  SlotReport Report() const override;
+  MoveReport::Stage move_stage() const override;
+
+  void FollowPause();
+  void Dismiss(const SlotSet& slots, bool waiters_too);
+  void SaveIfDue();
+  void FollowMap(const SlotMap* map);
+  void FollowOrder(const std::optional<MoveOrder>& order);
+  // Those that are neither this shard's nor being filled by a move.
+  SlotSet StraySlots() const;
+
+  Dispatcher& dispatcher_;
+  PubSub& pubsub_;
+  Command& psync_;
+  const std::string& hostname_;
+  const std::string& endpoint_type_;
+  SlotGuard guard_;
+  StraySweeper sweeper_;
+  PublishRelay relay_;
+  SlotSearch search_;
+  SlotMove::Stall stall_ = SlotMove::Stall::kNowhere;
+  const SlotMove::Environment env_;
+  SlotSet served_;
+  SlotGuard::Mode seen_mode_ = SlotGuard::Mode::kOpen;
+  bool save_due_ = false;
+  std::unique_ptr<SlotMove> move_;
+  std::function<void(KeyFilter)> on_lost_;
+};
+
+}  // namespace redoubt

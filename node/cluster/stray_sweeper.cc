@@ -1,0 +1,57 @@
+#include "node/cluster/stray_sweeper.h"
+
+#include "node/replication/history.h"
+
+namespace redoubt {
+namespace {
+
+// By then the replicas usually have the new map too.
+constexpr Millis kSweepDelay{100};
+// Clients keep about two thirds of the time.
+constexpr Micros kSweepSlice{500};
+constexpr Micros kSweepPause{1000};
+constexpr Millis kSweepRetry{500};
+constexpr int kBucketsPerDeletion = 32;
+
+}  // namespace
+
+void StraySweeper::Sweep(const SlotSet& slots, uint64_t generation) {
+  const SlotSet added = slots & ~std::exchange(slots_, slots);
+  if (added.none()) return;
+  unannounced_generation_ = generation;
+  timer_.After(kSweepDelay, [this] { RunSlice(); });
+}
+
+void StraySweeper::RunSlice() {
+  const KeyTable& table = keyspace_.database(0).table();
+  if (slots_.none()) return;
+  // It keeps looking, since DEBUG POPULATE or a reload can bring strays too.
+  const bool may_delete = keyspace_.removes_expired() && table.SizeOf(slots_) > 0;
+  timer_.After(may_delete ? kSweepPause : kSweepRetry, [this] { RunSlice(); });
+  if (!may_delete) return;
+  // A replica with an older map would tell its readers that these keys do not exist.
+  if (const uint64_t generation = std::exchange(unannounced_generation_, 0); generation != 0)
+    history_.AppendSignal({"CLUSTER", "GENERATION", std::to_string(generation)});
+  for (const MonoTime end = MonoClock::now() + kSweepSlice; MonoClock::now() < end;) {
+    for (int buckets = 0; buckets < kBucketsPerDeletion; ++buckets) {
+      cursor_ = table.keys().Scan(cursor_, [this](Entry* entry) {
+        if (slots_[SlotOf(entry->key())]) found_.push_back(entry);
+      });
+      // Beyond this, the same entries could be found again.
+      if (cursor_ == 0) break;
+    }
+    if (!found_.empty()) DeleteFound();
+  }
+}
+
+void StraySweeper::DeleteFound() {
+  std::vector<std::string_view> command{"UNLINK"};
+  for (const Entry* entry : found_) command.push_back(entry->key());
+  keyspace_.gate().effects().Append(0, command);
+  keyspace_.gate().CountChanges(found_.size());
+  for (Entry* entry : found_)
+    keyspace_.freer().Free(keyspace_.database(0).Extract(*entry), /*lazily=*/true);
+  found_.clear();
+}
+
+}  // namespace redoubt

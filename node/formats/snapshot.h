@@ -1,0 +1,52 @@
+// What a snapshot is made from, and what loading one gives.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/clock.h"
+#include "node/formats/function_sources.h"
+#include "node/formats/replication_point.h"
+#include "node/keyspace/key_table.h"
+
+namespace redoubt {
+
+class Keyspace;
+
+// Nothing may change the keyspace while it is written: it is a child's copy, or the reactor waits.
+struct SnapshotSource {
+  const Keyspace& keyspace;
+  FunctionSources functions;
+  std::optional<ReplicationPoint> point;
+
+  bool compress = true;
+  bool checksum = true;
+  // Keep each key's idle time or frequency, as the eviction policy needs.
+  bool with_access = false;
+  bool aof_base = false;
+  // For tests: a pause after each key.
+  Micros key_delay{0};
+  // If set, it follows the work.
+  std::atomic<uint64_t>* keys_written = nullptr;
+};
+
+// It shares nothing with the keyspace, so any thread may fill or free it.
+struct LoadedSnapshot {
+  std::vector<KeyTable> tables;  // By database; those after the last used one are left out.
+  FunctionSources functions;
+  std::optional<ReplicationPoint> point;
+
+  int version = 0;
+  uint64_t bytes = 0;
+  uint64_t keys = 0;
+  uint64_t expired_keys = 0;  // Left out, like the next.
+  uint64_t empty_keys = 0;
+  // Those that stated a wrong length, and the name of one, in quotes.
+  uint64_t miscounted_streams = 0;
+  std::string first_miscounted_stream;
+};
+
+}  // namespace redoubt

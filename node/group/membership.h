@@ -1,0 +1,98 @@
+// The reactor's side of belonging to a group: it carries out the agent's assignments, and reports
+// what the data plane is. See assignment.h for the contract.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "node/group/control_thread.h"
+#include "node/group/reply_gate.h"
+
+namespace redoubt {
+
+class AclUsers;
+class Authenticator;
+class TlsSettings;
+
+// What a node with `cluster-enabled` adds to its part in a group. See slot_assignment.h.
+class SlotKeeper {
+ public:
+  virtual ~SlotKeeper() = default;
+  // Between turns, when the node has taken on the assignment's duty.
+  virtual void CarryOut(const Assignment& assignment) = 0;
+  virtual SlotReport Report() const = 0;
+  virtual MoveReport::Stage move_stage() const = 0;
+};
+
+class Membership {
+ public:
+  Membership(Reactor& reactor, Config& config, Clients& clients, Role& role, Admission& admission);
+
+  // Before Start.
+  void SetSlotKeeper(SlotKeeper& keeper) { slots_ = &keeper; }
+  // Opens the control port, and gives the node its first role.
+  Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
+  void OnRecovered(const Recovery& recovery);
+  void SetDiskFailed(bool failed);
+  void OnFork(bool begins) {
+    if (control_ != nullptr) begins ? control_->BeginPause() : control_->EndPause();
+  }
+  // Once a turn, after its replies were released.
+  void EndTurn();
+  // `done` runs when another node is master, or none can be.
+  void HandOver(Duration timeout, std::function<void()> done);
+
+  bool managed() const { return assignment_.duty != Assignment::Duty::kUnmanaged; }
+  const Assignment& assignment() const { return assignment_; }
+  bool holds_replies() const { return gate_.holds_replies(); }
+  // As a master: whether every counted replica has the stream up to `offset`.
+  bool IsReplicated(ReplOffset offset) const { return gate_.Acknowledged() >= offset; }
+  bool lacks_replicas() const { return gate_.lacks_replicas(); }
+  // Whether a member that says this may have a link.
+  Status Check(const LinkClaim& claim) const;
+  // Whether it may be sent a snapshot, which makes it discard its data. If it has to leave the
+  // in-sync set first, the agent is told.
+  Status AdmitFullSync(const LinkClaim& claim);
+
+ private:
+  // Whatever differs from the last report's makes a new one urgent.
+  using Fingerprint = std::array<uint64_t, 4>;
+
+  ControlThread::Credentials ReadCredentials(const AclUsers& users) const;
+  void GuardAddress();
+  void Receive(const Assignment& assignment);
+  void CarryOutWaiting();
+  void CarryOut(const Assignment& assignment);
+  void Demote();
+  bool IsCounted(uint64_t id) const;
+  Fingerprint TakeFingerprint() const;
+  void Report();
+
+  Reactor& reactor_;
+  Config& config_;
+  Clients& clients_;
+  Role& role_;
+  const int64_t& priority_;
+  SharedLease lease_;
+  ReplyGate gate_;
+  Assignment assignment_;
+  SlotKeeper* slots_ = nullptr;
+  // They wait while the data is loading or a script runs.
+  std::vector<Assignment> waiting_;
+  std::vector<uint64_t> needs_full_sync_;
+  bool recovered_ = false;
+  bool intact_ = false;
+  uint64_t intact_incarnation_ = 0;
+  bool disk_failed_ = false;
+  Fingerprint reported_{};
+  Timer report_timer_;
+  std::function<void()> on_handed_over_;
+  std::unique_ptr<ControlThread> control_;  // Null if the node has no control port.
+};
+
+}  // namespace redoubt

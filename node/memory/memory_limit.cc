@@ -1,0 +1,174 @@
+#include "node/memory/memory_limit.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/log.h"
+#include "node/engine/clients/clients.h"
+#include "node/engine/config/config.h"
+#include "node/engine/info_registry.h"
+#include "node/memory/memory_use.h"
+#include "node/monitoring/client_description.h"
+#include "node/monitoring/latency_monitor.h"
+
+namespace redoubt {
+namespace {
+
+constexpr ErrorText kOutOfMemory{"OOM command not allowed when used memory > 'maxmemory'."};
+constexpr int kKeysPerClockRead = 16;
+// Below this, even the client that set the limit would be evicted.
+constexpr uint64_t kSmallestClientLimit = 128 << 10;
+// How far pending frees may take memory over the limit before writes wait, at the least.
+constexpr uint64_t kLeastSlack = 256 << 10;
+
+// Half a millisecond at the default of 10, growing to hours at 100.
+Duration SliceFor(int64_t tenacity) {
+  const double micros =
+      tenacity <= 10 ? 50.0 * static_cast<double>(tenacity) : 500 * std::pow(1.2, tenacity - 10);
+  return Micros(static_cast<int64_t>(micros));
+}
+
+}  // namespace
+
+MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+                         Clients& clients, Dispatcher& dispatcher, MemoryUse& use,
+                         LatencyMonitor& latency, std::function<bool()> managed)
+    : reactor_(reactor),
+      keyspace_(keyspace),
+      clients_(clients),
+      dispatcher_(dispatcher),
+      use_(use),
+      latency_(latency),
+      managed_(std::move(managed)),
+      max_bytes_(config.Integer("maxmemory")),
+      max_client_bytes_(config.Integer("maxmemory-clients")),
+      samples_(config.Integer("maxmemory-samples")),
+      tenacity_(config.Integer("maxmemory-eviction-tenacity")),
+      replica_ignores_(config.Flag("replica-ignore-maxmemory")),
+      eviction_(keyspace),
+      growth_([this](size_t bytes) {
+        return max_bytes_ == 0 || use_.used() + bytes <= max_bytes_ + use_.excused();
+      }),
+      timer_(reactor),
+      next_slice_(reactor) {
+  config.Mirror("lfu-log-factor", keyspace.access().log_factor);
+  config.Mirror("lfu-decay-time", keyspace.access().decay_minutes);
+  config.Follow("maxmemory-policy", [this, &name = config.Text("maxmemory-policy")] {
+    eviction_.SetPolicy(EvictionPolicy::Named(name));
+  });
+  config.Follow("maxmemory",
+                [this] { dispatcher_.SetGuard(Stage::kMemory, max_bytes_ > 0 ? this : nullptr); });
+  info.Add("stats", [this](InfoWriter& out) {
+    const Duration current = exceeded_since_ ? MonoClock::now() - *exceeded_since_ : Duration();
+    out.Field("evicted_clients", evicted_clients_);
+    out.Field("total_eviction_exceeded_time", ToMillis(time_exceeded_ + current));
+    out.Field("current_eviction_exceeded_time", ToMillis(current));
+  });
+  info.OnResetStats([this] {
+    evicted_clients_ = 0;
+    time_exceeded_ = {};
+  });
+  timer_.Every(Millis(100), [this] { OnTimer(); });
+}
+
+Status MemoryLimit::Admit(Request& request) {
+  if (request.origin == Request::Origin::kClient) MakeRoom();
+  // Whatever a transaction queues takes memory too.
+  const bool queued = request.origin == Request::Origin::kClient &&
+                      request.client.transaction != nullptr && (request.flags & kNotQueued) == 0;
+  if (!queued && (request.flags & kDenyOom) == 0) return Ok();
+  if (awaits_freer_ && request.origin == Request::Origin::kClient)
+    request.postponed = has_postponed_ = true;
+  return full_ ? kOutOfMemory : Ok();
+}
+
+bool MemoryLimit::Exceeded(uint64_t allowance) const {
+  const uint64_t limit = max_bytes_ + allowance;
+  if (max_bytes_ == 0 || use_.used() <= limit) return false;
+  return use_.used() > limit + use_.excused() &&
+         (!keyspace_.held(Hold::kReplica) || ReplicaKeepsLimit());
+}
+
+// Never in a group: the replica may be promoted, and must then have all that it acknowledged.
+bool MemoryLimit::ReplicaKeepsLimit() const { return !replica_ignores_ && !managed_(); }
+
+bool MemoryLimit::MayEvict() const {
+  for (const Hold hold : {Hold::kClientPause, Hold::kSwitchover, Hold::kLoading, Hold::kShutdown}) {
+    if (keyspace_.held(hold)) return false;
+  }
+  return keyspace_.removes_expired() || ReplicaKeepsLimit();
+}
+
+void MemoryLimit::MakeRoom() {
+  if (reactor_.nested()) return;
+  full_ = awaits_freer_ = false;
+  if (Exceeded()) use_.Confirm();
+  if (!Exceeded()) {
+    if (exceeded_since_)
+      time_exceeded_ += MonoClock::now() - *std::exchange(exceeded_since_, std::nullopt);
+    return;
+  }
+  if (MayEvict()) Evict();
+}
+
+void MemoryLimit::Evict() {
+  const MonoTime start = MonoClock::now();
+  if (!exceeded_since_) exceeded_since_ = start;
+  keyspace_.SetTime(WallMillis());
+  // Twice the estimate, since one that is too low would cost keys for nothing.
+  const auto needs_keys = [this] { return Exceeded(2 * use_.doomed()); };
+  bool out_of_time = false;
+  for (int evicted = 1; !full_ && !out_of_time && needs_keys(); ++evicted) {
+    full_ = !latency_.Time("eviction-del", [this] { return eviction_.EvictOne(samples_); });
+    out_of_time =
+        evicted % kKeysPerClockRead == 0 && MonoClock::now() - start > SliceFor(tenacity_);
+  }
+  const bool freeing = keyspace_.freer().pending_objects() > 0;
+  const uint64_t slack = std::max<uint64_t>(max_bytes_ / 64, kLeastSlack);
+  awaits_freer_ = freeing && !full_ && !out_of_time && Exceeded(slack);
+  if (!full_ && Exceeded() && !next_slice_.pending())
+    next_slice_.After(Millis(out_of_time ? 0 : 1), [this] { CarryOn(); });
+  latency_.RecordSince("eviction-cycle", start);
+  dispatcher_.StartClock();
+}
+
+void MemoryLimit::CarryOn() {
+  MakeRoom();
+  if (!awaits_freer_ && std::exchange(has_postponed_, false)) clients_.ResumePostponed();
+}
+
+void MemoryLimit::OnTimer() {
+  // For a replica, whose master's commands meet no guard, and for a limit that was just lowered.
+  CarryOn();
+  if (max_client_bytes_ != 0) EvictClients();
+}
+
+void MemoryLimit::EvictClients() {
+  const uint64_t configured =
+      max_client_bytes_ > 0 ? max_client_bytes_ : max_bytes_ / 100 * -max_client_bytes_;
+  if (configured == 0) return;
+  const uint64_t limit = std::max(configured, kSmallestClientLimit);
+  // Resting clients hold no buffer, so they do not count.
+  uint64_t total = 0;
+  std::vector<std::pair<uint64_t, Client*>> by_size;
+  for (Client* client : clients_.awake()) {
+    if (client->kind != Client::Kind::kNormal || client->connection == nullptr ||
+        client->connection->closed())
+      continue;
+    // Spare room is ours to give back, and no reason to close anybody.
+    if (!reactor_.nested()) client->connection->TrimBuffers(kSmallestClientLimit / 8);
+    total += MemoryOf(*client);
+    if (!client->no_evict) by_size.emplace_back(MemoryOf(*client), client);
+  }
+  if (total <= limit) return;
+  std::sort(by_size.rbegin(), by_size.rend());
+  for (const auto& [bytes, client] : by_size) {
+    log::Notice("Closing client {} at {}, which holds {} bytes: clients are over maxmemory-clients",
+                client->id, PeerAddressOf(*client), bytes);
+    client->connection->Close();
+    ++evicted_clients_;
+    if ((total -= bytes) <= limit) return;
+  }
+}
+
+}  // namespace redoubt

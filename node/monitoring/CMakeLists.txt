@@ -1,0 +1,1 @@
+redoubt_layer(monitoring USES tracking rpc)

@@ -1,0 +1,146 @@
+// The append-only file: when it is written and synced, and how it is rewritten.
+//
+//   kOff --appendonly yes--> kStarting --a rewrite ends--> kOn
+//                                ^-- a full sync, or a file beyond repair --'
+//
+// A rewrite forks a child for a new base, and sends later effects to a new incremental file. In kOn
+// that file joins the manifest at once, so the AOF is whole throughout. In kStarting the files on
+// the disk are of other data, and the new ones stay out of the manifest until the base is ready.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "common/clock.h"
+#include "common/worker.h"
+#include "node/persistence/aof_appender.h"
+#include "node/persistence/aof_directory.h"
+#include "node/persistence/child_process.h"
+
+namespace redoubt {
+
+class Config;
+class DataClaims;
+class Dataset;
+class InfoRegistry;
+class InfoWriter;
+class LatencyMonitor;
+struct SnapshotSource;
+
+class Aof {
+ public:
+  struct Hooks {
+    // refusal() has changed.
+    std::function<void()> on_health_changed;
+    // Under `always`, the writes whose replies are waiting are not on the disk.
+    std::function<void()> on_promise_broken;
+  };
+
+  Aof(Reactor& reactor, Dataset& dataset, const DataClaims& claims, ChildProcess& child,
+      Config& config, InfoRegistry& info, LatencyMonitor& latency, Hooks hooks);
+
+  AofDirectory& directory() { return *directory_; }
+  bool enabled() const { return state_ != State::kOff; }
+  // The files hold the node's data, but for what awaits a write or an fsync.
+  bool is_current() const { return state_ == State::kOn; }
+  bool syncs_every_write() const { return fsync_policy_ == "always"; }
+  // Why writes are refused, if they are.
+  const Status& refusal() const { return refusal_; }
+
+  // At start-up: the data came from these files, or from elsewhere and is not known to be newer.
+  void NoteLoaded();
+  void NoteUnchanged();
+  // At start-up: goes on with the files that were just loaded, or writes new ones on the spot.
+  Status Resume();
+  Status RewriteNow();
+  // Switches on. If it is on, the files so far count as being of other data.
+  void Restart();
+  void Stop();
+  // After `dir` has changed.
+  void FollowDirectory();
+
+  // Writes the effects so far and, under `always`, syncs them.
+  void Flush();
+  // Writes and syncs now, whatever the policy. False if the files are not current after it.
+  bool Sync();
+  // Leaves everything synced, with the replication point. For shutting down.
+  Status Finish();
+  // The background fsync, and the next attempt after a failed write.
+  void SyncIfDue();
+  // Starts a background fsync whatever the policy, unless one is running.
+  void SyncInBackground() {
+    if (is_current()) appender_.SyncInBackground();
+  }
+  void RestatePoint() { appender_.RestatePoint(); }
+  const ReplicationPoint* synced_point() const { return appender_.synced_point(); }
+  size_t unwritten_bytes() const { return appender_.unwritten_bytes(); }
+  std::optional<uint64_t> SyncedOffset();
+
+  Status StartRewrite();
+  // Starts one as soon as no child is running.
+  void ScheduleRewrite() { rewrite_scheduled_ = true; }
+  void RewriteIfDue();
+  // The RDB file has been replaced with the data as of that Dataset::changes().
+  void OnRdbSaved(uint64_t changes);
+  // While the files are not current: the next start is to prefer the RDB file to them.
+  void MarkOutdated();
+
+ private:
+  enum class State { kOff, kStarting, kOn };
+
+  Status Write();
+  Status WriteAndSync();
+  void NoteOutcome(const Status& outcome);
+  void Abandon();
+  bool IsRewriteDue() const;
+  Status SwitchIncrement();
+  Status WriteBase(SnapshotSource source, const std::string& path) const;
+  Status ForkRewrite();
+  Status CommitRewrite();
+  void EndRewrite(const Status& outcome);
+  void MeasureFiles();
+  uint64_t size() const { return earlier_bytes_ + appender_.size(); }
+  void Report(InfoWriter& out) const;
+
+  Dataset& dataset_;
+  const DataClaims& claims_;
+  ChildProcess& child_;
+  LatencyMonitor& latency_;
+  Hooks hooks_;
+  const std::string& directory_name_;
+  const std::string& file_name_;
+  const std::string& fsync_policy_;
+  const bool& rdb_base_;
+  const bool& no_fsync_beside_child_;
+  const int64_t& rewrite_percentage_;
+  const int64_t& rewrite_min_bytes_;
+
+  Worker deleter_{"aof-delete"};
+  std::optional<AofDirectory> directory_;
+  AofAppender appender_;
+  State state_ = State::kOff;
+  Status refusal_;
+  MonoTime last_fsync_;
+  // The Dataset::changes() that the files have, while they are not kept current.
+  uint64_t changes_in_files_ = 0;
+
+  // Of the rewrite under way.
+  std::string base_path_;
+  bool base_is_rdb_ = true;
+  std::string increment_path_;
+  uint64_t changes_at_rewrite_ = 0;
+
+  bool rewrite_scheduled_ = false;
+  MonoTime last_rewrite_;
+  int64_t last_rewrite_seconds_ = -1;
+  uint64_t rewrites_ = 0;
+  uint64_t failed_rewrites_ = 0;  // In a row.
+  uint64_t earlier_bytes_ = 0;    // Of the files before the one being appended to.
+  uint64_t size_after_rewrite_ = 0;
+};
+
+}  // namespace redoubt

@@ -1,0 +1,163 @@
+#include "node/persistence/dataset.h"
+
+#include <set>
+
+#include "common/text.h"
+#include "node/engine/config/config.h"
+#include "node/keyspace/keyspace.h"
+#include "node/lua/shebang.h"
+
+namespace redoubt {
+namespace {
+
+class NoReplication final : public ReplicationObserver {
+ public:
+  std::optional<ReplicationPoint> Point() override { return std::nullopt; }
+  uint64_t Offset() override { return 0; }
+  int StreamDb() override { return 0; }
+  void OnRecovered(const Recovery&) override {}
+  void OnDataDropped() override {}
+  void OnDiskFailed(bool) override {}
+  void OnAofSynced() override {}
+  void OnFork(bool) override {}
+  void OnChildEnded() override {}
+};
+
+ReplicationObserver& NoObserver() {
+  static NoReplication stateless;
+  return stateless;
+}
+
+std::vector<Entry*> EntriesOf(const KeyTable& table) {
+  std::vector<Entry*> entries;
+  uint64_t cursor = 0;
+  do {
+    cursor = table.keys().Scan(cursor, [&](Entry* entry) { entries.push_back(entry); });
+  } while (cursor != 0);
+  return entries;
+}
+
+void MoveEntries(KeyTable& from, KeyTable& to) {
+  for (Entry* entry : EntriesOf(from)) {
+    const uint64_t hash = HashKey(entry->key());
+    Entry* const old = to.keys().Find(entry->key(), hash);
+    EntryPtr moved = from.Remove(*entry, hash);
+    if (old != nullptr) to.Remove(*old, hash);
+    to.Insert(std::move(moved), hash);
+  }
+}
+
+Result<FunctionSources> Unite(FunctionSources added, FunctionSources present, bool overwrite) {
+  std::set<std::string> names;
+  for (const std::string& source : added) {
+    REDOUBT_TRY_ASSIGN(std::string name, ReadLibraryName(source));
+    names.insert(std::move(name));
+  }
+  for (std::string& source : present) {
+    REDOUBT_TRY_ASSIGN(const std::string name, ReadLibraryName(source));
+    if (!names.contains(name)) {
+      added.push_back(std::move(source));
+    } else if (!overwrite) {
+      return Error("the library {} exists already", Quote(name));
+    }
+  }
+  return added;
+}
+
+}  // namespace
+
+Dataset::Dataset(Keyspace& keyspace, Config& config)
+    : keyspace_(keyspace),
+      compress_(config.Flag("rdbcompression")),
+      checksum_(config.Flag("rdbchecksum")),
+      eviction_policy_(config.Text("maxmemory-policy")),
+      save_delay_micros_(config.Integer("rdb-key-save-delay")),
+      load_delay_micros_(config.Integer("key-load-delay")),
+      observer_(&NoObserver()) {}
+
+uint64_t Dataset::changes() const { return keyspace_.gate().changes(); }
+
+bool Dataset::empty() const {
+  return keyspace_.KeyCount() == 0 &&
+         (functions_ ? functions_->Sources() : kept_functions_).empty();
+}
+
+std::optional<ReplicationPoint> Dataset::Point() const {
+  keyspace_.gate().effects().Flush();
+  return observer_->Point();
+}
+
+Result<SnapshotSource> Dataset::Capture() const {
+  if (dropped_) return ErrorText{"the data was dropped for a full sync that has not ended"};
+  EffectStream& effects = keyspace_.gate().effects();
+  if (effects.unit_has_effects()) return ErrorText{"a transaction or a script is half done"};
+  effects.Cut();
+  return SnapshotSource{
+      .keyspace = keyspace_,
+      .functions = functions_ ? functions_->Sources() : kept_functions_,
+      .point = observer_->Point(),
+      .compress = compress_,
+      .checksum = checksum_,
+      .with_access = eviction_policy_.ends_with("-lru") || eviction_policy_.ends_with("-lfu"),
+      .key_delay = Micros(save_delay_micros_)};
+}
+
+RdbLoadOptions Dataset::LoadOptions() const {
+  return {.database_count = keyspace_.databases().size(),
+          .count_slots = keyspace_.sharded(),
+          .limits = keyspace_.limits(),
+          .access = keyspace_.access(),
+          .key_delay = Micros(load_delay_micros_)};
+}
+
+Status Dataset::Install(LoadedSnapshot& snapshot) {
+  if (functions_ != nullptr) {
+    REDOUBT_TRY(functions_->Replace(std::move(snapshot.functions)));
+  } else {
+    kept_functions_ = std::move(snapshot.functions);
+  }
+  snapshot.tables.resize(keyspace_.databases().size());
+  for (Database& db : keyspace_.databases()) {
+    KeyTable& table = snapshot.tables[db.index()];
+    if (table.size() > 0 || db.table().size() > 0)
+      keyspace_.freer().Free(db.ReplaceTable(std::move(table)), /*lazily=*/true);
+  }
+  keyspace_.gate().CountChanges(snapshot.keys);
+  dropped_ = false;
+  return Ok();
+}
+
+void Dataset::Clear() {
+  LoadedSnapshot nothing;
+  REDOUBT_CHECK(Install(nothing).ok());
+}
+
+void Dataset::Drop() {
+  Clear();
+  dropped_ = true;
+  observer_->OnDataDropped();
+}
+
+Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
+  for (size_t index = 0; index < snapshot.tables.size() && !overwrite; ++index) {
+    for (const Entry* entry : EntriesOf(snapshot.tables[index])) {
+      if (keyspace_.databases()[index].table().keys().Find(entry->key()) != nullptr)
+        return Error("the key {} exists already", Quote(entry->key().substr(0, 128)));
+    }
+  }
+  REDOUBT_CHECK(functions_ != nullptr);
+  REDOUBT_TRY_ASSIGN(FunctionSources sources,
+                     Unite(std::move(snapshot.functions), functions_->Sources(), overwrite));
+  REDOUBT_TRY(functions_->Replace(std::move(sources)));
+  for (size_t index = 0; index < snapshot.tables.size(); ++index) {
+    // Out and in again, which tells WATCH, tracking and blocked clients.
+    Database& db = keyspace_.databases()[index];
+    KeyTable table = db.ReplaceTable({});
+    MoveEntries(snapshot.tables[index], table);
+    db.ReplaceTable(std::move(table));
+  }
+  keyspace_.gate().CountChanges(snapshot.keys);
+  return Ok();
+}
+
+}  // namespace redoubt

@@ -1,0 +1,118 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "common/net/reactor.h"
+#include "common/worker.h"
+#include "node/engine/dispatch/dispatcher.h"
+#include "node/formats/intact_mark.h"
+#include "node/persistence/aof.h"
+#include "node/persistence/child_process.h"
+#include "node/persistence/data_claims.h"
+#include "node/persistence/dataset.h"
+#include "node/persistence/disk_loader.h"
+#include "node/persistence/incoming_load.h"
+#include "node/persistence/persistence_commands.h"
+#include "node/persistence/rdb_saver.h"
+#include "node/persistence/snapshots.h"
+
+namespace redoubt {
+
+class Clients;
+class LatencyMonitor;
+class Shutdown;
+
+// Joins the RDB file and the AOF to the life of the node: start-up, turns, replication, shutdown.
+//
+// Invariant: nothing is saved before the data on the disk has been loaded in full, nor while the
+// data is dropped.
+// Thread: the reactor's.
+class Persistence final : private Snapshots, private Guard {
+ public:
+  Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+              CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
+              Shutdown& shutdown, LatencyMonitor& latency);
+  ~Persistence() override;
+
+  Snapshots& snapshots() { return *this; }
+  size_t aof_buffer_bytes() const { return aof_.unwritten_bytes(); }
+  void SetFunctionStore(FunctionStore& store) { dataset_.SetFunctionStore(store); }
+  void AddDebugSubcommands(DebugRegistry& debug) { commands_.AddDebugSubcommands(debug); }
+
+  // Before anything is written in `dir`. It fails if another process is using the data files.
+  Status ClaimFiles() { return claims_.Refresh(); }
+  // Once, before the reactor runs. It runs turns meanwhile, and may end early by a shutdown.
+  Status Recover();
+  // The turn's step between flushing the effects and releasing the replies.
+  void EndTurn();
+
+ private:
+  void SetObserver(ReplicationObserver& observer) override { dataset_.SetObserver(observer); }
+  void PointChanged() override;
+  bool child_running() const override { return child_.running(); }
+  uint64_t child_progress() const override { return child_.keys_written(); }
+  Status StartTransfer(Destination destination, Done done) override;
+  Status StartSave(Done done) override;
+  void CancelSnapshot() override;
+  std::string rdb_path() const override { return saver_.path(); }
+  bool recovering() const override { return recovering_; }
+  std::unique_ptr<IncomingSnapshot> StartLoad(const std::string& history, bool keep_on_disk,
+                                              std::function<void()> on_room, Loaded done) override;
+  bool replacing_dropped_data() const override { return dataset_.dropped() && load_.arrived(); }
+  void GiveUpDroppedData() override;
+  bool aof_enabled() const override { return recovering_ ? append_only_ : aof_.enabled(); }
+  std::optional<uint64_t> SyncedOffset() override;
+  void StartAofSync() override { aof_.SyncInBackground(); }
+
+  Status Admit(Request& request) override;
+
+  void FollowDirectives(Config& config);
+  Status StartSnapshot(Done done, FunctionRef<Status(Done)> start);
+  void DropData(const std::string& history);
+  void SetOldFilesAside();
+  Status Install(const std::string& history, IncomingLoad::Outcome& outcome);
+  void KeepAsRdbFile(const std::string& copy_path);
+  void Tick();
+  void SaveAfterFlushAll();
+  void RefreshHealth();
+  void RefreshMark();
+  void StateAlways();
+  void DropUnkeptPromises();
+  Status SaveForShutdown(std::optional<bool> save);
+
+  Reactor& reactor_;
+  Clients& clients_;
+  Dispatcher& dispatcher_;
+  const bool& append_only_;
+  const std::string& single_aof_path_;
+  const int64_t& max_memory_;
+
+  DataClaims claims_;
+  Dataset dataset_;
+  DiskLoader loader_;
+  ChildProcess child_;
+  RdbSaver saver_;
+  Aof aof_;
+  IntactMark mark_;
+  PersistenceCommands commands_;
+
+  bool recovering_ = true;
+  bool stopped_ = false;
+  bool has_point_ = false;
+  bool left_directory_ = false;  // The mark would lie beside files that no longer grow.
+  Status write_refusal_;
+  Done snapshot_done_;  // Replication's, while its child runs.
+  bool flushed_all_ = false;
+  uint64_t loads_started_ = 0;
+  IncomingLoad::Handle load_;
+  // Replication ids: of the snapshot that the data was dropped for, and of the last load if it
+  // fitted neither in memory nor on the disk.
+  std::string dropped_for_;
+  std::string lacked_room_for_;
+  MonoTime lacked_room_at_;
+  Worker load_worker_{"snapshot-load"};
+  Timer ticker_;
+};
+
+}  // namespace redoubt

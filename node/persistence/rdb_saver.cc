@@ -1,0 +1,122 @@
+#include "node/persistence/rdb_saver.h"
+
+#include <unistd.h>
+
+#include "common/log.h"
+#include "common/numbers.h"
+#include "node/engine/config/config.h"
+#include "node/engine/info_registry.h"
+#include "node/formats/rdb_writer.h"
+#include "node/persistence/data_claims.h"
+#include "node/persistence/dataset.h"
+#include "node/persistence/temporary_files.h"
+
+namespace redoubt {
+namespace {
+
+using Purpose = ChildProcess::Purpose;
+
+constexpr Seconds kRetryAfter{5};
+
+}  // namespace
+
+RdbSaver::RdbSaver(Dataset& dataset, const DataClaims& claims, ChildProcess& child, Config& config,
+                   InfoRegistry& info, std::function<void(uint64_t)> on_saved)
+    : dataset_(dataset),
+      claims_(claims),
+      child_(child),
+      on_saved_(std::move(on_saved)),
+      path_(config.Text("dbfilename")),
+      save_points_(config.Words("save")),
+      stop_writes_on_error_(config.Flag("stop-writes-on-bgsave-error")) {
+  info.Add("persistence", [this](InfoWriter& out) { Report(out); });
+  info.OnResetStats([this] { saves_ = 0; });
+}
+
+Status RdbSaver::SaveNow() {
+  REDOUBT_TRY(claims_.CheckRdb());
+  REDOUBT_TRY_ASSIGN(const SnapshotSource source, dataset_.Capture());
+  ++saves_;
+  const Status outcome = Write(source, TemporaryPath(".", "save"));
+  if (outcome.ok()) {
+    Record(outcome, dataset_.changes());
+  } else {
+    log::Warning("Cannot save {}: {}", path_, outcome.message());
+  }
+  return outcome;
+}
+
+Status RdbSaver::StartSave(ChildProcess::Done done) {
+  if (child_.running()) return ErrorText{"another child process is running"};
+  REDOUBT_TRY(claims_.CheckRdb());
+  REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
+  const std::string temporary = TemporaryPath(".", "save");
+  const auto job = [&](std::atomic<uint64_t>& keys_written) {
+    source.keys_written = &keys_written;
+    return Write(source, temporary);
+  };
+  const auto finish = [this, temporary, changes = dataset_.changes(), done](const Status& outcome) {
+    if (!outcome.ok()) unlink(temporary.c_str());
+    last_duration_seconds_ = ToSeconds(MonoClock::now() - last_attempt_);
+    if (!ChildProcess::IsCancellation(outcome)) Record(outcome, changes);
+    if (done) done(outcome);
+  };
+  scheduled_ = false;
+  last_attempt_ = MonoClock::now();
+  ++saves_;
+  const Status started = child_.Start(Purpose::kSave, -1, job, finish);
+  started.ok() ? log::Notice("Background saving started") : Record(started, 0);
+  return started;
+}
+
+void RdbSaver::SaveIfDue() {
+  // A failure is logged, and tried again.
+  if (!child_.running() && IsDue()) static_cast<void>(StartSave(nullptr));
+}
+
+void RdbSaver::NoteUpToDate() { saved_changes_ = dataset_.changes(); }
+
+bool RdbSaver::IsDue() const {
+  if (scheduled_) return true;
+  const MonoTime now = MonoClock::now();
+  // Writes may be refused until a save works, so that cannot wait for more of them.
+  if (failed_) return has_save_points() && now - last_attempt_ >= kRetryAfter;
+  const auto changes = static_cast<int64_t>(dataset_.changes() - saved_changes_);
+  for (size_t i = 0; i + 1 < save_points_.size(); i += 2) {
+    if (ToSeconds(now - last_success_) >= ParseInteger(save_points_[i]) &&
+        changes >= ParseInteger(save_points_[i + 1]))
+      return true;
+  }
+  return false;
+}
+
+Status RdbSaver::Write(const SnapshotSource& source, const std::string& temporary) const {
+  REDOUBT_TRY(WriteSyncedFile(temporary, [&](ByteSink& file) { return WriteRdb(source, file); }));
+  const Status renamed = RenameDurably(temporary, path_);
+  if (!renamed.ok()) unlink(temporary.c_str());
+  return renamed;
+}
+
+void RdbSaver::Record(const Status& outcome, uint64_t changes) {
+  failed_ = !outcome.ok();
+  if (failed_) return log::Warning("Background saving of {} failed: {}", path_, outcome.message());
+  log::Notice("DB saved on disk");
+  saved_changes_ = changes;
+  last_save_ = WallMillis();
+  last_success_ = MonoClock::now();
+  on_saved_(changes);
+}
+
+void RdbSaver::Report(InfoWriter& out) const {
+  out.Field("rdb_changes_since_last_save", dataset_.changes() - saved_changes_);
+  out.Field("rdb_bgsave_in_progress",
+            child_.running(Purpose::kSave) || child_.running(Purpose::kTransfer));
+  out.Field("rdb_last_save_time", last_save_seconds());
+  out.Field("rdb_last_bgsave_status", failed_ ? "err" : "ok");
+  out.Field("rdb_last_bgsave_time_sec", last_duration_seconds_);
+  out.Field("rdb_current_bgsave_time_sec", child_.SecondsRunning(Purpose::kSave));
+  out.Field("rdb_saves", saves_);
+  out.Field("rdb_last_cow_size", child_.last_copied_bytes(Purpose::kSave));
+}
+
+}  // namespace redoubt

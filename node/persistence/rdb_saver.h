@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "common/clock.h"
+#include "common/result.h"
+#include "node/persistence/child_process.h"
+
+namespace redoubt {
+
+class Config;
+class DataClaims;
+class Dataset;
+class InfoRegistry;
+class InfoWriter;
+struct SnapshotSource;
+
+// Writes the RDB file: on request, and at the `save` points.
+//
+// Invariant: the file is at every moment a whole snapshot, the old one or the new.
+// Thread: the reactor's.
+class RdbSaver {
+ public:
+  static constexpr ErrorText kRefusal{
+      "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to "
+      "disk. Commands that may modify the data set are disabled, because this instance is "
+      "configured to report errors during writes if RDB snapshotting fails "
+      "(stop-writes-on-bgsave-error option). Please check the Redis logs for details about the RDB "
+      "error."};
+
+  // `on_saved` gets the Dataset::changes() that the file now has.
+  RdbSaver(Dataset& dataset, const DataClaims& claims, ChildProcess& child, Config& config,
+           InfoRegistry& info, std::function<void(uint64_t changes)> on_saved);
+
+  const std::string& path() const { return path_; }
+  bool has_save_points() const { return !save_points_.empty(); }
+  int64_t last_save_seconds() const { return last_save_ / 1000; }
+  bool stops_writes() const { return failed_ && stop_writes_on_error_ && has_save_points(); }
+
+  // Not while a child is saving.
+  Status SaveNow();
+  // `done` may be null.
+  Status StartSave(ChildProcess::Done done);
+  // Starts one as soon as no child is running.
+  void Schedule() { scheduled_ = true; }
+  void SaveIfDue();
+  // The file holds the data as it is now, because the data came from it.
+  void NoteUpToDate();
+
+ private:
+  bool IsDue() const;
+  Status Write(const SnapshotSource& source, const std::string& temporary) const;
+  void Record(const Status& outcome, uint64_t changes);
+  void Report(InfoWriter& out) const;
+
+  Dataset& dataset_;
+  const DataClaims& claims_;
+  ChildProcess& child_;
+  std::function<void(uint64_t)> on_saved_;
+  const std::string& path_;
+  const std::vector<std::string>& save_points_;
+  const bool& stop_writes_on_error_;
+
+  bool scheduled_ = false;
+  bool failed_ = false;
+  uint64_t saved_changes_ = 0;
+  UnixMillis last_save_ = WallMillis();
+  MonoTime last_success_ = MonoClock::now();
+  MonoTime last_attempt_;
+  int64_t last_duration_seconds_ = -1;
+  uint64_t saves_ = 0;
+};
+
+}  // namespace redoubt

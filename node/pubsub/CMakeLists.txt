@@ -1,0 +1,1 @@
+redoubt_layer(pubsub USES engine)

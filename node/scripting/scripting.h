@@ -1,0 +1,34 @@
+// Scripts and functions as one service of the node.
+//
+// Thread: the reactor's.
+#pragma once
+
+#include "node/persistence/dataset.h"
+#include "node/scripting/eval_commands.h"
+#include "node/scripting/function_commands.h"
+
+namespace redoubt {
+
+class DebugRegistry;
+class InfoRegistry;
+class InfoWriter;
+
+class Scripting : public FunctionStore {
+ public:
+  Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
+            CommandTable& table, Clients& clients, Dispatcher& dispatcher, Monitors& monitors);
+  void AddDebugSubcommands(DebugRegistry& debug);
+
+  FunctionSources Sources() const override { return functions_.registry().Sources(); }
+  Status Replace(FunctionSources sources) override;
+
+ private:
+  uint32_t FlagsOf(const Command& command, Args args);
+  void WriteMemoryInfo(InfoWriter& out);
+
+  ScriptRunner runner_;
+  EvalCommands scripts_;
+  FunctionCommands functions_;
+};
+
+}  // namespace redoubt

@@ -1,8 +1,0 @@
-#include "proto/safety_rules.h"
-
-namespace redoubt {
-
-// Nothing else may be defined in this file, or the simulator could not replace it.
-bool Enforced(SafetyRule /*rule*/) { return true; }
-
-}  // namespace redoubt

@@ -1,1 +1,0 @@
-redoubt_layer(agent USES proto)

@@ -1,0 +1,46 @@
+// All that replication knows of the data.
+//
+// Thread: the reactor's, callbacks included. A callback never runs inside the call that set it.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <string_view>
+
+#include "common/file.h"
+#include "common/result.h"
+#include "replication/psync/backlog.h"
+
+namespace redoubt {
+
+class SnapshotMaker {
+ public:
+  virtual ~SnapshotMaker() = default;
+
+  virtual size_t KeyCount() const = 0;
+  // False while a snapshot is being made, for whatever purpose.
+  virtual bool CanSnapshot() const = 0;
+  // On return from either, the snapshot is that of the stream's offset.
+  virtual Status SnapshotToPipe(Fd pipe, std::function<void(Status)> done) = 0;
+  virtual Status SnapshotToFile(std::function<void(Result<Fd> file)> done) = 0;
+  // `done` never runs.
+  virtual void CancelSnapshot() = 0;
+};
+
+class SnapshotLoader {
+ public:
+  virtual ~SnapshotLoader() = default;
+
+  // The old data stays until the new is whole, unless memory is too short for both; it then goes
+  // earlier, and the stream with it. On success the stream is at `id` and `offset` by the time that
+  // `done` runs.
+  virtual void BeginLoad(std::string id, ReplOffset offset, std::function<void()> on_room,
+                         std::function<void(Status)> done) = 0;
+  // False asks for a pause until `on_room`.
+  virtual bool FeedLoad(std::string_view bytes) = 0;
+  virtual void FinishLoad() = 0;
+  // `done` never runs. Harmless if there is no load.
+  virtual void AbandonLoad() = 0;
+};
+
+}  // namespace redoubt

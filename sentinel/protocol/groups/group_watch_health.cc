@@ -1,0 +1,240 @@
+// The part of GroupWatch that judges, from what the nodes said and when, which of them are down.
+#include "sentinel/protocol/groups/group_watch.h"
+#include "sentinel/protocol/record.h"
+
+namespace redoubt::sentinel {
+namespace {
+
+constexpr Millis kVoterAnswersWithin{150};  // Three heartbeats.
+// After a stall, what is waiting to be read is old, and fresh answers are on their way.
+constexpr Millis kRecoverFromStall{100};
+// A lost SYN is sent again only after a second.
+constexpr Millis kShortestDataPortTimeout{1500};
+// The master repeats its request, and the leader its greeting, well within this.
+constexpr Millis kDoubtLasts{300};
+
+}  // namespace
+
+void GroupWatch::CheckPorts(bool leading) {
+  const MonoTime now = endpoint_.now();
+  for (const v1::Member& member : group().members()) {
+    Contact& contact = contacts_[member.id()];
+    const bool unreached = now - contact.out_of_reach_since > PingInterval() * 3 / 2;
+    // The voters begin to relay when they hear of it.
+    if (!std::exchange(contact.unreached, unreached) && unreached && leading) peers_.GreetNow();
+    // A reactor that accepts no connections for a while may let the queue of them overflow.
+    const v1::NodeStatus& status = contact.status;
+    if (unreached || status.loading() || status.busy_ms() != 0) contact.data_port.Excuse();
+    if (!unreached) {
+      if (contact.data_port.TakeKnock(now)) endpoint_.Emit(Knock{name(), member.address()});
+    } else if (contact.data_port.TakeProbe(now)) {
+      SendProbe(member.address(), {});
+    }
+  }
+}
+
+void GroupWatch::OnKnocked(const v1::Address& address) {
+  if (DoubtsMastersPort() && !MastersPortIsOpen()) peers_.GreetNow();
+  for (const v1::Member& member : group().members()) {
+    if (!SameAddress(member.address(), address)) continue;
+    contacts_[member.id()].data_port.OnKnocked(endpoint_.now());
+  }
+}
+
+void GroupWatch::ExcuseStall(Duration stall) {
+  // A node that was down before the stall stays down.
+  const auto postpone = [&](MonoTime& since) {
+    if (endpoint_.Since(since) - stall >= DownAfter(group())) return;
+    since = std::min(since + stall, endpoint_.now());
+  };
+  for (auto& [id, contact] : contacts_) {
+    postpone(contact.silent_since);
+    postpone(contact.out_of_reach_since);
+    if (!contact.unusable) contact.data_port.Excuse();
+  }
+  for (Lead& lead : leads_) postpone(lead.silent_since);
+  excused_until_ = endpoint_.now() + kRecoverFromStall;
+}
+
+void GroupWatch::JudgeHealth() {
+  for (const v1::Member& member : group().members()) {
+    Contact& contact = contacts_[member.id()];
+    contact.down = HasBeenSilent(contact.silent_since, contact.down, contact.status.pausing()) ||
+                   contact.status.busy_ms() >= group().settings().busy_timeout_ms();
+    const bool unusable =
+        contact.unreached ? RelayFindsUnusable(member.id())
+                          : contact.data_port.UnansweredFor(endpoint_.now()) >= DataPortTimeout();
+    if (std::exchange(contact.unusable, unusable) != unusable) endpoint_.MarkChanged();
+  }
+  for (Lead& lead : leads_) lead.down = HasBeenSilent(lead.silent_since, lead.down);
+
+  bool down = false;
+  if (group().has_master() && FindMember(group(), group().master().id()) == nullptr) {
+    down = true;
+  } else if (group().has_master()) {
+    // A sentinel votes by what it sees itself, not by what another passes on.
+    const Contact& master = contacts_[group().master().id()];
+    down = master.down || master.unusable ||
+           HasBeenSilent(master.out_of_reach_since, master_down_, master.status.pausing());
+  } else if (!IsFailingOver(group())) {
+    const Lead* lead = FindLead(group().epoch() == 0 ? monitor_.address() : group().stock_master());
+    down = lead != nullptr && lead->down;
+  }
+  if (std::exchange(master_down_, down) != down) peers_.GreetNow();
+}
+
+// Of a member that it cannot reach, a sentinel believes what the voter that relays for it says.
+bool GroupWatch::RelayFindsUnusable(uint64_t member) const {
+  return std::ranges::any_of(peers_.all(), [&](const auto& entry) {
+    const Peer& peer = entry.second;
+    return SameAddress(peer.address, Find(member)->relay) && peers_.IsUp(peer) &&
+           Contains(peer.hello.unusable(), member);
+  });
+}
+
+Duration GroupWatch::DataPortTimeout() const {
+  return std::max<Duration>(DownAfter(group()), kShortestDataPortTimeout);
+}
+
+bool GroupWatch::HasBeenSilent(MonoTime since, bool was_down, bool pausing) {
+  const Duration busy_timeout = FromMillis(pausing ? group().settings().busy_timeout_ms() : 0);
+  const MonoTime limit = since + std::max({DownAfter(group()), 2 * PingInterval(), busy_timeout});
+  return endpoint_.Due(was_down ? limit : std::max(limit, excused_until_));
+}
+
+bool GroupWatch::VotesDown() const {
+  return master_down_ && endpoint_.Since(master_refused_at_) > kLingerFor;
+}
+
+uint32_t GroupWatch::DownVotes() const {
+  if (group().epoch() == 0 || IsFailingOver(group())) return 0;
+  uint32_t votes = VotesDown() ? 1 : 0;
+  if (votes == 0 && !endpoint_.Due(excused_until_)) return 0;
+  for (const auto& [id, peer] : peers_.all()) {
+    if (peer.hello.down().empty() || endpoint_.Since(peer.hello_at) > 3 * kHelloInterval ||
+        peer.ensemble != endpoint_.ensemble() || !FindVoter(endpoint_.state().stored(), id)) {
+      continue;
+    }
+    votes += std::any_of(peer.hello.down().begin(), peer.hello.down().end(), [&](const auto& down) {
+      return down.epoch() == group().epoch() && down.group() == name();
+    });
+  }
+  return votes;
+}
+
+// Both limits are below the half of `down-after` for which a master bears a replica's silence.
+bool GroupWatch::MasterIsInTouch() const {
+  const auto& voters = endpoint_.state().stored().voters();
+  const int heard = std::count_if(voters.begin(), voters.end(), [&](const v1::Voter& voter) {
+    const Peer* peer = peers_.Find(voter.id());
+    return voter.id() == endpoint_.id() ||
+           (peer != nullptr && endpoint_.Since(peer->heard_at) <= kVoterAnswersWithin);
+  });
+  const Contact* master = Find(group().master().id());
+  return 2 * heard > voters.size() && master != nullptr &&
+         endpoint_.Since(master->answered_at) <= PingInterval() * 3 / 2;
+}
+
+void GroupWatch::DoubtMastersPort() {
+  const bool begins = !DoubtsMastersPort();
+  port_doubted_at_ = endpoint_.now();
+  if (!begins || !contacts_.contains(group().master().id())) return;
+  port_doubted_since_ = endpoint_.now();
+  contacts_[group().master().id()].data_port.KnockSoon();
+  PingNow();
+  peers_.GreetNow();
+}
+
+bool GroupWatch::DoubtsMastersPort() const {
+  return endpoint_.Since(port_doubted_at_) < kDoubtLasts;
+}
+
+bool GroupWatch::MastersPortIsOpen() const {
+  const Contact* master = Find(group().master().id());
+  return DoubtsMastersPort() && master != nullptr &&
+         master->data_port.open_at() >= port_doubted_since_;
+}
+
+bool GroupWatch::MastersPortIsSettled() {
+  DoubtMastersPort();
+  uint32_t unsure = MastersPortIsOpen() ? 0 : 1;
+  for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
+    if (!peers_.IsUp(voter.id())) continue;
+    const Peer& peer = *peers_.Find(voter.id());
+    if (peer.hello_at < port_doubted_since_ || !Contains(peer.hello.port_open(), name())) ++unsure;
+  }
+  return unsure < group().settings().quorum() || ObjectivelyDown() ||
+         endpoint_.Since(port_doubted_since_) > DataPortTimeout() + 3 * kHelloInterval;
+}
+
+bool GroupWatch::IsShunned(uint64_t member) const {
+  const Contact& contact = *Find(member);
+  uint32_t votes = contact.unreached || contact.unusable ? 1 : 0;
+  for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
+    if (!peers_.IsUp(voter.id())) continue;
+    const v1::Hello& hello = peers_.Find(voter.id())->hello;
+    votes += Contains(hello.unreached(), member) || Contains(hello.unusable(), member) ? 1 : 0;
+  }
+  return votes >= group().settings().quorum();
+}
+
+void GroupWatch::Fill(v1::Hello& hello, bool leading) const {
+  if (leading && DoubtsMastersPort()) hello.add_port_doubted(name());
+  if (!leading && MastersPortIsOpen()) hello.add_port_open(name());
+  for (const v1::Member& member : group().members()) {
+    if (Find(member.id())->unreached) hello.add_unreached(member.id());
+    if (Find(member.id())->unusable) hello.add_unusable(member.id());
+  }
+}
+
+void GroupWatch::AddProblems(std::vector<std::string>& problems) const {
+  if (refused()) {
+    problems.push_back(fmt::format("{} refuses this sentinel's credentials; check `auth-pass {}`",
+                                   FormatAddress(refused_by_), name()));
+  }
+  const auto one_port = [&](const v1::Address& address, uint32_t open, uint32_t closed) {
+    problems.push_back(fmt::format("the node at {} answers on {} but not on {}; open both ports",
+                                   FormatAddress(address), open, closed));
+  };
+  const auto check_control_port = [&](const v1::Address& address, const DataPort& port) {
+    if (refused() || !port.AnswersAlone(endpoint_.now())) return;
+    one_port(address, address.port(), address.control_port());
+  };
+  for (const Lead& lead : leads_) check_control_port(lead.address, lead.data_port);
+  for (const v1::Member& member : group().members()) {
+    const v1::Address& address = member.address();
+    const Contact& contact = *Find(member.id());
+    check_control_port(address, contact.data_port);
+    if (!contact.down && contact.silent_since - contact.out_of_reach_since > DownAfter(group())) {
+      problems.push_back(fmt::format("the node at {} is reached only by way of the sentinel at {}",
+                                     FormatAddress(address), FormatAddress(contact.relay)));
+    }
+    if (contact.unusable) one_port(address, address.control_port(), address.port());
+  }
+  for (const auto& [id, contact] : contacts_) {
+    if (group().shard() && LacksClusterMode(id)) {
+      problems.push_back(
+          fmt::format("the node at {} is in a shard, and needs `cluster-enabled yes`",
+                      FormatAddress(contact.address)));
+    }
+    if (contact.twin_at - contact.twin_since > Seconds(2) &&
+        endpoint_.Since(contact.twin_at) < Seconds(1)) {
+      problems.push_back(
+          fmt::format("the node at {} has the same id as the one at {}: stop the one with the "
+                      "copied directory and empty it",
+                      FormatAddress(contact.twin), FormatAddress(contact.address)));
+    }
+    if (!IsRecent(contact.answered_at) || contact.incarnation == 0 || IsFree(contact) ||
+        endpoint_.ensemble() == 0 || group().removed() ||
+        Contains(endpoint_.state().committed().supersedes(), contact.ensemble)) {
+      continue;
+    }
+    const std::string owner = contact.status.belongs_to().empty()
+                                  ? "another ensemble, " + FormatId(contact.ensemble)
+                                  : "another group, " + contact.status.belongs_to();
+    problems.push_back(fmt::format("the node at {} belongs to {}, and is left alone",
+                                   FormatAddress(contact.address), owner));
+  }
+}
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,283 @@
+#include "sentinel/protocol/groups/groups.h"
+
+#include <set>
+
+#include "sentinel/protocol/groups/roster.h"
+#include "sentinel/protocol/record.h"
+
+namespace redoubt::sentinel {
+namespace {
+
+// A node has shown the leader a later version of the group than the record's. Either it no longer
+// leads, and nothing that it proposes is committed, or the record was restored from old files.
+// Then other nodes may know of later sets and epochs yet, which the new epoch must outrank.
+v1::Group Outdated(const v1::Group& shown) {
+  constexpr uint64_t kEpochsSkipped = 1000;
+  if (shown.removed() || shown.has_stock_master()) return shown;
+  return WithoutInSyncSet(shown, shown.epoch() + kEpochsSkipped, /*force=*/false);
+}
+
+}  // namespace
+
+void Groups::Sync(const std::vector<v1::Monitor>& local) {
+  // Epochs and versions mean nothing across ensembles.
+  const uint64_t previous = std::exchange(ensemble_, endpoint_.ensemble());
+  if (previous != 0 && previous != ensemble_) groups_.clear();
+  const uint64_t term_led = consensus_.leading() ? endpoint_.state().term() : 0;
+  if (std::exchange(term_led_, term_led) != term_led) {
+    for (auto& [name, group] : groups_) group->steward.reset();
+  }
+
+  established_ = IsEstablished(consensus_.committed());
+  for (auto& [name, group] : groups_) group->position.reset();
+  const auto& recorded = consensus_.committed().monitors();
+  for (int i = 0; i < recorded.size(); ++i) Sync(recorded[i], i);
+  std::set<std::string_view> unrecorded;
+  for (const v1::Monitor& monitor : local) {
+    const WatchedGroup* group = Find(monitor.name(), true);
+    if (group != nullptr && group->position) continue;
+    Sync(monitor, std::nullopt);
+    unrecorded.insert(monitor.name());
+  }
+  std::erase_if(groups_, [&](const auto& entry) {
+    if (entry.second->position || unrecorded.contains(entry.first)) return false;
+    if (entry.second->visible) entry.second->news.Announce("-monitor");
+    return true;
+  });
+  endpoint_.MarkChanged();
+}
+
+void Groups::Sync(const v1::Monitor& monitor, std::optional<int> position) {
+  std::unique_ptr<WatchedGroup>& group = groups_[monitor.name()];
+  if (group == nullptr || (!group->visible && !monitor.group().removed())) {
+    std::vector<v1::Address> hints;
+    for (const MonitorConfig& config : configured_) {
+      // The config's addresses say nothing about a group that was removed and monitored anew.
+      if (config.name != monitor.name() || monitor.past_epoch() != 0) continue;
+      hints = config.known_replicas;
+      hints.push_back(config.address);
+    }
+    group = std::make_unique<WatchedGroup>(endpoint_, peers_, monitor, std::move(hints));
+  } else {
+    group->watch.SetMonitor(monitor);
+  }
+
+  const bool visible = !monitor.group().removed();
+  if (std::exchange(group->visible, visible) != visible) {
+    const uint32_t quorum = monitor.group().settings().quorum();
+    group->news.Announce(visible ? "+monitor" : "-monitor",
+                         visible ? fmt::format(" quorum {}", quorum) : "");
+  }
+  group->position = position;
+  group->wake_at = kLongAgo;
+  if (position && consensus_.leading() && !group->steward) {
+    group->steward.emplace(endpoint_, group->watch, group->news);
+    group->watch.PingNow();
+  }
+}
+
+WatchedGroup* Groups::Find(std::string_view name, bool even_removed) const {
+  const auto found = groups_.find(name);
+  const bool shown = found != groups_.end() && (even_removed || found->second->visible);
+  return shown ? found->second.get() : nullptr;
+}
+
+WatchedGroup* Groups::Guess(const v1::Address& node) const {
+  for (const auto& [name, group] : groups_) {
+    if (groups_.size() == 1 || group->watch.FindLead(node) != nullptr) return group.get();
+  }
+  return nullptr;
+}
+
+void Groups::Watch(WatchedGroup* only) {
+  const bool introductions = consensus_.leader() == 0 || !established_;
+  const Peer* leader = peers_.Find(consensus_.leader());
+  const auto watch = [&](WatchedGroup& group) {
+    group.wake_at = kNever;
+    group.governed = false;
+    WithTimers(group, [&] {
+      group.watch.Step(consensus_.leading(), leader, introductions);
+      group.news.Step(consensus_.leading());
+    });
+  };
+  if (only != nullptr) return watch(*only);
+  if (leader != nullptr) {
+    for (const std::string& name : leader->hello.port_doubted()) Wake(name);
+  }
+  for (auto& [name, group] : groups_) {
+    if (endpoint_.Due(group->wake_at)) watch(*group);
+  }
+}
+
+void Groups::Wake(std::string_view name) const {
+  if (WatchedGroup* group = Find(name, true)) group->wake_at = kLongAgo;
+}
+
+void Groups::WithTimers(WatchedGroup& group, FunctionRef<void()> step) {
+  const MonoTime others = endpoint_.wake_at();
+  endpoint_.ForgetWakeUps();
+  step();
+  group.wake_at = std::min(group.wake_at, endpoint_.wake_at());
+  endpoint_.Due(others);
+}
+
+std::optional<v1::Record> Groups::Govern(WatchedGroup* only) {
+  std::optional<v1::Record> next;
+  if (only != nullptr) {
+    Govern(*only, next);
+  } else {
+    for (auto& [name, group] : groups_) Govern(*group, next);
+  }
+  return next;
+}
+
+void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
+  if (!group.steward || !group.position || std::exchange(group.governed, true)) return;
+  const v1::Group& known = group.watch.group();
+  std::optional<v1::Group> changed;
+  if (known.version() == consensus_.committed().monitors(*group.position).group().version()) {
+    WithTimers(group, [&] { changed = group.steward->Step(); });
+  } else {
+    changed = Outdated(known);
+  }
+  if (changed) {
+    changed->set_version(known.version() + 1);
+    if (!next) next = consensus_.committed();
+    *next->mutable_monitors(*group.position)->mutable_group() = *std::move(changed);
+  }
+  if (group.waiting_for == group.steward->waiting_for()) return;
+  const bool begins = std::exchange(group.waiting_for, group.steward->waiting_for()).empty();
+  peers_.GreetNow();
+  endpoint_.MarkChanged();
+  if (group.waiting_for.empty()) return;
+  endpoint_.Log(known.epoch() == 0 ? log::Level::kNotice : log::Level::kWarning,
+                "Group {} is waiting for {}", known.name(), group.waiting_for);
+  if (begins && known.epoch() != 0) group.news.Announce("-failover-abort-no-good-slave");
+}
+
+void Groups::ExcuseStall(Duration stall) {
+  for (auto& [name, group] : groups_) group->watch.ExcuseStall(stall);
+}
+
+const std::string* Groups::BlindSpot() const {
+  for (const auto& [name, group] : groups_) {
+    const GroupWatch& watch = group->watch;
+    const bool lost_master = watch.MasterIsOutOfReach() && watch.group().epoch() != 0;
+    if (!group->visible || !(lost_master || watch.refused())) continue;
+    for (const v1::Voter& voter : consensus_.committed().voters()) {
+      if (!peers_.IsUp(voter.id())) continue;
+      const v1::Hello& hello = peers_.Find(voter.id())->hello;
+      const auto about = [&](const v1::Hello::Down& down) { return down.group() == watch.name(); };
+      if (!Contains(hello.refused(), name) &&
+          (watch.refused() || std::none_of(hello.down().begin(), hello.down().end(), about))) {
+        return &name;
+      }
+    }
+  }
+  return nullptr;
+}
+
+bool Groups::Admitted() const {
+  bool admitted = false;
+  for (const auto& [name, group] : groups_) {
+    const GroupWatch& watch = group->watch;
+    const Contact* node = watch.Find(watch.NodeAt(watch.monitor().address()));
+    if (node == nullptr || node->status.callers().empty()) continue;
+    const auto& callers = node->status.callers();
+    if (std::any_of(callers.begin(), callers.end(), [](const auto& c) { return c.ensemble(); })) {
+      return false;
+    }
+    admitted = admitted || (node->ensemble == 0 && callers[0].id() == endpoint_.id());
+  }
+  return admitted;
+}
+
+bool Groups::OnlyStockMasters() const {
+  bool any = false;
+  for (const auto& [name, group] : groups_) {
+    const Lead* lead = group->watch.FindLead(group->watch.monitor().address());
+    if (lead == nullptr) continue;
+    if (lead->node != 0) return false;
+    any = any || lead->is_stock();
+  }
+  return any;
+}
+
+std::vector<uint64_t> Groups::ForeignEnsembles() const {
+  std::vector<uint64_t> ensembles;
+  for (const auto& [name, group] : groups_) {
+    if (group->watch.group().epoch() != 0) continue;
+    for (const auto& [id, contact] : group->watch.contacts()) {
+      if (!group->watch.IsFree(contact) && contact.status.belongs_to().empty() &&
+          !Contains(ensembles, contact.ensemble)) {
+        ensembles.push_back(contact.ensemble);
+      }
+    }
+  }
+  return ensembles;
+}
+
+void Groups::Fill(v1::Hello& hello) const {
+  for (const auto& [name, group] : groups_) {
+    if (!group->visible) continue;
+    if (group->watch.refused()) hello.add_refused(name);
+    group->watch.Fill(hello, consensus_.leading());
+    if (group->watch.VotesDown()) {
+      v1::Hello::Down& down = *hello.add_down();
+      down.set_group(name);
+      down.set_epoch(group->watch.group().epoch());
+    }
+    if (group->steward && !group->waiting_for.empty()) {
+      v1::Hello::Waiting& waiting = *hello.add_waiting();
+      waiting.set_group(name);
+      waiting.set_reason(group->waiting_for);
+    }
+  }
+}
+
+void Groups::AddProblems(std::vector<std::string>& problems) const {
+  for (const auto& [name, group] : groups_) group->watch.AddProblems(problems);
+}
+
+std::string Groups::WaitingFor(const WatchedGroup& group) const {
+  const GroupWatch& watch = group.watch;
+  if (group.steward) return group.waiting_for;
+  if (const Peer* leader = peers_.Find(consensus_.leader())) {
+    for (const v1::Hello::Waiting& waiting : leader->hello.waiting()) {
+      if (waiting.group() == watch.name()) return waiting.reason();
+    }
+    return {};
+  }
+  if (endpoint_.ensemble() == 0) {
+    const Contact* node = watch.Find(watch.NodeAt(watch.monitor().address()));
+    if (node != nullptr && node->ensemble != 0) {
+      return "the sentinels that its nodes are bound to; if those are gone for good, `redoubtctl "
+             "refound`";
+    }
+    return "the sentinels to meet, through `sentinel peers` or the master";
+  }
+  if (consensus_.leading() || (watch.group().has_master() && !watch.master_down())) return {};
+  return "a majority of the sentinels; if it is gone for good, `redoubtctl refound`";
+}
+
+GroupView Groups::View(const WatchedGroup& group) const {
+  GroupView view = group.news.View();
+  view.waiting_for = WaitingFor(group);
+  view.usable_sentinels = group.watch.refused() || endpoint_.CannotSave() ? 0 : 1;
+  for (const v1::Voter& voter : consensus_.stored().voters()) {
+    if (!peers_.IsUp(voter.id())) continue;
+    const v1::Hello& hello = peers_.Find(voter.id())->hello;
+    if (!hello.cannot_save() && !Contains(hello.refused(), view.name)) ++view.usable_sentinels;
+  }
+  return view;
+}
+
+std::vector<GroupView> Groups::Views() const {
+  std::vector<GroupView> views;
+  for (const auto& [name, group] : groups_) {
+    if (group->visible) views.push_back(View(*group));
+  }
+  return views;
+}
+
+}  // namespace redoubt::sentinel

@@ -1,0 +1,49 @@
+// A sentinel's part in a cluster: it brings the shard map to the nodes and tells of its changes,
+// and as the leader it runs the SlotMover and the MapRecovery.
+#pragma once
+
+#include "sentinel/protocol/sharding/map_recovery.h"
+#include "sentinel/protocol/sharding/slot_mover.h"
+
+namespace redoubt::sentinel {
+
+class Sharding {
+ public:
+  Sharding(SentinelEndpoint& endpoint, Peers& peers, const Consensus& consensus,
+           const Groups& groups);
+
+  // After Groups::Sync.
+  void Sync();
+  // From a node of `watch`, which has seen it already.
+  void OnEnvelope(const GroupWatch& watch, const v1::Envelope& envelope);
+
+  // For the leader.
+  std::optional<v1::Record> Govern();
+  Status Apply(const v1::Command& command, v1::Record& next) const;
+  // For every record that is about to be proposed.
+  void Reconcile(v1::Record& next) const;
+
+  void Fill(v1::Hello& hello) const;
+  void AddProblems(std::vector<std::string>& problems) const;
+  std::optional<ClusterView> View() const;
+
+ private:
+  const v1::ShardMap& map() const { return consensus_.committed().cluster().map(); }
+  void AnnounceChanges(const v1::ShardMap& old);
+  void Offer(const GroupWatch& watch, const v1::Member& member);
+  ShardView ViewOf(const v1::Shard& shard) const;
+
+  SentinelEndpoint& endpoint_;
+  Peers& peers_;
+  const Consensus& consensus_;
+  const Groups& groups_;
+  v1::ShardMap synced_;
+  std::map<uint64_t, MonoTime> send_at_;  // For the nodes that lack the current map.
+  uint64_t ensemble_ = 0;
+  std::optional<MapRecovery> recovery_;  // Anew for each ensemble.
+  uint64_t term_led_ = 0;
+  std::optional<SlotMover> mover_;  // While this sentinel leads.
+  std::string waiting_for_;
+};
+
+}  // namespace redoubt::sentinel
