@@ -17,11 +17,11 @@
 #include "node/cluster/cluster.h"
 #include "node/cluster/cluster_commands.h"
 #include "node/commands/families.h"
+#include "node/engine/clients/acceptor.h"
 #include "node/engine/clients/authenticator.h"
 #include "node/engine/clients/client_pause.h"
 #include "node/engine/clients/clients.h"
 #include "node/engine/clients/connection_commands.h"
-#include "node/engine/clients/gateway.h"
 #include "node/engine/clients/tls_settings.h"
 #include "node/engine/config/config.h"
 #include "node/engine/debug_registry.h"
@@ -38,8 +38,8 @@
 #include "node/memory/memory_use.h"
 #include "node/monitoring/client_description.h"
 #include "node/monitoring/latency_monitor.h"
+#include "node/monitoring/metrics_endpoint.h"
 #include "node/monitoring/monitors.h"
-#include "node/monitoring/node_site.h"
 #include "node/monitoring/slow_log.h"
 #include "node/persistence/persistence.h"
 #include "node/pubsub/pubsub.h"
@@ -90,7 +90,7 @@ Status RunNode(Config& config) {
   Authenticator authenticator;
   ConnectionCommands connection_commands(table, clients, authenticator);
   TlsSettings tls(config);
-  Gateway gateway(reactor, config, info, clients, authenticator, tls);
+  Acceptor acceptor(reactor, config, info, clients, authenticator, tls);
   Housekeeping housekeeping(reactor, keyspace, config, info, latency);
   Shutdown shutdown(reactor, config, table, clients, blocking);
   Persistence persistence(reactor, keyspace, config, info, table, clients, dispatcher, pipeline,
@@ -121,7 +121,7 @@ Status RunNode(Config& config) {
   DebugCommand debug_command(config, table, debug, housekeeping);
   SlowLog slow_log(config, table, dispatcher);
   Monitors monitors(table, clients, dispatcher);
-  NodeSite site(reactor, config, info, table, authenticator.users(), tls, shutdown);
+  MetricsEndpoint site(reactor, config, info, table, authenticator.users(), tls, shutdown);
   Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);
   scripting.AddDebugSubcommands(debug);
   persistence.SetFunctionStore(scripting);
@@ -140,7 +140,7 @@ Status RunNode(Config& config) {
   // A request's way through a turn.
   reactor.AddTurnStep([&] { pipeline.Run(); });
   reactor.AddTurnStep([&] { tracking.Broadcast(); });
-  reactor.AddTurnStep([&] { keyspace.gate().effects().Flush(); });
+  reactor.AddTurnStep([&] { keyspace.notifier().journal().Flush(); });
   reactor.AddTurnStep([&] { persistence.EndTurn(); });
   if (sharded) reactor.AddTurnStep([&] { cluster->EndTurn(); });
   reactor.AddTurnStep([&] { replication.BeforeRelease(); });
@@ -150,7 +150,7 @@ Status RunNode(Config& config) {
   REDOUBT_TRY(RenameCommands(config, table));
   REDOUBT_TRY(access.Start());
   REDOUBT_TRY(tls.Start());
-  REDOUBT_TRY(gateway.Open());
+  REDOUBT_TRY(acceptor.Open());
   REDOUBT_TRY(persistence.ClaimFiles());
   REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator, tls));
   REDOUBT_TRY(site.Start());

@@ -5,10 +5,10 @@
 
 #include "common/numbers.h"
 #include "common/text.h"
+#include "deploy/ctl/admin_commands.h"
 #include "deploy/ctl/cluster_progress.h"
 #include "deploy/ctl/group_choice.h"
 #include "deploy/ctl/json.h"
-#include "deploy/ctl/levers.h"
 #include "deploy/ctl/sentinel_client.h"
 #include "proto/model/parsing.h"
 #include "proto/model/shard_map.h"

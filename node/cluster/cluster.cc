@@ -20,10 +20,10 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
       psync_(*table.FindByFullName("psync")),
       hostname_(config.Text("cluster-announce-hostname")),
       endpoint_type_(config.Text("cluster-preferred-endpoint-type")),
-      guard_(reactor, clients, dispatcher, replication.role(),
-             replication.membership().assignment(), endpoint_type_),
+      guard_(reactor, clients, dispatcher, replication.role(), replication.executor().assignment(),
+             endpoint_type_),
       sweeper_(reactor, keyspace, replication.role().history()),
-      relay_(reactor, pubsub, replication.role(), replication.membership()),
+      relay_(reactor, pubsub, replication.role(), replication.executor()),
       search_(reactor, keyspace, clients, blocking),
       env_{reactor,
            keyspace,
@@ -33,14 +33,14 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
            blocking,
            snapshots,
            replication.role(),
-           replication.membership(),
+           replication.executor(),
            guard_,
            sweeper_,
            config.Text("appendfsync"),
            config.Words("save"),
            stall_} {
   keyspace.Shard();
-  replication.membership().SetSlotKeeper(*this);
+  replication.executor().SetSlotKeeper(*this);
   debug.Add("stall-import", "<COPIED|PAUSED|NO>",
             "Let no move of slots to this node get beyond that point.",
             [this](CommandContext& ctx, ArgParser& args) -> Status {
@@ -161,7 +161,7 @@ MoveReport::Stage Cluster::move_stage() const {
 
 Topology Cluster::topology() const {
   const ReplicationSettings& settings = env_.role.directives().settings();
-  return {env_.membership.assignment(),
+  return {env_.executor.assignment(),
           {settings.announced_host, static_cast<uint32_t>(settings.announced_port)},
           hostname_,
           endpoint_type_,

@@ -13,7 +13,7 @@
 #include "node/cluster/slot_search.h"
 #include "node/cluster/stray_sweeper.h"
 #include "node/cluster/topology.h"
-#include "node/group/membership.h"
+#include "node/group/assignment_executor.h"
 
 namespace redoubt {
 

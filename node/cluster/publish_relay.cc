@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "common/log.h"
-#include "node/group/membership.h"
+#include "node/group/assignment_executor.h"
 #include "node/pubsub/pubsub.h"
 
 namespace redoubt {
@@ -16,8 +16,8 @@ constexpr Millis kRelayRedialDelay{100};
 }  // namespace
 
 PublishRelay::PublishRelay(Reactor& reactor, PubSub& pubsub, Role& role,
-                           const Membership& membership)
-    : reactor_(reactor), role_(role), membership_(membership) {
+                           const AssignmentExecutor& executor)
+    : reactor_(reactor), role_(role), executor_(executor) {
   pubsub.SetRelay([this](std::string_view channel, std::string_view message) {
     return Take(channel, message);
   });
@@ -33,7 +33,7 @@ void PublishRelay::Refresh() {
     const auto known = std::ranges::find(before, address, &Destination::address);
     destinations_.push_back(known != before.end() ? std::move(*known) : Destination{address});
   };
-  const SlotMap* map = membership_.assignment().slot_map.get();
+  const SlotMap* map = executor_.assignment().slot_map.get();
   if (map == nullptr) return;
   for (size_t shard = 0; shard < map->shards.size(); ++shard) {
     const SlotMap::Node& master = map->shards[shard].nodes.front();
@@ -61,10 +61,10 @@ void PublishRelay::EndTurn() {
   if (waiting_.empty()) return;
   if (fresh_bytes_ > 0)
     batches_.push_back({std::exchange(fresh_bytes_, 0), role_.history().LastChange()});
-  const bool waits = role_.is_master() && membership_.assignment().sync;
+  const bool waits = role_.is_master() && executor_.assignment().sync;
   size_t bytes = 0;
   for (; !batches_.empty(); batches_.pop_front()) {
-    if (waits && !membership_.IsReplicated(batches_.front().offset)) break;
+    if (waits && !executor_.IsReplicated(batches_.front().offset)) break;
     bytes += batches_.front().bytes;
   }
   if (bytes == 0) return;

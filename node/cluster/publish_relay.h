@@ -14,13 +14,13 @@
 
 namespace redoubt {
 
-class Membership;
+class AssignmentExecutor;
 class PubSub;
 class Role;
 
 class PublishRelay {
  public:
-  PublishRelay(Reactor& reactor, PubSub& pubsub, Role& role, const Membership& membership);
+  PublishRelay(Reactor& reactor, PubSub& pubsub, Role& role, const AssignmentExecutor& executor);
 
   // After each assignment.
   void Refresh();
@@ -47,7 +47,7 @@ class PublishRelay {
 
   Reactor& reactor_;
   Role& role_;
-  const Membership& membership_;
+  const AssignmentExecutor& executor_;
   std::vector<Destination> destinations_;
   bool was_master_ = false;
   ByteBuffer waiting_;

@@ -7,7 +7,7 @@
 #include <cerrno>
 
 #include "node/cluster/slot_guard.h"
-#include "node/group/membership.h"
+#include "node/group/assignment_executor.h"
 #include "node/keyspace/keyspace.h"
 
 namespace redoubt {
@@ -66,7 +66,7 @@ Status SlotExport::Fork() {
   };
   REDOUBT_TRY(env_.snapshots.StartTransfer({.fd = Fd(ends[1]), .slots = order_.slots}, on_ended));
   child_running_ = recording_ = true;
-  env_.keyspace.gate().effects().Attach(*this);
+  env_.keyspace.notifier().journal().Attach(*this);
   watch_.emplace(env_.reactor, pipe_.get());
   piece_.resize(kMovePieceBytes);
   phase_ = Phase::kSnapshot;
@@ -91,8 +91,8 @@ Status SlotExport::SendSnapshot() {
 }
 
 void SlotExport::SendTail() {
-  env_.keyspace.gate().effects().Flush();
-  const std::optional<MoveOrder>& latest = env_.membership.assignment().move;
+  env_.keyspace.notifier().journal().Flush();
+  const std::optional<MoveOrder>& latest = env_.executor.assignment().move;
   const bool ends = tail_.size() <= 1 && latest && latest->may_pause;
   if (failed() || (tail_.empty() && !ends)) return;
   Send(ends ? "END" : "DATA", tail_.empty() ? std::string_view() : tail_.front());
@@ -157,7 +157,7 @@ void SlotExport::Abandon() {
 
 void SlotExport::StopCopying() {
   if (std::exchange(child_running_, false)) env_.snapshots.CancelSnapshot();
-  if (std::exchange(recording_, false)) env_.keyspace.gate().effects().Detach(*this);
+  if (std::exchange(recording_, false)) env_.keyspace.notifier().journal().Detach(*this);
   watch_.reset();
   pipe_ = Fd();
   tail_.clear();

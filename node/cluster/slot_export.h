@@ -10,7 +10,7 @@
 #include "node/cluster/command_reader.h"
 #include "node/cluster/peer_link.h"
 #include "node/cluster/slot_move.h"
-#include "node/keyspace/effect_stream.h"
+#include "node/keyspace/journal.h"
 
 namespace redoubt {
 

@@ -4,7 +4,7 @@
 #include "node/cluster/stray_sweeper.h"
 #include "node/engine/dispatch/blocking.h"
 #include "node/engine/dispatch/pipeline.h"
-#include "node/group/membership.h"
+#include "node/group/assignment_executor.h"
 
 namespace redoubt {
 namespace {
@@ -27,7 +27,7 @@ SlotImport::SlotImport(const Environment& environment, const MoveOrder& order)
 
 SlotImport::~SlotImport() {
   Abandon();
-  env_.keyspace.gate().SetListening(*this, false);
+  env_.keyspace.notifier().SetListening(*this, false);
 }
 
 Status SlotImport::Take(CommandContext& ctx, std::string_view step, std::string_view bytes) {
@@ -45,7 +45,7 @@ Status SlotImport::Begin(CommandContext& ctx) {
   if (CountKeys() > 0) return ErrorText{"TRYAGAIN old keys of these slots are still being deleted"};
   source_id_ = ctx.client().id;
   env_.sweeper.Spare(order_.slots);
-  env_.keyspace.gate().SetListening(*this, true);
+  env_.keyspace.notifier().SetListening(*this, true);
   ctx.reply().Integer(0);
   return Ok();
 }
@@ -101,7 +101,7 @@ Status SlotImport::Apply(std::string_view bytes) {
 }
 
 Status SlotImport::Advance() {
-  if (env_.membership.lacks_replicas())
+  if (env_.executor.lacks_replicas())
     return Error("the target has fewer replicas than min-replicas-to-write");
   if (!begun() || (env_.stall == Stall::kAfterSnapshot && step_ == Step::kSync) ||
       (env_.stall == Stall::kInPause && step_ == Step::kEnd))
@@ -124,7 +124,7 @@ Status SlotImport::Advance() {
     return Error("the target's AOF did not have the keys on disk within {} s",
                  kMaxFsyncWait.count());
   }
-  if (!env_.membership.IsReplicated(*owed_->offset)) return Ok();
+  if (!env_.executor.IsReplicated(*owed_->offset)) return Ok();
   owed_.reset();
   source->reply.Integer(static_cast<int64_t>(report_.keys));
   env_.blocking.Finish(*source);

@@ -22,7 +22,7 @@ class Blocking;
 class Clients;
 class CommandTable;
 class Keyspace;
-class Membership;
+class AssignmentExecutor;
 class Pipeline;
 class Reactor;
 class Role;
@@ -44,7 +44,7 @@ class SlotMove {
     Blocking& blocking;
     Snapshots& snapshots;
     Role& role;
-    const Membership& membership;
+    const AssignmentExecutor& executor;
     SlotGuard& guard;
     StraySweeper& sweeper;
     const std::string& append_fsync;

@@ -40,7 +40,7 @@ void SlotSearch::Continue() {
   if (searches_.empty()) return;
   timer_.After({}, [this] { Continue(); });
   // Not beside a script, whose changes nobody may see yet.
-  if (keyspace_.gate().effects().in_unit()) return;
+  if (keyspace_.notifier().journal().in_unit()) return;
   auto next = searches_.upper_bound(served_last_);
   if (next == searches_.end()) next = searches_.begin();
   served_last_ = next->first;

@@ -47,8 +47,8 @@ void StraySweeper::RunSlice() {
 void StraySweeper::DeleteFound() {
   std::vector<std::string_view> command{"UNLINK"};
   for (const Entry* entry : found_) command.push_back(entry->key());
-  keyspace_.gate().effects().Append(0, command);
-  keyspace_.gate().CountChanges(found_.size());
+  keyspace_.notifier().journal().Append(0, command);
+  keyspace_.notifier().CountChanges(found_.size());
   for (Entry* entry : found_)
     keyspace_.freer().Free(keyspace_.database(0).Extract(*entry), /*lazily=*/true);
   found_.clear();

@@ -28,7 +28,7 @@ inline void ElementsChanged(CommandContext& ctx, std::string_view key, Event kin
                             std::string_view event, size_t elements) {
   if (elements == 0) return;
   ctx.Changed(key, kind, event);
-  ctx.keyspace().gate().CountChanges(elements - 1);
+  ctx.keyspace().notifier().CountChanges(elements - 1);
 }
 
 // Likewise, and deletes the key if its value is now empty.

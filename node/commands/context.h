@@ -64,17 +64,17 @@ class CommandContext {
   }
   void Changed(const Database& db, std::string_view key, Event kind, std::string_view event) {
     changed_ = true;
-    keyspace_.gate().KeyChanged(db.index(), key);
-    keyspace_.gate().Notify(db.index(), key, kind, event);
+    keyspace_.notifier().KeyChanged(db.index(), key);
+    keyspace_.notifier().Notify(db.index(), key, kind, event);
   }
   // A further event for a key, or one that wakes nobody and spoils no WATCH.
   void Notify(std::string_view key, Event kind, std::string_view event) {
-    keyspace_.gate().Notify(db_.index(), key, kind, event);
+    keyspace_.notifier().Notify(db_.index(), key, kind, event);
   }
   // A change to be saved and replicated that is not a key's value: a flush, a consumer group.
   void ChangedQuietly() {
     changed_ = true;
-    keyspace_.gate().CountChanges(1);
+    keyspace_.notifier().CountChanges(1);
   }
   // Erases a key, if it is there, and announces that with a "del" event: a collection that became
   // empty, or the destination of an empty result. `key` must not point into the entry.
@@ -85,11 +85,11 @@ class CommandContext {
   }
 
   // False if nothing takes the effects, so that building them can be skipped.
-  bool replicating() const { return keyspace_.gate().effects().enabled(); }
+  bool replicating() const { return keyspace_.notifier().journal().enabled(); }
   // Replicates this in the place of the request. It is copied at once; call it again for more.
   void ReplicateAs(Args command) {
     replicated_ = true;
-    keyspace_.gate().effects().Append(db_.index(), command);
+    keyspace_.notifier().journal().Append(db_.index(), command);
   }
   void ReplicateAs(std::initializer_list<std::string_view> command) {
     ReplicateAs(Args(command.begin(), command.size()));

@@ -79,7 +79,7 @@ Result<int64_t> CountOne(CommandContext& ctx, std::string_view key) {
   Keyspace& keyspace = ctx.keyspace();
   if (keyspace.removes_expired() || keyspace.caller().replaying) {
     hll::CacheCount(ctx.db().MakeRaw(*entry), count);
-    keyspace.gate().KeyChanged(ctx.db().index(), key);
+    keyspace.notifier().KeyChanged(ctx.db().index(), key);
     ctx.ReplicateAs(ctx.args());
   }
   return count;

@@ -62,7 +62,7 @@ Status Create(CommandContext& ctx, ArgParser& args) {
 
   if (stream == nullptr) {
     stream = &ctx.db().Add<StreamValue>(key);
-    ctx.keyspace().gate().KeyChanged(ctx.db().index(), key);
+    ctx.keyspace().notifier().KeyChanged(ctx.db().index(), key);
   }
   ConsumerGroup* const group = stream->AddGroup(name);
   if (group == nullptr) return Error("BUSYGROUP Consumer Group name already exists");

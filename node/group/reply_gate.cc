@@ -40,7 +40,7 @@ void ReplyGate::BeginRelease() {
   const bool leased = now < lease_.until.load();
   admission_.SetLeased(leased);
   open_ = false;
-  if (!leased) return LosePatience(now);
+  if (!leased) return CloseClientsAfterLeaseLoss(now);
   unleased_since_.reset();
   if (!role_.claims_master()) {
     log::Notice("This master has its lease again");
@@ -90,7 +90,7 @@ void ReplyGate::CloseHeldClients() {
 
 // Whoever waits for data here had better ask the sentinels again, and so had whoever trusts a cache
 // for as long as no invalidation comes. Others, such as an operator who is reading INFO, stay.
-void ReplyGate::LosePatience(MonoTime now) {
+void ReplyGate::CloseClientsAfterLeaseLoss(MonoTime now) {
   if (!unleased_since_) unleased_since_ = now;
   if (now - *unleased_since_ < lease_.patience.load()) return;
   unleased_since_ = now;

@@ -38,7 +38,7 @@ class ReplyGate : private ReleasePolicy {
 
   void ReleaseUpTo(ReplOffset offset);
   void CloseHeldClients();
-  void LosePatience(MonoTime now);
+  void CloseClientsAfterLeaseLoss(MonoTime now);
 
   Clients& clients_;
   Role& role_;

@@ -31,7 +31,7 @@ Entry* Database::Inspect(std::string_view key) {
     ++keyspace_.stats().hits;
   } else {
     ++keyspace_.stats().misses;
-    keyspace_.gate().Notify(index_, key, Event::kKeyMiss, "keymiss");
+    keyspace_.notifier().Notify(index_, key, Event::kKeyMiss, "keymiss");
   }
   return entry;
 }
@@ -71,7 +71,7 @@ Entry& Database::Put(Entry* old, EntryPtr entry) {
   if (old == nullptr) {
     keyspace_.access().Stamp(stored);
     table_.Insert(std::move(entry), hash);
-    keyspace_.gate().Notify(index_, stored.key(), Event::kNewKey, "new");
+    keyspace_.notifier().Notify(index_, stored.key(), Event::kNewKey, "new");
   } else {
     stored.set_access(old->access());
     LazyFreer& freer = keyspace_.freer();
@@ -133,26 +133,26 @@ void Database::Evict(Entry& entry) {
 void Database::Drop(Entry& entry, Event kind, std::string_view event, bool lazily) {
   EntryPtr dropped = Extract(entry);
   const std::string_view key = dropped->key();
-  WriteGate& gate = keyspace_.gate();
+  ChangeNotifier& gate = keyspace_.notifier();
   gate.KeyChanged(index_, key);
   gate.Notify(index_, key, kind, event);
-  gate.effects().Append(index_, std::array<std::string_view, 2>{lazily ? "UNLINK" : "DEL", key});
+  gate.journal().Append(index_, std::array<std::string_view, 2>{lazily ? "UNLINK" : "DEL", key});
   keyspace_.freer().Free(std::move(dropped), lazily);
 }
 
 KeyTable Database::ReplaceTable(KeyTable table) {
   if (keyspace_.sharded()) table.CountSlots();
   std::swap(table, table_);
-  keyspace_.gate().CountChanges(table.size());
-  keyspace_.gate().TableReplaced(index_, table, table_);
+  keyspace_.notifier().CountChanges(table.size());
+  keyspace_.notifier().TableReplaced(index_, table, table_);
   return table;
 }
 
 void Database::SwapTables(Database& other) {
   if (&other == this) return;
   std::swap(table_, other.table_);
-  keyspace_.gate().TableReplaced(index_, other.table_, table_);
-  keyspace_.gate().TableReplaced(other.index_, table_, other.table_);
+  keyspace_.notifier().TableReplaced(index_, other.table_, table_);
+  keyspace_.notifier().TableReplaced(other.index_, table_, other.table_);
 }
 
 }  // namespace redoubt

@@ -13,8 +13,8 @@
 
 #include "common/function_ref.h"
 #include "common/result.h"
+#include "node/keyspace/change_notifier.h"
 #include "node/keyspace/key_table.h"
-#include "node/keyspace/write_gate.h"
 
 namespace redoubt {
 

@@ -10,10 +10,10 @@
 #include <vector>
 
 #include "node/keyspace/access_clock.h"
+#include "node/keyspace/change_notifier.h"
 #include "node/keyspace/database.h"
 #include "node/keyspace/encoding_limits.h"
 #include "node/keyspace/lazy_freer.h"
-#include "node/keyspace/write_gate.h"
 
 namespace redoubt {
 
@@ -61,7 +61,7 @@ class Keyspace {
   SlotSet& hidden_slots() const { return *hidden_slots_; }
   bool Hides(std::string_view key) const { return sharded() && hidden_slots()[SlotOf(key)]; }
 
-  WriteGate& gate() { return gate_; }
+  ChangeNotifier& notifier() { return notifier_; }
   LazyFreer& freer() { return freer_; }
   AccessClock& access() { return access_; }
   const AccessClock& access() const { return access_; }
@@ -121,7 +121,7 @@ class Keyspace {
   Stats stats_;
   AccessClock access_;
   std::vector<Database> databases_;
-  WriteGate gate_;
+  ChangeNotifier notifier_;
   EncodingLimits limits_;
   LazyFreer freer_;
   std::function<void()> on_flushed_all_;

@@ -107,7 +107,7 @@ void Aof::FollowDirectory() {
 
 void Aof::Flush() {
   if (!appender_.is_open()) return;
-  dataset_.keyspace().gate().effects().Flush();
+  dataset_.keyspace().notifier().journal().Flush();
   // While the disk is failing, SyncIfDue makes the attempts.
   if (!appender_.has_unwritten() || (is_current() && !refusal_.ok())) return;
   if (is_current() && syncs_every_write()) {
@@ -137,7 +137,7 @@ Status Aof::Write() {
 }
 
 Status Aof::WriteAndSync() {
-  dataset_.keyspace().gate().effects().Flush();
+  dataset_.keyspace().notifier().journal().Flush();
   REDOUBT_TRY(Write());
   return latency_.Time(syncs_every_write() ? "aof-fsync-always" : "aof-fsync",
                        [this] { return appender_.SyncNow(); });

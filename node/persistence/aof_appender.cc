@@ -50,7 +50,7 @@ Status AofAppender::Open(const std::string& path, bool truncate) {
   if (size < 0) return ErrnoError("cannot append to " + path);
   Close();
   file_ = std::make_shared<Fd>(std::move(fd));
-  dataset_.keyspace().gate().effects().Attach(*this);
+  dataset_.keyspace().notifier().journal().Attach(*this);
   size_ = size;
   // An earlier process may have left any of it unsynced.
   synced_size_ = 0;
@@ -64,7 +64,7 @@ Status AofAppender::Open(const std::string& path, bool truncate) {
 
 void AofAppender::Close() {
   if (!is_open()) return;
-  dataset_.keyspace().gate().effects().Detach(*this);
+  dataset_.keyspace().notifier().journal().Detach(*this);
   // The last close of a deleted file frees its blocks, which takes time.
   syncer_.Submit([file = std::move(file_)] {});
   unwritten_ = {};

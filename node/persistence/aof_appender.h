@@ -11,7 +11,7 @@
 #include "common/net/reactor.h"
 #include "common/worker.h"
 #include "node/formats/replication_point.h"
-#include "node/keyspace/effect_stream.h"
+#include "node/keyspace/journal.h"
 
 namespace redoubt {
 

@@ -75,7 +75,7 @@ Dataset::Dataset(Keyspace& keyspace, Config& config)
       load_delay_micros_(config.Integer("key-load-delay")),
       observer_(&NoObserver()) {}
 
-uint64_t Dataset::changes() const { return keyspace_.gate().changes(); }
+uint64_t Dataset::changes() const { return keyspace_.notifier().changes(); }
 
 bool Dataset::empty() const {
   return keyspace_.KeyCount() == 0 &&
@@ -83,13 +83,13 @@ bool Dataset::empty() const {
 }
 
 std::optional<ReplicationPoint> Dataset::Point() const {
-  keyspace_.gate().effects().Flush();
+  keyspace_.notifier().journal().Flush();
   return observer_->Point();
 }
 
 Result<SnapshotSource> Dataset::Capture() const {
   if (dropped_) return ErrorText{"the data was dropped for a full sync that has not ended"};
-  EffectStream& effects = keyspace_.gate().effects();
+  Journal& effects = keyspace_.notifier().journal();
   if (effects.unit_has_effects()) return ErrorText{"a transaction or a script is half done"};
   effects.Cut();
   return SnapshotSource{
@@ -122,7 +122,7 @@ Status Dataset::Install(LoadedSnapshot& snapshot) {
     if (table.size() > 0 || db.table().size() > 0)
       keyspace_.freer().Free(db.ReplaceTable(std::move(table)), /*lazily=*/true);
   }
-  keyspace_.gate().CountChanges(snapshot.keys);
+  keyspace_.notifier().CountChanges(snapshot.keys);
   dropped_ = false;
   return Ok();
 }
@@ -156,7 +156,7 @@ Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
     MoveEntries(snapshot.tables[index], table);
     db.ReplaceTable(std::move(table));
   }
-  keyspace_.gate().CountChanges(snapshot.keys);
+  keyspace_.notifier().CountChanges(snapshot.keys);
   return Ok();
 }
 

@@ -113,7 +113,7 @@ Result<AofPosition> DiskLoader::Run(uint64_t total_bytes, Pause pause, FunctionR
   const auto set_loading = [&](bool loading) {
     loading_ = loading;
     keyspace.SetHold(Hold::kLoading, loading);
-    keyspace.gate().effects().SetMuted(loading);
+    keyspace.notifier().journal().SetMuted(loading);
   };
   set_loading(true);
   const Status status = load();

@@ -170,7 +170,7 @@ void PubSub::SetEventClasses(std::string_view letters) {
   const bool by_key = has('K');
   const bool by_event = has('E');
 
-  keyspace_.gate().SetEventHandler(
+  keyspace_.notifier().SetEventHandler(
       by_key || by_event ? classes : 0,
       [=, this](int db, std::string_view key, std::string_view event) {
         if (subscriptions_.subscriber_count() == 0 || keyspace_.Hides(key)) return;

@@ -7,7 +7,7 @@
 namespace redoubt {
 
 int History::stream_db() const {
-  return recording_ ? std::max(effects_.selected_db(), 0) : stream_db_;
+  return recording_ ? std::max(journal_.selected_db(), 0) : stream_db_;
 }
 
 std::optional<ReplicationPoint> History::Point() const {
@@ -16,7 +16,7 @@ std::optional<ReplicationPoint> History::Point() const {
 }
 
 ReplOffset History::LastChange() {
-  effects_.Flush();
+  journal_.Flush();
   return last_change_;
 }
 
@@ -44,7 +44,7 @@ void History::Originate() {
 
 void History::StopOriginating() {
   // REPLICAOF in a transaction: the writes before it are in the data, and never in the stream.
-  if (recording_ && effects_.unit_has_effects()) Disown();
+  if (recording_ && journal_.unit_has_effects()) Disown();
   SetRecording(false);
   originating_ = false;
 }
@@ -62,14 +62,14 @@ void History::Deactivate() {
 }
 
 void History::Disown() {
-  effects_.Flush();
+  journal_.Flush();
   stream_.StartAfresh();
   snapshots_.PointChanged();
 }
 
 void History::AppendSignal(std::initializer_list<std::string_view> command) {
   if (!recording_) return;
-  effects_.Flush();
+  journal_.Flush();
   ByteBuffer encoded;
   RespWriter(encoded).BulkArray(command);
   stream_.backlog().Append(encoded.view());
@@ -100,7 +100,7 @@ void History::OnEffects(std::string_view encoded) {
 void History::SetRecording(bool recording) {
   if (recording == recording_) return;
   stream_db_ = stream_db();
-  recording ? effects_.Attach(*this) : effects_.Detach(*this);
+  recording ? journal_.Attach(*this) : journal_.Detach(*this);
   recording_ = recording;
 }
 

@@ -8,7 +8,7 @@
 #include <initializer_list>
 #include <optional>
 
-#include "node/keyspace/effect_stream.h"
+#include "node/keyspace/journal.h"
 #include "node/persistence/snapshots.h"
 #include "replication/psync/stream.h"
 
@@ -16,7 +16,7 @@ namespace redoubt {
 
 class History : private EffectSink {
  public:
-  History(EffectStream& effects, Snapshots& snapshots) : effects_(effects), snapshots_(snapshots) {}
+  History(Journal& journal, Snapshots& snapshots) : journal_(journal), snapshots_(snapshots) {}
   ~History() override { SetRecording(false); }
 
   ReplicationStream& stream() { return stream_; }
@@ -28,7 +28,7 @@ class History : private EffectSink {
   int stream_db() const;
   std::optional<ReplicationPoint> Point() const;
   // Brings the stream up to the last finished command.
-  void Flush() { effects_.Flush(); }
+  void Flush() { journal_.Flush(); }
   // The offset that covers every change so far; only pings and the like come after it.
   ReplOffset LastChange();
 
@@ -55,7 +55,7 @@ class History : private EffectSink {
   void OnEffects(std::string_view encoded) override;
   void SetRecording(bool recording);
 
-  EffectStream& effects_;
+  Journal& journal_;
   Snapshots& snapshots_;
   ReplicationStream stream_;
   ReplOffset last_change_ = 0;

@@ -38,8 +38,8 @@ Status CheckHost(std::string_view host) {
 }  // namespace
 
 LinkCommands::LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
-                           Membership& membership)
-    : role_(role), membership_(membership), timer_(reactor) {
+                           AssignmentExecutor& executor)
+    : role_(role), executor_(executor), timer_(reactor) {
   table.Add({"server", kLinkCommands}, this);
   clients.OnClose([this](Client& client) {
     const auto peer = peers_.extract(&client);
@@ -93,7 +93,7 @@ Status LinkCommands::ReadOption(ReplicaTraits& traits, ArgParser& args) const {
   } else if (args.Keyword("member")) {
     const std::optional<LinkClaim> claim = LinkClaim::Parse(args.String());
     if (!claim) return ErrorText{"ERR REPLCONF member is malformed, or of a later version"};
-    REDOUBT_TRY(membership_.Check(*claim));
+    REDOUBT_TRY(executor_.Check(*claim));
     traits.claim = claim;
   } else {
     return Error("ERR Unrecognized REPLCONF option: {}", args.String());
@@ -129,7 +129,7 @@ Status LinkCommands::Sync(CommandContext& ctx, ArgParser& /*args*/) {
 }
 
 Status LinkCommands::TakeOver(std::string_view id) {
-  if (membership_.managed()) return ErrorText{"ERR only its sentinels may promote this node"};
+  if (executor_.managed()) return ErrorText{"ERR only its sentinels may promote this node"};
   if (role_.is_master()) return ErrorText{"ERR PSYNC FAILOVER can't be sent to a master."};
   if (id != role_.history().stream().id()) {
     return ErrorText{"ERR PSYNC FAILOVER replid must match my replid."};
@@ -153,7 +153,7 @@ Result<ReplicaTraits> LinkCommands::Screen(Client& client) {
   ReplicaTraits traits = peers_[&client].traits;
   if (traits.claim) {
     // The assignment may have changed since REPLCONF.
-    REDOUBT_TRY(membership_.Check(*traits.claim));
+    REDOUBT_TRY(executor_.Check(*traits.claim));
   } else if (!role_.is_master() && role_.link() == nullptr) {
     return ErrorText{"NOMASTERLINK Can't SYNC while not connected with my master"};
   }
@@ -164,7 +164,7 @@ Result<ReplicaTraits> LinkCommands::Screen(Client& client) {
 }
 
 Status LinkCommands::StartFullSync(Client& client, ReplicaTraits traits) {
-  if (traits.claim) REDOUBT_TRY(membership_.AdmitFullSync(*traits.claim));
+  if (traits.claim) REDOUBT_TRY(executor_.AdmitFullSync(*traits.claim));
   // A backup does not need the stream, which costs every write from then on.
   if (!traits.snapshot_only) role_.history().Activate();
   Adopt(client, role_.source().AddForFullSync(*client.connection, std::move(traits)));

@@ -6,7 +6,7 @@
 #include <unordered_map>
 
 #include "node/commands/context.h"
-#include "node/group/membership.h"
+#include "node/group/assignment_executor.h"
 
 namespace redoubt {
 
@@ -15,7 +15,7 @@ class CommandTable;
 class LinkCommands {
  public:
   LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
-               Membership& membership);
+               AssignmentExecutor& executor);
 
   Status ReplConf(CommandContext& ctx, ArgParser& args);
   Status PSync(CommandContext& ctx, ArgParser& args);
@@ -37,7 +37,7 @@ class LinkCommands {
   void NoteSignsOfLife();
 
   Role& role_;
-  Membership& membership_;
+  AssignmentExecutor& executor_;
   std::unordered_map<Client*, Peer> peers_;
   Timer timer_;
 };

@@ -17,11 +17,11 @@ constexpr size_t kLocalKeysPerSweep = 200;
 LocalExpiry::LocalExpiry(Reactor& reactor, Config& config, Keyspace& keyspace)
     : reactor_(reactor), keyspace_(keyspace), timer_(reactor) {
   config.Follow("replica-read-only", [this, &read_only = config.Flag("replica-read-only")] {
-    keyspace_.gate().SetListening(*this, !read_only || !keys_.empty());
+    keyspace_.notifier().SetListening(*this, !read_only || !keys_.empty());
   });
 }
 
-LocalExpiry::~LocalExpiry() { keyspace_.gate().SetListening(*this, false); }
+LocalExpiry::~LocalExpiry() { keyspace_.notifier().SetListening(*this, false); }
 
 void LocalExpiry::OnKeyChanged(int db, std::string_view key) {
   if (sweeping_ || !keyspace_.held(Hold::kReplica)) return;

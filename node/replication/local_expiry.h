@@ -8,7 +8,7 @@
 #include <string>
 
 #include "common/net/reactor.h"
-#include "node/keyspace/write_gate.h"
+#include "node/keyspace/change_notifier.h"
 
 namespace redoubt {
 

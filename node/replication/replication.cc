@@ -18,24 +18,24 @@ class Replication::Parts final : public ReplicationObserver {
       : role(reactor, config, keyspace, clients, pipeline, blocking, snapshots),
         local_expiry(reactor, config, keyspace),
         admission(reactor, config, clients, dispatcher, role),
-        membership(reactor, config, clients, role, admission),
-        link_commands(reactor, table, clients, role, membership),
-        role_commands(reactor, table, role, membership),
+        executor(reactor, config, clients, role, admission),
+        link_commands(reactor, table, clients, role, executor),
+        role_commands(reactor, table, role, executor),
         waits(reactor, table, clients, blocking, snapshots, role),
-        status(config, table, info, role, admission, membership, role_commands),
+        status(config, table, info, role, admission, executor, role_commands),
         reactor_(reactor) {}
 
   std::optional<ReplicationPoint> Point() override { return role.history().Point(); }
   uint64_t Offset() override { return role.history().stream().offset(); }
   int StreamDb() override { return role.history().stream_db(); }
-  uint64_t Incarnation() override { return membership.assignment().self.incarnation; }
+  uint64_t Incarnation() override { return executor.assignment().self.incarnation; }
   void OnRecovered(const Recovery& recovery) override {
     role.OnRecovered(recovery);
-    membership.OnRecovered(recovery);
+    executor.OnRecovered(recovery);
   }
   void OnDataDropped() override { role.OnDataDropped(); }
-  void OnDiskFailed(bool failed) override { membership.SetDiskFailed(failed); }
-  void OnFork(bool begins) override { membership.OnFork(begins); }
+  void OnDiskFailed(bool failed) override { executor.SetDiskFailed(failed); }
+  void OnFork(bool begins) override { executor.OnFork(begins); }
   // The turn's steps look at both.
   void OnAofSynced() override { reactor_.RequestTurn(); }
   void OnChildEnded() override { reactor_.RequestTurn(); }
@@ -46,7 +46,7 @@ class Replication::Parts final : public ReplicationObserver {
     };
     shutdown.AddStep(Shutdown::Stage::kHandOver, [=, this](const auto& options, auto done) {
       if (patience(options) == Seconds(0)) return done(Ok());
-      membership.HandOver(patience(options), [done] { done(Ok()); });
+      executor.HandOver(patience(options), [done] { done(Ok()); });
     });
     // From here on nothing is written or acknowledged that the last save would lack.
     shutdown.AddStep(Shutdown::Stage::kAwaitReplicas, [=, this](const auto& options, auto done) {
@@ -59,7 +59,7 @@ class Replication::Parts final : public ReplicationObserver {
   Role role;
   LocalExpiry local_expiry;
   Admission admission;
-  Membership membership;
+  AssignmentExecutor executor;
   LinkCommands link_commands;
   RoleCommands role_commands;
   AckWaits waits;
@@ -88,7 +88,7 @@ Replication::Replication(Reactor& reactor, Config& config, Keyspace& keyspace, I
 Replication::~Replication() = default;
 
 Status Replication::Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls) {
-  return parts_->membership.Start(std::move(run_id), authenticator, tls);
+  return parts_->executor.Start(std::move(run_id), authenticator, tls);
 }
 
 void Replication::BeforeRelease() {
@@ -98,13 +98,13 @@ void Replication::BeforeRelease() {
   parts_->admission.CountReplicas();
 }
 
-void Replication::AfterRelease() { parts_->membership.EndTurn(); }
+void Replication::AfterRelease() { parts_->executor.EndTurn(); }
 
 bool Replication::managed() const { return parts_->role.directives().managed(); }
 
 Role& Replication::role() { return parts_->role; }
 
-Membership& Replication::membership() { return parts_->membership; }
+AssignmentExecutor& Replication::executor() { return parts_->executor; }
 
 size_t Replication::backlog_bytes() const {
   return parts_->role.history().stream().backlog().memory_bytes();

@@ -20,7 +20,7 @@ class DebugRegistry;
 class Dispatcher;
 class InfoRegistry;
 class Keyspace;
-class Membership;
+class AssignmentExecutor;
 class Pipeline;
 class Reactor;
 class Role;
@@ -49,7 +49,7 @@ class Replication {
   bool managed() const;
   // For the cluster, which builds on both.
   Role& role();
-  Membership& membership();
+  AssignmentExecutor& executor();
 
  private:
   class Parts;

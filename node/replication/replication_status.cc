@@ -44,11 +44,11 @@ void WriteTransfer(InfoWriter& out, const SyncAttempt& attempt, MonoTime now) {
 
 ReplicationStatus::ReplicationStatus(Config& config, CommandTable& table, InfoRegistry& info,
                                      Role& role, const Admission& admission,
-                                     const Membership& membership,
+                                     const AssignmentExecutor& executor,
                                      const RoleCommands& role_commands)
     : role_(role),
       admission_(admission),
-      membership_(membership),
+      executor_(executor),
       role_commands_(role_commands),
       priority_(config.Integer("replica-priority")),
       read_only_(config.Flag("replica-read-only")),
@@ -114,7 +114,7 @@ void ReplicationStatus::WriteReplication(InfoWriter& out) const {
   WriteReplicas(out, now);
   out.Field("master_failover_state", role_commands_.failover_state());
   WriteStream(out);
-  if (membership_.managed()) WriteGroup(out);
+  if (executor_.managed()) WriteGroup(out);
 }
 
 void ReplicationStatus::WriteMasterLink(InfoWriter& out, MonoTime now) const {
@@ -133,7 +133,7 @@ void ReplicationStatus::WriteMasterLink(InfoWriter& out, MonoTime now) const {
     out.Field("master_link_down_since_seconds", lost_at ? ToSeconds(now - *lost_at) : -1);
   }
   out.Field("slave_priority", priority_);
-  out.Field("slave_read_only", read_only_ || membership_.managed());
+  out.Field("slave_read_only", read_only_ || executor_.managed());
   out.Field("replica_announced", announced_);
 }
 
@@ -169,7 +169,7 @@ void ReplicationStatus::WriteStream(InfoWriter& out) const {
 
 // Probes grep this section for "role", so no name here may contain it.
 void ReplicationStatus::WriteGroup(InfoWriter& out) const {
-  const Assignment& assignment = membership_.assignment();
+  const Assignment& assignment = executor_.assignment();
   out.Field("group_epoch", assignment.epoch);
   out.Field("group_data_epoch", role_.history().data_epoch());
   out.Field("group_waiting", role_.kind() == Role::Kind::kStopped);

@@ -14,7 +14,7 @@ namespace redoubt {
 class ReplicationStatus {
  public:
   ReplicationStatus(Config& config, CommandTable& table, InfoRegistry& info, Role& role,
-                    const Admission& admission, const Membership& membership,
+                    const Admission& admission, const AssignmentExecutor& executor,
                     const RoleCommands& role_commands);
 
   Status RoleCommand(CommandContext& ctx, ArgParser& args);
@@ -33,7 +33,7 @@ class ReplicationStatus {
 
   Role& role_;
   const Admission& admission_;
-  const Membership& membership_;
+  const AssignmentExecutor& executor_;
   const RoleCommands& role_commands_;
   const int64_t& priority_;
   const bool& read_only_;

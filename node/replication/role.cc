@@ -28,7 +28,7 @@ Role::Role(Reactor& reactor, Config& config, Keyspace& keyspace, Clients& client
       on_replay_error_(config.Text("propagation-error-behavior")),
       read_only_(config.Flag("replica-read-only")),
       directives_(config),
-      history_(keyspace.gate().effects(), snapshots),
+      history_(keyspace.notifier().journal(), snapshots),
       snapshot_port_(config, keyspace, snapshots,
                      [this](ReplicationPoint point) { OnSnapshotLoaded(std::move(point)); }),
       source_(reactor, history_.stream(), snapshot_port_, directives_.settings()),

@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "node/commands/context.h"
-#include "node/group/membership.h"
+#include "node/group/assignment_executor.h"
 
 namespace redoubt {
 
@@ -14,7 +14,8 @@ class CommandTable;
 
 class RoleCommands {
  public:
-  RoleCommands(Reactor& reactor, CommandTable& table, Role& role, const Membership& membership);
+  RoleCommands(Reactor& reactor, CommandTable& table, Role& role,
+               const AssignmentExecutor& executor);
 
   Status ReplicaOf(CommandContext& ctx, ArgParser& args);
   Status Failover(CommandContext& ctx, ArgParser& args);
@@ -42,7 +43,7 @@ class RoleCommands {
 
   Reactor& reactor_;
   Role& role_;
-  const Membership& membership_;
+  const AssignmentExecutor& executor_;
   std::optional<Plan> failover_;
   Timer timeout_;
 };

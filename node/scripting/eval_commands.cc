@@ -47,7 +47,7 @@ constexpr CommandSpec kEvalCommands[] = {
 
 }  // namespace
 
-EvalCommands::EvalCommands(Config& config, CommandTable& table, ScriptRunner& runner)
+EvalCommands::EvalCommands(Config& config, CommandTable& table, LuaRunner& runner)
     : runner_(runner), cache_(config.Integer("lua-memory-limit")) {
   table.Add({"scripting", kEvalCommands}, this);
 }

@@ -4,13 +4,13 @@
 #pragma once
 
 #include "node/lua/script_cache.h"
-#include "node/scripting/script_runner.h"
+#include "node/scripting/lua_runner.h"
 
 namespace redoubt {
 
 class EvalCommands {
  public:
-  EvalCommands(Config& config, CommandTable& table, ScriptRunner& runner);
+  EvalCommands(Config& config, CommandTable& table, LuaRunner& runner);
 
   const ScriptCache& cache() const { return cache_; }
   // For one of the four commands that run a script. Nothing if there is no such script.
@@ -24,7 +24,7 @@ class EvalCommands {
   Status Kill(CommandContext& ctx, ArgParser& args);
 
  private:
-  ScriptRunner& runner_;
+  LuaRunner& runner_;
   ScriptCache cache_;
 };
 

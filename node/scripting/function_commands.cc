@@ -57,7 +57,7 @@ void Describe(const Library& library, bool with_code, RespWriter& reply) {
   reply.Bulk(library.source);
 }
 
-void Describe(const ScriptRunner::Running& running, RespWriter& reply) {
+void Describe(const LuaRunner::Running& running, RespWriter& reply) {
   reply.Map(3);
   reply.Bulk("name");
   reply.Bulk(running.program.name);
@@ -103,7 +103,7 @@ constexpr CommandSpec kFunctionCommands[] = {
 
 }  // namespace
 
-FunctionCommands::FunctionCommands(Config& config, CommandTable& table, ScriptRunner& runner)
+FunctionCommands::FunctionCommands(Config& config, CommandTable& table, LuaRunner& runner)
     : runner_(runner),
       compress_(config.Flag("rdbcompression")),
       registry_(config.Integer("lua-memory-limit")) {
@@ -198,7 +198,7 @@ Status FunctionCommands::List(CommandContext& ctx, ArgParser& args) {
 }
 
 Status FunctionCommands::Stats(CommandContext& ctx, ArgParser&) {
-  const ScriptRunner::Running* running = runner_.running();
+  const LuaRunner::Running* running = runner_.running();
   if (running != nullptr && running->program.kind == Program::Kind::kScript)
     return runner_.BusyError();
   RespWriter& reply = ctx.reply();

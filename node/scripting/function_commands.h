@@ -4,13 +4,13 @@
 #pragma once
 
 #include "node/lua/function_registry.h"
-#include "node/scripting/script_runner.h"
+#include "node/scripting/lua_runner.h"
 
 namespace redoubt {
 
 class FunctionCommands {
  public:
-  FunctionCommands(Config& config, CommandTable& table, ScriptRunner& runner);
+  FunctionCommands(Config& config, CommandTable& table, LuaRunner& runner);
 
   FunctionRegistry& registry() { return registry_; }
   const FunctionRegistry& registry() const { return registry_; }
@@ -28,7 +28,7 @@ class FunctionCommands {
   Status Kill(CommandContext& ctx, ArgParser& args);
 
  private:
-  ScriptRunner& runner_;
+  LuaRunner& runner_;
   const bool& compress_;
   FunctionRegistry registry_;
 };

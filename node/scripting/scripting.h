@@ -26,7 +26,7 @@ class Scripting : public FunctionStore {
   uint32_t FlagsOf(const Command& command, Args args);
   void WriteMemoryInfo(InfoWriter& out);
 
-  ScriptRunner runner_;
+  LuaRunner runner_;
   EvalCommands scripts_;
   FunctionCommands functions_;
 };

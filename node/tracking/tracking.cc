@@ -63,7 +63,7 @@ void Tracking::Stop(const Client& client) {
 
 void Tracking::SetActive(bool active) {
   dispatcher_.Observe(*this, active ? std::optional<uint64_t>(0) : std::nullopt);
-  keyspace_.gate().SetListening(*this, active);
+  keyspace_.notifier().SetListening(*this, active);
   if (!active) keys_.Clear();
 }
 

@@ -3,13 +3,13 @@
 // It may give up and resume at any moment before it is fenced, since nobody relies on the pause.
 #pragma once
 
-#include "replication/agent/in_sync_keeper.h"
+#include "replication/agent/in_sync_set.h"
 
 namespace redoubt::agent {
 
 class Handover {
  public:
-  Handover(AgentEndpoint& endpoint, const v1::Group& group, const InSyncKeeper& keeper)
+  Handover(AgentEndpoint& endpoint, const v1::Group& group, const InSyncSet& keeper)
       : endpoint_(endpoint), group_(group), keeper_(keeper) {}
 
   void OnStepAside(const v1::StepAside& request);
@@ -29,7 +29,7 @@ class Handover {
 
   AgentEndpoint& endpoint_;
   const v1::Group& group_;
-  const InSyncKeeper& keeper_;
+  const InSyncSet& keeper_;
   uint64_t target_ = 0;
   uint64_t last_attempt_ = 0;
   MonoTime deadline_ = kNever;

@@ -223,7 +223,7 @@ class NodeAgent::Machine {
   agent::DurableState durable_;
   const v1::NodeState initial_state_;
   agent::SentinelDirectory sentinels_;
-  agent::MapKeeper maps_;
+  agent::SlotMapStore maps_;
   agent::NodeRole role_;
   uint64_t last_ensemble_ = 0;
   uint64_t status_serial_ = 0;

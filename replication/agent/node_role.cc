@@ -21,7 +21,7 @@ void Follow(Assignment& wanted, const v1::Process& source, const v1::Address& ad
 
 }  // namespace
 
-NodeRole::NodeRole(AgentEndpoint& endpoint, DurableState& durable, MapKeeper& maps,
+NodeRole::NodeRole(AgentEndpoint& endpoint, DurableState& durable, SlotMapStore& maps,
                    bool waits_for_role)
     : endpoint_(endpoint),
       durable_(durable),

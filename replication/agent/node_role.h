@@ -6,16 +6,16 @@
 
 #include "replication/agent/durable_state.h"
 #include "replication/agent/handover.h"
-#include "replication/agent/in_sync_keeper.h"
-#include "replication/agent/map_keeper.h"
+#include "replication/agent/in_sync_set.h"
 #include "replication/agent/sentinel_directory.h"
+#include "replication/agent/slot_map_store.h"
 
 namespace redoubt::agent {
 
 class NodeRole {
  public:
   // `waits_for_role`: it serves nothing even while it is unbound.
-  NodeRole(AgentEndpoint& endpoint, DurableState& durable, MapKeeper& maps, bool waits_for_role);
+  NodeRole(AgentEndpoint& endpoint, DurableState& durable, SlotMapStore& maps, bool waits_for_role);
 
   // `group` was committed by `ensemble`, which the caller has found entitled to this node.
   void Learn(uint64_t ensemble, const v1::Group& group);
@@ -53,7 +53,7 @@ class NodeRole {
           handover(endpoint, group, keeper),
           map_generation(group.map_generation()) {}
 
-    InSyncKeeper keeper;
+    InSyncSet keeper;
     Handover handover;
     uint64_t map_generation;  // It serves no slot by an older map.
     bool serving = false;
@@ -82,7 +82,7 @@ class NodeRole {
 
   AgentEndpoint& endpoint_;
   DurableState& durable_;
-  MapKeeper& maps_;
+  SlotMapStore& maps_;
   v1::Group group_;
   bool leader_heard_ = false;
   bool confirmed_ = false;

@@ -6,13 +6,13 @@
 // undo SENTINEL SET or REMOVE.
 #pragma once
 
-#include "sentinel/protocol/command_desk.h"
+#include "sentinel/protocol/command_forwarder.h"
 
 namespace redoubt::sentinel {
 
 class LocalMonitors {
  public:
-  LocalMonitors(SentinelEndpoint& endpoint, const Consensus& consensus, CommandDesk& desk,
+  LocalMonitors(SentinelEndpoint& endpoint, const Consensus& consensus, CommandForwarder& desk,
                 const std::vector<MonitorConfig>& configured)
       : endpoint_(endpoint),
         state_(endpoint.state()),
@@ -42,7 +42,7 @@ class LocalMonitors {
   SentinelEndpoint& endpoint_;
   v1::SentinelState& state_;
   const Consensus& consensus_;
-  CommandDesk& desk_;
+  CommandForwarder& desk_;
   const std::vector<MonitorConfig>& configured_;
   uint64_t generation_ = 0;
   bool busy_ = false;

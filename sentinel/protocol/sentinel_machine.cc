@@ -3,8 +3,8 @@
 #include <deque>
 #include <set>
 
-#include "sentinel/protocol/consensus/membership.h"
 #include "sentinel/protocol/consensus/relay.h"
+#include "sentinel/protocol/consensus/voter_membership.h"
 #include "sentinel/protocol/groups/edits.h"
 #include "sentinel/protocol/local_monitors.h"
 #include "sentinel/protocol/record.h"
@@ -149,8 +149,8 @@ class SentinelMachine::Parts {
       RelayToLeader(endpoint_, peers_.Find(consensus_.leader()), group->watch.group(), envelope);
     if (envelope.has_status()) {
       group->watch.OnStatus(envelope, relay);
-    } else if (group->steward && envelope.ensemble() == endpoint_.ensemble()) {
-      group->steward->OnEnvelope(envelope);
+    } else if (group->controller && envelope.ensemble() == endpoint_.ensemble()) {
+      group->controller->OnEnvelope(envelope);
     }
     if (envelope.ensemble() == endpoint_.ensemble()) sharding_.OnEnvelope(group->watch, envelope);
     // The outcome of a command may be waiting for this status.
@@ -233,7 +233,7 @@ class SentinelMachine::Parts {
     if (scope.all) endpoint_.ForgetWakeUps();
     consensus_.Step();
     if (scope.all) StepMembership();
-    if (scope.all) MakeWayIfBlind();
+    if (scope.all) StepDownIfNodesUnreachable();
     if (scope.all) TryTheDisk();
     do {
       if (Sync()) scope = kEverything;
@@ -306,7 +306,7 @@ class SentinelMachine::Parts {
   }
 
   // Only the leader changes in-sync sets and fences, so it had better reach the nodes.
-  void MakeWayIfBlind() {
+  void StepDownIfNodesUnreachable() {
     const std::string* group = consensus_.leading() ? groups_.BlindSpot() : nullptr;
     if (group == nullptr) sighted_at_ = endpoint_.now();
     if (group == nullptr || endpoint_.Since(sighted_at_) < kBlindFor) return;
@@ -384,10 +384,10 @@ class SentinelMachine::Parts {
   SentinelEndpoint endpoint_;
   Peers peers_;
   Consensus consensus_;
-  Membership membership_;
+  VoterMembership membership_;
   Groups groups_;
   Sharding sharding_;
-  CommandDesk desk_;
+  CommandForwarder desk_;
   LocalMonitors local_;
   uint64_t synced_ = 0;
   MonoTime sighted_at_ = kLongAgo;

@@ -69,7 +69,7 @@ Status Serve(SentinelOptions& options) {
   REDOUBT_TRY(overrides.Load());
 
   AnnouncedHosts hosts(*reactor, options, machine);
-  ScriptRunner scripts(*reactor);
+  HookRunner scripts(*reactor);
   ScriptHooks hooks(options, hosts, scripts);
   EventLog events(machine);
   OperatorService operators(*reactor, *driver, events);

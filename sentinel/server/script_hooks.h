@@ -2,14 +2,14 @@
 
 #include "sentinel/server/announced_hosts.h"
 #include "sentinel/server/driver.h"
-#include "sentinel/server/script_runner.h"
+#include "sentinel/server/hook_runner.h"
 
 namespace redoubt {
 
 // Turns events into runs of the groups' scripts, with Redis Sentinel's arguments.
 class ScriptHooks final : public SentinelObserver {
  public:
-  ScriptHooks(const SentinelOptions& options, AnnouncedHosts& hosts, ScriptRunner& runner)
+  ScriptHooks(const SentinelOptions& options, AnnouncedHosts& hosts, HookRunner& runner)
       : options_(options), hosts_(hosts), runner_(runner) {}
 
   void OnPublish(const sentinel::Publish& event) override {
@@ -29,7 +29,7 @@ class ScriptHooks final : public SentinelObserver {
  private:
   const SentinelOptions& options_;
   AnnouncedHosts& hosts_;
-  ScriptRunner& runner_;
+  HookRunner& runner_;
 };
 
 }  // namespace redoubt

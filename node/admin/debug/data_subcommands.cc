@@ -105,7 +105,7 @@ Status Populate(CommandContext& ctx, ArgParser& args) {
     std::string value = fmt::format("value:{}", i);
     if (size != 0) value.resize(size);
     ctx.db().Add(Entry::OfString(key, value));
-    ctx.keyspace().gate().KeyChanged(ctx.db().index(), key);
+    ctx.keyspace().notifier().KeyChanged(ctx.db().index(), key);
   }
   ctx.reply().Ok();
   return Ok();

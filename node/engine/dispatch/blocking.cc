@@ -56,7 +56,7 @@ void Blocking::Block(Client& client, Command& command, Args args, const BlockReq
     line->second.wake_on_removal += wait.wake_on_removal ? 1 : 0;
     wait.places.emplace_back(line, queue.insert(queue.end(), &client));
   }
-  keyspace_.gate().SetListening(*this, true);
+  keyspace_.notifier().SetListening(*this, true);
 }
 
 void Blocking::Forget(Client& client) {
@@ -69,7 +69,7 @@ void Blocking::Forget(Client& client) {
     if (line->second.clients.empty()) lines_[wait.db].erase(line);
   }
   if (wait.deadline) deadlines_.erase(*wait.deadline);
-  if (waits_.empty()) keyspace_.gate().SetListening(*this, false);
+  if (waits_.empty()) keyspace_.notifier().SetListening(*this, false);
   client.waiting = Client::Waiting::kNo;
 }
 
@@ -119,7 +119,7 @@ void Blocking::OnTableReplaced(int db, const KeyTable&, const KeyTable&) {
 
 void Blocking::ServeEachReady() {
   // Not in the middle of a script, nor of the command that loads an AOF.
-  if (keyspace_.gate().effects().in_unit()) return;
+  if (keyspace_.notifier().journal().in_unit()) return;
   // Serving one key can make another ready, as BLMOVE does.
   while (!ready_.empty()) {
     for (const auto& [db, key] : std::exchange(ready_, {})) Serve(db, key);

@@ -101,7 +101,7 @@ inline Status Dispatcher::Screen(Request& request) {
 inline void Dispatcher::RefreshTime() {
   // Inside a unit the time must stand still, even for the commands of a nested turn.
   if (cycles_.Nanos(time_set_at_, clock_) - 1 < kMaxStaleNanos ||
-      keyspace_.gate().effects().in_unit())
+      keyspace_.notifier().journal().in_unit())
     return;
   time_set_at_ = clock_;
   keyspace_.SetTime(WallMillis());
@@ -172,7 +172,7 @@ void Dispatcher::Refuse(Client& client, Command* command, const Status& cause) {
 
 inline void Dispatcher::RunAsUnit(Client& client, Command& command, Args args,
                                   std::string_view encoded, Block* block) {
-  EffectStream& effects = keyspace_.gate().effects();
+  Journal& effects = keyspace_.notifier().journal();
   const Keyspace::Caller outer =
       std::exchange(keyspace_.caller(), {client.replays(), client.no_touch});
   client.executing = true;
@@ -217,7 +217,7 @@ void Dispatcher::Run(Client& client, Command& command, Args args, std::string_vi
     ++command.stats.failed;
     ReplyError(client, status.message());
   }
-  if (EffectStream& effects = keyspace_.gate().effects();
+  if (Journal& effects = keyspace_.notifier().journal();
       effects.enabled() && ctx.replicates_verbatim()) {
     encoded.empty() ? effects.Append(db, args) : effects.AppendEncoded(db, encoded);
   }

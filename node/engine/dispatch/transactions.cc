@@ -97,7 +97,7 @@ Status Transactions::Watch(CommandContext& ctx, ArgParser& args) {
     const auto place = watched_[db].try_emplace(std::string(key)).first;
     if (place->second.insert(&watcher).second) watcher.keys.push_back({db, place, exists});
   }
-  keyspace_.gate().SetListening(*this, true);
+  keyspace_.notifier().SetListening(*this, true);
   ctx.reply().Ok();
   return Ok();
 }
@@ -138,7 +138,7 @@ void Transactions::StopWatching(const Client& client) {
     if (key.place->second.empty()) watched_[key.db].erase(key.place);
   }
   watchers_.erase(watcher);
-  if (watchers_.empty()) keyspace_.gate().SetListening(*this, false);
+  if (watchers_.empty()) keyspace_.notifier().SetListening(*this, false);
 }
 
 void Transactions::End(Client& client) {

@@ -77,7 +77,7 @@ Status ForgetSentinel(std::string_view who, const SentinelEndpoint& endpoint, co
 }
 
 // Forgetting it is the operator's word that it is gone for good, data and all.
-Status ForgetNode(std::string_view who, const GroupWatch& watch, v1::Group& group) {
+Status ForgetNode(std::string_view who, const GroupMonitor& watch, v1::Group& group) {
   if (EraseIf(group.mutable_stock_replicas(),
               [&](const v1::Address& each) { return Names(who, 0, each); })) {
     return Ok();
@@ -97,7 +97,7 @@ Status ForgetNode(std::string_view who, const GroupWatch& watch, v1::Group& grou
   return Error("ERR No such node in that group");
 }
 
-void Reset(const SentinelEndpoint& endpoint, const Peers& peers, const GroupWatch& watch,
+void Reset(const SentinelEndpoint& endpoint, const Peers& peers, const GroupMonitor& watch,
            v1::Group& group, v1::Record& record) {
   // During a failover, a member that is down may be what the group is waiting for.
   if (!IsFailingOver(group)) {
@@ -106,7 +106,7 @@ void Reset(const SentinelEndpoint& endpoint, const Peers& peers, const GroupWatc
     });
   }
   EraseIf(group.mutable_stock_replicas(), [&](const v1::Address& address) {
-    const Lead* lead = watch.FindLead(address);
+    const CandidateAddress* lead = watch.FindCandidateAddress(address);
     return lead == nullptr || lead->down || !watch.IsRecent(lead->listed_at);
   });
   // Voters change one at a time.
@@ -130,7 +130,7 @@ Status EditMonitors(const v1::Command& command, Monitors& monitors) {
 }
 
 Status Prune(const v1::Command& command, const SentinelEndpoint& endpoint, const Peers& peers,
-             const GroupWatch* watch, v1::Record& record) {
+             const GroupMonitor* watch, v1::Record& record) {
   if (command.has_forget() && command.group().empty()) {
     return ForgetSentinel(command.forget().who(), endpoint, peers, record);
   }

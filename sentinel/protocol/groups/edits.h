@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/result.h"
-#include "sentinel/protocol/groups/group_watch.h"
+#include "sentinel/protocol/groups/group_monitor.h"
 
 namespace redoubt::sentinel {
 
@@ -17,6 +17,6 @@ Status EditMonitors(const v1::Command& command, Monitors& monitors);
 
 // RESET and forget. `watch` is null if the command names no group.
 Status Prune(const v1::Command& command, const SentinelEndpoint& endpoint, const Peers& peers,
-             const GroupWatch* watch, v1::Record& record);
+             const GroupMonitor* watch, v1::Record& record);
 
 }  // namespace redoubt::sentinel

@@ -23,7 +23,7 @@ bool IsPrefix(const v1::Position& a, const v1::Position& b) {
 
 }  // namespace
 
-FailoverRound::FailoverRound(SentinelEndpoint& endpoint, const GroupWatch& watch)
+FailoverRound::FailoverRound(SentinelEndpoint& endpoint, const GroupMonitor& watch)
     : endpoint_(endpoint),
       watch_(watch),
       group_(watch.group()),
@@ -44,7 +44,7 @@ void FailoverRound::OnFarewell(const v1::Process& process) {
 std::optional<v1::Group> FailoverRound::Step() {
   // One that has died or restarted since it answered would only have to be failed over again.
   std::erase_if(answers_, [&](const auto& entry) {
-    const Contact* contact = watch_.Find(entry.first);
+    const NodeHealth* contact = watch_.Find(entry.first);
     return !watch_.IsUp(entry.first) || Contains(exited_, entry.second.process.incarnation()) ||
            FindStopped(group_, entry.second.process) != nullptr ||
            (watch_.IsCurrent(*contact) &&
@@ -139,7 +139,7 @@ bool FailoverRound::HasComparedRestarted(const Answers& holders) {
     if (answers_.contains(process.id()) || !watch_.IsUp(process.id())) continue;
     if (IsOverdue()) {
       // One that cannot save the epoch never answers, but its status says how much it has.
-      const Contact& contact = *watch_.Find(process.id());
+      const NodeHealth& contact = *watch_.Find(process.id());
       if (watch_.IsCurrent(contact) && !contact.status.loading() && contact.status.busy_ms() == 0 &&
           !IsBehind(holders[0]->fenced.position(), contact.status.position())) {
         continue;
@@ -232,12 +232,13 @@ std::optional<v1::Group> FailoverRound::Choose(const Answers& holders, Basis bas
   const Answers preferred = Preferred(holders, basis);
   for (const Answer* candidate : preferred) {
     if (basis == Basis::kGuess || !behind(candidate, best))
-      return Crown(*candidate, holders, basis);
+      return CommitWinner(*candidate, holders, basis);
     if (CatchUp(*candidate, *best)) return std::nullopt;
   }
   // Any in-sync node has all that was acknowledged.
   if (basis == Basis::kInSync && !preferred.empty()) {
-    return Crown(**std::max_element(preferred.begin(), preferred.end(), behind), holders, basis);
+    return CommitWinner(**std::max_element(preferred.begin(), preferred.end(), behind), holders,
+                        basis);
   }
 
   // The data is only on nodes that may not lead. One from outside the set can take it from them,
@@ -246,14 +247,14 @@ std::optional<v1::Group> FailoverRound::Choose(const Answers& holders, Basis bas
     if (Contains(holders, outsider)) continue;
     if (outsider->fenced.donor() == best->process.id() &&
         IsPrefix(position(best), position(outsider))) {
-      return Crown(*outsider, holders, basis);
+      return CommitWinner(*outsider, holders, basis);
     }
     if (CatchUp(*outsider, *best)) return std::nullopt;
   }
   for (const Answer* holder : holders) {
     const bool allowed =
         holder->fenced.priority() != 0 || holder->process.id() == group_.failover().old_master();
-    if (allowed && !behind(holder, best)) return Crown(*holder, holders, basis);
+    if (allowed && !behind(holder, best)) return CommitWinner(*holder, holders, basis);
   }
   waiting_for_ = fmt::format(
       "a node that may be promoted: the latest data is on {}, whose replica-priority is 0",
@@ -314,7 +315,8 @@ bool FailoverRound::CatchUp(const Answer& candidate, const Answer& donor) {
   return true;
 }
 
-v1::Group FailoverRound::Crown(const Answer& winner, const Answers& holders, Basis basis) const {
+v1::Group FailoverRound::CommitWinner(const Answer& winner, const Answers& holders,
+                                      Basis basis) const {
   v1::Group next = group_;
   *next.mutable_master() = winner.process;
   next.clear_in_sync();

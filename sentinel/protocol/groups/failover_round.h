@@ -8,13 +8,13 @@
 #include <map>
 
 #include "sentinel/protocol/groups/fencing.h"
-#include "sentinel/protocol/groups/group_watch.h"
+#include "sentinel/protocol/groups/group_monitor.h"
 
 namespace redoubt::sentinel {
 
 class FailoverRound {
  public:
-  FailoverRound(SentinelEndpoint& endpoint, const GroupWatch& watch);
+  FailoverRound(SentinelEndpoint& endpoint, const GroupMonitor& watch);
 
   void OnFenced(const v1::Envelope& envelope);
   // That process exits, so it must not win.
@@ -53,12 +53,12 @@ class FailoverRound {
   Answers Preferred(const Answers& holders, Basis basis) const;
   // False once it has had its chance.
   bool CatchUp(const Answer& candidate, const Answer& donor);
-  v1::Group Crown(const Answer& winner, const Answers& holders, Basis basis) const;
+  v1::Group CommitWinner(const Answer& winner, const Answers& holders, Basis basis) const;
   Answers AllAnswers() const;
   std::string Missing(bool in_sync_only) const;
 
   SentinelEndpoint& endpoint_;
-  const GroupWatch& watch_;
+  const GroupMonitor& watch_;
   const v1::Group& group_;
   const uint64_t epoch_;
   const MonoTime began_at_;

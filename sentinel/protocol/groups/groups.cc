@@ -25,7 +25,7 @@ void Groups::Sync(const std::vector<v1::Monitor>& local) {
   if (previous != 0 && previous != ensemble_) groups_.clear();
   const uint64_t term_led = consensus_.leading() ? endpoint_.state().term() : 0;
   if (std::exchange(term_led_, term_led) != term_led) {
-    for (auto& [name, group] : groups_) group->steward.reset();
+    for (auto& [name, group] : groups_) group->controller.reset();
   }
 
   established_ = IsEstablished(consensus_.committed());
@@ -70,8 +70,8 @@ void Groups::Sync(const v1::Monitor& monitor, std::optional<int> position) {
   }
   group->position = position;
   group->wake_at = kLongAgo;
-  if (position && consensus_.leading() && !group->steward) {
-    group->steward.emplace(endpoint_, group->watch, group->news);
+  if (position && consensus_.leading() && !group->controller) {
+    group->controller.emplace(endpoint_, group->watch, group->news);
     group->watch.PingNow();
   }
 }
@@ -84,7 +84,8 @@ WatchedGroup* Groups::Find(std::string_view name, bool even_removed) const {
 
 WatchedGroup* Groups::Guess(const v1::Address& node) const {
   for (const auto& [name, group] : groups_) {
-    if (groups_.size() == 1 || group->watch.FindLead(node) != nullptr) return group.get();
+    if (groups_.size() == 1 || group->watch.FindCandidateAddress(node) != nullptr)
+      return group.get();
   }
   return nullptr;
 }
@@ -132,11 +133,11 @@ std::optional<v1::Record> Groups::Govern(WatchedGroup* only) {
 }
 
 void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
-  if (!group.steward || !group.position || std::exchange(group.governed, true)) return;
+  if (!group.controller || !group.position || std::exchange(group.governed, true)) return;
   const v1::Group& known = group.watch.group();
   std::optional<v1::Group> changed;
   if (known.version() == consensus_.committed().monitors(*group.position).group().version()) {
-    WithTimers(group, [&] { changed = group.steward->Step(); });
+    WithTimers(group, [&] { changed = group.controller->Step(); });
   } else {
     changed = Outdated(known);
   }
@@ -145,8 +146,8 @@ void Groups::Govern(WatchedGroup& group, std::optional<v1::Record>& next) {
     if (!next) next = consensus_.committed();
     *next->mutable_monitors(*group.position)->mutable_group() = *std::move(changed);
   }
-  if (group.waiting_for == group.steward->waiting_for()) return;
-  const bool begins = std::exchange(group.waiting_for, group.steward->waiting_for()).empty();
+  if (group.waiting_for == group.controller->waiting_for()) return;
+  const bool begins = std::exchange(group.waiting_for, group.controller->waiting_for()).empty();
   peers_.GreetNow();
   endpoint_.MarkChanged();
   if (group.waiting_for.empty()) return;
@@ -161,7 +162,7 @@ void Groups::ExcuseStall(Duration stall) {
 
 const std::string* Groups::BlindSpot() const {
   for (const auto& [name, group] : groups_) {
-    const GroupWatch& watch = group->watch;
+    const GroupMonitor& watch = group->watch;
     const bool lost_master = watch.MasterIsOutOfReach() && watch.group().epoch() != 0;
     if (!group->visible || !(lost_master || watch.refused())) continue;
     for (const v1::Voter& voter : consensus_.committed().voters()) {
@@ -180,8 +181,8 @@ const std::string* Groups::BlindSpot() const {
 bool Groups::Admitted() const {
   bool admitted = false;
   for (const auto& [name, group] : groups_) {
-    const GroupWatch& watch = group->watch;
-    const Contact* node = watch.Find(watch.NodeAt(watch.monitor().address()));
+    const GroupMonitor& watch = group->watch;
+    const NodeHealth* node = watch.Find(watch.NodeAt(watch.monitor().address()));
     if (node == nullptr || node->status.callers().empty()) continue;
     const auto& callers = node->status.callers();
     if (std::any_of(callers.begin(), callers.end(), [](const auto& c) { return c.ensemble(); })) {
@@ -195,7 +196,8 @@ bool Groups::Admitted() const {
 bool Groups::OnlyStockMasters() const {
   bool any = false;
   for (const auto& [name, group] : groups_) {
-    const Lead* lead = group->watch.FindLead(group->watch.monitor().address());
+    const CandidateAddress* lead =
+        group->watch.FindCandidateAddress(group->watch.monitor().address());
     if (lead == nullptr) continue;
     if (lead->node != 0) return false;
     any = any || lead->is_stock();
@@ -227,7 +229,7 @@ void Groups::Fill(v1::Hello& hello) const {
       down.set_group(name);
       down.set_epoch(group->watch.group().epoch());
     }
-    if (group->steward && !group->waiting_for.empty()) {
+    if (group->controller && !group->waiting_for.empty()) {
       v1::Hello::Waiting& waiting = *hello.add_waiting();
       waiting.set_group(name);
       waiting.set_reason(group->waiting_for);
@@ -240,8 +242,8 @@ void Groups::AddProblems(std::vector<std::string>& problems) const {
 }
 
 std::string Groups::WaitingFor(const WatchedGroup& group) const {
-  const GroupWatch& watch = group.watch;
-  if (group.steward) return group.waiting_for;
+  const GroupMonitor& watch = group.watch;
+  if (group.controller) return group.waiting_for;
   if (const Peer* leader = peers_.Find(consensus_.leader())) {
     for (const v1::Hello::Waiting& waiting : leader->hello.waiting()) {
       if (waiting.group() == watch.name()) return waiting.reason();
@@ -249,7 +251,7 @@ std::string Groups::WaitingFor(const WatchedGroup& group) const {
     return {};
   }
   if (endpoint_.ensemble() == 0) {
-    const Contact* node = watch.Find(watch.NodeAt(watch.monitor().address()));
+    const NodeHealth* node = watch.Find(watch.NodeAt(watch.monitor().address()));
     if (node != nullptr && node->ensemble != 0) {
       return "the sentinels that its nodes are bound to; if those are gone for good, `redoubtctl "
              "refound`";

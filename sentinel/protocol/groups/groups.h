@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "sentinel/protocol/consensus/consensus.h"
-#include "sentinel/protocol/groups/steward.h"
+#include "sentinel/protocol/groups/group_controller.h"
 #include "sentinel/protocol/sentinel_machine.h"
 
 namespace redoubt::sentinel {
@@ -16,12 +16,13 @@ struct WatchedGroup {
                std::vector<v1::Address> hints)
       : watch(endpoint, peers, monitor, std::move(hints)), news(endpoint, watch) {}
 
-  GroupWatch watch;
-  GroupNews news;
-  std::optional<Steward> steward;  // While this sentinel leads and the record has the group.
-  std::optional<int> position;     // Among the committed record's monitors.
-  bool visible = false;            // Not removed.
-  std::string waiting_for;         // As last logged by the leader.
+  GroupMonitor watch;
+  GroupEvents news;
+  std::optional<GroupController>
+      controller;               // While this sentinel leads and the record has the group.
+  std::optional<int> position;  // Among the committed record's monitors.
+  bool visible = false;         // Not removed.
+  std::string waiting_for;      // As last logged by the leader.
   // With many groups, most ticks concern few of them.
   MonoTime wake_at = kLongAgo;
   bool governed = false;  // Since it was last watched.
@@ -39,7 +40,7 @@ class Groups {
   // Null for a removed group too, unless `even_removed`.
   WatchedGroup* Find(std::string_view name, bool even_removed = false) const;
   // Of a group that is in the committed record, as every shard is.
-  const GroupWatch& Watching(std::string_view name) const { return Find(name, true)->watch; }
+  const GroupMonitor& Watching(std::string_view name) const { return Find(name, true)->watch; }
   // For a node that has not said which group it is in.
   WatchedGroup* Guess(const v1::Address& node) const;
 

@@ -13,19 +13,19 @@ constexpr Millis kCallersWithin{900};
 
 // The configured master may have lost its directory along with the sentinels, while this node has
 // the group's data.
-const Contact* FindBoundElsewhere(const GroupWatch& watch) {
+const NodeHealth* FindBoundElsewhere(const GroupMonitor& watch) {
   for (const auto& [id, contact] : watch.contacts()) {
     if (!watch.IsFree(contact) && contact.status.belongs_to().empty()) return &contact;
   }
   return nullptr;
 }
 
-bool LooksNew(const Contact& contact) {
+bool LooksNew(const NodeHealth& contact) {
   return contact.status.has_sentinels() && contact.status.position().data_epoch() == 0;
 }
 
 // Of two young ensembles, an unbound node goes to the one that called it first.
-bool IsFirstInLine(const SentinelEndpoint& endpoint, const Contact& contact) {
+bool IsFirstInLine(const SentinelEndpoint& endpoint, const NodeHealth& contact) {
   for (const v1::NodeStatus::Caller& caller : contact.status.callers()) {
     if (caller.ensemble() != 0) return caller.ensemble() == endpoint.ensemble();
   }
@@ -36,7 +36,7 @@ void EraseMember(v1::Group& group, uint64_t id) {
   EraseIf(group.mutable_members(), [&](const v1::Member& member) { return member.id() == id; });
 }
 
-v1::Member MakeMember(uint64_t id, const Contact& contact) {
+v1::Member MakeMember(uint64_t id, const NodeHealth& contact) {
   v1::Member member;
   member.set_id(id);
   *member.mutable_address() = contact.address;
@@ -46,7 +46,7 @@ v1::Member MakeMember(uint64_t id, const Contact& contact) {
 }
 
 // The latest copy of the group that any node has from a superseded ensemble, or null.
-const v1::Group* FindLegacy(const SentinelEndpoint& endpoint, const GroupWatch& watch) {
+const v1::Group* FindLegacy(const SentinelEndpoint& endpoint, const GroupMonitor& watch) {
   const v1::Group* legacy = nullptr;
   for (const auto& [id, contact] : watch.contacts()) {
     const v1::Group& group = contact.status.group();
@@ -60,11 +60,11 @@ const v1::Group* FindLegacy(const SentinelEndpoint& endpoint, const GroupWatch& 
 }
 
 // The old record is lost, and with it the in-sync set.
-std::optional<v1::Group> Recover(const GroupWatch& watch, const v1::Group& legacy, bool force,
+std::optional<v1::Group> Recover(const GroupMonitor& watch, const v1::Group& legacy, bool force,
                                  std::string& waiting_for) {
   v1::Group next = legacy;
   for (v1::Member& member : *next.mutable_members()) {
-    const Contact* contact = watch.Find(member.id());
+    const NodeHealth* contact = watch.Find(member.id());
     if (contact != nullptr && watch.IsRecent(contact->answered_at)) {
       *member.mutable_address() = contact->address;
     } else if (!force) {
@@ -79,11 +79,11 @@ std::optional<v1::Group> Recover(const GroupWatch& watch, const v1::Group& legac
 }
 
 // Follows `replicaof` from the configured address to the server that follows nobody.
-const v1::Address& FindHead(const GroupWatch& watch) {
+const v1::Address& FindHead(const GroupMonitor& watch) {
   const v1::Address* address = &watch.monitor().address();
   for (int hops = 0; hops < kLongestChain; ++hops) {
     const uint64_t node = watch.NodeAt(*address);
-    const Lead* lead = watch.FindLead(*address);
+    const CandidateAddress* lead = watch.FindCandidateAddress(*address);
     if (node != 0 && watch.Find(node)->status.has_following()) {
       const v1::Address& upstream = watch.Find(node)->status.following();
       // Where all nodes share one config, the master's `replicaof` names itself.
@@ -102,7 +102,7 @@ const v1::Address& FindHead(const GroupWatch& watch) {
 // seems to be ahead of it. Offsets in one history count only if the master has been waiting for its
 // role since it started, or if the replica has long been without a link. A master that serves as
 // soon as it restarts gives its history a new id, which is ignored until it has written under it.
-bool Extends(const GroupWatch& watch, const Contact& node, const Contact& master) {
+bool Extends(const GroupMonitor& watch, const NodeHealth& node, const NodeHealth& master) {
   const v1::Position& ahead = node.status.position();
   const v1::Position& behind = master.status.position();
   if (ahead.offset() <= behind.offset()) return false;
@@ -117,14 +117,14 @@ bool Extends(const GroupWatch& watch, const Contact& node, const Contact& master
 // A configured master that has restarted with no data, or from an old snapshot, must not take its
 // replicas back to that. This gives the node that is to lead: the one with the most data, or else
 // `configured` itself; or 0, to wait.
-uint64_t InPlaceOfStale(const SentinelEndpoint& endpoint, const GroupWatch& watch,
+uint64_t InPlaceOfStale(const SentinelEndpoint& endpoint, const GroupMonitor& watch,
                         uint64_t configured, std::string& waiting_for) {
-  const auto rank = [](const Contact& contact) {
+  const auto rank = [](const NodeHealth& contact) {
     const v1::Position& at = contact.status.position();
     return std::tuple(at.data_epoch(), at.offset(),
                       at.offset() != 0 && contact.status.priority() != 0);
   };
-  const Contact& master = *watch.Find(configured);
+  const NodeHealth& master = *watch.Find(configured);
   const bool empty = LooksNew(master) && master.status.position().offset() == 0;
   uint64_t best = configured;
   for (const auto& [id, contact] : watch.contacts()) {
@@ -143,7 +143,7 @@ uint64_t InPlaceOfStale(const SentinelEndpoint& endpoint, const GroupWatch& watc
   }
   const v1::Address* holder = nullptr;
   if (best == configured) {
-    for (const Lead& lead : watch.leads()) {
+    for (const CandidateAddress& lead : watch.leads()) {
       if (empty && lead.is_stock() && !lead.down && lead.info->offset != 0) holder = &lead.address;
     }
   } else if (watch.Find(best)->status.priority() == 0) {
@@ -157,8 +157,8 @@ uint64_t InPlaceOfStale(const SentinelEndpoint& endpoint, const GroupWatch& watc
   return 0;
 }
 
-bool BelongsHere(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint64_t id,
-                 const Contact& contact) {
+bool BelongsHere(const SentinelEndpoint& endpoint, const GroupMonitor& watch, uint64_t id,
+                 const NodeHealth& contact) {
   if (!watch.IsFree(contact) || !watch.IsCurrent(contact) || contact.status.loading()) return false;
   if (!watch.HasSettledAddress(contact)) return false;
   if (contact.ensemble != 0) return true;
@@ -167,13 +167,13 @@ bool BelongsHere(const SentinelEndpoint& endpoint, const GroupWatch& watch, uint
   if (contact.status.has_sentinels()) return contact.sought_us;
   const auto& members = watch.group().members();
   return std::any_of(watch.leads().begin(), watch.leads().end(),
-                     [&](const Lead& lead) { return lead.node == id; }) ||
+                     [&](const CandidateAddress& lead) { return lead.node == id; }) ||
          std::any_of(members.begin(), members.end(), [&](const v1::Member& member) {
            return SameAddress(member.address(), contact.status.pinged_at());
          });
 }
 
-bool HasMoved(const GroupWatch& watch, const v1::Member& member, const Contact& contact) {
+bool HasMoved(const GroupMonitor& watch, const v1::Member& member, const NodeHealth& contact) {
   if (!watch.IsCurrent(contact)) return false;
   if (!contact.announced) {
     const bool by_loopback =
@@ -185,13 +185,13 @@ bool HasMoved(const GroupWatch& watch, const v1::Member& member, const Contact& 
 }
 
 // Whether `newcomer` is where `member` should be, and the member is not answering from elsewhere.
-bool Displaces(const GroupWatch& watch, const Contact& newcomer, const v1::Member& member) {
+bool Displaces(const GroupMonitor& watch, const NodeHealth& newcomer, const v1::Member& member) {
   return watch.IsCurrent(newcomer) && !watch.IsCurrent(*watch.Find(member.id())) &&
          (ContainsAddress(newcomer.answers_at, member.address()) ||
           SameAddress(newcomer.address, member.address()));
 }
 
-std::optional<v1::Group> Admit(const SentinelEndpoint& endpoint, const GroupWatch& watch) {
+std::optional<v1::Group> Admit(const SentinelEndpoint& endpoint, const GroupMonitor& watch) {
   for (const auto& [id, contact] : watch.contacts()) {
     if (FindMember(watch.group(), id) != nullptr || !BelongsHere(endpoint, watch, id, contact)) {
       continue;
@@ -217,11 +217,11 @@ std::optional<v1::Group> Admit(const SentinelEndpoint& endpoint, const GroupWatc
 }
 
 // Settles what was left open when a member joined.
-std::optional<v1::Group> Replace(const GroupWatch& watch) {
+std::optional<v1::Group> Replace(const GroupMonitor& watch) {
   const v1::Group& group = watch.group();
   std::optional<v1::Group> next;
   for (int i = 0; i < group.members_size(); ++i) {
-    const Contact& contact = *watch.Find(group.members(i).id());
+    const NodeHealth& contact = *watch.Find(group.members(i).id());
     for (const uint64_t id : group.members(i).may_replace()) {
       const v1::Member* older = FindMember(group, id);
       const bool replaced = older != nullptr && Displaces(watch, contact, *older);
@@ -258,7 +258,7 @@ v1::Group WithoutInSyncSet(v1::Group group, uint64_t epoch, bool force) {
   return group;
 }
 
-std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& watch, bool force,
+std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupMonitor& watch, bool force,
                                Duration watched, std::string& waiting_for) {
   const uint32_t voters = endpoint.state().committed().voters_size();
   if (const uint32_t quorum = watch.group().settings().quorum(); voters < quorum) {
@@ -272,10 +272,10 @@ std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& wat
 
   const v1::Address& head = FindHead(watch);
   uint64_t id = watch.NodeAt(head);
-  const Contact* contact = watch.Find(id);
-  const Lead* lead = watch.FindLead(head);
+  const NodeHealth* contact = watch.Find(id);
+  const CandidateAddress* lead = watch.FindCandidateAddress(head);
   std::optional<v1::Group> next;
-  const Contact* bound = force ? nullptr : FindBoundElsewhere(watch);
+  const NodeHealth* bound = force ? nullptr : FindBoundElsewhere(watch);
   if (contact != nullptr && !watch.IsFree(*contact)) bound = contact;
   if (bound != nullptr) {
     waiting_for = fmt::format(
@@ -313,7 +313,8 @@ std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupWatch& wat
   return next;
 }
 
-std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupWatch& watch) {
+std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint,
+                                       const GroupMonitor& watch) {
   if (std::optional<v1::Group> next = Admit(endpoint, watch)) return next;
   if (std::optional<v1::Group> next = Replace(watch)) return next;
   const v1::Group& group = watch.group();
@@ -322,7 +323,7 @@ std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const G
 
   for (int i = 0; i < group.members_size(); ++i) {
     const v1::Member& member = group.members(i);
-    const Contact& contact = *watch.Find(member.id());
+    const NodeHealth& contact = *watch.Find(member.id());
     if (HasMoved(watch, member, contact)) {
       *edit().mutable_members(i)->mutable_address() = contact.address;
     }
@@ -336,7 +337,7 @@ std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const G
     }
   }
 
-  for (const Lead& lead : watch.leads()) {
+  for (const CandidateAddress& lead : watch.leads()) {
     if (lead.is_stock() && lead.info->following && watch.IsRecent(lead.listed_at) &&
         !ContainsAddress(group.stock_replicas(), lead.address) &&
         group.stock_replicas_size() < kMaxMembers) {

@@ -18,14 +18,14 @@ Status AddShard(const std::string& name, bool may_have_keys, const Groups& group
     return Error("ERR A cluster has at most {} shards", kMaxShards);
   }
   const WatchedGroup* group = groups.Find(name);
-  if (group == nullptr || !group->steward) {
+  if (group == nullptr || !group->controller) {
     return Error("TRYAGAIN The sentinels monitor no group {}", Quote(name));
   }
-  const GroupWatch& watch = group->watch;
+  const GroupMonitor& watch = group->watch;
   if (watch.group().has_stock_master()) {
     return Error("ERR The master of {} is a stock Redis server; fail it over first", name);
   }
-  const Contact* master = watch.ServingMaster();
+  const NodeHealth* master = watch.ServingMaster();
   if (master == nullptr) return Error("TRYAGAIN Group {} has no master that serves", name);
   for (const v1::Member& member : watch.group().members()) {
     if (watch.LacksClusterMode(member.id())) {

@@ -62,7 +62,7 @@ std::optional<v1::Record> MapRecovery::Step() {
   return next;
 }
 
-bool MapRecovery::HasJoined(const GroupWatch& watch) const {
+bool MapRecovery::HasJoined(const GroupMonitor& watch) const {
   const v1::Monitor* recorded = FindMonitor(committed().monitors(), watch.name());
   return recorded != nullptr && recorded->group().has_master() &&
          std::ranges::all_of(watch.group().members(), [&](const v1::Member& member) {

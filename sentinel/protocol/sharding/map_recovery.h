@@ -29,7 +29,7 @@ class MapRecovery {
  private:
   const v1::Record& committed() const { return endpoint_.state().committed(); }
   bool IsInherited(const v1::MapStamp& stamp) const;
-  bool HasJoined(const GroupWatch& watch) const;
+  bool HasJoined(const GroupMonitor& watch) const;
 
   SentinelEndpoint& endpoint_;
   const Groups& groups_;

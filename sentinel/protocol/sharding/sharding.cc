@@ -67,7 +67,7 @@ void Sharding::AnnounceChanges(const v1::ShardMap& old) {
   }
 }
 
-void Sharding::OnEnvelope(const GroupWatch& watch, const v1::Envelope& envelope) {
+void Sharding::OnEnvelope(const GroupMonitor& watch, const v1::Envelope& envelope) {
   if (envelope.has_shard_map()) recovery_->OnMap(envelope.shard_map());
   if (!envelope.status().has_shard()) return;
   recovery_->OnStatus(envelope, consensus_.leading());
@@ -76,7 +76,7 @@ void Sharding::OnEnvelope(const GroupWatch& watch, const v1::Envelope& envelope)
 }
 
 // A group that never was a shard gets no map: by it, all its keys would be strays.
-void Sharding::Offer(const GroupWatch& watch, const v1::Member& member) {
+void Sharding::Offer(const GroupMonitor& watch, const v1::Member& member) {
   const v1::NodeStatus& status = watch.Find(member.id())->status;
   const v1::MapStamp& stamp = status.shard().stamp();
   const bool lacks = stamp.ensemble() == endpoint_.ensemble()
@@ -156,12 +156,12 @@ std::optional<ClusterView> Sharding::View() const {
 }
 
 ShardView Sharding::ViewOf(const v1::Shard& shard) const {
-  const GroupWatch& watch = groups_.Watching(shard.group());
+  const GroupMonitor& watch = groups_.Watching(shard.group());
   ShardView view{.name = shard.group(),
                  .ranges = {shard.slots().begin(), shard.slots().end()},
                  .leaving = Contains(consensus_.committed().cluster().leaving(), shard.group()),
                  .settled = watch.ServingMaster() != nullptr};
-  if (const Contact* master = watch.Find(shard.nodes(0).id())) {
+  if (const NodeHealth* master = watch.Find(shard.nodes(0).id())) {
     view.keys = master->status.shard().keys();
     view.stray_keys = master->status.shard().stray_keys();
   }

@@ -15,7 +15,7 @@ class Sharding {
   // After Groups::Sync.
   void Sync();
   // From a node of `watch`, which has seen it already.
-  void OnEnvelope(const GroupWatch& watch, const v1::Envelope& envelope);
+  void OnEnvelope(const GroupMonitor& watch, const v1::Envelope& envelope);
 
   // For the leader.
   std::optional<v1::Record> Govern();
@@ -30,7 +30,7 @@ class Sharding {
  private:
   const v1::ShardMap& map() const { return consensus_.committed().cluster().map(); }
   void AnnounceChanges(const v1::ShardMap& old);
-  void Offer(const GroupWatch& watch, const v1::Member& member);
+  void Offer(const GroupMonitor& watch, const v1::Member& member);
   ShardView ViewOf(const v1::Shard& shard) const;
 
   SentinelEndpoint& endpoint_;

@@ -30,7 +30,7 @@ void HandOver(const v1::Move& move, v1::Cluster& cluster) {
 // Slots that have two copies do not go to one while a second is within reach. A replica that is
 // down is not waited for; `min-replicas-to-write` is for those who want that.
 bool AwaitsReplica(const Groups& groups, const std::string& source, const std::string& target) {
-  const GroupWatch& watch = groups.Watching(target);
+  const GroupMonitor& watch = groups.Watching(target);
   const auto up = std::ranges::count_if(
       watch.group().members(), [&](const v1::Member& each) { return watch.IsUp(each.id()); });
   return groups.Watching(source).group().in_sync_size() > 1 && up > 1 &&
@@ -41,7 +41,7 @@ bool AwaitsReplica(const Groups& groups, const std::string& source, const std::s
 
 const v1::ShardStatus::Progress* FindProgress(const Groups& groups, const v1::Move& move,
                                               const v1::Move::Party& party) {
-  const Contact* contact = groups.Watching(party.group()).Find(party.master().id());
+  const NodeHealth* contact = groups.Watching(party.group()).Find(party.master().id());
   if (contact == nullptr) return nullptr;
   // Only the process that the move names ever has an order with its id.
   const v1::ShardStatus::Progress& progress = contact->status.shard().progress();
@@ -144,7 +144,7 @@ bool SlotMover::BeginMoves(v1::Cluster& cluster) {
 }
 
 bool SlotMover::Enlist(const std::string& group, v1::Move::Party& party) {
-  const GroupWatch& watch = groups_.Watching(group);
+  const GroupMonitor& watch = groups_.Watching(group);
   if (watch.ServingMaster() == nullptr) {
     waiting_for_ = fmt::format("a master of {}", group);
     return false;
@@ -162,7 +162,7 @@ bool SlotMover::DismissLeavers(v1::Cluster& cluster) const {
     const v1::Shard* shard = FindShard(map, name);
     if (shard == nullptr) return true;
     if (!shard->slots().empty()) return false;
-    if (const Contact* master = groups_.Watching(name).ServingMaster()) {
+    if (const NodeHealth* master = groups_.Watching(name).ServingMaster()) {
       const v1::ShardStatus& status = master->status.shard();
       if (status.applied_generation() != map.stamp().generation() || status.stray_keys() != 0) {
         return false;

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "sentinel/server/config/overrides.h"
+#include "sentinel/server/hook_runner.h"
 #include "sentinel/server/resp/front_end.h"
-#include "sentinel/server/script_runner.h"
 
 namespace redoubt::sentinel {
 
@@ -28,7 +28,7 @@ struct ServerParts {
   const SentinelOptions& options;
   const SentinelMachine& machine;
   const AnnouncedHosts& hosts;
-  const ScriptRunner& scripts;
+  const HookRunner& scripts;
   Driver& driver;
 };
 void AddServerCommands(FrontEnd& front, const ServerParts& parts);

@@ -117,11 +117,11 @@ class Info {
   MonoTime started_at_ = MonoClock::now();
 };
 
-Status PendingScripts(const ScriptRunner& scripts, Client& client, Args /*args*/) {
+Status PendingScripts(const HookRunner& scripts, Client& client, Args /*args*/) {
   const MonoTime now = MonoClock::now();
   RespWriter reply = client.reply();
   reply.Array(scripts.jobs().size());
-  for (const ScriptRunner::Job& job : scripts.jobs()) {
+  for (const HookRunner::Job& job : scripts.jobs()) {
     const bool running = job.pid != 0;
     reply.Map(5);
     reply.Bulk("argv");

@@ -16,7 +16,7 @@ class Clients;
 class Monitors;
 class Reactor;
 
-class ScriptRunner : private ScriptHost, private Guard {
+class LuaRunner : private ScriptHost, private Guard {
  public:
   struct Running {
     CommandContext& ctx;
@@ -32,8 +32,8 @@ class ScriptRunner : private ScriptHost, private Guard {
     bool killed = false;
   };
 
-  ScriptRunner(Reactor& reactor, Keyspace& keyspace, Config& config, const CommandTable& table,
-               Clients& clients, Dispatcher& dispatcher, Monitors& monitors);
+  LuaRunner(Reactor& reactor, Keyspace& keyspace, Config& config, const CommandTable& table,
+            Clients& clients, Dispatcher& dispatcher, Monitors& monitors);
 
   // Writes the reply, or returns the error.
   Status Run(CommandContext& ctx, const Program& program, Args keys, Args args);

@@ -1,4 +1,4 @@
-#include "sentinel/protocol/command_desk.h"
+#include "sentinel/protocol/command_forwarder.h"
 
 #include "proto/model/safety_rules.h"
 #include "sentinel/protocol/groups/edits.h"
@@ -14,12 +14,12 @@ constexpr size_t kMaxJobs = 1024;
 
 }  // namespace
 
-void CommandDesk::Submit(v1::Command command, Done done) {
+void CommandForwarder::Submit(v1::Command command, Done done) {
   const Duration timeout = submitted_.size() < kMaxJobs ? kTimeout : Millis(0);
   submitted_[++last_serial_] = {std::move(command), std::move(done), endpoint_.now() + timeout};
 }
 
-void CommandDesk::OnEnvelope(const v1::Envelope& envelope) {
+void CommandForwarder::OnEnvelope(const v1::Envelope& envelope) {
   if (envelope.has_forward()) {
     Enqueue(envelope.from_incarnation(), envelope.forward().serial(), envelope.from(),
             envelope.forward().command());
@@ -28,7 +28,7 @@ void CommandDesk::OnEnvelope(const v1::Envelope& envelope) {
   }
 }
 
-void CommandDesk::Step() {
+void CommandForwarder::Step() {
   ConfirmSync();
   std::vector<uint64_t> late;
   std::vector<uint64_t> done;
@@ -61,7 +61,7 @@ void CommandDesk::Step() {
   }
 }
 
-bool CommandDesk::Address(Submitted& submitted) {
+bool CommandForwarder::Address(Submitted& submitted) {
   const uint64_t term = endpoint_.state().term();
   if (submitted.term == 0) {
     submitted.term = term;
@@ -79,7 +79,7 @@ bool CommandDesk::Address(Submitted& submitted) {
 }
 
 // The other commands either change nothing the second time, or are then refused.
-bool CommandDesk::TookEffect(const Submitted& submitted) const {
+bool CommandForwarder::TookEffect(const Submitted& submitted) const {
   const v1::Command& command = submitted.command;
   const v1::Monitor* now = FindMonitor(consensus_.committed().monitors(), command.group());
   if (submitted.before.name().empty()) return false;
@@ -92,7 +92,7 @@ bool CommandDesk::TookEffect(const Submitted& submitted) const {
 
 // Until the master has heard, it answers writes without the barrier; a master that is cut off does
 // so for as long as its lease lasts.
-void CommandDesk::ConfirmSync() {
+void CommandForwarder::ConfirmSync() {
   if (!std::exchange(awaits_master_, false)) return;
   for (Job& job : jobs_) {
     if (!job.confirm_by) continue;
@@ -113,8 +113,8 @@ void CommandDesk::ConfirmSync() {
   }
 }
 
-void CommandDesk::Enqueue(uint64_t incarnation, uint64_t serial, const v1::Address& origin,
-                          const v1::Command& command) {
+void CommandForwarder::Enqueue(uint64_t incarnation, uint64_t serial, const v1::Address& origin,
+                               const v1::Command& command) {
   const uint64_t term = endpoint_.state().term();
   for (const Job& job : jobs_) {
     if (job.incarnation != incarnation || job.serial != serial) continue;
@@ -130,7 +130,7 @@ void CommandDesk::Enqueue(uint64_t incarnation, uint64_t serial, const v1::Addre
   }
 }
 
-std::optional<v1::Record> CommandDesk::Govern() {
+std::optional<v1::Record> CommandForwarder::Govern() {
   // Unfinished jobs are at the back, and one from an earlier term will never be finished.
   auto job = jobs_.end();
   while (job != jobs_.begin() && !std::prev(job)->applied() &&
@@ -158,7 +158,7 @@ std::optional<v1::Record> CommandDesk::Govern() {
   return std::nullopt;
 }
 
-Status CommandDesk::Apply(const v1::Command& command, std::optional<v1::Record>& next) {
+Status CommandForwarder::Apply(const v1::Command& command, std::optional<v1::Record>& next) {
   WatchedGroup* group = groups_.Find(command.group());
   switch (command.action_case()) {
     case v1::Command::kMonitor:
@@ -172,9 +172,9 @@ Status CommandDesk::Apply(const v1::Command& command, std::optional<v1::Record>&
       if (group != nullptr && command.has_reset()) group->news.Announce("+reset-master");
       return Prune(command, endpoint_, peers_, group != nullptr ? &group->watch : nullptr, *next);
     case v1::Command::kFailover:
-      if (group == nullptr || !group->steward) return kNoSuchMaster;
+      if (group == nullptr || !group->controller) return kNoSuchMaster;
       group->governed = false;
-      return group->steward->FailOver(command.failover());
+      return group->controller->FailOver(command.failover());
     case v1::Command::kCreateCluster:
     case v1::Command::kReshard:
     case v1::Command::kCancelReshard:
@@ -185,7 +185,7 @@ Status CommandDesk::Apply(const v1::Command& command, std::optional<v1::Record>&
   }
 }
 
-void CommandDesk::Answer(const Job& job) {
+void CommandForwarder::Answer(const Job& job) {
   if (job.incarnation == endpoint_.incarnation()) return Finish(job.serial, *job.outcome);
   v1::Outcome& outcome = *endpoint_.ToSentinel(job.origin).mutable_outcome();
   outcome.set_serial(job.serial);
@@ -193,7 +193,7 @@ void CommandDesk::Answer(const Job& job) {
   outcome.set_error(*job.outcome);
 }
 
-void CommandDesk::Finish(uint64_t serial, std::string error) {
+void CommandForwarder::Finish(uint64_t serial, std::string error) {
   auto entry = submitted_.extract(serial);
   if (!entry) return;
   if (entry.mapped().repeated && error.starts_with("ERR") &&

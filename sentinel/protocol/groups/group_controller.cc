@@ -1,4 +1,4 @@
-#include "sentinel/protocol/groups/steward.h"
+#include "sentinel/protocol/groups/group_controller.h"
 
 #include <tuple>
 
@@ -13,7 +13,7 @@ constexpr std::string_view kStockPauseMillis = "15000";
 
 }  // namespace
 
-void Steward::OnEnvelope(const v1::Envelope& envelope) {
+void GroupController::OnEnvelope(const v1::Envelope& envelope) {
   if (envelope.has_fenced()) {
     if (round_) round_->OnFenced(envelope);
     return;
@@ -31,7 +31,7 @@ void Steward::OnEnvelope(const v1::Envelope& envelope) {
   }
 }
 
-Status Steward::FailOver(const v1::Command::FailOver& command) {
+Status GroupController::FailOver(const v1::Command::FailOver& command) {
   const v1::Member* target = nullptr;
   if (!command.target().empty()) {
     for (const v1::Member& member : group_.members()) {
@@ -67,7 +67,7 @@ Status Steward::FailOver(const v1::Command::FailOver& command) {
   return Ok();
 }
 
-std::optional<v1::Group> Steward::Step() {
+std::optional<v1::Group> GroupController::Step() {
   waiting_for_.clear();
   if (order_ && order_->epoch != group_.epoch()) order_.reset();
   if (round_ && (round_->epoch() != group_.epoch() || !IsFailingOver(group_))) round_.reset();
@@ -92,7 +92,7 @@ std::optional<v1::Group> Steward::Step() {
 
 // The word of a process in the set goes into the record before it is answered. Any other only has
 // to be kept from winning.
-std::optional<v1::Group> Steward::NoteFarewells() {
+std::optional<v1::Group> GroupController::NoteFarewells() {
   const auto in_set = [&](const v1::Stopped& stopped) {
     const v1::Process* entry = FindInSync(group_, stopped.process().id());
     return entry != nullptr && SameProcess(*entry, stopped.process());
@@ -112,7 +112,7 @@ std::optional<v1::Group> Steward::NoteFarewells() {
   return std::nullopt;
 }
 
-std::optional<v1::Group> Steward::StepFailover() {
+std::optional<v1::Group> GroupController::StepFailover() {
   if (order_) {
     v1::Group next = group_;
     next.mutable_failover()->set_forced(true);
@@ -131,17 +131,17 @@ std::optional<v1::Group> Steward::StepFailover() {
   return next;
 }
 
-std::optional<v1::Group> Steward::StepOrder() {
+std::optional<v1::Group> GroupController::StepOrder() {
   if (!order_) return std::nullopt;
-  if (order_->drained) return Depose("the master has stepped aside", true);
+  if (order_->drained) return BeginFailover("the master has stepped aside", true);
   if (order_->forced || watch_.MasterIsOutOfReach())
-    return Depose("an operator asks for it", false);
+    return BeginFailover("an operator asks for it", false);
   if (endpoint_.Due(order_->deadline)) {
     news_.Announce("-failover-abort-slave-timeout");
     if (order_->pause_serial != 0) watch_.SendProbe(group_.stock_master(), {{"CLIENT", "UNPAUSE"}});
     order_.reset();
   } else if (group_.has_stock_master()) {
-    if (StockMasterHasDrained()) return Depose("the stock master is paused", true);
+    if (StockMasterHasDrained()) return BeginFailover("the stock master is paused", true);
   } else if (endpoint_.Beat(order_->nudge_at, Millis(50))) {
     v1::StepAside& request =
         *watch_.ToMember(*FindMember(group_, group_.master().id())).mutable_step_aside();
@@ -152,9 +152,9 @@ std::optional<v1::Group> Steward::StepOrder() {
   return std::nullopt;
 }
 
-bool Steward::StockMasterHasDrained() {
-  const Lead* master = watch_.FindLead(group_.stock_master());
-  const Contact* target = watch_.Find(order_->target);
+bool GroupController::StockMasterHasDrained() {
+  const CandidateAddress* master = watch_.FindCandidateAddress(group_.stock_master());
+  const NodeHealth* target = watch_.Find(order_->target);
   if (master == nullptr || target == nullptr) return false;
   // Only the answer to a probe that carried the pause shows that the pause is in force.
   const bool paused = order_->pause_serial != 0 && master->probe_serial == order_->pause_serial;
@@ -171,10 +171,10 @@ bool Steward::StockMasterHasDrained() {
   return false;
 }
 
-std::optional<v1::Group> Steward::StepHealth() {
-  if (MasterHasRestarted()) return Depose("the master has restarted", false);
+std::optional<v1::Group> GroupController::StepHealth() {
+  if (MasterHasRestarted()) return BeginFailover("the master has restarted", false);
   if (!watch_.ObjectivelyDown()) return std::nullopt;
-  if (HasSuccessor()) return Depose("the master is down", false);
+  if (HasSuccessor()) return BeginFailover("the master is down", false);
   // Deposing it would gain nothing, and would stop it from changing the set if it is only cut off.
   waiting_for_ =
       "the master to come back, as no in-sync replica can take over; `redoubtctl failover --force` "
@@ -182,7 +182,7 @@ std::optional<v1::Group> Steward::StepHealth() {
   return std::nullopt;
 }
 
-std::optional<v1::Group> Steward::ApplyChangeSet() {
+std::optional<v1::Group> GroupController::ApplyChangeSet() {
   const std::optional<v1::ChangeSet> change = std::exchange(change_, std::nullopt);
   if (!change || change->epoch() != group_.epoch() || change->version() != group_.version()) {
     return std::nullopt;
@@ -202,7 +202,7 @@ std::optional<v1::Group> Steward::ApplyChangeSet() {
 // To a master whose host has gone deaf, or whose RESP port is blocked, all replicas look dead. Once
 // they were dropped, none could replace it. So the request is ignored until the master is seen to
 // be well; such a master asks again.
-bool Steward::MayLeaveMasterAlone() {
+bool GroupController::MayLeaveMasterAlone() {
   if (!watch_.MasterIsInTouch()) return false;
   const bool replaceable = std::ranges::any_of(group_.in_sync(), [&](const v1::Process& process) {
     return process.id() != group_.master().id() && watch_.IsUp(process.id());
@@ -210,14 +210,14 @@ bool Steward::MayLeaveMasterAlone() {
   return !replaceable || watch_.MastersPortIsSettled();
 }
 
-void Steward::RepointStockReplicas() {
+void GroupController::RepointStockReplicas() {
   const v1::Address* master = MasterAddress(group_);
   if (group_.stock_replicas().empty() || master == nullptr || watch_.MasterIsOutOfReach() ||
       !SameAddress(*master, news_.master_address()) || !endpoint_.Beat(repoint_at_, Seconds(1))) {
     return;
   }
   for (const v1::Address& address : group_.stock_replicas()) {
-    const Lead* lead = watch_.FindLead(address);
+    const CandidateAddress* lead = watch_.FindCandidateAddress(address);
     if (lead == nullptr || !lead->is_stock() || lead->down) continue;
     const std::optional<v1::Address>& following = lead->info->following;
     // The master may list one that knows it by another name.
@@ -233,7 +233,7 @@ void Steward::RepointStockReplicas() {
   }
 }
 
-v1::Group Steward::Depose(std::string_view reason, bool planned) {
+v1::Group GroupController::BeginFailover(std::string_view reason, bool planned) {
   endpoint_.Log(log::Level::kWarning, "Failing over {}: {}", group_.name(), reason);
   v1::Group next = group_;
   next.set_epoch(group_.epoch() + 1);
@@ -254,14 +254,14 @@ v1::Group Steward::Depose(std::string_view reason, bool planned) {
   return next;
 }
 
-bool Steward::MasterHasRestarted() const {
+bool GroupController::MasterHasRestarted() const {
   if (!group_.has_master()) return false;
   if (FindMember(group_, group_.master().id()) == nullptr) return true;
-  const Contact& contact = *watch_.Find(group_.master().id());
+  const NodeHealth& contact = *watch_.Find(group_.master().id());
   return watch_.IsCurrent(contact) && contact.incarnation != group_.master().incarnation();
 }
 
-bool Steward::HasSuccessor() const {
+bool GroupController::HasSuccessor() const {
   // A master that still answers somebody is replaced only by a node that would fare better.
   if (watch_.IsUp(group_.master().id())) {
     return std::ranges::any_of(group_.members(), [&](const v1::Member& member) {
@@ -278,17 +278,17 @@ bool Steward::HasSuccessor() const {
   return holder && leader;
 }
 
-bool Steward::MayLead(const v1::Member& member) const {
+bool GroupController::MayLead(const v1::Member& member) const {
   return member.id() != group_.master().id() && member.priority() != 0 &&
          watch_.IsUp(member.id()) && !watch_.Find(member.id())->status.unfit();
 }
 
-bool Steward::HasMastersData(const v1::Member& member) const {
+bool GroupController::HasMastersData(const v1::Member& member) const {
   if (!group_.has_stock_master()) return FindInSync(group_, member.id()) != nullptr;
   return watch_.Find(member.id())->status.position().data_epoch() == group_.epoch();
 }
 
-const v1::Member* Steward::BestSuccessor() const {
+const v1::Member* GroupController::BestSuccessor() const {
   const auto rank = [&](const v1::Member& member) {
     return std::tuple(watch_.IsShunned(member.id()), member.priority(),
                       ~watch_.Find(member.id())->status.position().offset(), member.id());

@@ -4,14 +4,14 @@
 // that one serves, unless this sentinel cannot reach it to find out.
 #pragma once
 
-#include "sentinel/protocol/groups/group_watch.h"
+#include "sentinel/protocol/groups/group_monitor.h"
 #include "sentinel/protocol/topology.h"
 
 namespace redoubt::sentinel {
 
-class GroupNews {
+class GroupEvents {
  public:
-  GroupNews(SentinelEndpoint& endpoint, const GroupWatch& watch);
+  GroupEvents(SentinelEndpoint& endpoint, const GroupMonitor& watch);
 
   void Step(bool leading);
 
@@ -42,7 +42,7 @@ class GroupNews {
   NodeView ViewOf(uint64_t id, const v1::Address& address) const;
 
   SentinelEndpoint& endpoint_;
-  const GroupWatch& watch_;
+  const GroupMonitor& watch_;
   const v1::Group& group_;
   v1::Address master_address_;
   uint64_t master_id_ = 0;

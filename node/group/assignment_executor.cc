@@ -1,4 +1,4 @@
-#include "node/group/membership.h"
+#include "node/group/assignment_executor.h"
 
 #include <algorithm>
 
@@ -35,8 +35,8 @@ Upstream UpstreamOf(const Assignment& assignment) {
 
 }  // namespace
 
-Membership::Membership(Reactor& reactor, Config& config, Clients& clients, Role& role,
-                       Admission& admission)
+AssignmentExecutor::AssignmentExecutor(Reactor& reactor, Config& config, Clients& clients,
+                                       Role& role, Admission& admission)
     : reactor_(reactor),
       config_(config),
       clients_(clients),
@@ -45,7 +45,8 @@ Membership::Membership(Reactor& reactor, Config& config, Clients& clients, Role&
       gate_(clients, role, admission, lease_),
       report_timer_(reactor) {}
 
-Status Membership::Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls) {
+Status AssignmentExecutor::Start(std::string run_id, Authenticator& authenticator,
+                                 TlsSettings& tls) {
   const AclUsers& users = authenticator.users();
   const auto take_tls = [this, &tls] { role_.directives().SetTls(tls.between_servers()); };
   take_tls();
@@ -85,7 +86,7 @@ Status Membership::Start(std::string run_id, Authenticator& authenticator, TlsSe
 }
 
 // The control port stays where it was opened, and tells the sentinels the address of that time.
-void Membership::GuardAddress() {
+void AssignmentExecutor::GuardAddress() {
   const auto guard = [this, port = role_.directives().port(), bind = config_.Words("bind")] {
     const bool moved = role_.directives().port() != port;
     if (moved && managed()) {
@@ -99,7 +100,7 @@ void Membership::GuardAddress() {
   for (const char* name : {"port", "tls-port", "bind"}) config_.OnChange(name, guard);
 }
 
-ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) const {
+ControlThread::Credentials AssignmentExecutor::ReadCredentials(const AclUsers& users) const {
   const std::string& own = config_.Text("requirepass");
   const std::string& masters = config_.Text("masterauth");
   const SharedTls& tls = role_.directives().settings().tls;
@@ -129,22 +130,22 @@ ControlThread::Credentials Membership::ReadCredentials(const AclUsers& users) co
           .tls = tls};
 }
 
-void Membership::OnRecovered(const Recovery& recovery) {
+void AssignmentExecutor::OnRecovered(const Recovery& recovery) {
   recovered_ = true;
   intact_ = recovery.intact;
   intact_incarnation_ = recovery.intact_incarnation;
   Report();
 }
 
-void Membership::SetDiskFailed(bool failed) { disk_failed_ = failed; }
+void AssignmentExecutor::SetDiskFailed(bool failed) { disk_failed_ = failed; }
 
-void Membership::HandOver(Duration timeout, std::function<void()> done) {
+void AssignmentExecutor::HandOver(Duration timeout, std::function<void()> done) {
   if (control_ == nullptr || !managed() || !recovered_) return done();
   on_handed_over_ = std::move(done);
   control_->Leave(timeout);
 }
 
-void Membership::Receive(const Assignment& assignment) {
+void AssignmentExecutor::Receive(const Assignment& assignment) {
   // The latest replaces those of its own duty; a change of duty has effects of its own.
   if (!waiting_.empty() && waiting_.back().duty == assignment.duty) waiting_.pop_back();
   waiting_.push_back(assignment);
@@ -153,13 +154,13 @@ void Membership::Receive(const Assignment& assignment) {
 
 // A snapshot that is replacing dropped data may be the group's last copy. So its load ends first,
 // and the node then answers a fence with that data and not with none.
-void Membership::CarryOutWaiting() {
+void AssignmentExecutor::CarryOutWaiting() {
   if (!recovered_ || reactor_.nested() || role_.must_finish_load()) return;
   for (const Assignment& next : std::exchange(waiting_, {})) CarryOut(next);
   Report();
 }
 
-void Membership::CarryOut(const Assignment& assignment) {
+void AssignmentExecutor::CarryOut(const Assignment& assignment) {
   const bool was_managed = managed();
   assignment_ = assignment;
   std::erase_if(needs_full_sync_, [this](uint64_t id) { return !IsCounted(id); });
@@ -194,7 +195,7 @@ void Membership::CarryOut(const Assignment& assignment) {
   if (slots_ != nullptr) slots_->CarryOut(assignment);
 }
 
-void Membership::Demote() {
+void AssignmentExecutor::Demote() {
   if (!role_.is_master()) return;
   log::Notice("This node is master no more, and closes its clients");
   gate_.Abandon();
@@ -204,7 +205,7 @@ void Membership::Demote() {
   }
 }
 
-Status Membership::Check(const LinkClaim& claim) const {
+Status AssignmentExecutor::Check(const LinkClaim& claim) const {
   if (!managed() || claim.ensemble != assignment_.ensemble || claim.group != assignment_.group) {
     return ErrorText{"ERR this node is not of that group"};
   }
@@ -215,7 +216,7 @@ Status Membership::Check(const LinkClaim& claim) const {
   return Ok();
 }
 
-Status Membership::AdmitFullSync(const LinkClaim& claim) {
+Status AssignmentExecutor::AdmitFullSync(const LinkClaim& claim) {
   if (assignment_.duty != Duty::kMaster) return ErrorText{"TRYAGAIN this node is not master yet"};
   const uint64_t id = claim.replica.id;
   if (!IsCounted(id)) return Ok();
@@ -223,18 +224,18 @@ Status Membership::AdmitFullSync(const LinkClaim& claim) {
   return ErrorText{"TRYAGAIN it must leave the in-sync set before a full sync"};
 }
 
-bool Membership::IsCounted(uint64_t id) const {
+bool AssignmentExecutor::IsCounted(uint64_t id) const {
   return std::ranges::any_of(assignment_.counted,
                              [id](const auto& replica) { return replica.process.id == id; });
 }
 
-void Membership::EndTurn() {
+void AssignmentExecutor::EndTurn() {
   if (control_ == nullptr || !recovered_ || reactor_.nested()) return;
   if (!waiting_.empty() && !role_.must_finish_load()) reactor_.Post([this] { CarryOutWaiting(); });
   if (TakeFingerprint() != reported_) Report();
 }
 
-Membership::Fingerprint Membership::TakeFingerprint() const {
+AssignmentExecutor::Fingerprint AssignmentExecutor::TakeFingerprint() const {
   uint64_t links = needs_full_sync_.size();
   uint64_t offsets = role_.history().stream().offset();
   for (const auto& link : role_.source().links()) {
@@ -251,7 +252,7 @@ Membership::Fingerprint Membership::TakeFingerprint() const {
   return {links, flags, offsets, gate_.holds_replies() ? 1U : 0U};
 }
 
-void Membership::Report() {
+void AssignmentExecutor::Report() {
   if (control_ == nullptr) return;
   report_timer_.After(kReportInterval, [this] { Report(); });
   // Silence is how the agent learns that a script keeps the reactor busy.

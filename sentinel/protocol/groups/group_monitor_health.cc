@@ -1,5 +1,5 @@
-// The part of GroupWatch that judges, from what the nodes said and when, which of them are down.
-#include "sentinel/protocol/groups/group_watch.h"
+// The part of GroupMonitor that judges, from what the nodes said and when, which of them are down.
+#include "sentinel/protocol/groups/group_monitor.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {
@@ -15,10 +15,10 @@ constexpr Millis kDoubtLasts{300};
 
 }  // namespace
 
-void GroupWatch::CheckPorts(bool leading) {
+void GroupMonitor::CheckPorts(bool leading) {
   const MonoTime now = endpoint_.now();
   for (const v1::Member& member : group().members()) {
-    Contact& contact = contacts_[member.id()];
+    NodeHealth& contact = contacts_[member.id()];
     const bool unreached = now - contact.out_of_reach_since > PingInterval() * 3 / 2;
     // The voters begin to relay when they hear of it.
     if (!std::exchange(contact.unreached, unreached) && unreached && leading) peers_.GreetNow();
@@ -33,7 +33,7 @@ void GroupWatch::CheckPorts(bool leading) {
   }
 }
 
-void GroupWatch::OnKnocked(const v1::Address& address) {
+void GroupMonitor::OnKnocked(const v1::Address& address) {
   if (DoubtsMastersPort() && !MastersPortIsOpen()) peers_.GreetNow();
   for (const v1::Member& member : group().members()) {
     if (!SameAddress(member.address(), address)) continue;
@@ -41,7 +41,7 @@ void GroupWatch::OnKnocked(const v1::Address& address) {
   }
 }
 
-void GroupWatch::ExcuseStall(Duration stall) {
+void GroupMonitor::ExcuseStall(Duration stall) {
   // A node that was down before the stall stays down.
   const auto postpone = [&](MonoTime& since) {
     if (endpoint_.Since(since) - stall >= DownAfter(group())) return;
@@ -52,13 +52,13 @@ void GroupWatch::ExcuseStall(Duration stall) {
     postpone(contact.out_of_reach_since);
     if (!contact.unusable) contact.data_port.Excuse();
   }
-  for (Lead& lead : leads_) postpone(lead.silent_since);
+  for (CandidateAddress& lead : leads_) postpone(lead.silent_since);
   excused_until_ = endpoint_.now() + kRecoverFromStall;
 }
 
-void GroupWatch::JudgeHealth() {
+void GroupMonitor::JudgeHealth() {
   for (const v1::Member& member : group().members()) {
-    Contact& contact = contacts_[member.id()];
+    NodeHealth& contact = contacts_[member.id()];
     contact.down = HasBeenSilent(contact.silent_since, contact.down, contact.status.pausing()) ||
                    contact.status.busy_ms() >= group().settings().busy_timeout_ms();
     const bool unusable =
@@ -66,25 +66,26 @@ void GroupWatch::JudgeHealth() {
                           : contact.data_port.UnansweredFor(endpoint_.now()) >= DataPortTimeout();
     if (std::exchange(contact.unusable, unusable) != unusable) endpoint_.MarkChanged();
   }
-  for (Lead& lead : leads_) lead.down = HasBeenSilent(lead.silent_since, lead.down);
+  for (CandidateAddress& lead : leads_) lead.down = HasBeenSilent(lead.silent_since, lead.down);
 
   bool down = false;
   if (group().has_master() && FindMember(group(), group().master().id()) == nullptr) {
     down = true;
   } else if (group().has_master()) {
     // A sentinel votes by what it sees itself, not by what another passes on.
-    const Contact& master = contacts_[group().master().id()];
+    const NodeHealth& master = contacts_[group().master().id()];
     down = master.down || master.unusable ||
            HasBeenSilent(master.out_of_reach_since, master_down_, master.status.pausing());
   } else if (!IsFailingOver(group())) {
-    const Lead* lead = FindLead(group().epoch() == 0 ? monitor_.address() : group().stock_master());
+    const CandidateAddress* lead =
+        FindCandidateAddress(group().epoch() == 0 ? monitor_.address() : group().stock_master());
     down = lead != nullptr && lead->down;
   }
   if (std::exchange(master_down_, down) != down) peers_.GreetNow();
 }
 
 // Of a member that it cannot reach, a sentinel believes what the voter that relays for it says.
-bool GroupWatch::RelayFindsUnusable(uint64_t member) const {
+bool GroupMonitor::RelayFindsUnusable(uint64_t member) const {
   return std::ranges::any_of(peers_.all(), [&](const auto& entry) {
     const Peer& peer = entry.second;
     return SameAddress(peer.address, Find(member)->relay) && peers_.IsUp(peer) &&
@@ -92,21 +93,21 @@ bool GroupWatch::RelayFindsUnusable(uint64_t member) const {
   });
 }
 
-Duration GroupWatch::DataPortTimeout() const {
+Duration GroupMonitor::DataPortTimeout() const {
   return std::max<Duration>(DownAfter(group()), kShortestDataPortTimeout);
 }
 
-bool GroupWatch::HasBeenSilent(MonoTime since, bool was_down, bool pausing) {
+bool GroupMonitor::HasBeenSilent(MonoTime since, bool was_down, bool pausing) {
   const Duration busy_timeout = FromMillis(pausing ? group().settings().busy_timeout_ms() : 0);
   const MonoTime limit = since + std::max({DownAfter(group()), 2 * PingInterval(), busy_timeout});
   return endpoint_.Due(was_down ? limit : std::max(limit, excused_until_));
 }
 
-bool GroupWatch::VotesDown() const {
+bool GroupMonitor::VotesDown() const {
   return master_down_ && endpoint_.Since(master_refused_at_) > kLingerFor;
 }
 
-uint32_t GroupWatch::DownVotes() const {
+uint32_t GroupMonitor::DownVotes() const {
   if (group().epoch() == 0 || IsFailingOver(group())) return 0;
   uint32_t votes = VotesDown() ? 1 : 0;
   if (votes == 0 && !endpoint_.Due(excused_until_)) return 0;
@@ -123,19 +124,19 @@ uint32_t GroupWatch::DownVotes() const {
 }
 
 // Both limits are below the half of `down-after` for which a master bears a replica's silence.
-bool GroupWatch::MasterIsInTouch() const {
+bool GroupMonitor::MasterIsInTouch() const {
   const auto& voters = endpoint_.state().stored().voters();
   const int heard = std::count_if(voters.begin(), voters.end(), [&](const v1::Voter& voter) {
     const Peer* peer = peers_.Find(voter.id());
     return voter.id() == endpoint_.id() ||
            (peer != nullptr && endpoint_.Since(peer->heard_at) <= kVoterAnswersWithin);
   });
-  const Contact* master = Find(group().master().id());
+  const NodeHealth* master = Find(group().master().id());
   return 2 * heard > voters.size() && master != nullptr &&
          endpoint_.Since(master->answered_at) <= PingInterval() * 3 / 2;
 }
 
-void GroupWatch::DoubtMastersPort() {
+void GroupMonitor::DoubtMastersPort() {
   const bool begins = !DoubtsMastersPort();
   port_doubted_at_ = endpoint_.now();
   if (!begins || !contacts_.contains(group().master().id())) return;
@@ -145,17 +146,17 @@ void GroupWatch::DoubtMastersPort() {
   peers_.GreetNow();
 }
 
-bool GroupWatch::DoubtsMastersPort() const {
+bool GroupMonitor::DoubtsMastersPort() const {
   return endpoint_.Since(port_doubted_at_) < kDoubtLasts;
 }
 
-bool GroupWatch::MastersPortIsOpen() const {
-  const Contact* master = Find(group().master().id());
+bool GroupMonitor::MastersPortIsOpen() const {
+  const NodeHealth* master = Find(group().master().id());
   return DoubtsMastersPort() && master != nullptr &&
          master->data_port.open_at() >= port_doubted_since_;
 }
 
-bool GroupWatch::MastersPortIsSettled() {
+bool GroupMonitor::MastersPortIsSettled() {
   DoubtMastersPort();
   uint32_t unsure = MastersPortIsOpen() ? 0 : 1;
   for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
@@ -167,8 +168,8 @@ bool GroupWatch::MastersPortIsSettled() {
          endpoint_.Since(port_doubted_since_) > DataPortTimeout() + 3 * kHelloInterval;
 }
 
-bool GroupWatch::IsShunned(uint64_t member) const {
-  const Contact& contact = *Find(member);
+bool GroupMonitor::IsShunned(uint64_t member) const {
+  const NodeHealth& contact = *Find(member);
   uint32_t votes = contact.unreached || contact.unusable ? 1 : 0;
   for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
     if (!peers_.IsUp(voter.id())) continue;
@@ -178,7 +179,7 @@ bool GroupWatch::IsShunned(uint64_t member) const {
   return votes >= group().settings().quorum();
 }
 
-void GroupWatch::Fill(v1::Hello& hello, bool leading) const {
+void GroupMonitor::Fill(v1::Hello& hello, bool leading) const {
   if (leading && DoubtsMastersPort()) hello.add_port_doubted(name());
   if (!leading && MastersPortIsOpen()) hello.add_port_open(name());
   for (const v1::Member& member : group().members()) {
@@ -187,7 +188,7 @@ void GroupWatch::Fill(v1::Hello& hello, bool leading) const {
   }
 }
 
-void GroupWatch::AddProblems(std::vector<std::string>& problems) const {
+void GroupMonitor::AddProblems(std::vector<std::string>& problems) const {
   if (refused()) {
     problems.push_back(fmt::format("{} refuses this sentinel's credentials; check `auth-pass {}`",
                                    FormatAddress(refused_by_), name()));
@@ -200,10 +201,10 @@ void GroupWatch::AddProblems(std::vector<std::string>& problems) const {
     if (refused() || !port.AnswersAlone(endpoint_.now())) return;
     one_port(address, address.port(), address.control_port());
   };
-  for (const Lead& lead : leads_) check_control_port(lead.address, lead.data_port);
+  for (const CandidateAddress& lead : leads_) check_control_port(lead.address, lead.data_port);
   for (const v1::Member& member : group().members()) {
     const v1::Address& address = member.address();
-    const Contact& contact = *Find(member.id());
+    const NodeHealth& contact = *Find(member.id());
     check_control_port(address, contact.data_port);
     if (!contact.down && contact.silent_since - contact.out_of_reach_since > DownAfter(group())) {
       problems.push_back(fmt::format("the node at {} is reached only by way of the sentinel at {}",

@@ -10,10 +10,10 @@
 
 namespace redoubt::agent {
 
-class InSyncKeeper {
+class InSyncSet {
  public:
   // `group` is the agent's latest committed copy, and names this process as master.
-  InSyncKeeper(AgentEndpoint& endpoint, const v1::Group& group);
+  InSyncSet(AgentEndpoint& endpoint, const v1::Group& group);
 
   void OnGroupChanged();
   void OnGrant(ProcessId from, const v1::LeaseGrant& grant);

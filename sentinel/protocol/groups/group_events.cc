@@ -1,10 +1,10 @@
-#include "sentinel/protocol/groups/group_news.h"
+#include "sentinel/protocol/groups/group_events.h"
 
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {
 
-GroupNews::GroupNews(SentinelEndpoint& endpoint, const GroupWatch& watch)
+GroupEvents::GroupEvents(SentinelEndpoint& endpoint, const GroupMonitor& watch)
     : endpoint_(endpoint),
       watch_(watch),
       group_(watch.group()),
@@ -20,7 +20,7 @@ GroupNews::GroupNews(SentinelEndpoint& endpoint, const GroupWatch& watch)
   }
 }
 
-void GroupNews::Step(bool leading) {
+void GroupEvents::Step(bool leading) {
   if (group_.removed()) return;
   AnnounceMasterHealth();
   AnnounceEpoch(leading);
@@ -28,7 +28,7 @@ void GroupNews::Step(bool leading) {
   AnnounceReplicas();
 }
 
-void GroupNews::AnnounceEpoch(bool leading) {
+void GroupEvents::AnnounceEpoch(bool leading) {
   if (std::exchange(epoch_, group_.epoch()) == group_.epoch() || epoch_ == 0) return;
   winner_known_at_.reset();
   endpoint_.Announce("+new-epoch", std::to_string(epoch_), watch_.name(), true);
@@ -38,7 +38,7 @@ void GroupNews::AnnounceEpoch(bool leading) {
   Announce("+elected-leader");
 }
 
-void GroupNews::SwitchMaster(bool leading) {
+void GroupEvents::SwitchMaster(bool leading) {
   if (group_.epoch() == 0) {
     master_address_ = watch_.monitor().address();
     master_id_ = master_epoch_ = 0;
@@ -72,9 +72,9 @@ void GroupNews::SwitchMaster(bool leading) {
   replicas_.clear();
 }
 
-bool GroupNews::MasterIsReady() {
+bool GroupEvents::MasterIsReady() {
   if (group_.has_stock_master()) return true;
-  const Contact* contact = watch_.Find(group_.master().id());
+  const NodeHealth* contact = watch_.Find(group_.master().id());
   if (contact->status.role() == v1::NodeStatus::ROLE_MASTER &&
       contact->status.epoch() == group_.epoch()) {
     return true;
@@ -83,16 +83,16 @@ bool GroupNews::MasterIsReady() {
   return contact->down && endpoint_.Due(*winner_known_at_ + DownAfter(group_));
 }
 
-bool GroupNews::MasterIsDown() const {
+bool GroupEvents::MasterIsDown() const {
   if (master_epoch_ == group_.epoch()) return watch_.master_down();
   // A quorum has found it down or gone, perhaps a moment before this sentinel would have.
   if (group_.has_failover() && !group_.failover().planned()) return true;
   if (master_id_ != 0) return !watch_.IsUp(master_id_);
-  const Lead* lead = watch_.FindLead(master_address_);
+  const CandidateAddress* lead = watch_.FindCandidateAddress(master_address_);
   return lead != nullptr && lead->down;
 }
 
-void GroupNews::AnnounceMasterHealth() {
+void GroupEvents::AnnounceMasterHealth() {
   if (const bool down = MasterIsDown(); std::exchange(down_, down) != down) {
     Announce(down ? "+sdown" : "-sdown");
   }
@@ -105,14 +105,14 @@ void GroupNews::AnnounceMasterHealth() {
   Announce("+odown", fmt::format(" #quorum {}/{}", std::max(watch_.DownVotes(), quorum), quorum));
 }
 
-void GroupNews::AnnounceReplicas() {
+void GroupEvents::AnnounceReplicas() {
   for (Replica& replica : replicas_) replica.listed = false;
   for (const v1::Member& member : group_.members()) {
     const bool down = !watch_.IsUp(member.id()) || watch_.Find(member.id())->unusable;
     UpdateReplica(member.id(), member.address(), down);
   }
   for (const v1::Address& address : group_.stock_replicas()) {
-    const Lead* lead = watch_.FindLead(address);
+    const CandidateAddress* lead = watch_.FindCandidateAddress(address);
     UpdateReplica(0, address, lead != nullptr && lead->down);
   }
   if (std::erase_if(replicas_, [](const Replica& replica) { return !replica.listed; }) != 0) {
@@ -120,7 +120,7 @@ void GroupNews::AnnounceReplicas() {
   }
 }
 
-void GroupNews::UpdateReplica(uint64_t id, const v1::Address& address, bool down) {
+void GroupEvents::UpdateReplica(uint64_t id, const v1::Address& address, bool down) {
   if ((id != 0 && id == master_id_) || SameAddress(address, master_address_)) return;
   // A new group's master is no replica, even while clients are still sent to another address.
   if (id != 0 && id == group_.master().id() && !group_.has_failover()) return;
@@ -141,14 +141,14 @@ void GroupNews::UpdateReplica(uint64_t id, const v1::Address& address, bool down
   }
 }
 
-void GroupNews::Announce(std::string channel, std::string_view detail, bool warning) {
+void GroupEvents::Announce(std::string channel, std::string_view detail, bool warning) {
   endpoint_.Announce(std::move(channel),
                      fmt::format("master {} {} {}{}", watch_.name(), master_address_.host(),
                                  master_address_.port(), detail),
                      watch_.name(), warning);
 }
 
-void GroupNews::AnnounceReplica(std::string channel, const v1::Address& address, bool warning) {
+void GroupEvents::AnnounceReplica(std::string channel, const v1::Address& address, bool warning) {
   endpoint_.Announce(
       std::move(channel),
       fmt::format("slave {} {} {} @ {} {} {}", FormatAddress(address), address.host(),
@@ -156,7 +156,7 @@ void GroupNews::AnnounceReplica(std::string channel, const v1::Address& address,
       watch_.name(), warning);
 }
 
-GroupView GroupNews::View() const {
+GroupView GroupEvents::View() const {
   GroupView view{.name = watch_.name(),
                  .epoch = master_epoch_,
                  .version = group_.version(),
@@ -173,12 +173,12 @@ GroupView GroupNews::View() const {
   return view;
 }
 
-NodeView GroupNews::ViewOf(uint64_t id, const v1::Address& address) const {
+NodeView GroupEvents::ViewOf(uint64_t id, const v1::Address& address) const {
   NodeView view{.id = id != 0 ? id : watch_.NodeAt(address), .address = address};
   MonoTime answered_at = endpoint_.now();
   std::optional<MonoTime> link_down_since;
   bool heard = false;
-  if (const Contact* contact = watch_.Find(view.id)) {
+  if (const NodeHealth* contact = watch_.Find(view.id)) {
     const v1::NodeStatus& status = contact->status;
     const v1::Member* member = FindMember(group_, view.id);
     heard = contact->incarnation != 0;
@@ -193,14 +193,14 @@ NodeView GroupNews::ViewOf(uint64_t id, const v1::Address& address) const {
     view.lacks_replicas = status.lacks_replicas();
     view.data_port_dead = contact->unusable;
     view.control_port_dead = !watch_.refused() && contact->data_port.AnswersAlone(endpoint_.now());
-    const Contact* master = watch_.ServingMaster();
+    const NodeHealth* master = watch_.ServingMaster();
     view.refuses_master =
         master != nullptr && ContainsAddress(master->status.refused_by(), address);
     view.reports_master = status.role() == v1::NodeStatus::ROLE_MASTER;
     view.link_up = status.link_up();
     view.priority = member != nullptr ? member->priority() : status.priority();
     view.offset = status.position().offset();
-  } else if (const Lead* lead = watch_.FindLead(address)) {
+  } else if (const CandidateAddress* lead = watch_.FindCandidateAddress(address)) {
     answered_at = lead->answered_at;
     link_down_since = lead->link_down_since;
     heard = view.stock = lead->is_stock();

@@ -10,9 +10,9 @@
 
 namespace redoubt::agent {
 
-class MapKeeper {
+class SlotMapStore {
  public:
-  MapKeeper(AgentEndpoint& endpoint, DurableState& durable);
+  SlotMapStore(AgentEndpoint& endpoint, DurableState& durable);
 
   // From this node's ensemble.
   void Learn(const v1::ShardMap& map);

@@ -1,4 +1,4 @@
-#include "deploy/ctl/levers.h"
+#include "deploy/ctl/admin_commands.h"
 
 #include <fmt/format.h>
 

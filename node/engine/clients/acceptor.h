@@ -16,10 +16,10 @@ class TlsSettings;
 
 // Listens on the configured addresses, and turns away whom `maxclients` or protected mode forbid.
 // At `maxclients`, a client that has not logged in gives way to a newcomer.
-class Gateway {
+class Acceptor {
  public:
-  Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
-          const Authenticator& authenticator, const TlsSettings& tls);
+  Acceptor(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
+           const Authenticator& authenticator, const TlsSettings& tls);
 
   Status Open();
 

@@ -1,4 +1,4 @@
-#include "node/engine/clients/gateway.h"
+#include "node/engine/clients/acceptor.h"
 
 #include <algorithm>
 
@@ -34,8 +34,8 @@ bool HasLoggedIn(const Client& client) {
 
 }  // namespace
 
-Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
-                 const Authenticator& authenticator, const TlsSettings& tls)
+Acceptor::Acceptor(Reactor& reactor, Config& config, InfoRegistry& info, Clients& clients,
+                   const Authenticator& authenticator, const TlsSettings& tls)
     : reactor_(reactor),
       config_(config),
       clients_(clients),
@@ -57,7 +57,7 @@ Gateway::Gateway(Reactor& reactor, Config& config, InfoRegistry& info, Clients& 
   info.OnResetStats([this] { accepted_ = rejected_ = 0; });
 }
 
-Status Gateway::Open() {
+Status Acceptor::Open() {
   if (const Status fits = FitDescriptorLimit(); !fits.ok()) {
     const int64_t most = ClientsWithin(RaiseDescriptorLimit(0));
     if (most < 1) return Error("the limit on open files is too low; raise 'ulimit -n'");
@@ -84,7 +84,7 @@ Status Gateway::Open() {
   return Ok();
 }
 
-Status Gateway::OpenTcp(bool encrypted) {
+Status Acceptor::OpenTcp(bool encrypted) {
   Listener::List& listeners = encrypted ? encrypted_tcp_ : tcp_;
   listeners.clear();
   const auto port = static_cast<int>(config_.Integer(encrypted ? "tls-port" : "port"));
@@ -97,12 +97,12 @@ Status Gateway::OpenTcp(bool encrypted) {
 }
 
 // Under a very low limit, clients still get a share.
-int64_t Gateway::ClientsWithin(int64_t descriptors) const {
+int64_t Acceptor::ClientsWithin(int64_t descriptors) const {
   constexpr int64_t kFewestOthers = 96;
   return std::max(descriptors - other_descriptors_, (descriptors - kFewestOthers) / 4);
 }
 
-Status Gateway::FitDescriptorLimit() {
+Status Acceptor::FitDescriptorLimit() {
   const int64_t most = ClientsWithin(RaiseDescriptorLimit(max_clients_ + other_descriptors_));
   if (most >= max_clients_) return Ok();
   return Error(
@@ -110,7 +110,7 @@ Status Gateway::FitDescriptorLimit() {
       most);
 }
 
-void Gateway::Admit(Fd socket, bool encrypted) {
+void Acceptor::Admit(Fd socket, bool encrypted) {
   std::string_view refusal;
   if (protected_mode_ && authenticator_.open() && !SocketAddress::OfPeer(socket.get()).IsLocal()) {
     refusal = kProtectedMode;

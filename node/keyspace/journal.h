@@ -20,7 +20,7 @@ class EffectSink {
   virtual void OnEffects(std::string_view encoded) = 0;
 };
 
-class EffectStream {
+class Journal {
  public:
   // A sink gets the effects from here on, starting with a SELECT. Without one nothing is encoded.
   void Attach(EffectSink& sink);

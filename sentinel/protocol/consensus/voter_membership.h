@@ -8,9 +8,9 @@
 
 namespace redoubt::sentinel {
 
-class Membership {
+class VoterMembership {
  public:
-  Membership(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus)
+  VoterMembership(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus)
       : endpoint_(endpoint), peers_(peers), consensus_(consensus), started_at_(endpoint.now()) {}
 
   // Outside an ensemble. `admitted`: a node has named this sentinel as founder. `on_its_own`: its

@@ -15,10 +15,11 @@ class InfoRegistry;
 class Shutdown;
 class TlsSettings;
 
-class NodeSite {
+class MetricsEndpoint {
  public:
-  NodeSite(Reactor& reactor, Config& config, const InfoRegistry& info, const CommandTable& table,
-           const AclUsers& users, TlsSettings& tls, const Shutdown& shutdown)
+  MetricsEndpoint(Reactor& reactor, Config& config, const InfoRegistry& info,
+                  const CommandTable& table, const AclUsers& users, TlsSettings& tls,
+                  const Shutdown& shutdown)
       : reactor_(reactor),
         config_(config),
         info_(info),

@@ -1,4 +1,4 @@
-#include "replication/agent/in_sync_keeper.h"
+#include "replication/agent/in_sync_set.h"
 
 #include <tuple>
 
@@ -11,12 +11,12 @@ constexpr Millis kAskInterval{40};
 
 }  // namespace
 
-InSyncKeeper::InSyncKeeper(AgentEndpoint& endpoint, const v1::Group& group)
+InSyncSet::InSyncSet(AgentEndpoint& endpoint, const v1::Group& group)
     : endpoint_(endpoint), group_(group), stepped_at_(endpoint.now()) {
   OnGroupChanged();
 }
 
-void InSyncKeeper::OnGroupChanged() {
+void InSyncSet::OnGroupChanged() {
   for (const v1::Process& process : group_.in_sync()) {
     if (process.id() != endpoint_.id() && Find(ToProcessId(process)) == nullptr) {
       replicas_.push_back({.process = ToProcessId(process), .stage = Stage::kInSync});
@@ -42,7 +42,7 @@ void InSyncKeeper::OnGroupChanged() {
   ask_again_at_ = kLongAgo;
 }
 
-void InSyncKeeper::OnGrant(ProcessId from, const v1::LeaseGrant& grant) {
+void InSyncSet::OnGrant(ProcessId from, const v1::LeaseGrant& grant) {
   Replica* replica = Find(from);
   const MonoTime sent_at{Duration(grant.sent_at_ns())};
   if (replica == nullptr || grant.master_incarnation() != endpoint_.incarnation() ||
@@ -64,7 +64,7 @@ void InSyncKeeper::OnGrant(ProcessId from, const v1::LeaseGrant& grant) {
   }
 }
 
-void InSyncKeeper::OnReport(const DataReport& report, bool current) {
+void InSyncSet::OnReport(const DataReport& report, bool current) {
   for (const DataReport::Link& link : report.links) {
     if (link.acknowledged && FindMember(group_, link.process.id) != nullptr &&
         link.process.id != endpoint_.id() && Find(link.process) == nullptr) {
@@ -84,7 +84,7 @@ void InSyncKeeper::OnReport(const DataReport& report, bool current) {
   });
 }
 
-void InSyncKeeper::TrackLink(Replica& replica, const DataReport& report, Duration listened) {
+void InSyncSet::TrackLink(Replica& replica, const DataReport& report, Duration listened) {
   std::optional<uint64_t> acknowledged;
   bool receiving = false;
   for (const DataReport::Link& link : report.links) {
@@ -113,7 +113,7 @@ void InSyncKeeper::TrackLink(Replica& replica, const DataReport& report, Duratio
   }
 }
 
-void InSyncKeeper::Step(bool leader_heard) {
+void InSyncSet::Step(bool leader_heard) {
   // Time in which this process did not run is not held against its replicas.
   const Duration elapsed = std::min(endpoint_.Since(stepped_at_), RenewInterval());
   stepped_at_ = endpoint_.now();
@@ -125,7 +125,7 @@ void InSyncKeeper::Step(bool leader_heard) {
   SpareLastBusyReplica();
 }
 
-void InSyncKeeper::RenewLease(Replica& replica) {
+void InSyncSet::RenewLease(Replica& replica) {
   if (!endpoint_.Beat(replica.next_request, RenewInterval())) return;
   replica.awaiting_grant = true;
   const v1::Member* member = FindMember(group_, replica.process.id);
@@ -138,7 +138,7 @@ void InSyncKeeper::RenewLease(Replica& replica) {
   if (replica.known_version < group_.version()) *request.mutable_group() = group_;
 }
 
-void InSyncKeeper::Decide(Replica& replica, bool leader_heard) {
+void InSyncSet::Decide(Replica& replica, bool leader_heard) {
   const bool healthy = Fault(replica, DownAfter(group_) / 2) == nullptr;
   replica.wanted = healthy && replica.stage >= Stage::kAsked;
   if (replica.stage == Stage::kOutside) {
@@ -163,7 +163,7 @@ void InSyncKeeper::Decide(Replica& replica, bool leader_heard) {
 }
 
 // Without it the group could not fail over, which is worse than waiting for it.
-void InSyncKeeper::SpareLastBusyReplica() {
+void InSyncSet::SpareLastBusyReplica() {
   const auto stays = [](const Replica& each) {
     return each.wanted && each.stage == Stage::kInSync;
   };
@@ -178,7 +178,7 @@ void InSyncKeeper::SpareLastBusyReplica() {
   }
 }
 
-const char* InSyncKeeper::Fault(const Replica& replica, Duration patience) const {
+const char* InSyncSet::Fault(const Replica& replica, Duration patience) const {
   if (FindMember(group_, replica.process.id) == nullptr) return "another node has replaced it";
   if (replica.was_linked && !replica.acknowledged) return "its link broke";
   if (replica.needs_full_sync) return "it needs a full sync";
@@ -191,20 +191,20 @@ const char* InSyncKeeper::Fault(const Replica& replica, Duration patience) const
   return nullptr;
 }
 
-bool InSyncKeeper::IsOvertaken(const Replica& replica) const {
+bool InSyncSet::IsOvertaken(const Replica& replica) const {
   return std::any_of(replicas_.begin(), replicas_.end(), [&](const Replica& other) {
     return other.stage == Stage::kInSync && other.acknowledged > replica.acknowledged;
   });
 }
 
-void InSyncKeeper::MoveOutside(Replica& replica) {
+void InSyncSet::MoveOutside(Replica& replica) {
   replica.stage = Stage::kOutside;
   replica.wanted = false;
   replica.keeps_up = false;
   replica.goal.reset();
 }
 
-void InSyncKeeper::Ask(const v1::Address& leader) {
+void InSyncSet::Ask(const v1::Address& leader) {
   const bool settled = std::all_of(replicas_.begin(), replicas_.end(), [](const Replica& each) {
     return each.stage != Stage::kAsked && each.wanted == (each.stage == Stage::kInSync);
   });
@@ -224,7 +224,7 @@ void InSyncKeeper::Ask(const v1::Address& leader) {
   last_asked_ = std::move(wanted);
 }
 
-std::vector<Assignment::Counted> InSyncKeeper::Counted() const {
+std::vector<Assignment::Counted> InSyncSet::Counted() const {
   std::vector<Assignment::Counted> counted;
   for (const Replica& replica : replicas_) {
     if (replica.stage == Stage::kOutside) continue;
@@ -233,7 +233,7 @@ std::vector<Assignment::Counted> InSyncKeeper::Counted() const {
   return counted;
 }
 
-MonoTime InSyncKeeper::LeaseUntil() const {
+MonoTime InSyncSet::LeaseUntil() const {
   MonoTime until = kNever;
   for (const Replica& replica : replicas_) {
     if (replica.stage >= Stage::kAsked) until = std::min(until, replica.lease_until);
@@ -241,7 +241,7 @@ MonoTime InSyncKeeper::LeaseUntil() const {
   return until;
 }
 
-uint64_t InSyncKeeper::BestSuccessor() const {
+uint64_t InSyncSet::BestSuccessor() const {
   const auto rank = [&](const Replica& replica) {
     return std::tuple(FindMember(group_, replica.process.id)->priority(), ~*replica.acknowledged,
                       replica.process.id);
@@ -254,19 +254,19 @@ uint64_t InSyncKeeper::BestSuccessor() const {
   return best != nullptr ? best->process.id : 0;
 }
 
-bool InSyncKeeper::CanSucceed(uint64_t id) const {
+bool InSyncSet::CanSucceed(uint64_t id) const {
   const Replica* replica = FindInSyncReplica(id);
   const v1::Member* member = FindMember(group_, id);
   return replica != nullptr && member != nullptr && member->priority() != 0 && replica->wanted &&
          replica->acknowledged && !replica->unfit;
 }
 
-bool InSyncKeeper::HasAcknowledged(uint64_t id, uint64_t offset) const {
+bool InSyncSet::HasAcknowledged(uint64_t id, uint64_t offset) const {
   const Replica* replica = FindInSyncReplica(id);
   return replica != nullptr && replica->acknowledged >= offset;
 }
 
-InSyncKeeper::Replica* InSyncKeeper::Find(ProcessId process) {
+InSyncSet::Replica* InSyncSet::Find(ProcessId process) {
   for (Replica& replica : replicas_) {
     if (replica.process.id != process.id) continue;
     if (replica.process == process || !Enforced(SafetyRule::kIncarnationsCount)) return &replica;
@@ -274,19 +274,19 @@ InSyncKeeper::Replica* InSyncKeeper::Find(ProcessId process) {
   return nullptr;
 }
 
-const InSyncKeeper::Replica* InSyncKeeper::FindInSyncReplica(uint64_t id) const {
+const InSyncSet::Replica* InSyncSet::FindInSyncReplica(uint64_t id) const {
   for (const Replica& replica : replicas_) {
     if (replica.process.id == id && replica.stage == Stage::kInSync) return &replica;
   }
   return nullptr;
 }
 
-std::string InSyncKeeper::Name(const Replica& replica) const {
+std::string InSyncSet::Name(const Replica& replica) const {
   const v1::Member* member = FindMember(group_, replica.process.id);
   return member != nullptr ? FormatAddress(member->address()) : FormatId(replica.process.id);
 }
 
-Duration InSyncKeeper::RenewInterval() const {
+Duration InSyncSet::RenewInterval() const {
   return std::clamp<Duration>(DownAfter(group_) / 10, Millis(5), Millis(250));
 }
 

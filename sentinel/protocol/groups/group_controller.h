@@ -5,13 +5,13 @@
 
 #include "common/result.h"
 #include "sentinel/protocol/groups/failover_round.h"
-#include "sentinel/protocol/groups/group_news.h"
+#include "sentinel/protocol/groups/group_events.h"
 
 namespace redoubt::sentinel {
 
-class Steward {
+class GroupController {
  public:
-  Steward(SentinelEndpoint& endpoint, GroupWatch& watch, GroupNews& news)
+  GroupController(SentinelEndpoint& endpoint, GroupMonitor& watch, GroupEvents& news)
       : endpoint_(endpoint), watch_(watch), news_(news), group_(watch.group()) {}
 
   // From a node of this ensemble.
@@ -45,7 +45,7 @@ class Steward {
   bool MayLeaveMasterAlone();
   bool StockMasterHasDrained();
   void RepointStockReplicas();
-  v1::Group Depose(std::string_view reason, bool planned);
+  v1::Group BeginFailover(std::string_view reason, bool planned);
 
   bool MasterHasRestarted() const;
   bool HasSuccessor() const;
@@ -54,8 +54,8 @@ class Steward {
   const v1::Member* BestSuccessor() const;
 
   SentinelEndpoint& endpoint_;
-  GroupWatch& watch_;
-  GroupNews& news_;
+  GroupMonitor& watch_;
+  GroupEvents& news_;
   const v1::Group& group_;
   const MonoTime began_at_ = endpoint_.now();
   std::optional<FailoverRound> round_;

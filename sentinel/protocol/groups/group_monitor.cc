@@ -1,4 +1,4 @@
-#include "sentinel/protocol/groups/group_watch.h"
+#include "sentinel/protocol/groups/group_monitor.h"
 
 #include "sentinel/protocol/record.h"
 
@@ -19,13 +19,13 @@ void NoteLink(std::optional<MonoTime>& down_since, bool lacks_link, MonoTime now
 
 }  // namespace
 
-GroupWatch::GroupWatch(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
-                       std::vector<v1::Address> hints)
+GroupMonitor::GroupMonitor(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
+                           std::vector<v1::Address> hints)
     : endpoint_(endpoint), peers_(peers), hints_(std::move(hints)) {
   SetMonitor(monitor);
 }
 
-void GroupWatch::SetMonitor(const v1::Monitor& monitor) {
+void GroupMonitor::SetMonitor(const v1::Monitor& monitor) {
   monitor_.set_name(monitor.name());
   *monitor_.mutable_address() = monitor.address();
   *monitor_.mutable_credentials() = monitor.credentials();
@@ -35,25 +35,25 @@ void GroupWatch::SetMonitor(const v1::Monitor& monitor) {
   RefreshLeads();
 }
 
-void GroupWatch::Learn(const v1::Group& next) {
+void GroupMonitor::Learn(const v1::Group& next) {
   if (!IsLater(next, group().epoch(), group().version())) return;
   // A vote is about one master.
   if (next.epoch() != group().epoch()) master_down_ = false;
   if (!group().settings().sync() || group().epoch() == 0) sync_version_ = next.version();
   *monitor_.mutable_group() = next;
   for (const v1::Member& member : next.members()) {
-    Contact& contact = contacts_[member.id()];
+    NodeHealth& contact = contacts_[member.id()];
     if (contact.answered_at == kLongAgo) NoteAnswer(contact, nullptr);
   }
   PingNow();
   endpoint_.MarkChanged();
 }
 
-void GroupWatch::OnStatus(const v1::Envelope& envelope, const v1::Address* relay) {
+void GroupMonitor::OnStatus(const v1::Envelope& envelope, const v1::Address* relay) {
   const v1::NodeStatus& status = envelope.status();
   const uint64_t id = envelope.from_id();
   if (contacts_.size() >= kMaxContacts && !contacts_.contains(id)) return;
-  Contact& contact = contacts_[id];
+  NodeHealth& contact = contacts_[id];
   const v1::Member* member = FindMember(group(), id);
   const bool at_home = member != nullptr && SameAddress(status.pinged_at(), member->address());
   if (contact.incarnation != envelope.from_incarnation()) {
@@ -83,7 +83,7 @@ void GroupWatch::OnStatus(const v1::Envelope& envelope, const v1::Address* relay
   FollowUp(contact, id);
 }
 
-void GroupWatch::NoteAnswer(Contact& contact, const v1::Address* relay) {
+void GroupMonitor::NoteAnswer(NodeHealth& contact, const v1::Address* relay) {
   contact.answered_at = contact.silent_since = endpoint_.now();
   if (relay != nullptr) {
     contact.relay = *relay;
@@ -96,7 +96,7 @@ void GroupWatch::NoteAnswer(Contact& contact, const v1::Address* relay) {
 
 // A node may answer at several addresses, of which clients and other hosts can use only some. The
 // one that the operator named is best, and a loopback address is worst.
-void GroupWatch::NoteAddress(Contact& contact, const v1::Address& answered_at) {
+void GroupMonitor::NoteAddress(NodeHealth& contact, const v1::Address& answered_at) {
   const auto rank = [&](const v1::Address& address) {
     if (IsLoopback(address) && AvoidsLoopback()) return 0;
     return group().epoch() == 0 && SameAddress(address, monitor_.address()) ? 2 : 1;
@@ -110,7 +110,7 @@ void GroupWatch::NoteAddress(Contact& contact, const v1::Address& answered_at) {
   if (rank(contact.address) == 0) AddLead(AsMeantBy(answered_at, peers_.own_address()), kLingerFor);
 }
 
-void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
+void GroupMonitor::Record(NodeHealth& contact, const v1::Envelope& envelope) {
   const v1::NodeStatus& status = envelope.status();
   const auto essence = [](const v1::NodeStatus& each) {
     return std::tuple(each.role(), each.link_up(), each.unfit(), each.unleased(),
@@ -151,7 +151,7 @@ void GroupWatch::Record(Contact& contact, const v1::Envelope& envelope) {
 
 // This is the member after a restart, a late message from its predecessor, or a copy of its
 // directory. Asking at home tells which; only a copy keeps on turning up.
-void GroupWatch::NoteTwin(Contact& contact, const v1::Envelope& envelope) {
+void GroupMonitor::NoteTwin(NodeHealth& contact, const v1::Envelope& envelope) {
   if (endpoint_.Since(contact.twin_at) > Seconds(1)) contact.twin_since = endpoint_.now();
   contact.twin_at = endpoint_.now();
   contact.twin = envelope.from();
@@ -159,7 +159,7 @@ void GroupWatch::NoteTwin(Contact& contact, const v1::Envelope& envelope) {
 }
 
 // Takes up the addresses that a status mentions.
-void GroupWatch::FollowUp(Contact& contact, uint64_t id) {
+void GroupMonitor::FollowUp(NodeHealth& contact, uint64_t id) {
   v1::NodeStatus& status = contact.status;
   if (status.has_following()) {
     *status.mutable_following() = AsMeantBy(status.following(), contact.address);
@@ -167,7 +167,7 @@ void GroupWatch::FollowUp(Contact& contact, uint64_t id) {
   for (const v1::NodeStatus::Caller& caller : status.callers()) {
     if (caller.id() != endpoint_.id()) peers_.Introduce(caller.address());
   }
-  for (Lead& lead : leads_) {
+  for (CandidateAddress& lead : leads_) {
     if (!SameAddress(lead.address, status.pinged_at())) continue;
     lead.node = id;
     lead.node_at = lead.answered_at = lead.silent_since = endpoint_.now();
@@ -182,12 +182,12 @@ void GroupWatch::FollowUp(Contact& contact, uint64_t id) {
   for (const v1::Address& replica : status.replicas()) {
     // The replica may listen on nothing but the loopback address.
     for (const v1::Address& address : {AsMeantBy(replica, contact.address), replica}) {
-      if (Lead* lead = AddLead(address, kLingerFor)) lead->listed_at = endpoint_.now();
+      if (CandidateAddress* lead = AddLead(address, kLingerFor)) lead->listed_at = endpoint_.now();
     }
   }
 }
 
-void GroupWatch::OnProbed(const Probed& probed) {
+void GroupMonitor::OnProbed(const Probed& probed) {
   const bool ours = probed.info && probed.info->is_redoubt;
   for (const v1::Member& member : group().members()) {
     if (!SameAddress(member.address(), probed.address)) continue;
@@ -198,7 +198,7 @@ void GroupWatch::OnProbed(const Probed& probed) {
     if (!probed.info || ours) return;
   }
   if (probed.refused) return OnRefused(probed.address);
-  Lead* lead = const_cast<Lead*>(FindLead(probed.address));
+  CandidateAddress* lead = const_cast<CandidateAddress*>(FindCandidateAddress(probed.address));
   if (lead == nullptr || !probed.info) return;
   if (ours) lead->data_port.OnInfo(endpoint_.now());
   if (!lead->info || lead->info->link_up != probed.info->link_up) endpoint_.MarkChanged();
@@ -213,18 +213,19 @@ void GroupWatch::OnProbed(const Probed& probed) {
   }
   if (group().epoch() != 0 && !SameAddress(probed.address, group().stock_master())) return;
   for (const v1::Address& replica : probed.info->replicas) {
-    if (Lead* listed = AddLead(replica, kLingerFor)) listed->listed_at = endpoint_.now();
+    if (CandidateAddress* listed = AddLead(replica, kLingerFor))
+      listed->listed_at = endpoint_.now();
   }
 }
 
-bool GroupWatch::AnotherAnswersAt(const v1::Member& member) const {
+bool GroupMonitor::AnotherAnswersAt(const v1::Member& member) const {
   return std::ranges::any_of(contacts_, [&](const auto& entry) {
     return entry.first != member.id() && IsRecent(entry.second.answered_at) &&
            ContainsAddress(entry.second.answers_at, member.address());
   });
 }
 
-void GroupWatch::OnRefused(const v1::Address& address) {
+void GroupMonitor::OnRefused(const v1::Address& address) {
   if (!refused()) peers_.GreetNow();
   refused_by_ = address;
   refused_at_ = endpoint_.now();
@@ -232,28 +233,29 @@ void GroupWatch::OnRefused(const v1::Address& address) {
   if (master != nullptr && SameAddress(*master, address)) master_refused_at_ = endpoint_.now();
 }
 
-Lead* GroupWatch::AddLead(const v1::Address& address, Duration lifetime) {
-  Lead* lead = const_cast<Lead*>(FindLead(address));
+CandidateAddress* GroupMonitor::AddLead(const v1::Address& address, Duration lifetime) {
+  CandidateAddress* lead = const_cast<CandidateAddress*>(FindCandidateAddress(address));
   if (lead == nullptr) {
     if (leads_.size() >= kMaxContacts || address.host().empty()) return nullptr;
-    lead = &leads_.emplace_back(
-        Lead{.address = address, .answered_at = endpoint_.now(), .silent_since = endpoint_.now()});
+    lead = &leads_.emplace_back(CandidateAddress{
+        .address = address, .answered_at = endpoint_.now(), .silent_since = endpoint_.now()});
     PingNow();
   }
   lead->expires_at = std::max(lead->expires_at, endpoint_.now() + lifetime);
   return lead;
 }
 
-void GroupWatch::RefreshLeads() {
+void GroupMonitor::RefreshLeads() {
   if (group().removed()) return leads_.clear();
   AddLead(monitor_.address(), kLingerFor);
   if (group().has_stock_master()) AddLead(group().stock_master(), kLingerFor);
   for (const v1::Address& address : group().stock_replicas()) AddLead(address, kLingerFor);
   for (const v1::Address& address : hints_) AddLead(address, kLingerFor);
-  std::erase_if(leads_, [&](const Lead& lead) { return lead.expires_at < endpoint_.now(); });
+  std::erase_if(leads_,
+                [&](const CandidateAddress& lead) { return lead.expires_at < endpoint_.now(); });
 }
 
-void GroupWatch::Step(bool leading, const Peer* leader, bool wants_introductions) {
+void GroupMonitor::Step(bool leading, const Peer* leader, bool wants_introductions) {
   if (leader != nullptr && Contains(leader->hello.port_doubted(), name())) DoubtMastersPort();
   if (endpoint_.Due(ping_at_)) {
     RefreshLeads();
@@ -268,20 +270,20 @@ void GroupWatch::Step(bool leading, const Peer* leader, bool wants_introductions
   if (!group().removed()) JudgeHealth();
 }
 
-void GroupWatch::PingAll(bool leading, const Peer* leader, bool wants_introductions) {
+void GroupMonitor::PingAll(bool leading, const Peer* leader, bool wants_introductions) {
   std::vector<const v1::Address*> pinged;
   const auto ping_once = [&](const v1::Address& address, uint64_t id) {
     const auto same = [&](const v1::Address* each) { return SameAddress(*each, address); };
     if (std::any_of(pinged.begin(), pinged.end(), same)) return false;
     pinged.push_back(&address);
-    const Contact* contact = Find(id);
+    const NodeHealth* contact = Find(id);
     const bool relays = leader != nullptr && contact != nullptr && !contact->unreached &&
                         Contains(leader->hello.unreached(), id);
     Ping(address, contact, leading || relays, wants_introductions);
     return true;
   };
   for (const v1::Member& member : group().members()) {
-    const Contact& contact = contacts_[member.id()];
+    const NodeHealth& contact = contacts_[member.id()];
     const bool released = contact.incarnation != 0 && contact.ensemble != endpoint_.ensemble();
     if (!group().removed() || !released) ping_once(member.address(), member.id());
   }
@@ -290,15 +292,15 @@ void GroupWatch::PingAll(bool leading, const Peer* leader, bool wants_introducti
     const bool wandering = IsRecent(contact.heard_at) && !IsRecent(contact.home_at);
     if (wandering && contact.sought_us) ping_once(contact.address, id);
   }
-  for (const Lead& lead : leads_) {
+  for (const CandidateAddress& lead : leads_) {
     const bool known_stock = lead.is_stock() && IsRecent(lead.answered_at);
     const bool is_new = known_stock || ping_once(lead.address, lead.node);
     if (is_new && !IsRecent(lead.node_at)) SendProbe(lead.address, {});
   }
 }
 
-void GroupWatch::Ping(const v1::Address& address, const Contact* contact, bool for_leader,
-                      bool introductions) {
+void GroupMonitor::Ping(const v1::Address& address, const NodeHealth* contact, bool for_leader,
+                        bool introductions) {
   v1::Ping& ping = *endpoint_.ToNode(address, name()).mutable_ping();
   ping.set_from_leader(for_leader);
   ping.set_knows_of_pause(contact != nullptr && contact->status.pausing());
@@ -312,8 +314,8 @@ void GroupWatch::Ping(const v1::Address& address, const Contact* contact, bool f
   if (group().epoch() != 0 && lacks) *ping.mutable_group() = group();
 }
 
-v1::Envelope& GroupWatch::ToMember(const v1::Member& member) const {
-  const Contact& contact = *Find(member.id());
+v1::Envelope& GroupMonitor::ToMember(const v1::Member& member) const {
+  const NodeHealth& contact = *Find(member.id());
   const bool relayed = contact.unreached && IsRecent(contact.answered_at) &&
                        contact.silent_since > contact.out_of_reach_since;
   if (!relayed) return endpoint_.ToNode(member.address(), name());
@@ -323,78 +325,78 @@ v1::Envelope& GroupWatch::ToMember(const v1::Member& member) const {
   return inner;
 }
 
-uint64_t GroupWatch::SendProbe(const v1::Address& address,
-                               std::vector<std::vector<std::string>> commands) {
+uint64_t GroupMonitor::SendProbe(const v1::Address& address,
+                                 std::vector<std::vector<std::string>> commands) {
   endpoint_.Emit(Probe{name(), address, ++probe_serial_, std::move(commands)});
   return probe_serial_;
 }
 
-bool GroupWatch::MasterLagsSync() const {
+bool GroupMonitor::MasterLagsSync() const {
   if (!group().settings().sync() || group().epoch() == 0 || group().has_stock_master())
     return false;
-  const Contact* master = ServingMaster();
+  const NodeHealth* master = ServingMaster();
   return master == nullptr || master->status.version() < sync_version_ ||
          master->status.sync_pending();
 }
 
-bool GroupWatch::AvoidsLoopback() const {
+bool GroupMonitor::AvoidsLoopback() const {
   return !IsLoopback(monitor_.address()) || peers_.SpanHosts();
 }
 
-bool GroupWatch::HasSettledAddress(const Contact& contact) const {
+bool GroupMonitor::HasSettledAddress(const NodeHealth& contact) const {
   return contact.announced || !IsLoopback(contact.address) || !AvoidsLoopback() ||
          !IsRecent(contact.met_at);
 }
 
-const Contact* GroupWatch::Find(uint64_t id) const {
+const NodeHealth* GroupMonitor::Find(uint64_t id) const {
   const auto found = contacts_.find(id);
   return found != contacts_.end() ? &found->second : nullptr;
 }
 
-const Lead* GroupWatch::FindLead(const v1::Address& address) const {
-  for (const Lead& lead : leads_) {
+const CandidateAddress* GroupMonitor::FindCandidateAddress(const v1::Address& address) const {
+  for (const CandidateAddress& lead : leads_) {
     if (SameAddress(lead.address, address)) return &lead;
   }
   return nullptr;
 }
 
-uint64_t GroupWatch::NodeAt(const v1::Address& address) const {
-  const Lead* lead = FindLead(address);
+uint64_t GroupMonitor::NodeAt(const v1::Address& address) const {
+  const CandidateAddress* lead = FindCandidateAddress(address);
   return lead != nullptr && IsRecent(lead->node_at) && Find(lead->node) ? lead->node : 0;
 }
 
-bool GroupWatch::IsUp(uint64_t member) const {
-  const Contact* contact = Find(member);
+bool GroupMonitor::IsUp(uint64_t member) const {
+  const NodeHealth* contact = Find(member);
   return contact != nullptr && !contact->down && FindMember(group(), member) != nullptr;
 }
 
-const Contact* GroupWatch::ServingMaster() const {
+const NodeHealth* GroupMonitor::ServingMaster() const {
   if (!IsUp(group().master().id())) return nullptr;
-  const Contact* contact = Find(group().master().id());
+  const NodeHealth* contact = Find(group().master().id());
   const bool serves = contact->incarnation == group().master().incarnation() &&
                       contact->status.role() == v1::NodeStatus::ROLE_MASTER &&
                       contact->status.epoch() == group().epoch();
   return serves ? contact : nullptr;
 }
 
-bool GroupWatch::LacksClusterMode(uint64_t member) const {
-  const Contact* contact = Find(member);
+bool GroupMonitor::LacksClusterMode(uint64_t member) const {
+  const NodeHealth* contact = Find(member);
   return IsUp(member) && contact->incarnation != 0 && !contact->status.loading() &&
          !contact->status.has_shard();
 }
 
-bool GroupWatch::IsCurrent(const Contact& contact) const {
+bool GroupMonitor::IsCurrent(const NodeHealth& contact) const {
   return contact.pinged_version == group().version() && IsRecent(contact.answered_at);
 }
 
-bool GroupWatch::IsFree(const Contact& contact) const {
+bool GroupMonitor::IsFree(const NodeHealth& contact) const {
   return (contact.ensemble == 0 || contact.ensemble == endpoint_.ensemble()) &&
          contact.status.belongs_to().empty();
 }
 
-bool GroupWatch::refused() const { return endpoint_.Since(refused_at_) < kLingerFor; }
+bool GroupMonitor::refused() const { return endpoint_.Since(refused_at_) < kLingerFor; }
 
-Duration GroupWatch::PingInterval() const {
+Duration GroupMonitor::PingInterval() const {
   const Duration longest = group().epoch() == 0 ? Millis(100) : Millis(200);
   return std::clamp<Duration>(DownAfter(group()) / 5, Millis(10), longest);
 }

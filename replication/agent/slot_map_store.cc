@@ -1,4 +1,4 @@
-#include "replication/agent/map_keeper.h"
+#include "replication/agent/slot_map_store.h"
 
 #include "proto/model/safety_rules.h"
 #include "proto/model/shard_map.h"
@@ -62,12 +62,12 @@ v1::ShardStatus::Stage StageOf(const Assignment& assignment, const DataReport& r
 
 }  // namespace
 
-MapKeeper::MapKeeper(AgentEndpoint& endpoint, DurableState& durable)
+SlotMapStore::SlotMapStore(AgentEndpoint& endpoint, DurableState& durable)
     : endpoint_(endpoint), durable_(durable) {
   if (IsWellFormed(durable.state().map())) Activate(durable.state().map());
 }
 
-void MapKeeper::Learn(const v1::ShardMap& map) {
+void SlotMapStore::Learn(const v1::ShardMap& map) {
   const v1::MapStamp& known = latest().stamp();
   const bool first = known.ensemble() != endpoint_.ensemble();
   if (map.stamp().ensemble() != endpoint_.ensemble() || !(first || IsLater(map.stamp(), known)) ||
@@ -79,26 +79,27 @@ void MapKeeper::Learn(const v1::ShardMap& map) {
   unsaved_.push_back({map, last_save_});
 }
 
-void MapKeeper::Forget() {
+void SlotMapStore::Forget() {
   unsaved_.clear();
   active_.Clear();
   slot_map_.reset();
   durable_.StoreMap(active_);
 }
 
-void MapKeeper::Step() {
+void SlotMapStore::Step() {
   while (!unsaved_.empty() && durable_.IsSaved(unsaved_.front().save)) {
     Activate(std::move(unsaved_.front().map));
     unsaved_.pop_front();
   }
 }
 
-void MapKeeper::Activate(v1::ShardMap map) {
+void SlotMapStore::Activate(v1::ShardMap map) {
   active_ = std::move(map);
   slot_map_ = ToSlotMap(active_, durable_.state().group().name());
 }
 
-void MapKeeper::Complete(Assignment& wanted, uint64_t least_generation, bool leader_heard) const {
+void SlotMapStore::Complete(Assignment& wanted, uint64_t least_generation,
+                            bool leader_heard) const {
   const v1::MapStamp& stamp = active_.stamp();
   const bool stale = stamp.generation() < least_generation;
   if (slot_map_ == nullptr || stamp.ensemble() != wanted.ensemble ||
@@ -123,13 +124,13 @@ void MapKeeper::Complete(Assignment& wanted, uint64_t least_generation, bool lea
   }
 }
 
-void MapKeeper::OnReport(const Assignment& assignment, const DataReport& report) {
+void SlotMapStore::OnReport(const Assignment& assignment, const DataReport& report) {
   if (report.serial != assignment.serial) return;
   applied_generation_ = assignment.slot_map != nullptr ? assignment.slot_map->generation : 0;
 }
 
-void MapKeeper::Describe(const Assignment& assignment, const DataReport& report,
-                         v1::ShardStatus& status) const {
+void SlotMapStore::Describe(const Assignment& assignment, const DataReport& report,
+                            v1::ShardStatus& status) const {
   if (latest().has_stamp()) *status.mutable_stamp() = latest().stamp();
   status.set_applied_generation(applied_generation_);
   status.set_hostname(report.slots->hostname);

@@ -11,12 +11,12 @@
 
 namespace redoubt::sentinel {
 
-class CommandDesk {
+class CommandForwarder {
  public:
   using Done = std::function<void(std::string error)>;
 
-  CommandDesk(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus,
-              Groups& groups, const Sharding& sharding)
+  CommandForwarder(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus,
+                   Groups& groups, const Sharding& sharding)
       : endpoint_(endpoint),
         peers_(peers),
         consensus_(consensus),

@@ -14,7 +14,7 @@ namespace redoubt {
 // status 1 or a signal means "try again later", and a script has a minute.
 //
 // Thread: the reactor's.
-class ScriptRunner {
+class HookRunner {
  public:
   struct Job {
     std::vector<std::string> argv;
@@ -23,7 +23,7 @@ class ScriptRunner {
     int attempts = 0;
   };
 
-  explicit ScriptRunner(Reactor& reactor);
+  explicit HookRunner(Reactor& reactor);
 
   // If too many wait, the oldest gives way.
   void Schedule(std::vector<std::string> argv);

@@ -1,4 +1,4 @@
-#include "node/monitoring/node_site.h"
+#include "node/monitoring/metrics_endpoint.h"
 
 #include "common/resp/info_fields.h"
 #include "node/engine/clients/tls_settings.h"
@@ -10,7 +10,7 @@
 
 namespace redoubt {
 
-Status NodeSite::Start() {
+Status MetricsEndpoint::Start() {
   for (const char* name : {"metrics-port", "bind"})
     config_.OnChange(name, [this] { return Reopen(); });
   tls_.OnChange([this] {
@@ -19,7 +19,7 @@ Status NodeSite::Start() {
   return Reopen();
 }
 
-Status NodeSite::Reopen() {
+Status MetricsEndpoint::Reopen() {
   port_.reset();
   const auto number = static_cast<int>(config_.Integer("metrics-port"));
   if (number == 0) return Ok();
@@ -37,11 +37,11 @@ Status NodeSite::Reopen() {
   return Ok();
 }
 
-SharedTls NodeSite::ClientTls() const {
+SharedTls MetricsEndpoint::ClientTls() const {
   return config_.Integer("tls-port") != 0 ? tls_.context() : nullptr;
 }
 
-std::string_view NodeSite::WhyNotReady() const {
+std::string_view MetricsEndpoint::WhyNotReady() const {
   if (reactor_.nested()) return "busy";
   if (shutdown_.in_progress()) return "stopping";
   constexpr std::string_view kSections[] = {"persistence", "replication"};

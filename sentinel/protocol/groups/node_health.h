@@ -1,4 +1,4 @@
-// What a sentinel keeps about each server of a group. GroupWatch fills these in.
+// What a sentinel keeps about each server of a group. GroupMonitor fills these in.
 #pragma once
 
 #include <optional>
@@ -9,7 +9,7 @@
 namespace redoubt::sentinel {
 
 // One of our nodes: a member, or one that might become a member.
-struct Contact {
+struct NodeHealth {
   uint64_t incarnation = 0;  // 0 until it has been heard.
   uint64_t ensemble = 0;
   v1::Address address;             // The best one known.
@@ -43,7 +43,7 @@ struct Contact {
 };
 
 // An address where there may be a server of the group.
-struct Lead {
+struct CandidateAddress {
   v1::Address address;
   MonoTime expires_at = kLongAgo;
   uint64_t node = 0;  // Who answered on its control port.

@@ -29,9 +29,10 @@ class SlotKeeper {
   virtual MoveReport::Stage move_stage() const = 0;
 };
 
-class Membership {
+class AssignmentExecutor {
  public:
-  Membership(Reactor& reactor, Config& config, Clients& clients, Role& role, Admission& admission);
+  AssignmentExecutor(Reactor& reactor, Config& config, Clients& clients, Role& role,
+                     Admission& admission);
 
   // Before Start.
   void SetSlotKeeper(SlotKeeper& keeper) { slots_ = &keeper; }

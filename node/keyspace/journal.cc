@@ -1,21 +1,21 @@
-#include "node/keyspace/effect_stream.h"
+#include "node/keyspace/journal.h"
 
 #include "common/numbers.h"
 #include "common/resp/writer.h"
 
 namespace redoubt {
 
-void EffectStream::Attach(EffectSink& sink) {
+void Journal::Attach(EffectSink& sink) {
   Cut();
   sinks_.push_back(&sink);
 }
 
-void EffectStream::Detach(EffectSink& sink) {
+void Journal::Detach(EffectSink& sink) {
   Flush();
   std::erase(sinks_, &sink);
 }
 
-void EffectStream::BeginCommand(int db) {
+void Journal::BeginCommand(int db) {
   if (in_unit()) ++unit_commands_;
   if (db < 0 || db == selected_db_) return;
   selected_db_ = db;
@@ -23,24 +23,24 @@ void EffectStream::BeginCommand(int db) {
   RespWriter(buffer_).BulkArray({"SELECT", FormatInteger(db, number)});
 }
 
-void EffectStream::Append(int db, Args command) {
+void Journal::Append(int db, Args command) {
   if (!enabled()) return;
   BeginCommand(db);
   RespWriter(buffer_).BulkArray(command);
 }
 
-void EffectStream::AppendEncoded(int db, std::string_view command) {
+void Journal::AppendEncoded(int db, std::string_view command) {
   if (!enabled()) return;
   BeginCommand(db);
   buffer_.Append(command);
 }
 
-void EffectStream::WrapUnit() {
+void Journal::WrapUnit() {
   buffer_.Insert(unit_start_, "*1\r\n$5\r\nMULTI\r\n");
   buffer_.Append("*1\r\n$4\r\nEXEC\r\n");
 }
 
-void EffectStream::Flush() {
+void Journal::Flush() {
   constexpr size_t kKeptCapacity = 4 << 20;
   const size_t finished = in_unit() ? std::exchange(unit_start_, 0) : buffer_.size();
   if (finished == 0) return;
@@ -49,7 +49,7 @@ void EffectStream::Flush() {
   buffer_.Trim(kKeptCapacity);
 }
 
-void EffectStream::Cut() {
+void Journal::Cut() {
   Flush();
   selected_db_ = -1;
 }

@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "node/keyspace/effect_stream.h"
+#include "node/keyspace/journal.h"
 
 namespace redoubt {
 
@@ -39,7 +39,7 @@ class ChangeListener {
   virtual void OnTableReplaced(int db, const KeyTable& before, const KeyTable& after) = 0;
 };
 
-class WriteGate {
+class ChangeNotifier {
  public:
   using EventHandler = std::function<void(int db, std::string_view key, std::string_view event)>;
 
@@ -62,14 +62,14 @@ class WriteGate {
   uint64_t changes() const { return changes_; }
   void CountChanges(uint64_t count) { changes_ += count; }
 
-  EffectStream& effects() { return effects_; }
+  Journal& journal() { return journal_; }
 
  private:
   uint64_t changes_ = 0;
   std::vector<ChangeListener*> listeners_;
   uint16_t event_classes_ = 0;
   EventHandler event_handler_;
-  EffectStream effects_;
+  Journal journal_;
 };
 
 }  // namespace redoubt

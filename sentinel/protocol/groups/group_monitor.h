@@ -1,5 +1,5 @@
 // One sentinel's eyes on one group: it pings the nodes, probes stock servers, and keeps what they
-// last said. It decides nothing; GroupNews tells clients, and the leader's Steward acts.
+// last said. It decides nothing; GroupEvents tells clients, and the leader's GroupController acts.
 //
 // Invariant: `group()` is committed, whether it came from the record or by way of a node.
 #pragma once
@@ -7,15 +7,15 @@
 #include <map>
 
 #include "sentinel/protocol/consensus/peers.h"
-#include "sentinel/protocol/groups/contact.h"
+#include "sentinel/protocol/groups/node_health.h"
 
 namespace redoubt::sentinel {
 
-class GroupWatch {
+class GroupMonitor {
  public:
   // `hints` are more addresses to try.
-  GroupWatch(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
-             std::vector<v1::Address> hints);
+  GroupMonitor(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
+               std::vector<v1::Address> hints);
 
   void SetMonitor(const v1::Monitor& monitor);
   // `relay` is the voter that passed it on, or null.
@@ -40,10 +40,10 @@ class GroupWatch {
   const std::string& name() const { return monitor_.name(); }
   const v1::Monitor& monitor() const { return monitor_; }
   const v1::Group& group() const { return monitor_.group(); }
-  const std::map<uint64_t, Contact>& contacts() const { return contacts_; }
-  const std::vector<Lead>& leads() const { return leads_; }
-  const Contact* Find(uint64_t id) const;
-  const Lead* FindLead(const v1::Address& address) const;
+  const std::map<uint64_t, NodeHealth>& contacts() const { return contacts_; }
+  const std::vector<CandidateAddress>& leads() const { return leads_; }
+  const NodeHealth* Find(uint64_t id) const;
+  const CandidateAddress* FindCandidateAddress(const v1::Address& address) const;
   // The node that answers pings there, or 0.
   uint64_t NodeAt(const v1::Address& address) const;
 
@@ -54,14 +54,14 @@ class GroupWatch {
   // Whether a loopback address would reach hosts to which it means something else.
   bool AvoidsLoopback() const;
   // False while a better address than its loopback one may still turn up.
-  bool HasSettledAddress(const Contact& contact) const;
+  bool HasSettledAddress(const NodeHealth& contact) const;
   // It has answered a ping that carried the current version.
-  bool IsCurrent(const Contact& contact) const;
+  bool IsCurrent(const NodeHealth& contact) const;
   // Unbound, or bound to this group of this ensemble.
-  bool IsFree(const Contact& contact) const;
+  bool IsFree(const NodeHealth& contact) const;
 
   // The master in the record, if it is up and has said that it serves. Otherwise null.
-  const Contact* ServingMaster() const;
+  const NodeHealth* ServingMaster() const;
   // The master of the current epoch has been seen to serve.
   bool MasterHasServed() const { return served_epoch_ == group().epoch(); }
   // The group is `sync`, and no master has shown that it works by that.
@@ -94,20 +94,20 @@ class GroupWatch {
   static constexpr Seconds kLingerFor{3};
 
   void Learn(const v1::Group& group);
-  void Record(Contact& contact, const v1::Envelope& envelope);
-  void NoteAnswer(Contact& contact, const v1::Address* relay);
-  void NoteAddress(Contact& contact, const v1::Address& answered_at);
+  void Record(NodeHealth& contact, const v1::Envelope& envelope);
+  void NoteAnswer(NodeHealth& contact, const v1::Address* relay);
+  void NoteAddress(NodeHealth& contact, const v1::Address& answered_at);
   bool AnotherAnswersAt(const v1::Member& member) const;
-  void NoteTwin(Contact& contact, const v1::Envelope& envelope);
-  void FollowUp(Contact& contact, uint64_t id);
-  Lead* AddLead(const v1::Address& address, Duration lifetime);
+  void NoteTwin(NodeHealth& contact, const v1::Envelope& envelope);
+  void FollowUp(NodeHealth& contact, uint64_t id);
+  CandidateAddress* AddLead(const v1::Address& address, Duration lifetime);
   void RefreshLeads();
   void CheckPorts(bool leading);
   void DoubtMastersPort();
   bool DoubtsMastersPort() const;
   bool MastersPortIsOpen() const;
   void PingAll(bool leading, const Peer* leader, bool wants_introductions);
-  void Ping(const v1::Address& address, const Contact* contact, bool for_leader,
+  void Ping(const v1::Address& address, const NodeHealth* contact, bool for_leader,
             bool introductions);
   void JudgeHealth();
   bool HasBeenSilent(MonoTime since, bool was_down, bool pausing = false);
@@ -119,8 +119,8 @@ class GroupWatch {
   Peers& peers_;
   v1::Monitor monitor_;
   const std::vector<v1::Address> hints_;
-  std::map<uint64_t, Contact> contacts_;
-  std::vector<Lead> leads_;
+  std::map<uint64_t, NodeHealth> contacts_;
+  std::vector<CandidateAddress> leads_;
   MonoTime ping_at_ = kLongAgo;
   MonoTime excused_until_ = kLongAgo;
   MonoTime port_doubted_since_ = kLongAgo;

@@ -1,4 +1,4 @@
-#include "sentinel/protocol/consensus/membership.h"
+#include "sentinel/protocol/consensus/voter_membership.h"
 
 #include <tuple>
 
@@ -13,7 +13,7 @@ constexpr Millis kSilentAfter{150};
 
 }  // namespace
 
-bool Membership::ShouldFound(bool admitted, bool on_its_own) const {
+bool VoterMembership::ShouldFound(bool admitted, bool on_its_own) const {
   size_t present = 1;
   bool lowest = true;
   for (const auto& [id, peer] : peers_.all()) {
@@ -30,7 +30,7 @@ bool Membership::ShouldFound(bool admitted, bool on_its_own) const {
   return admitted || (on_its_own && lowest);
 }
 
-bool Membership::ShouldLeave() {
+bool VoterMembership::ShouldLeave() {
   if (endpoint_.ensemble() == 0 || consensus_.leader() != 0) led_at_ = endpoint_.now();
   if (endpoint_.ensemble() == 0) return false;
   for (const auto& [id, peer] : peers_.all()) {
@@ -43,7 +43,7 @@ bool Membership::ShouldLeave() {
 
 // Of two ensembles, the better one has groups; failing that, it was refounded by an operator; then
 // it has a leader; then more voters; and at last the higher id.
-bool Membership::IsOutranked() const {
+bool VoterMembership::IsOutranked() const {
   const auto own =
       std::tuple(false, !consensus_.stored().supersedes().empty(), consensus_.leader() != 0,
                  consensus_.strength(), endpoint_.ensemble());
@@ -61,7 +61,7 @@ bool Membership::IsOutranked() const {
 }
 
 // Somebody outside this ensemble now answers at a voter's address.
-bool Membership::WasAbandoned() const {
+bool VoterMembership::WasAbandoned() const {
   for (const v1::Voter& voter : consensus_.stored().voters()) {
     for (const auto& [id, peer] : peers_.all()) {
       const bool outside = id != voter.id() || (peer.ensemble != 0 && !peers_.IsUp(id));
@@ -71,7 +71,7 @@ bool Membership::WasAbandoned() const {
   return false;
 }
 
-std::optional<v1::Record> Membership::NextVoters() {
+std::optional<v1::Record> VoterMembership::NextVoters() {
   NoteVoters();
   const v1::Record& record = consensus_.committed();
   for (int i = 0; i < record.voters_size(); ++i) {
@@ -95,7 +95,7 @@ std::optional<v1::Record> Membership::NextVoters() {
   return std::nullopt;
 }
 
-void Membership::NoteVoters() {
+void VoterMembership::NoteVoters() {
   const int count = consensus_.committed().voters_size();
   if (voters_ == 0 && count != 0) voters_ = count - 1;  // Only this one is new.
   for (; voters_ < count; ++voters_) joined_at_.push_back(endpoint_.now());
@@ -109,14 +109,14 @@ void Membership::NoteVoters() {
 }
 
 // A voter that has been silent ever since another joined, or 0.
-uint64_t Membership::Replaced() const {
+uint64_t VoterMembership::Replaced() const {
   if (joined_at_.empty()) return 0;
   const Duration since_join = endpoint_.Since(joined_at_.front());
   return since_join > kGoneAfter ? SilentFor(since_join - kSilentAfter) : 0;
 }
 
 // A silent voter, if as many are up as `sentinel peers` names; or 0. It joins again if it returns.
-uint64_t Membership::Surplus() const {
+uint64_t VoterMembership::Surplus() const {
   // A shorter list is only a way to find the others.
   constexpr size_t kWholeList = 3;
   const auto& voters = consensus_.committed().voters();
@@ -129,14 +129,14 @@ uint64_t Membership::Surplus() const {
   return expected >= kWholeList && up >= expected ? SilentFor(kGoneAfter) : 0;
 }
 
-uint64_t Membership::SilentFor(Duration time) const {
+uint64_t VoterMembership::SilentFor(Duration time) const {
   for (const v1::Voter& voter : consensus_.committed().voters()) {
     if (voter.id() != endpoint_.id() && Silence(voter.id()) > time) return voter.id();
   }
   return 0;
 }
 
-std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
+std::optional<v1::Record> VoterMembership::Admit(uint64_t id, const Peer& peer) {
   // The majority might come to depend on it, and nothing could be committed any more.
   if (peer.hello.cannot_save()) return std::nullopt;
   const v1::Record& record = consensus_.committed();
@@ -156,13 +156,13 @@ std::optional<v1::Record> Membership::Admit(uint64_t id, const Peer& peer) {
   return next;
 }
 
-v1::Record Membership::Without(uint64_t id) const {
+v1::Record VoterMembership::Without(uint64_t id) const {
   v1::Record next = consensus_.committed();
   EraseIf(next.mutable_voters(), [&](const v1::Voter& voter) { return voter.id() == id; });
   return next;
 }
 
-Duration Membership::Silence(uint64_t id) const {
+Duration VoterMembership::Silence(uint64_t id) const {
   const Peer* peer = peers_.Find(id);
   return endpoint_.Since(peer != nullptr ? peer->heard_at : kLongAgo);
 }

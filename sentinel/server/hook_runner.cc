@@ -1,4 +1,4 @@
-#include "sentinel/server/script_runner.h"
+#include "sentinel/server/hook_runner.h"
 
 #include <spawn.h>
 #include <sys/wait.h>
@@ -44,13 +44,13 @@ Result<pid_t> Spawn(std::vector<std::string>& words) {
 
 }  // namespace
 
-ScriptRunner::ScriptRunner(Reactor& reactor) : timer_(reactor) {}
+HookRunner::HookRunner(Reactor& reactor) : timer_(reactor) {}
 
-size_t ScriptRunner::running() const {
+size_t HookRunner::running() const {
   return std::ranges::count_if(jobs_, [](const Job& job) { return job.pid != 0; });
 }
 
-void ScriptRunner::Schedule(std::vector<std::string> argv) {
+void HookRunner::Schedule(std::vector<std::string> argv) {
   if (jobs_.size() == kMaxJobs) {
     const auto oldest = std::ranges::find(jobs_, 0, &Job::pid);
     log::Warning("Too many scripts are waiting; dropping a run of {}", oldest->argv[0]);
@@ -61,7 +61,7 @@ void ScriptRunner::Schedule(std::vector<std::string> argv) {
   if (!timer_.pending()) timer_.After(Millis(1), [this] { Advance(); });
 }
 
-void ScriptRunner::Advance() {
+void HookRunner::Advance() {
   const MonoTime now = MonoClock::now();
   for (auto job = jobs_.begin(); job != jobs_.end();) {
     const bool due = job->pid == 0 && job->at <= now && running() < kMaxRunning;
@@ -71,7 +71,7 @@ void ScriptRunner::Advance() {
   if (!jobs_.empty()) timer_.After(kCheckInterval, [this] { Advance(); });
 }
 
-bool ScriptRunner::Start(Job& job, MonoTime now) {
+bool HookRunner::Start(Job& job, MonoTime now) {
   const Result<pid_t> pid = Spawn(job.argv);
   if (!pid.ok()) {
     log::Warning("{}", pid.status().message());
@@ -83,7 +83,7 @@ bool ScriptRunner::Start(Job& job, MonoTime now) {
   return true;
 }
 
-bool ScriptRunner::Check(Job& job, MonoTime now) {
+bool HookRunner::Check(Job& job, MonoTime now) {
   int status = 0;
   if (waitpid(job.pid, &status, WNOHANG) == 0) {
     if (now - job.at > kTimeLimit) kill(-job.pid, SIGKILL);

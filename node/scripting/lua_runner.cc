@@ -1,4 +1,4 @@
-#include "node/scripting/script_runner.h"
+#include "node/scripting/lua_runner.h"
 
 #include <algorithm>
 
@@ -49,9 +49,9 @@ Status Reworded(const Status& refusal) {
 
 }  // namespace
 
-ScriptRunner::ScriptRunner(Reactor& reactor, Keyspace& keyspace, Config& config,
-                           const CommandTable& table, Clients& clients, Dispatcher& dispatcher,
-                           Monitors& monitors)
+LuaRunner::LuaRunner(Reactor& reactor, Keyspace& keyspace, Config& config,
+                     const CommandTable& table, Clients& clients, Dispatcher& dispatcher,
+                     Monitors& monitors)
     : reactor_(reactor),
       keyspace_(keyspace),
       table_(table),
@@ -62,7 +62,7 @@ ScriptRunner::ScriptRunner(Reactor& reactor, Keyspace& keyspace, Config& config,
   client_.authenticated = true;
 }
 
-Status ScriptRunner::Run(CommandContext& ctx, const Program& program, Args keys, Args args) {
+Status LuaRunner::Run(CommandContext& ctx, const Program& program, Args keys, Args args) {
   Client& caller = ctx.client();
   if (monitors_.watching()) [[unlikely]]
     monitors_.Show(caller, *table_.FindByFullName(ctx.name()), ctx.args());
@@ -101,7 +101,7 @@ Status ScriptRunner::Run(CommandContext& ctx, const Program& program, Args keys,
   return Ok();
 }
 
-Status ScriptRunner::AdmitCall(Command* command, Args args) {
+Status LuaRunner::AdmitCall(Command* command, Args args) {
   if (!IsKnown(command, args)) return ErrorText{"ERR Unknown Redis command called from script"};
   if (!CommandTable::Check(command, args).ok())
     return ErrorText{"ERR Wrong number of args calling Redis command from script"};
@@ -124,7 +124,7 @@ Status ScriptRunner::AdmitCall(Command* command, Args args) {
   return Ok();
 }
 
-Status ScriptRunner::CheckSlot(const Command& command, Args args) {
+Status LuaRunner::CheckSlot(const Command& command, Args args) {
   const ScriptFlags flags = running_->program.flags;
   if (!flags.declared || flags.has(ScriptFlags::kAllowCrossSlotKeys)) return Ok();
   const std::optional<uint16_t> slot = FirstSlotOf(command, args);
@@ -133,7 +133,7 @@ Status ScriptRunner::CheckSlot(const Command& command, Args args) {
   return ErrorText{"ERR Script attempted to access keys that do not hash to the same slot"};
 }
 
-std::string_view ScriptRunner::Call(Args args, CallOptions options) {
+std::string_view LuaRunner::Call(Args args, CallOptions options) {
   replies_.Clear();
   client_.reply.set_protocol(options.protocol);
   Command* command = table_.Resolve(args);
@@ -151,13 +151,13 @@ std::string_view ScriptRunner::Call(Args args, CallOptions options) {
   return replies_.view();
 }
 
-void ScriptRunner::SetReplicating(bool replicating) {
-  keyspace_.gate().effects().SetMuted(!replicating);
+void LuaRunner::SetReplicating(bool replicating) {
+  keyspace_.notifier().journal().SetMuted(!replicating);
   // The replicas would not hear that a key has expired.
   keyspace_.SetHold(Hold::kScript, !replicating);
 }
 
-Result<bool> ScriptRunner::Permits(Args args) {
+Result<bool> LuaRunner::Permits(Args args) {
   Command* command = table_.Resolve(args);
   if (!IsKnown(command, args))
     return ErrorText{"ERR Invalid command passed to redis.acl_check_cmd()"};
@@ -167,7 +167,7 @@ Result<bool> ScriptRunner::Permits(Args args) {
   return dispatcher_.AdmitAt(Stage::kAcl, request).ok();
 }
 
-Status ScriptRunner::OnProgress() {
+Status LuaRunner::OnProgress() {
   // History has to be replayed whole, and may be replayed from outside a turn.
   if (busy_after_millis_ == 0 || client_.replays()) return Ok();
   const MonoTime now = MonoClock::now();
@@ -186,7 +186,7 @@ Status ScriptRunner::OnProgress() {
   return running_->killed ? ErrorText{"ERR Script killed by user with SCRIPT KILL..."} : Ok();
 }
 
-void ScriptRunner::BecomeBusy() {
+void LuaRunner::BecomeBusy() {
   const Program& program = running_->program;
   log::Warning("The script {} has run for {} ms, so clients get BUSY; {} KILL may stop it",
                program.name, busy_after_millis_, CommandFor(program.kind));
@@ -197,20 +197,20 @@ void ScriptRunner::BecomeBusy() {
   for (const auto& [id, client] : clients_.all()) clients_.MarkRunnable(*client);
 }
 
-Status ScriptRunner::Abandon() {
+Status LuaRunner::Abandon() {
   abandoned_ = true;
   // A unit that never ends reaches neither the AOF nor a replica.
-  keyspace_.gate().effects().BeginUnit();
+  keyspace_.notifier().journal().BeginUnit();
   client_.caller->connection->Close();
   return ErrorText{"ERR The node is shutting down"};
 }
 
-Status ScriptRunner::BusyError() const {
+Status LuaRunner::BusyError() const {
   return Error("BUSY Redis is busy running a script. You can only call {} KILL or SHUTDOWN NOSAVE.",
                CommandFor(running_ != nullptr ? running_->program.kind : Program::Kind::kScript));
 }
 
-Status ScriptRunner::Admit(Request& request) {
+Status LuaRunner::Admit(Request& request) {
   if (request.origin == Request::Origin::kScript) return Ok();
   const auto saves_nothing = [](std::string_view word) {
     return EqualsIgnoreCase(word, "nosave") || EqualsIgnoreCase(word, "abort");
@@ -221,7 +221,7 @@ Status ScriptRunner::Admit(Request& request) {
   return allowed ? Ok() : BusyError();
 }
 
-Status ScriptRunner::Kill(CommandContext& ctx, Program::Kind kind) {
+Status LuaRunner::Kill(CommandContext& ctx, Program::Kind kind) {
   if (running_ == nullptr) return ErrorText{"NOTBUSY No scripts in execution right now."};
   if (running_->wrote) {
     return ErrorText{
