@@ -15,9 +15,9 @@ import pytest
 from harness import DEADLINE, wait_until
 from harness.binaries import go_binary, go_is_too_old_for
 from harness.group import Group
-from test_scripts import ENDLESS, SPIN, await_busy
+from node.scripting.test_scripts import ENDLESS, SPIN, await_busy
 
-PROGRAMS = Path(__file__).parent / "applications"
+PROGRAMS = Path(__file__).parent
 PASSWORD = "secret"
 JOBS = 1000
 SIDEKIQ_THREADS = 4

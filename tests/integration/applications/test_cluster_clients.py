@@ -10,12 +10,12 @@ import sys
 
 import pytest
 
+from applications.test_applications import (PASSWORD, PATIENCE, PROGRAMS, acknowledged,
+                                            await_progress, finish, kill_master)
 from harness import DEADLINE, peer_binary, wait_until
 from harness.binaries import go_binary
 from harness.cluster import Cluster
 from harness.slots import Follower
-from test_applications import (PASSWORD, PATIENCE, PROGRAMS, acknowledged, await_progress, finish,
-                               kill_master)
 
 CLIENTS = {
     "redis-py": lambda _: [sys.executable, PROGRAMS / "redis_py_cluster.py"],

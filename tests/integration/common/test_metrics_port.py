@@ -10,12 +10,12 @@ import ssl
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from common.test_tls import Authority
 from harness import DEADLINE, wait_until
 from harness.binaries import ROOT
 from harness.cluster import Cluster
 from harness.group import Group
 from storage.files import redoubtctl, refusal_to_start
-from test_tls import Authority
 
 HOSTILE_NAME = "<script>alert('é&amp;\")</script>{}\\n,x=\"y"
 

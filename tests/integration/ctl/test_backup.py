@@ -10,11 +10,11 @@ import threading
 
 import pytest
 
+from common.test_tls import Authority, secure_group
 from harness import DEADLINE, redoubt_binary, wait_until
 from harness.group import Group
 from storage.files import redoubtctl
 from storage.sample import contents, populate
-from test_tls import Authority, secure_group
 
 
 def restore(fleet, path):

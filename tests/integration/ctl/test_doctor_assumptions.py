@@ -4,10 +4,10 @@ import tempfile
 
 import pytest
 
+from ctl.test_doctor import await_finding, findings
 from harness import wait_until
 from harness.group import Group
 from replication_support import link_is_up
-from test_doctor import await_finding, findings
 
 
 @pytest.mark.parametrize("flavor", ["redis7", "redis", "valkey"])

@@ -1,12 +1,13 @@
 """Runs the examples of docs/cookbook.md, each of which ends by checking itself."""
 
 import re
-from pathlib import Path
 
 import pytest
 import redis
 
-COOKBOOK = Path(__file__).parents[2] / "docs" / "cookbook.md"
+from harness.binaries import ROOT
+
+COOKBOOK = ROOT / "docs" / "cookbook.md"
 RECIPES = COOKBOOK.read_text().split("\n## ")[1:]
 
 

@@ -42,7 +42,8 @@ def test_it_has_the_nodes_directives_and_no_others(node):
 
 def test_it_has_the_sentinels_directives_and_no_others():
     options = "sentinel/server/config/options.cc"
-    settings = set(re.findall(r'"(.*?)"', table("proto/model/parsing.cc", "kSettingNames"))) - {"quorum"}
+    names = table("proto/model/parsing.cc", "kSettingNames")
+    settings = set(re.findall(r'"(.*?)"', names)) - {"quorum"}
     assert described(SENTINEL) == {"include", "user",
                                    *(f"sentinel {name}" for name in settings),
                                    *re.findall(r'\{"(.*?)"', table(options, "kDirectives"))}

@@ -3,16 +3,16 @@
 import os
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from harness import DEADLINE, peer_binary, redoubt_binary, wait_until
+from harness.binaries import ROOT
 from harness.group import Group, record
 from harness.writer import KEY, Writer
 from replication_support import link_is_up, wait_for_catch_up
 
-GUIDE = (Path(__file__).parents[2] / "docs" / "migration.md").read_text()
+GUIDE = (ROOT / "docs" / "migration.md").read_text()
 STEPS = {int(text[0]): text for text in GUIDE.split("\n### ")[1:]}
 PASSWORD = "secret"
 REDIS_CONF = (f"bind 127.0.0.1\nsave ''\nrequirepass {PASSWORD}\nmasterauth {PASSWORD}\n"

@@ -12,7 +12,7 @@ from harness.group import Group
 from harness.process import copy_files
 from harness.waiting import throughout
 from replication_support import wait_for_catch_up
-from test_sentinel_ensemble import wait_until_whole
+from sentinel.test_sentinel_ensemble import wait_until_whole
 
 ALWAYS = {"appendonly": True, "appendfsync": "always", "durability": "sync"}
 

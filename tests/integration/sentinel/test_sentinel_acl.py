@@ -2,14 +2,14 @@
 
 import shlex
 import shutil
-from pathlib import Path
 
 import pytest
 
 from harness import pairs, peer_binary, wait_until
+from harness.binaries import ROOT
 from harness.group import Group, record
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = ROOT / "tests" / "fixtures"
 SAME_REPLY = """
 ACL LIST; ACL USERS; ACL CAT; ACL CAT nope; ACL CAT a b; ACL CAT string; ACL GENPASS 0; ACL LOAD
 ACL SAVE; ACL LOG x; ACL LOG 1 2; ACL SETUSER a +get; ACL SETUSER a +sentinel|foo; ACL GETUSER a

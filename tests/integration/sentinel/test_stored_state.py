@@ -1,6 +1,7 @@
 """What nodes and sentinels of each release stored still opens.
 
-`python3 test_stored_state.py ../fixtures/VERSION/cluster` stores a new release's files.
+`python3 -m sentinel.test_stored_state ../fixtures/VERSION/cluster`, run in tests/integration,
+stores a new release's files.
 """
 
 import shutil
@@ -11,10 +12,11 @@ from types import SimpleNamespace
 import pytest
 
 from harness import Fleet
+from harness.binaries import ROOT
 from harness.cluster import Cluster
 from harness.group import record
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = ROOT / "tests" / "fixtures"
 # Stored addresses get dialled, so they are ones at which no test listens.
 VACANT = [SimpleNamespace(ip="127.0.0.250", prefix=())] * 2
 KEY, ITS_SLOT = "foo", 12182

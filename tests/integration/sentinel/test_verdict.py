@@ -4,12 +4,12 @@ import html
 import re
 import subprocess
 
+from common.test_metrics_port import get, observed_group
+from ctl.test_doctor import await_finding, change, findings
 from group_support import accepts_writes, attempt, in_sync, wait_for_writes
 from harness import wait_until
 from harness.group import Group
 from storage.disk import UnreliableDisk
-from test_doctor import await_finding, change, findings
-from test_metrics_port import get, observed_group
 
 
 def ckquorum(sentinel):

@@ -5,10 +5,10 @@ import struct
 import pytest
 
 from harness import pairs, wait_until
+from node.cluster.test_slot_moves import MOVING, Pair
+from node.persistence.test_rdb import node_on
 from storage import rdb
 from storage.files import redoubtctl
-from test_rdb import node_on
-from test_slot_moves import MOVING, Pair
 
 # The entries 1-0 and 2-0, each with the field f.
 NODE = rdb.string(struct.pack(">QQ", 1, 0)) + rdb.listpack(

@@ -1,8 +1,8 @@
 """Keys that were on the source's disk are on the target's before they change owner."""
 
 from harness import wait_until
+from node.cluster.test_slot_moves import MOVING, THERE, Pair
 from storage.disk import UnreliableDisk
-from test_slot_moves import MOVING, THERE, Pair
 
 
 def saved_pair(fleet):

@@ -8,12 +8,12 @@ from functools import partial
 
 import pytest
 
+from common.test_tls import Authority
 from harness import NULL_ARRAY, ReplyError, wait_until
 from harness.cluster import Cluster
 from harness.slots import Follower, tag_of
 from replication_support import wait_for_catch_up
 from storage import sample
-from test_tls import Authority
 
 MOVING, STAYING, THERE = tag_of(5), tag_of(5000), tag_of(16000)
 LIBRARY = "#!lua name=lib\nredis.register_function('f', function(keys) return keys[1] end)"

@@ -6,8 +6,8 @@ from harness import pairs, wait_until
 from harness.cluster import Cluster
 from harness.group import Group
 from harness.throttle import Throttle
+from node.group.test_group_nodes import PATIENT, is_silent, send_and_see_it_run
 from replication_support import link_is_up, offset, wait_for_catch_up
-from test_group_nodes import PATIENT, is_silent, send_and_see_it_run
 
 LIBRARY = "#!lua name=lib\nredis.register_function('f', function() return 1 end)"
 

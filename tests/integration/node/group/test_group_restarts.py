@@ -8,9 +8,9 @@ import pytest
 
 from harness import ReplyError, wait_until
 from harness.group import Group, record
+from node.scripting.test_scripts import SPIN
 from replication_support import syncs, wait_for_catch_up
 from storage.disk import UnreliableDisk
-from test_scripts import SPIN
 
 FILL = "for i = 1, ARGV[1] do redis.call('SET', 'key:' .. i, i) end"
 

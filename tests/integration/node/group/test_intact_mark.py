@@ -1,15 +1,15 @@
 """`redoubt.intact` vouches only for the files, and the run, that it was written for."""
 
 import shutil
-from pathlib import Path
 
 import pytest
 
 from harness import wait_until
+from harness.binaries import ROOT
 from harness.group import Group
 from storage.files import await_children, last_increment
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = ROOT / "tests" / "fixtures"
 REJECTED = "redoubt.intact is not of the data"
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from ctl.test_doctor import findings
 from harness import wait_until
 from harness.cgroups import memory_cgroup
 from harness.group import Group
-from test_doctor import findings
 
 MEGABYTE = 1 << 20
 

@@ -1,16 +1,16 @@
 """Which files a node loads: no settings may put nothing in the place of data."""
 
 import shutil
-from pathlib import Path
 
 import pytest
 
+from harness.binaries import ROOT
 from storage.files import (await_children, last_increment, refusal_to_start, restart_with, start,
                            start_on_copy)
 from storage.sample import contents, populate
 
 ON, OFF = ("--appendonly", "yes"), ("--appendonly", "no")
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = ROOT / "tests" / "fixtures"
 # Each holds storage.sample's data as that version wrote it. They are never changed.
 RELEASED = ["0.1.0/rdb", "0.1.0/aof", "0.1.0/aof-of-commands"]
 

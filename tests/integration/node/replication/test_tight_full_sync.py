@@ -8,10 +8,10 @@ import pytest
 from harness import wait_until
 from harness.cgroups import memory_cgroup
 from harness.group import Group
+from node.memory.test_memory_limits import used
 from replication_support import Listener, follow, link_is_up, wait_for_catch_up
 from storage import rdb
 from storage.disk import UnreliableDisk
-from test_memory_limits import used
 
 DROPPING = "Dropping the old data"
 

@@ -3,7 +3,7 @@
 import pytest
 
 from harness import wait_until
-from test_scripts import ENDLESS, SPIN, start_slow
+from node.scripting.test_scripts import ENDLESS, SPIN, start_slow
 
 OOM = "OOM command not allowed when used memory > 'maxmemory'."
 READONLY = "READONLY You can't write against a read only replica."
