@@ -200,8 +200,13 @@ def test_the_commands_between_nodes_are_not_for_an_application(ours, words):
 
 def test_keys_of_other_shards_are_swept_away_whenever_they_appear(ours):
     master = ours[0][0]
-    master("DEBUG", "POPULATE", 10, "{a}")
-    wait_until(lambda: set(master("DEBUG", "DIGEST")) == {"0"})
+    master("SET", "b", "its own")
+    before = master("DEBUG", "DIGEST")
+    # No sweep runs inside a transaction, so this digest shows that the foreign keys were there.
+    *_, (_, with_foreign_keys) = master.connect().pipeline(
+        [("MULTI",), ("DEBUG", "POPULATE", 10, "{a}"), ("DEBUG", "DIGEST"), ("EXEC",)])
+    assert with_foreign_keys != before
+    wait_until(lambda: master("DEBUG", "DIGEST") == before, "only the foreign keys to go")
 
 
 def test_a_node_without_a_map_serves_no_slot(fleet):

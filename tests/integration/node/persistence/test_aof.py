@@ -1,7 +1,7 @@
 """The append-only file: writing, rewriting, damage and repair."""
 
 import re
-import time
+import struct
 
 import pytest
 
@@ -66,16 +66,27 @@ def test_loadaof_gives_the_same_data_and_logs_nothing_again(fleet):
     assert contents(node.restart()) == before
 
 
-def test_replay_does_not_expire_a_key_that_later_commands_need(fleet):
-    node = fleet.node(appendonly=True)
-    node("SET", "n", 10, "PX", 1500)
-    expires = time.monotonic() + 1.5
-    node.connect().pipeline([("BGREWRITEAOF",), ("INCR", "n"), ("PERSIST", "n")])
-    await_children(node)
-    expected = contents(node)
+@pytest.mark.parametrize("where", ["base", "incr"])
+def test_replay_does_not_expire_a_key_that_later_commands_need(fleet, where):
+    future, past = 5_000_000_000_000, 1_000_000_000_000
+    node = fleet.node(appendonly=True, rdbchecksum=False)
+    node("SET", "n", 10, "PXAT", future)
+    if where == "base":
+        node("BGREWRITEAOF")
+        await_children(node)
+    assert (node("INCR", "n"), node("PERSIST", "n")) == (11, 1)
     node.stop()
-    time.sleep(max(0, expires - time.monotonic()))
-    assert contents(node.start()) == expected
+
+    # Moving the deadline back in the file stands for a restart after it has passed.
+    (path,) = (node.directory / "appendonlydir").glob(f"*.{where}.*")
+    if where == "base":
+        stored, old, new = path.read_bytes(), struct.pack("<q", future), struct.pack("<q", past)
+    else:
+        without_checksums = re.sub(rb"(?m)^#.*\n", b"", path.read_bytes())
+        stored, old, new = without_checksums, b"%d" % future, b"%d" % past
+    assert stored.count(old) == 1
+    path.write_bytes(stored.replace(old, new))
+    assert (node.start()("GET", "n"), node("TTL", "n")) == (b"11", -1)
 
 
 def test_the_aof_is_rewritten_as_it_grows_and_old_files_go(fleet):
