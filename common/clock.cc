@@ -19,4 +19,9 @@ UnixMillis WallMillis() { return ReadNanos(CLOCK_REALTIME) / 1'000'000; }
 
 int64_t WallMicros() { return ReadNanos(CLOCK_REALTIME) / 1'000; }
 
+const Clock& SystemClock() {
+  static const Clock& clock = *new Clock();  // Other threads may read it during the exit.
+  return clock;
+}
+
 }  // namespace redoubt

@@ -28,6 +28,22 @@ using UnixMillis = int64_t;
 UnixMillis WallMillis();
 int64_t WallMicros();
 
+// The time by which a node decides: deadlines, ages, expiry and timestamps. A test overrides it.
+//
+// Code that measures its own work, such as a slice of expiry or a script's running time, reads
+// MonoClock directly, because that time passes whatever a test's clock says.
+// Thread: any.
+class Clock {
+ public:
+  virtual ~Clock() = default;
+
+  virtual MonoTime Now() const { return MonoClock::now(); }
+  virtual int64_t WallMicros() const { return redoubt::WallMicros(); }
+  UnixMillis WallMillis() const { return WallMicros() / 1000; }
+};
+
+const Clock& SystemClock();
+
 inline int64_t ToMillis(Duration d) { return std::chrono::duration_cast<Millis>(d).count(); }
 inline int64_t ToMicros(Duration d) { return std::chrono::duration_cast<Micros>(d).count(); }
 inline int64_t ToSeconds(Duration d) { return std::chrono::duration_cast<Seconds>(d).count(); }

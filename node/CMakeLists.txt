@@ -1,6 +1,6 @@
 # From the bottom up. Each folder names the ones that it may include.
 foreach(folder structures keyspace formats commands lua engine pubsub tracking monitoring memory
-        acl persistence scripting group replication cluster admin)
+        acl persistence scripting replication group cluster admin)
   add_subdirectory(${folder})
 endforeach()
 

@@ -2,6 +2,7 @@
 #include <string_view>
 
 #include "common/log.h"
+#include "common/net/reactor.h"
 #include "common/process.h"
 #include "common/version.h"
 #include "node/engine/config/config.h"
@@ -20,6 +21,21 @@ Examples:
   redoubt-node --group mymaster --sentinels s1:26379 s2:26379 s3:26379
 )";
 
+Status Serve(Config& config) {
+  log::Notice("Redoubt {} is starting", RedoubtVersion());
+  REDOUBT_TRY_ASSIGN(const std::unique_ptr<Reactor> reactor,
+                     Reactor::Create(config.Text("io-backend")));
+  Node node(*reactor, config);
+  node.KeepDataAtExit();
+  REDOUBT_TRY(node.Start());
+  log::Notice("Ready to accept connections on port {}, using {}", config.ShownPort(),
+              reactor->backend_name());
+  NotifySupervisor("READY=1");
+  reactor->Run();
+  log::Notice("Redoubt has stopped");
+  return Ok();
+}
+
 Status Start(int argc, char** argv) {
   IgnoreHarmlessSignals();
   REDOUBT_TRY_ASSIGN(const std::unique_ptr<Config> config, Config::Load(argc, argv));
@@ -36,7 +52,7 @@ Status Start(int argc, char** argv) {
   if (config->Flag("daemonize")) REDOUBT_TRY(Daemonize(supervised));
   ReportCrashes(config->Text("logfile"));
   const PidFile pid_file(config->Text("pidfile"));
-  const Status status = RunNode(*config);
+  const Status status = Serve(*config);
   if (!status.ok() && !config->Text("logfile").empty()) log::Warning("{}", status.message());
   return status;
 }

@@ -2,9 +2,8 @@
 // directives and INFO fields.
 #include "node/node.h"
 
-#include "common/log.h"
-#include "common/process.h"
-#include "common/version.h"
+#include <optional>
+
 #include "node/acl/access_control.h"
 #include "node/acl/acl_commands.h"
 #include "node/admin/client_commands.h"
@@ -32,6 +31,7 @@
 #include "node/engine/dispatch/transactions.h"
 #include "node/engine/info_registry.h"
 #include "node/engine/shutdown.h"
+#include "node/group/assignment_executor.h"
 #include "node/memory/housekeeping.h"
 #include "node/memory/memory_limit.h"
 #include "node/memory/memory_report.h"
@@ -43,7 +43,9 @@
 #include "node/monitoring/slow_log.h"
 #include "node/persistence/persistence.h"
 #include "node/pubsub/pubsub.h"
+#include "node/replication/link_commands.h"
 #include "node/replication/replication.h"
+#include "node/replication/replication_status.h"
 #include "node/scripting/scripting.h"
 #include "node/tracking/tracking.h"
 #include "node/tracking/tracking_commands.h"
@@ -60,111 +62,188 @@ Status RenameCommands(Config& config, CommandTable& table) {
   return Ok();
 }
 
-}  // namespace
+std::unique_ptr<Keyspace> MakeKeyspace(Config& config, const Clock& clock) {
+  if (config.Flag("cluster-enabled")) REDOUBT_CHECK(config.Set("databases", "1").ok());
+  return std::make_unique<Keyspace>(static_cast<int>(config.Integer("databases")), clock);
+}
 
-Status RunNode(Config& config) {
-  log::Notice("Redoubt {} is starting", RedoubtVersion());
-  REDOUBT_TRY_ASSIGN(const std::unique_ptr<Reactor> owned_reactor,
-                     Reactor::Create(config.Text("io-backend")));
-  Reactor& reactor = *owned_reactor;
-  // As in Redis, the number includes the reactor.
-  REDOUBT_TRY(reactor.StartIoThreads(static_cast<int>(config.Integer("io-threads")) - 1,
-                                     RequestAnnotator()));
-  const bool sharded = config.Flag("cluster-enabled");
-  if (sharded) REDOUBT_TRY(config.Set("databases", "1"));
-  // Never destroyed: freeing millions of keys one by one would only delay the exit.
-  static Keyspace& keyspace = *new Keyspace(static_cast<int>(config.Integer("databases")));
-  InfoRegistry info;
-  DebugRegistry debug;
+CommandTable DataCommands() {
   CommandTable table;
   for (const CommandFamily& family : DataCommandFamilies()) table.Add(family);
-
-  Clients clients(reactor, config, info);
-  Dispatcher dispatcher(keyspace, config);
-  LatencyMonitor latency(config, table, dispatcher);
-  ServerInfo server_info(reactor, config, info, table, clients, dispatcher);
-  Blocking blocking(reactor, keyspace, info, clients, dispatcher);
-  Pipeline pipeline(reactor, keyspace, table, clients, dispatcher, blocking);
-  Transactions transactions(keyspace, table, clients, dispatcher);
-  PubSub pubsub(keyspace, config, info, table, clients);
-  Authenticator authenticator;
-  ConnectionCommands connection_commands(table, clients, authenticator);
-  TlsSettings tls(config);
-  Acceptor acceptor(reactor, config, info, clients, authenticator, tls);
-  Housekeeping housekeeping(reactor, keyspace, config, info, latency);
-  Shutdown shutdown(reactor, config, table, clients, blocking);
-  Persistence persistence(reactor, keyspace, config, info, table, clients, dispatcher, pipeline,
-                          shutdown, latency);
-  persistence.AddDebugSubcommands(debug);
-  KeyTransfer key_transfer(table, config, tls);
-  Replication replication(reactor, config, keyspace, info, debug, table, clients, dispatcher,
-                          pipeline, blocking, shutdown, persistence.snapshots());
-  std::optional<Cluster> cluster;
-  MemoryUse memory(reactor, config, keyspace.freer(),
-                   {[&] { return replication.backlog_bytes(); },
-                    [&] { return replication.lag_bytes() + (cluster ? cluster->tail_bytes() : 0); },
-                    [&] { return persistence.aof_buffer_bytes(); }});
-  MemoryLimit memory_limit(reactor, keyspace, config, info, clients, dispatcher, memory, latency,
-                           [&] { return replication.managed(); });
-  MemoryReport memory_report(keyspace, config, info, table, clients, memory);
-
-  Tracking tracking(reactor, keyspace, config, info, clients, dispatcher);
-  ClientPause pause(reactor, keyspace, clients, dispatcher);
-  const ClientDescriber describer(pubsub.subscriptions(), transactions, tracking);
-  ClientCommands client_commands(table, clients, blocking, pause, describer, authenticator.users());
-  AccessControl access(config, info, table, clients, dispatcher, authenticator,
-                       pubsub.subscriptions(), describer);
-  AclCommands acl_commands(table, access);
-  TrackingCommands tracking_commands(table, clients, tracking);
-  ConfigCommands config_commands(config, info, table);
-  CommandCatalog catalog(table);
-  DebugCommand debug_command(config, table, debug, housekeeping);
-  SlowLog slow_log(config, table, dispatcher);
-  Monitors monitors(table, clients, dispatcher);
-  MetricsEndpoint site(reactor, config, info, table, authenticator.users(), tls, shutdown);
-  Scripting scripting(reactor, keyspace, config, info, table, clients, dispatcher, monitors);
-  scripting.AddDebugSubcommands(debug);
-  persistence.SetFunctionStore(scripting);
-  if (sharded) {
-    cluster.emplace(reactor, config, keyspace, debug, table, clients, dispatcher, pipeline,
-                    blocking, pubsub, persistence.snapshots(), replication);
-    cluster->OnSlotsLost([&](Cluster::KeyFilter is_lost) {
-      transactions.SpoilAll(is_lost);
-      tracking.InvalidateAll();
-    });
-  }
-  AddClusterCommands(table, sharded ? &*cluster : nullptr);
-  AddCommandStatistics(info, config, table, dispatcher);
-  AddKeyspaceInfo(info, keyspace, housekeeping.expirer());
-
-  // A request's way through a turn.
-  reactor.AddTurnStep([&] { pipeline.Run(); });
-  reactor.AddTurnStep([&] { tracking.Broadcast(); });
-  reactor.AddTurnStep([&] { keyspace.notifier().journal().Flush(); });
-  reactor.AddTurnStep([&] { persistence.EndTurn(); });
-  if (sharded) reactor.AddTurnStep([&] { cluster->EndTurn(); });
-  reactor.AddTurnStep([&] { replication.BeforeRelease(); });
-  reactor.AddTurnStep([&] { clients.Release(); });
-  reactor.AddTurnStep([&] { replication.AfterRelease(); });
-
-  REDOUBT_TRY(RenameCommands(config, table));
-  REDOUBT_TRY(access.Start());
-  REDOUBT_TRY(tls.Start());
-  REDOUBT_TRY(acceptor.Open());
-  REDOUBT_TRY(persistence.ClaimFiles());
-  REDOUBT_TRY(replication.Start(std::string(server_info.run_id()), authenticator, tls));
-  REDOUBT_TRY(site.Start());
-  config.WarnAboutUnused();
-  memory.MarkStartup();
-  REDOUBT_TRY(persistence.Recover());
-  log::Notice("Ready to accept connections on port {}, using {}",
-              config.Integer(config.Integer("port") != 0 ? "port" : "tls-port"),
-              reactor.backend_name());
-  NotifySupervisor("READY=1");
-  reactor.Run();
-  reactor.CloseAll();
-  log::Notice("Redoubt has stopped");
-  return Ok();
+  return table;
 }
+
+}  // namespace
+
+// The members are in the order of construction, which is also the order of INFO's fields. Where a
+// part has to call one that is built after it, it is given this object as an interface.
+class Node::Parts final : private Dispatcher::Delegate, private ReplicationObserver {
+ public:
+  Parts(Reactor& reactor, Config& config) : reactor_(reactor), config_(config) {
+    if (config.Flag("cluster-enabled")) {
+      cluster_.emplace(reactor, config, keyspace_, debug_, table_, clients_, dispatcher_, pipeline_,
+                       blocking_, pubsub_, persistence_.snapshots(), role_, group_, transactions_,
+                       tracking_);
+    }
+    AddClusterCommands(table_, cluster_ ? &*cluster_ : nullptr);
+    persistence_.AddDebugSubcommands(debug_);
+    scripting_.AddDebugSubcommands(debug_);
+    scripting_.AddInfo(info_);
+    AddCommandStatistics(info_, config, table_, dispatcher_);
+    AddKeyspaceInfo(info_, keyspace_, housekeeping_.expirer());
+    AddTurnSteps();
+  }
+
+  // A connection tells its part that it has closed, so it must go first.
+  ~Parts() override { reactor_.CloseAll(); }
+
+  Status Start() {
+    // As in Redis, the number includes the reactor.
+    REDOUBT_TRY(reactor_.StartIoThreads(static_cast<int>(config_.Integer("io-threads")) - 1,
+                                        RequestAnnotator()));
+    REDOUBT_TRY(RenameCommands(config_, table_));
+    REDOUBT_TRY(access_.Start());
+    REDOUBT_TRY(tls_.Start());
+    REDOUBT_TRY(acceptor_.Open());
+    REDOUBT_TRY(persistence_.ClaimFiles());
+    REDOUBT_TRY(group_.Start(std::string(server_info_.run_id()), authenticator_, tls_,
+                             cluster_ ? &*cluster_ : nullptr));
+    REDOUBT_TRY(metrics_.Start());
+    config_.WarnAboutUnused();
+    memory_.MarkStartup();
+    return persistence_.Recover();
+  }
+
+  void KeepDataAtExit() {
+    // The pointer stays where a leak checker can find it.
+    [[maybe_unused]] static Keyspace* volatile kept;
+    kept = owned_keyspace_.release();
+  }
+
+ private:
+  // A request's way through a turn.
+  void AddTurnSteps() {
+    reactor_.AddTurnStep([this] { pipeline_.Run(); });
+    reactor_.AddTurnStep([this] { tracking_.Broadcast(); });
+    reactor_.AddTurnStep([this] { keyspace_.notifier().journal().Flush(); });
+    reactor_.AddTurnStep([this] { persistence_.EndTurn(); });
+    if (cluster_) reactor_.AddTurnStep([this] { cluster_->EndTurn(); });
+    reactor_.AddTurnStep([this] { replication_.EndTurn(); });
+    reactor_.AddTurnStep([this] { role_commands_.EndTurn(); });
+    reactor_.AddTurnStep([this] { replication_.admission().CountReplicas(); });
+    reactor_.AddTurnStep([this] { clients_.Release(); });
+    reactor_.AddTurnStep([this] { group_.EndTurn(); });
+  }
+
+  void DiscardTransaction(Client& client) override { transactions_.End(client); }
+  uint32_t ScriptFlagsOf(const Command& command, Args args) override {
+    return scripting_.FlagsOf(command, args);
+  }
+
+  std::optional<ReplicationPoint> Point() override { return role_.history().Point(); }
+  uint64_t Offset() override { return role_.history().stream().offset(); }
+  int StreamDb() override { return role_.history().stream_db(); }
+  uint64_t Incarnation() override { return group_.assignment().self.incarnation; }
+  void OnRecovered(const Recovery& recovery) override {
+    role_.OnRecovered(recovery);
+    group_.OnRecovered(recovery);
+  }
+  void OnDataDropped() override { role_.OnDataDropped(); }
+  void OnDiskFailed(bool failed) override { group_.SetDiskFailed(failed); }
+  void OnFork(bool begins) override { group_.OnFork(begins); }
+  // The turn's steps look at both.
+  void OnAofSynced() override { reactor_.RequestTurn(); }
+  void OnChildEnded() override { reactor_.RequestTurn(); }
+
+  Reactor& reactor_;
+  Config& config_;
+  const Clock& clock_ = reactor_.clock();
+  std::unique_ptr<Keyspace> owned_keyspace_ = MakeKeyspace(config_, clock_);
+  Keyspace& keyspace_ = *owned_keyspace_;
+
+  // The engine, and the registries to which every part adds.
+  InfoRegistry info_;
+  DebugRegistry debug_;
+  CommandTable table_ = DataCommands();
+  Clients clients_{reactor_, config_, info_};
+  Dispatcher dispatcher_{keyspace_, config_, *this};
+  LatencyMonitor latency_{clock_, config_, table_, dispatcher_};
+  ServerInfo server_info_{reactor_, config_, info_, table_, clients_, dispatcher_};
+  Blocking blocking_{reactor_, keyspace_, info_, clients_, dispatcher_};
+  Pipeline pipeline_{reactor_, keyspace_, table_, clients_, dispatcher_, blocking_};
+  Transactions transactions_{keyspace_, table_, clients_, dispatcher_};
+  PubSub pubsub_{keyspace_, config_, info_, table_, clients_};
+  Authenticator authenticator_;
+  ConnectionCommands connection_commands_{table_, clients_, authenticator_};
+  TlsSettings tls_{config_};
+  Acceptor acceptor_{reactor_, config_, info_, clients_, authenticator_, tls_};
+  Housekeeping housekeeping_{reactor_, keyspace_, config_, info_, latency_};
+  Shutdown shutdown_{reactor_, config_, table_, clients_, blocking_};
+
+  // Scripts, the disk, and replication.
+  Monitors monitors_{table_, clients_, dispatcher_};
+  Scripting scripting_{reactor_, keyspace_, config_, table_, clients_, dispatcher_, monitors_};
+  Persistence persistence_{reactor_,    keyspace_, config_,   info_,    table_,     clients_,
+                           dispatcher_, pipeline_, shutdown_, latency_, scripting_, *this};
+  Replication replication_{reactor_,
+                           config_,
+                           keyspace_,
+                           debug_,
+                           table_,
+                           clients_,
+                           dispatcher_,
+                           pipeline_,
+                           blocking_,
+                           shutdown_,
+                           persistence_.snapshots()};
+  Role& role_ = replication_.role();
+  AssignmentExecutor group_{reactor_,  config_, clients_,
+                            shutdown_, role_,   replication_.admission()};
+  LinkCommands link_commands_{reactor_, table_, clients_, role_, group_};
+  RoleCommands role_commands_{reactor_, table_, role_, group_};
+  ReplicationStatus replication_status_{
+      config_, table_, info_, role_, replication_.admission(), group_, role_commands_};
+  std::optional<Cluster> cluster_;
+
+  // Memory.
+  MemoryUse memory_{
+      reactor_,
+      config_,
+      keyspace_.freer(),
+      {[this] { return replication_.backlog_bytes(); },
+       [this] { return replication_.lag_bytes() + (cluster_ ? cluster_->tail_bytes() : 0); },
+       [this] { return persistence_.aof_buffer_bytes(); }}};
+  MemoryLimit memory_limit_{reactor_, keyspace_, config_,
+                            info_,    clients_,  dispatcher_,
+                            memory_,  latency_,  [this] { return role_.directives().managed(); }};
+  MemoryReport memory_report_{keyspace_, config_, info_, table_, clients_, memory_};
+
+  // Clients' features, access control, and administration.
+  Tracking tracking_{reactor_, keyspace_, config_, info_, clients_, dispatcher_};
+  ClientPause pause_{reactor_, keyspace_, clients_, dispatcher_};
+  const ClientDescriber describer_{clock_, pubsub_.subscriptions(), transactions_, tracking_};
+  ClientCommands client_commands_{table_, clients_,   blocking_,
+                                  pause_, describer_, authenticator_.users()};
+  AccessControl access_{
+      config_,   info_, table_, clients_, dispatcher_, authenticator_, pubsub_.subscriptions(),
+      describer_};
+  AclCommands acl_commands_{table_, access_};
+  TrackingCommands tracking_commands_{table_, clients_, tracking_};
+  KeyTransfer key_transfer_{table_, config_, tls_};
+  ConfigCommands config_commands_{config_, info_, table_};
+  CommandCatalog catalog_{table_};
+  DebugCommand debug_command_{config_, table_, debug_, housekeeping_};
+  SlowLog slow_log_{clock_, config_, table_, dispatcher_};
+  MetricsEndpoint metrics_{reactor_, config_,  info_, table_, authenticator_.users(),
+                           tls_,     shutdown_};
+};
+
+Node::Node(Reactor& reactor, Config& config) : parts_(std::make_unique<Parts>(reactor, config)) {}
+
+Node::~Node() = default;
+
+Status Node::Start() { return parts_->Start(); }
+
+void Node::KeepDataAtExit() { parts_->KeepDataAtExit(); }
 
 }  // namespace redoubt

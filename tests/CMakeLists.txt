@@ -2,6 +2,7 @@ find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 
 add_subdirectory(unit)
+add_subdirectory(build)
 add_subdirectory(bench)
 add_subdirectory(sim)
 add_subdirectory(fuzz)

@@ -28,7 +28,7 @@ void AclLog::ForEachCount(FunctionRef<void(std::string_view, uint64_t)> visit) c
 void AclLog::Record(Reason reason, std::string_view context, std::string_view object,
                     std::string_view user, std::string_view client) {
   ++denials_[static_cast<size_t>(reason)];
-  const UnixMillis now = WallMillis();
+  const UnixMillis now = clock_.WallMillis();
   Entry entry{reason, context, std::string(object.substr(0, kAclLogTextBytes)),
               std::string(user.substr(0, kAclLogTextBytes))};
   const auto end = entries_.begin() + std::min(entries_.size(), kAclLogEntriesSearched);
@@ -68,7 +68,7 @@ void AclLog::Reply(RespWriter& reply, size_t count) const {
     text("object", entry.object);
     text("username", entry.user);
     reply.Bulk("age-seconds");
-    reply.Double(static_cast<double>(WallMillis() - entry.updated) / 1000);
+    reply.Double(static_cast<double>(clock_.WallMillis() - entry.updated) / 1000);
     text("client-info", entry.client);
     number("entry-id", entry.id);
     number("timestamp-created", entry.created);

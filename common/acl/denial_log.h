@@ -20,7 +20,8 @@ class AclLog {
 
   static Reason ReasonFor(AclDenial::Reason denial);
 
-  explicit AclLog(const int64_t& max_entries) : max_entries_(max_entries) {}
+  AclLog(const Clock& clock, const int64_t& max_entries)
+      : clock_(clock), max_entries_(max_entries) {}
 
   // `context` is a literal: "toplevel", "multi" or "lua". `client` is as in CLIENT LIST.
   void Record(Reason reason, std::string_view context, std::string_view object,
@@ -46,6 +47,7 @@ class AclLog {
     UnixMillis updated = 0;
   };
 
+  const Clock& clock_;
   const int64_t& max_entries_;
   std::deque<Entry> entries_;          // The newest first.
   std::array<uint64_t, 4> denials_{};  // By reason.

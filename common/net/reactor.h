@@ -39,10 +39,13 @@ class Reactor {
   };
 
   // `backend` is "uring", "epoll", or "auto" for io_uring where the system allows it.
-  static Result<std::unique_ptr<Reactor>> Create(std::string_view backend);
+  static Result<std::unique_ptr<Reactor>> Create(std::string_view backend,
+                                                 const Clock& clock = SystemClock());
   // Remaining connections are destroyed without OnClosed.
   ~Reactor();
 
+  // Timers follow this clock.
+  const Clock& clock() const { return clock_; }
   std::string_view backend_name() const;
   // What Create was given.
   std::string_view backend_choice() const { return backend_choice_; }
@@ -55,6 +58,9 @@ class Reactor {
   void Run();
   // Before Run, for work that holds the thread: one turn, without waiting. False after Stop.
   bool RunOnce();
+  // In the place of Run, for a test: runs the timers that are due by the clock, however far it has
+  // jumped, and then turns until nothing is left to do without waiting.
+  void RunUntilIdle();
   void Stop() { stopped_ = true; }
   // From any thread. Tasks run in order, between turns.
   void Post(Task task);
@@ -99,7 +105,7 @@ class Reactor {
   friend class FdWatch;
   struct Asio;
 
-  Reactor();
+  explicit Reactor(const Clock& clock);
   void Adopt(Fd socket, std::unique_ptr<Connection> connection);
   Connection& Register(Fd socket, std::unique_ptr<Connection> connection);
   // True if it found work, so that there is probably more.
@@ -111,6 +117,7 @@ class Reactor {
   void DestroyClosed();
   void Wait();
 
+  const Clock& clock_;
   std::unique_ptr<Asio> asio_;
   std::unique_ptr<SocketBackend> backend_;
   std::vector<std::unique_ptr<Connection>> connections_;  // By descriptor.

@@ -6,6 +6,7 @@
 #include <asio/steady_timer.hpp>
 #include <csignal>
 #include <list>
+#include <unordered_set>
 
 #include "common/log.h"
 #include "common/net/reactor.h"
@@ -39,9 +40,18 @@ struct SignalHandler {
   Reactor::Task task;
 };
 
+// When a timer is due by the reactor's clock, and the Asio timer that waits for that moment.
+struct Alarm {
+  asio::steady_timer timer;
+  MonoTime due;
+  bool pending = false;
+};
+
 }  // namespace
 
 struct Reactor::Asio {
+  // Before the context, whose unfinished handlers keep some of them alive.
+  std::unordered_set<Alarm*> alarms;
   asio::io_context context{1};
   asio::executor_work_guard<asio::io_context::executor_type> work{context.get_executor()};
   asio::posix::stream_descriptor backend{context};
@@ -49,7 +59,7 @@ struct Reactor::Asio {
   std::list<SignalHandler> signal_handlers;
 };
 
-Reactor::Reactor() : asio_(std::make_unique<Asio>()) {}
+Reactor::Reactor(const Clock& clock) : clock_(clock), asio_(std::make_unique<Asio>()) {}
 
 Reactor::~Reactor() {
   for (const auto& connection : connections_) {
@@ -58,9 +68,9 @@ Reactor::~Reactor() {
   if (asio_->backend.is_open()) asio_->backend.release();
 }
 
-Result<std::unique_ptr<Reactor>> Reactor::Create(std::string_view backend) {
+Result<std::unique_ptr<Reactor>> Reactor::Create(std::string_view backend, const Clock& clock) {
   std::signal(SIGPIPE, SIG_IGN);
-  std::unique_ptr<Reactor> reactor(new Reactor());
+  std::unique_ptr<Reactor> reactor(new Reactor(clock));
   reactor->backend_choice_ = backend;
   if (backend != "epoll") {
     auto uring = MakeUringBackend(*reactor);
@@ -103,6 +113,17 @@ bool Reactor::RunOnce() {
   return !stopped_;
 }
 
+void Reactor::RunUntilIdle() {
+  for (Alarm* alarm : asio_->alarms) {
+    // Cancelling the wait runs its handler, which looks at the clock.
+    if (alarm->pending && alarm->due <= clock_.Now()) alarm->timer.cancel();
+  }
+  for (bool busy = true; busy && !stopped_;) {
+    busy = asio_->context.poll_one() > 0;
+    busy |= Turn();
+  }
+}
+
 void Reactor::Wait() {
   if (!std::exchange(asio_->awaiting_backend, true)) {
     asio_->backend.async_wait(asio::posix::descriptor_base::wait_read,
@@ -127,28 +148,44 @@ void Reactor::OnSignal(int signal, Task handler) {
   asio_->signal_handlers.emplace_back(asio_->context, signal, std::move(handler)).Await();
 }
 
-struct Timer::State : std::enable_shared_from_this<State> {
-  explicit State(asio::io_context& context) : timer(context) {}
+struct Timer::State : Alarm, std::enable_shared_from_this<State> {
+  explicit State(Reactor& reactor)
+      : Alarm{asio::steady_timer(reactor.asio_->context)},
+        clock(reactor.clock_),
+        alarms(reactor.asio_->alarms) {
+    alarms.insert(this);
+  }
+  ~State() { alarms.erase(this); }
 
   void Start(Duration delay, bool repeat, Reactor::Task task) {
     pending = true;
+    ++serial;
+    const MonoTime now = clock.Now();
+    due = now + std::min(delay, MonoTime::max() - now);
+    Await(delay, repeat ? std::optional(delay) : std::nullopt, std::move(task));
+  }
+
+  void Await(Duration delay, std::optional<Duration> period, Reactor::Task task) {
     timer.expires_after(delay);
     // A handler that was already due cannot be cancelled, hence the serial number.
-    timer.async_wait([self = shared_from_this(), started = ++serial, delay, repeat,
+    timer.async_wait([self = shared_from_this(), started = serial, period,
                       task = std::move(task)](const asio::error_code&) {
       if (self->serial != started) return;
+      // Asio waits in real time, which a test's clock does not follow.
+      if (const Duration left = self->due - self->clock.Now(); left > Duration::zero())
+        return self->Await(left, period, task);
       self->pending = false;
-      if (repeat) self->Start(delay, repeat, task);
+      if (period) self->Start(*period, true, task);
       task();
     });
   }
 
-  asio::steady_timer timer;
+  const Clock& clock;
+  std::unordered_set<Alarm*>& alarms;
   uint64_t serial = 0;
-  bool pending = false;
 };
 
-Timer::Timer(Reactor& reactor) : state_(std::make_shared<State>(reactor.asio_->context)) {}
+Timer::Timer(Reactor& reactor) : state_(std::make_shared<State>(reactor)) {}
 
 Timer::~Timer() { Cancel(); }
 

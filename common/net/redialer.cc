@@ -27,7 +27,7 @@ Redialer::Redialer(Reactor& reactor, const std::string& host, int port, Pace pac
 void Redialer::Dial(Dialer::Done done) {
   done_ = std::move(done);
   dialer_.reset();
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = reactor_.clock().Now();
   // The last attempt gave a connection that lasted, or else nobody has needed one since.
   if (pace_ == Pace::kAtOnce || now - ended_at_ > kLongestWait) trying_since_ = now;
   const MonoTime due = began_at_ + std::min<Duration>((now - trying_since_) / 8, kLongestWait);
@@ -35,7 +35,7 @@ void Redialer::Dial(Dialer::Done done) {
 }
 
 void Redialer::Hurry() {
-  trying_since_ = MonoClock::now();
+  trying_since_ = reactor_.clock().Now();
   if (start_.pending()) start_.After(Duration::zero(), [this] { LookUp(); });
 }
 
@@ -51,7 +51,7 @@ bool Redialer::HasMoved() {
 }
 
 void Redialer::Begin() {
-  began_at_ = MonoClock::now();
+  began_at_ = reactor_.clock().Now();
   ++attempts_;
   untried_.assign(lookup_.addresses().rbegin(), lookup_.addresses().rend());
   TryNext(lookup_.status());
@@ -70,7 +70,7 @@ void Redialer::TryNext(Status last_failure) {
 }
 
 void Redialer::Finish(Result<Fd> socket) {
-  ended_at_ = MonoClock::now();
+  ended_at_ = reactor_.clock().Now();
   std::exchange(done_, nullptr)(std::move(socket));
 }
 

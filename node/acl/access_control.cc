@@ -46,7 +46,7 @@ AccessControl::AccessControl(Config& config, InfoRegistry& info, const CommandTa
       subscriptions_(subscriptions),
       password_(config.Text("requirepass")),
       channels_at_first_(config.Text("acl-pubsub-default")),
-      denials_(config.Integer("acllog-max-len")),
+      denials_(clients.clock(), config.Integer("acllog-max-len")),
       guard_(denials_, describer) {
   info.Add("stats", [this](InfoWriter& out) {
     denials_.ForEachCount([&](std::string_view field, uint64_t count) { out.Field(field, count); });

@@ -133,7 +133,7 @@ class Rewriter {
   bool NeedsAppending(const Directive& directive) const {
     if (written_.contains(&directive) || IsLeftAlone(directive)) return false;
     if (directive.type == Type::kLines) return true;
-    if (!config_.IsConfigured(directive.name)) return false;
+    if (!config_.IsConfigured(DirectiveName(directive))) return false;
     return has_includes_ || directive.name == "control-port" ||
            config_.Peek(directive).text != directive.initial;
   }

@@ -43,7 +43,7 @@ void WriteCpu(InfoWriter& out) {
 }
 
 Status Time(CommandContext& ctx, ArgParser&) {
-  const int64_t micros = WallMicros();
+  const int64_t micros = ctx.keyspace().clock().WallMicros();
   ctx.reply().Array(2);
   ctx.reply().BulkInteger(micros / 1'000'000);
   ctx.reply().BulkInteger(micros % 1'000'000);
@@ -97,7 +97,7 @@ ServerInfo::ServerInfo(Reactor& reactor, Config& config, InfoRegistry& info, Com
       clients_(clients),
       dispatcher_(dispatcher),
       run_id_(RandomHex(40)),
-      started_(MonoClock::now()),
+      started_(reactor.clock().Now()),
       samples_{Now()},
       sampler_(reactor) {
   table.Add({"server", kServerInfoCommands}, this);
@@ -120,7 +120,7 @@ ServerInfo::ServerInfo(Reactor& reactor, Config& config, InfoRegistry& info, Com
 }
 
 ServerInfo::Sample ServerInfo::Now() const {
-  return {MonoClock::now(), dispatcher_.stats().commands, reactor_.traffic()};
+  return {reactor_.clock().Now(), dispatcher_.stats().commands, reactor_.traffic()};
 }
 
 Status ServerInfo::Info(CommandContext& ctx, ArgParser& args) {
@@ -131,7 +131,7 @@ Status ServerInfo::Info(CommandContext& ctx, ArgParser& args) {
 void ServerInfo::WriteServer(InfoWriter& out) const {
   utsname system{};
   uname(&system);
-  const int64_t uptime = ToSeconds(MonoClock::now() - started_);
+  const int64_t uptime = ToSeconds(reactor_.clock().Now() - started_);
   out.Field("redis_version", kRedisVersion);
   out.Field("redoubt_version", RedoubtVersion());
   out.Field("redis_git_sha1", "00000000");
@@ -146,13 +146,13 @@ void ServerInfo::WriteServer(InfoWriter& out) const {
   out.Field("process_id", getpid());
   out.Field("process_supervised", std::getenv("NOTIFY_SOCKET") != nullptr ? "systemd" : "no");
   out.Field("run_id", run_id_);
-  out.Field("tcp_port", config_.Integer(config_.Integer("port") != 0 ? "port" : "tls-port"));
-  out.Field("server_time_usec", WallMicros());
+  out.Field("tcp_port", config_.ShownPort());
+  out.Field("server_time_usec", reactor_.clock().WallMicros());
   out.Field("uptime_in_seconds", uptime);
   out.Field("uptime_in_days", uptime / (24 * 3600));
   out.Field("hz", config_.Integer("hz"));
   out.Field("configured_hz", config_.Integer("hz"));
-  out.Field("lru_clock", WallMillis() / 1000 % (1 << 24));
+  out.Field("lru_clock", reactor_.clock().WallMillis() / 1000 % (1 << 24));
   out.Field("executable", ExecutablePath());
   out.Field("config_file", config_.path());
   out.Field("io_threads_active", config_.Integer("io-threads") > 1 ? 1 : 0);

@@ -1,1 +1,1 @@
-redoubt_layer(cluster USES pubsub replication)
+redoubt_layer(cluster USES group pubsub)

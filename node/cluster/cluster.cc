@@ -6,24 +6,27 @@
 #include "node/engine/config/config.h"
 #include "node/engine/debug_registry.h"
 #include "node/engine/dispatch/blocking.h"
+#include "node/engine/dispatch/transactions.h"
 #include "node/pubsub/pubsub.h"
-#include "node/replication/replication.h"
+#include "node/tracking/tracking.h"
 
 namespace redoubt {
 
 Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
                  const CommandTable& table, Clients& clients, Dispatcher& dispatcher,
                  Pipeline& pipeline, Blocking& blocking, PubSub& pubsub, Snapshots& snapshots,
-                 Replication& replication)
+                 Role& role, const AssignmentExecutor& executor, Transactions& transactions,
+                 Tracking& tracking)
     : dispatcher_(dispatcher),
       pubsub_(pubsub),
+      transactions_(transactions),
+      tracking_(tracking),
       psync_(*table.FindByFullName("psync")),
       hostname_(config.Text("cluster-announce-hostname")),
       endpoint_type_(config.Text("cluster-preferred-endpoint-type")),
-      guard_(reactor, clients, dispatcher, replication.role(), replication.executor().assignment(),
-             endpoint_type_),
-      sweeper_(reactor, keyspace, replication.role().history()),
-      relay_(reactor, pubsub, replication.role(), replication.executor()),
+      guard_(reactor, clients, dispatcher, role, executor.assignment(), endpoint_type_),
+      sweeper_(reactor, keyspace, role.history()),
+      relay_(reactor, pubsub, role, executor),
       search_(reactor, keyspace, clients, blocking),
       env_{reactor,
            keyspace,
@@ -32,15 +35,14 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
            pipeline,
            blocking,
            snapshots,
-           replication.role(),
-           replication.executor(),
+           role,
+           executor,
            guard_,
            sweeper_,
            config.Text("appendfsync"),
            config.Words("save"),
            stall_} {
   keyspace.Shard();
-  replication.executor().SetSlotKeeper(*this);
   debug.Add("stall-import", "<COPIED|PAUSED|NO>",
             "Let no move of slots to this node get beyond that point.",
             [this](CommandContext& ctx, ArgParser& args) -> Status {
@@ -74,7 +76,9 @@ void Cluster::FollowPause() {
 
 void Cluster::Dismiss(const SlotSet& slots, bool waiters_too) {
   const auto is_lost = [&slots](std::string_view key) { return slots[SlotOf(key)]; };
-  on_lost_(is_lost);
+  // These keys may now change on another shard, where this node would not see it.
+  transactions_.SpoilAll(is_lost);
+  tracking_.InvalidateAll();
   if (!waiters_too) return;
   env_.blocking.RetryAll(is_lost);
   pubsub_.CloseShardChannels(is_lost);

@@ -4,7 +4,6 @@
 // Thread: the reactor's.
 #pragma once
 
-#include <functional>
 #include <memory>
 
 #include "node/cluster/publish_relay.h"
@@ -18,19 +17,17 @@
 namespace redoubt {
 
 class DebugRegistry;
-class Replication;
 class SlotImport;
+class Tracking;
+class Transactions;
 
-class Cluster : private SlotKeeper {
+class Cluster : public SlotKeeper {
  public:
-  using KeyFilter = FunctionRef<bool(std::string_view key)>;
-
   Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
           const CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
-          Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Replication& replication);
+          Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Role& role,
+          const AssignmentExecutor& executor, Transactions& transactions, Tracking& tracking);
 
-  // For whoever else keeps something by key, once slots may change on another shard.
-  void OnSlotsLost(std::function<void(KeyFilter is_lost)> hook) { on_lost_ = std::move(hook); }
   // The turn's step, after its effects have reached the AOF and before its replies are released.
   void EndTurn();
 
@@ -63,6 +60,8 @@ class Cluster : private SlotKeeper {
 
   Dispatcher& dispatcher_;
   PubSub& pubsub_;
+  Transactions& transactions_;
+  Tracking& tracking_;
   Command& psync_;
   const std::string& hostname_;
   const std::string& endpoint_type_;
@@ -76,7 +75,6 @@ class Cluster : private SlotKeeper {
   SlotGuard::Mode seen_mode_ = SlotGuard::Mode::kOpen;
   bool save_due_ = false;
   std::unique_ptr<SlotMove> move_;
-  std::function<void(KeyFilter)> on_lost_;
 };
 
 }  // namespace redoubt

@@ -76,7 +76,7 @@ void PublishRelay::EndTurn() {
 
 void PublishRelay::SendTo(Destination& destination, std::string_view requests) {
   if (destination.link == nullptr) {
-    const MonoTime now = MonoClock::now();
+    const MonoTime now = reactor_.clock().Now();
     if (now < destination.next_dial_at) return;
     destination.next_dial_at = now + kRelayRedialDelay;
     destination.link =
@@ -96,7 +96,7 @@ void PublishRelay::Inspect(Destination& destination) {
   }
   if (trouble.ok()) return;
   if (!destination.link->status().ok()) destination.link.reset();
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = reactor_.clock().Now();
   if (now < destination.next_warning_at) return;
   destination.next_warning_at = now + Seconds(60);
   log::Warning("Published messages may not have reached {}: {}", ToString(destination.address),

@@ -43,7 +43,7 @@ class PublishRelay {
 
   bool Take(std::string_view channel, std::string_view message);
   void SendTo(Destination& destination, std::string_view requests);
-  static void Inspect(Destination& destination);
+  void Inspect(Destination& destination);
 
   Reactor& reactor_;
   Role& role_;

@@ -57,7 +57,7 @@ Status SlotImport::Continue(std::string_view step, std::string_view bytes) {
     if (step_ == Step::kSnapshot) owed.offset = env_.role.history().LastChange();
   } else if (EqualsIgnoreCase(step, "sync")) {
     step_ = Step::kSync;
-    owed.disk_deadline = MonoClock::now() + kMaxFsyncWait;
+    owed.disk_deadline = env_.reactor.clock().Now() + kMaxFsyncWait;
     if (env_.persists_by_snapshot() && CountKeys() > 0) save_ = Save::kDue;
   } else if (EqualsIgnoreCase(step, "end")) {
     step_ = Step::kEnd;
@@ -120,7 +120,7 @@ Status SlotImport::Advance() {
   if (!owed_) return Ok();
   if (owed_->disk_deadline && !IsOnDisk(*owed_->offset)) {
     env_.snapshots.StartAofSync();
-    if (MonoClock::now() < *owed_->disk_deadline) return Ok();
+    if (env_.reactor.clock().Now() < *owed_->disk_deadline) return Ok();
     return Error("the target's AOF did not have the keys on disk within {} s",
                  kMaxFsyncWait.count());
   }

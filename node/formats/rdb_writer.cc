@@ -22,7 +22,7 @@ void WriteHeader(const SnapshotSource& source, RdbOutput& out) {
   WriteAux("redis-ver", kRedisVersion, out);
   WriteAux("redoubt-ver", RedoubtVersion(), out);
   WriteAux("redis-bits", "64", out);
-  WriteAux("ctime", std::to_string(WallMillis() / 1000), out);
+  WriteAux("ctime", std::to_string(source.keyspace.clock().WallMillis() / 1000), out);
   WriteAux("aof-base", source.aof_base ? "1" : "0", out);
   if (const std::optional<ReplicationPoint>& point = source.point) {
     WriteAux(rdb::kAuxStreamDb, std::to_string(point->stream_db), out);

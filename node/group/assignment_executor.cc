@@ -6,6 +6,7 @@
 #include "node/engine/clients/authenticator.h"
 #include "node/engine/clients/tls_settings.h"
 #include "node/engine/config/config.h"
+#include "node/engine/shutdown.h"
 #include "proto/model/protocol.h"
 
 namespace redoubt {
@@ -36,17 +37,25 @@ Upstream UpstreamOf(const Assignment& assignment) {
 }  // namespace
 
 AssignmentExecutor::AssignmentExecutor(Reactor& reactor, Config& config, Clients& clients,
-                                       Role& role, Admission& admission)
+                                       Shutdown& shutdown, Role& role, Admission& admission)
     : reactor_(reactor),
       config_(config),
       clients_(clients),
       role_(role),
       priority_(config.Integer("replica-priority")),
       gate_(clients, role, admission, lease_),
-      report_timer_(reactor) {}
+      report_timer_(reactor) {
+  shutdown.AddStep(
+      Shutdown::Stage::kHandOver,
+      [this, &timeout = config.Integer("shutdown-timeout")](const auto& options, auto done) {
+        if (options.now || timeout == 0) return done(Ok());
+        HandOver(Seconds(timeout), [done] { done(Ok()); });
+      });
+}
 
-Status AssignmentExecutor::Start(std::string run_id, Authenticator& authenticator,
-                                 TlsSettings& tls) {
+Status AssignmentExecutor::Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls,
+                                 SlotKeeper* slots) {
+  slots_ = slots;
   const AclUsers& users = authenticator.users();
   const auto take_tls = [this, &tls] { role_.directives().SetTls(tls.between_servers()); };
   take_tls();
@@ -79,8 +88,7 @@ Status AssignmentExecutor::Start(std::string run_id, Authenticator& authenticato
   const auto refresh = [this, &users] { control_->SetCredentials(ReadCredentials(users)); };
   authenticator.OnUsersChanged(refresh);
   tls.OnChange(refresh);
-  for (const char* name : {"port", "protected-mode", "masteruser", "masterauth", "sentinel-pass"})
-    config_.Follow(name, refresh);
+  config_.Follow({"port", "protected-mode", "masteruser", "masterauth", "sentinel-pass"}, refresh);
   GuardAddress();
   return Ok();
 }
@@ -97,7 +105,7 @@ void AssignmentExecutor::GuardAddress() {
     }
     return Ok();
   };
-  for (const char* name : {"port", "tls-port", "bind"}) config_.OnChange(name, guard);
+  config_.OnChange({"port", "tls-port", "bind"}, guard);
 }
 
 ControlThread::Credentials AssignmentExecutor::ReadCredentials(const AclUsers& users) const {

@@ -12,11 +12,13 @@
 
 #include "node/group/control_thread.h"
 #include "node/group/reply_gate.h"
+#include "node/replication/group_member.h"
 
 namespace redoubt {
 
 class AclUsers;
 class Authenticator;
+class Shutdown;
 class TlsSettings;
 
 // What a node with `cluster-enabled` adds to its part in a group. See slot_assignment.h.
@@ -29,15 +31,15 @@ class SlotKeeper {
   virtual MoveReport::Stage move_stage() const = 0;
 };
 
-class AssignmentExecutor {
+class AssignmentExecutor final : public GroupMember {
  public:
-  AssignmentExecutor(Reactor& reactor, Config& config, Clients& clients, Role& role,
-                     Admission& admission);
+  AssignmentExecutor(Reactor& reactor, Config& config, Clients& clients, Shutdown& shutdown,
+                     Role& role, Admission& admission);
 
-  // Before Start.
-  void SetSlotKeeper(SlotKeeper& keeper) { slots_ = &keeper; }
-  // Opens the control port, and gives the node its first role.
-  Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
+  // Opens the control port, and gives the node its first role. It must run before any data is
+  // loaded. `slots` is null without `cluster-enabled`.
+  Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls,
+               SlotKeeper* slots);
   void OnRecovered(const Recovery& recovery);
   void SetDiskFailed(bool failed);
   void OnFork(bool begins) {
@@ -45,26 +47,22 @@ class AssignmentExecutor {
   }
   // Once a turn, after its replies were released.
   void EndTurn();
-  // `done` runs when another node is master, or none can be.
-  void HandOver(Duration timeout, std::function<void()> done);
 
-  bool managed() const { return assignment_.duty != Assignment::Duty::kUnmanaged; }
-  const Assignment& assignment() const { return assignment_; }
+  const Assignment& assignment() const override { return assignment_; }
   bool holds_replies() const { return gate_.holds_replies(); }
   // As a master: whether every counted replica has the stream up to `offset`.
   bool IsReplicated(ReplOffset offset) const { return gate_.Acknowledged() >= offset; }
   bool lacks_replicas() const { return gate_.lacks_replicas(); }
-  // Whether a member that says this may have a link.
-  Status Check(const LinkClaim& claim) const;
-  // Whether it may be sent a snapshot, which makes it discard its data. If it has to leave the
-  // in-sync set first, the agent is told.
-  Status AdmitFullSync(const LinkClaim& claim);
+  Status Check(const LinkClaim& claim) const override;
+  Status AdmitFullSync(const LinkClaim& claim) override;
 
  private:
   // Whatever differs from the last report's makes a new one urgent.
   using Fingerprint = std::array<uint64_t, 4>;
 
   ControlThread::Credentials ReadCredentials(const AclUsers& users) const;
+  // `done` runs when another node is master, or none can be.
+  void HandOver(Duration timeout, std::function<void()> done);
   void GuardAddress();
   void Receive(const Assignment& assignment);
   void CarryOutWaiting();

@@ -45,7 +45,7 @@ class ControlThread::Driver {
         lease_(lease),
         options_(std::move(options)),
         state_path_(std::move(state_path)),
-        agent_(MonoClock::now(), std::move(config), stored),
+        agent_(main_reactor.clock().Now(), std::move(config), stored),
         first_assignment_(agent_.assignment()) {}
 
   ~Driver() {
@@ -68,7 +68,7 @@ class ControlThread::Driver {
 
   template <typename Event>
   void Handle(const Event& event) {
-    for (agent::Effect& effect : agent_.On(MonoClock::now(), event)) {
+    for (agent::Effect& effect : agent_.On(main_reactor_.clock().Now(), event)) {
       std::visit([this](auto& one) { CarryOut(one); }, effect);
     }
     ScheduleTick();
@@ -100,7 +100,7 @@ class ControlThread::Driver {
   }
 
   Status Open() {
-    REDOUBT_TRY_ASSIGN(reactor_, Reactor::Create("epoll"));
+    REDOUBT_TRY_ASSIGN(reactor_, Reactor::Create("epoll", main_reactor_.clock()));
     tick_.emplace(*reactor_);
     save_retry_.emplace(*reactor_);
     TransportOptions transport{
@@ -138,7 +138,7 @@ class ControlThread::Driver {
   }
 
   void ScheduleTick() {
-    const MonoTime now = MonoClock::now();
+    const MonoTime now = main_reactor_.clock().Now();
     const MonoTime due = std::clamp<MonoTime>(agent_.wake_at(), now, now + Seconds(1));
     if (tick_->pending() && tick_at_ <= due) return;
     tick_at_ = due;
@@ -150,7 +150,7 @@ class ControlThread::Driver {
 
   void OnSendFailure(const SendFailure& failure) {
     constexpr Seconds kQuietTime{30};
-    const MonoTime now = MonoClock::now();
+    const MonoTime now = main_reactor_.clock().Now();
     if (failure.refused && !failure.group.empty()) Handle(agent::Refused{failure.to});
     if (!failure.refused || now < next_refusal_log_at_) return;
     next_refusal_log_at_ = now + kQuietTime;
@@ -173,7 +173,7 @@ class ControlThread::Driver {
     lease_.patience = lease.patience;
     const MonoTime before = lease_.until.exchange(lease.until);
     // Replies may be waiting for it, and a turn follows every task.
-    if (before <= MonoClock::now()) main_reactor_.Post([] {});
+    if (before <= main_reactor_.clock().Now()) main_reactor_.Post([] {});
   }
 
   void CarryOut(agent::Save& save) {

@@ -36,7 +36,7 @@ void ReplyGate::Abandon() {
 void ReplyGate::BeginRelease() {
   last_change_ = role_.history().LastChange();
   // Read after the commands ran: whatever they saw, no successor had begun to serve.
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = clients_.clock().Now();
   const bool leased = now < lease_.until.load();
   admission_.SetLeased(leased);
   open_ = false;

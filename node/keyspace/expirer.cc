@@ -14,7 +14,7 @@ bool Expirer::RunSlice(Duration budget, int64_t effort) {
   const MonoTime deadline = MonoClock::now() + budget;
   const size_t keys_per_sample = 48 + 16 * effort;
   const double tolerated = 0.11 - 0.01 * static_cast<double>(effort);
-  keyspace_.SetTime(WallMillis());
+  keyspace_.SetTime(keyspace_.clock().WallMillis());
   for (size_t left = states_.size(); left > 0; --left) {
     Database& db = keyspace_.databases()[next_db_];
     next_db_ = (next_db_ + 1) % states_.size();

@@ -2,8 +2,8 @@
 
 namespace redoubt {
 
-Keyspace::Keyspace(int database_count) {
-  SetTime(WallMillis());
+Keyspace::Keyspace(int database_count, const Clock& clock) : clock_(clock) {
+  SetTime(clock.WallMillis());
   databases_.reserve(database_count);
   for (int index = 0; index < database_count; ++index) databases_.emplace_back(*this, index);
 }

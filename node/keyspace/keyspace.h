@@ -45,7 +45,7 @@ class Keyspace {
     bool no_touch = false;
   };
 
-  explicit Keyspace(int database_count);
+  explicit Keyspace(int database_count, const Clock& clock = SystemClock());
   Keyspace(const Keyspace&) = delete;
   Keyspace& operator=(const Keyspace&) = delete;
 
@@ -75,6 +75,7 @@ class Keyspace {
     if (on_flushed_all_) on_flushed_all_();
   }
 
+  const Clock& clock() const { return clock_; }
   // It stands still during a command, a transaction or a script.
   UnixMillis now() const { return now_; }
   void SetTime(UnixMillis now) {
@@ -111,6 +112,7 @@ class Keyspace {
   }
 
  private:
+  const Clock& clock_;
   UnixMillis now_ = 0;
   std::string_view hinted_key_;
   uint64_t hinted_hash_ = 0;

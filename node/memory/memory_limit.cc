@@ -114,7 +114,7 @@ void MemoryLimit::MakeRoom() {
 void MemoryLimit::Evict() {
   const MonoTime start = MonoClock::now();
   if (!exceeded_since_) exceeded_since_ = start;
-  keyspace_.SetTime(WallMillis());
+  keyspace_.SetTime(keyspace_.clock().WallMillis());
   // Twice the estimate, since one that is too low would cost keys for nothing.
   const auto needs_keys = [this] { return Exceeded(2 * use_.doomed()); };
   bool out_of_time = false;

@@ -56,7 +56,7 @@ std::string_view UserNameOf(const Client& client) {
 }
 
 std::string ClientDescriber::Describe(Client& client) const {
-  const UnixMillis now = WallMillis();
+  const UnixMillis now = clock_.WallMillis();
   const auto seconds_since = [now](UnixMillis then) {
     return std::max<int64_t>(now - then, 0) / 1000;
   };

@@ -5,6 +5,7 @@
 
 namespace redoubt {
 
+class Clock;
 class Subscriptions;
 class Tracking;
 class Transactions;
@@ -21,9 +22,12 @@ size_t MemoryOf(const Client& client);
 // on a field or a flag letter that Redis 7.2 does not have, so there are no others.
 class ClientDescriber {
  public:
-  ClientDescriber(const Subscriptions& subscriptions, const Transactions& transactions,
-                  const Tracking& tracking)
-      : subscriptions_(subscriptions), transactions_(transactions), tracking_(tracking) {}
+  ClientDescriber(const Clock& clock, const Subscriptions& subscriptions,
+                  const Transactions& transactions, const Tracking& tracking)
+      : clock_(clock),
+        subscriptions_(subscriptions),
+        transactions_(transactions),
+        tracking_(tracking) {}
 
   // Without a line break.
   std::string Describe(Client& client) const;
@@ -31,6 +35,7 @@ class ClientDescriber {
  private:
   std::string FlagsOf(const Client& client) const;
 
+  const Clock& clock_;
   const Subscriptions& subscriptions_;
   const Transactions& transactions_;
   const Tracking& tracking_;

@@ -81,8 +81,9 @@ constexpr CommandSpec kLatencyMonitorCommands[] = {
 
 }  // namespace
 
-LatencyMonitor::LatencyMonitor(Config& config, CommandTable& table, Dispatcher& dispatcher)
-    : table_(table), threshold_millis_(config.Integer("latency-monitor-threshold")) {
+LatencyMonitor::LatencyMonitor(const Clock& clock, Config& config, CommandTable& table,
+                               Dispatcher& dispatcher)
+    : clock_(clock), table_(table), threshold_millis_(config.Integer("latency-monitor-threshold")) {
   table.Add({"server", kLatencyMonitorCommands}, this);
   config.Follow("latency-monitor-threshold", [this, &dispatcher] {
     dispatcher.Observe(*this, threshold_millis_ == 0
@@ -96,7 +97,7 @@ void LatencyMonitor::OnCommand(Client&, const Command& command, Args, uint64_t n
 }
 
 void LatencyMonitor::Record(std::string_view event, Duration taken) {
-  const Spike spike{WallMillis() / 1000, ToMillis(taken)};
+  const Spike spike{clock_.WallMillis() / 1000, ToMillis(taken)};
   if (threshold_millis_ == 0 || spike.millis < threshold_millis_) return;
   auto& [spikes, worst_millis] = events_[std::string(event)];
   worst_millis = std::max(worst_millis, spike.millis);
@@ -131,7 +132,7 @@ Status LatencyMonitor::Graph(CommandContext& ctx, ArgParser& args) {
   const auto found = events_.find(args.Peek());
   if (found == events_.end()) return Error("ERR No samples available for event '{}'", args.Peek());
   const auto& [event, series] = *found;
-  const int64_t now = WallMillis() / 1000;
+  const int64_t now = clock_.WallMillis() / 1000;
   std::string graph = Summary(event, series);
   for (const Spike& spike : series.spikes) {
     graph += fmt::format("{:>7} s ago {:>6} ms {}\n", now - spike.unix_seconds, spike.millis,

@@ -23,7 +23,7 @@ class LatencyMonitor : private CommandObserver {
     int64_t worst_millis = 0;  // Also of those that are no longer kept.
   };
 
-  LatencyMonitor(Config& config, CommandTable& table, Dispatcher& dispatcher);
+  LatencyMonitor(const Clock& clock, Config& config, CommandTable& table, Dispatcher& dispatcher);
 
   // `event` is one of Redis's names for a cause, such as "fork".
   void Record(std::string_view event, Duration taken);
@@ -50,6 +50,7 @@ class LatencyMonitor : private CommandObserver {
  private:
   void OnCommand(Client& client, const Command& command, Args args, uint64_t nanos, bool) override;
 
+  const Clock& clock_;
   const CommandTable& table_;
   const int64_t& threshold_millis_;
   StringMap<Series> events_;

@@ -11,8 +11,7 @@
 namespace redoubt {
 
 Status MetricsEndpoint::Start() {
-  for (const char* name : {"metrics-port", "bind"})
-    config_.OnChange(name, [this] { return Reopen(); });
+  config_.OnChange({"metrics-port", "bind"}, [this] { return Reopen(); });
   tls_.OnChange([this] {
     if (port_ != nullptr) port_->SetTls(ClientTls());
   });

@@ -57,7 +57,7 @@ void Monitors::OnBlocked(Client& client, const Command& command, Args args) {
 
 void Monitors::Show(const Client& client, const Command& command, Args args) {
   if (monitors_.empty() || client.kind == Client::Kind::kLog) return;
-  const int64_t micros = WallMicros();
+  const int64_t micros = clients_.clock().WallMicros();
   std::string line = fmt::format("{}.{:06} [{} {}]", micros / 1'000'000, micros % 1'000'000,
                                  client.db, OriginOf(client));
   for (const std::string_view word : Redacted(command, args)) line.append(" ").append(Quote(word));

@@ -48,8 +48,8 @@ constexpr CommandSpec kSlowLogCommands[] = {
 
 }  // namespace
 
-SlowLog::SlowLog(Config& config, CommandTable& table, Dispatcher& dispatcher)
-    : max_length_(config.Integer("slowlog-max-len")) {
+SlowLog::SlowLog(const Clock& clock, Config& config, CommandTable& table, Dispatcher& dispatcher)
+    : clock_(clock), max_length_(config.Integer("slowlog-max-len")) {
   table.Add({"server", kSlowLogCommands}, this);
   config.Follow("slowlog-log-slower-than", [this, &dispatcher,
                                             &micros = config.Integer("slowlog-log-slower-than")] {
@@ -61,7 +61,7 @@ SlowLog::SlowLog(Config& config, CommandTable& table, Dispatcher& dispatcher)
 void SlowLog::OnCommand(Client& client, const Command& command, Args args, uint64_t nanos, bool) {
   if ((command.spec.flags & kSkipSlowlog) != 0 || client.kind == Client::Kind::kLog) return;
   const Client& sender = client.caller != nullptr ? *client.caller : client;
-  records_.push_front({next_id_++, WallMillis() / 1000, static_cast<int64_t>(nanos / 1000),
+  records_.push_front({next_id_++, clock_.WallMillis() / 1000, static_cast<int64_t>(nanos / 1000),
                        Shortened(Redacted(command, args)), PeerAddressOf(sender), sender.name});
   Trim();
 }

@@ -13,7 +13,7 @@ namespace redoubt {
 
 class SlowLog : private CommandObserver {
  public:
-  SlowLog(Config& config, CommandTable& table, Dispatcher& dispatcher);
+  SlowLog(const Clock& clock, Config& config, CommandTable& table, Dispatcher& dispatcher);
 
   Status Get(CommandContext& ctx, ArgParser& args);
   Status Length(CommandContext& ctx, ArgParser& args);
@@ -32,6 +32,7 @@ class SlowLog : private CommandObserver {
   void OnCommand(Client& client, const Command& command, Args args, uint64_t nanos, bool) override;
   void Trim();
 
+  const Clock& clock_;
   const int64_t& max_length_;
   std::deque<Record> records_;  // Newest first.
   int64_t next_id_ = 0;

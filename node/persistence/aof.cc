@@ -166,7 +166,7 @@ std::optional<uint64_t> Aof::SyncedOffset() {
 
 void Aof::SyncIfDue() {
   if (!refusal_.ok() && Sync()) dataset_.observer().OnAofSynced();
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = dataset_.clock().Now();
   const bool deferred = no_fsync_beside_child_ && child_.running() && !syncs_every_write();
   if (fsync_policy_ != "no" && appender_.is_open() && !appender_.syncing() && !deferred &&
       now - last_fsync_ >= Seconds(1)) {
@@ -185,7 +185,8 @@ bool Aof::IsRewriteDue() const {
   // Each attempt forks, and in kOn leaves another file. In kStarting writes are waiting.
   const int64_t longest_pause = state_ == State::kStarting ? 4 : 1800;
   const int64_t pause = (int64_t{1} << std::min<uint64_t>(failed_rewrites_, 12)) / 2;
-  if (MonoClock::now() - last_rewrite_ < Seconds(std::min(pause, longest_pause))) return false;
+  if (dataset_.clock().Now() - last_rewrite_ < Seconds(std::min(pause, longest_pause)))
+    return false;
   if (!is_current()) return enabled();
   const double limit = size_after_rewrite_ * (1 + rewrite_percentage_ / 100.0);
   return rewrite_percentage_ > 0 && refusal_.ok() && size() >= limit &&
@@ -195,7 +196,7 @@ bool Aof::IsRewriteDue() const {
 Status Aof::StartRewrite() {
   if (child_.running()) return ErrorText{"another child process is running"};
   rewrite_scheduled_ = false;
-  last_rewrite_ = MonoClock::now();
+  last_rewrite_ = dataset_.clock().Now();
   ++rewrites_;
   const Status started = ForkRewrite();
   started.ok() ? log::Notice("Background append only file rewriting started") : EndRewrite(started);
@@ -266,8 +267,8 @@ Status Aof::CommitRewrite() {
 void Aof::EndRewrite(const Status& outcome) {
   unlink(base_path_.c_str());
   if (ChildProcess::IsCancellation(outcome)) return;
-  last_rewrite_seconds_ = ToSeconds(MonoClock::now() - last_rewrite_);
-  last_rewrite_ = MonoClock::now();
+  last_rewrite_seconds_ = ToSeconds(dataset_.clock().Now() - last_rewrite_);
+  last_rewrite_ = dataset_.clock().Now();
   if (outcome.ok()) {
     failed_rewrites_ = 0;
     log::Notice("Background AOF rewrite finished successfully");

@@ -93,7 +93,7 @@ Status AofAppender::Write() {
 void AofAppender::ComposeHeader() {
   header_.Clear();
   if (timestamps_) {
-    const int64_t second = WallMillis() / 1000;
+    const int64_t second = dataset_.clock().WallMillis() / 1000;
     if (second > std::exchange(stamped_second_, second))
       header_.Append(fmt::format("#TS:{}\r\n", second));
   }

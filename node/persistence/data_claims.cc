@@ -18,9 +18,7 @@ Status InUse(const std::string& directory, const std::string& name, std::string_
 }  // namespace
 
 DataClaims::DataClaims(Config& config) : config_(config) {
-  for (const char* name : {"dir", "dbfilename", "save", "appendonly"}) {
-    config.OnChange(name, [this] { return Refresh(); });
-  }
+  config.OnChange({"dir", "dbfilename", "save", "appendonly"}, [this] { return Refresh(); });
 }
 
 Status DataClaims::Refresh() {

@@ -10,24 +10,6 @@
 namespace redoubt {
 namespace {
 
-class NoReplication final : public ReplicationObserver {
- public:
-  std::optional<ReplicationPoint> Point() override { return std::nullopt; }
-  uint64_t Offset() override { return 0; }
-  int StreamDb() override { return 0; }
-  void OnRecovered(const Recovery&) override {}
-  void OnDataDropped() override {}
-  void OnDiskFailed(bool) override {}
-  void OnAofSynced() override {}
-  void OnFork(bool) override {}
-  void OnChildEnded() override {}
-};
-
-ReplicationObserver& NoObserver() {
-  static NoReplication stateless;
-  return stateless;
-}
-
 std::vector<Entry*> EntriesOf(const KeyTable& table) {
   std::vector<Entry*> entries;
   uint64_t cursor = 0;
@@ -66,25 +48,26 @@ Result<FunctionSources> Unite(FunctionSources added, FunctionSources present, bo
 
 }  // namespace
 
-Dataset::Dataset(Keyspace& keyspace, Config& config)
+Dataset::Dataset(Keyspace& keyspace, Config& config, FunctionStore& functions,
+                 ReplicationObserver& observer)
     : keyspace_(keyspace),
       compress_(config.Flag("rdbcompression")),
       checksum_(config.Flag("rdbchecksum")),
       eviction_policy_(config.Text("maxmemory-policy")),
       save_delay_micros_(config.Integer("rdb-key-save-delay")),
       load_delay_micros_(config.Integer("key-load-delay")),
-      observer_(&NoObserver()) {}
+      functions_(functions),
+      observer_(observer) {}
+
+const Clock& Dataset::clock() const { return keyspace_.clock(); }
 
 uint64_t Dataset::changes() const { return keyspace_.notifier().changes(); }
 
-bool Dataset::empty() const {
-  return keyspace_.KeyCount() == 0 &&
-         (functions_ ? functions_->Sources() : kept_functions_).empty();
-}
+bool Dataset::empty() const { return keyspace_.KeyCount() == 0 && functions_.Sources().empty(); }
 
 std::optional<ReplicationPoint> Dataset::Point() const {
   keyspace_.notifier().journal().Flush();
-  return observer_->Point();
+  return observer_.Point();
 }
 
 Result<SnapshotSource> Dataset::Capture() const {
@@ -94,8 +77,8 @@ Result<SnapshotSource> Dataset::Capture() const {
   effects.Cut();
   return SnapshotSource{
       .keyspace = keyspace_,
-      .functions = functions_ ? functions_->Sources() : kept_functions_,
-      .point = observer_->Point(),
+      .functions = functions_.Sources(),
+      .point = observer_.Point(),
       .compress = compress_,
       .checksum = checksum_,
       .with_access = eviction_policy_.ends_with("-lru") || eviction_policy_.ends_with("-lfu"),
@@ -111,11 +94,7 @@ RdbLoadOptions Dataset::LoadOptions() const {
 }
 
 Status Dataset::Install(LoadedSnapshot& snapshot) {
-  if (functions_ != nullptr) {
-    REDOUBT_TRY(functions_->Replace(std::move(snapshot.functions)));
-  } else {
-    kept_functions_ = std::move(snapshot.functions);
-  }
+  REDOUBT_TRY(functions_.Replace(std::move(snapshot.functions)));
   snapshot.tables.resize(keyspace_.databases().size());
   for (Database& db : keyspace_.databases()) {
     KeyTable& table = snapshot.tables[db.index()];
@@ -135,7 +114,7 @@ void Dataset::Clear() {
 void Dataset::Drop() {
   Clear();
   dropped_ = true;
-  observer_->OnDataDropped();
+  observer_.OnDataDropped();
 }
 
 Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
@@ -145,10 +124,9 @@ Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
         return Error("the key {} exists already", Quote(entry->key().substr(0, 128)));
     }
   }
-  REDOUBT_CHECK(functions_ != nullptr);
   REDOUBT_TRY_ASSIGN(FunctionSources sources,
-                     Unite(std::move(snapshot.functions), functions_->Sources(), overwrite));
-  REDOUBT_TRY(functions_->Replace(std::move(sources)));
+                     Unite(std::move(snapshot.functions), functions_.Sources(), overwrite));
+  REDOUBT_TRY(functions_.Replace(std::move(sources)));
   for (size_t index = 0; index < snapshot.tables.size(); ++index) {
     // Out and in again, which tells WATCH, tracking and blocked clients.
     Database& db = keyspace_.databases()[index];

@@ -3,6 +3,7 @@
 #include <optional>
 #include <string>
 
+#include "common/clock.h"
 #include "common/result.h"
 #include "node/formats/rdb_loader.h"
 #include "node/formats/snapshot.h"
@@ -29,15 +30,12 @@ class FunctionStore {
 // Thread: the reactor's.
 class Dataset {
  public:
-  Dataset(Keyspace& keyspace, Config& config);
-
-  // Until one is set, loaded libraries are kept as text and saved again.
-  void SetFunctionStore(FunctionStore& store) { functions_ = &store; }
-  // Until one is set, the data belongs to no stream.
-  void SetObserver(ReplicationObserver& observer) { observer_ = &observer; }
+  Dataset(Keyspace& keyspace, Config& config, FunctionStore& functions,
+          ReplicationObserver& observer);
 
   Keyspace& keyspace() const { return keyspace_; }
-  ReplicationObserver& observer() const { return *observer_; }
+  const Clock& clock() const;
+  ReplicationObserver& observer() const { return observer_; }
   // Only ever grows.
   uint64_t changes() const;
   bool empty() const;
@@ -65,9 +63,8 @@ class Dataset {
   const std::string& eviction_policy_;
   const int64_t& save_delay_micros_;
   const int64_t& load_delay_micros_;
-  FunctionStore* functions_ = nullptr;
-  FunctionSources kept_functions_;
-  ReplicationObserver* observer_;
+  FunctionStore& functions_;
+  ReplicationObserver& observer_;
   bool dropped_ = false;
 };
 

@@ -67,14 +67,16 @@ DiskLoader::DiskLoader(Dataset& dataset, Pipeline& pipeline, Config& config, Inf
 Result<AofPosition> DiskLoader::LoadRdbFile(const std::string& path, Pause pause) {
   REDOUBT_TRY_ASSIGN(FileSource file, FileSource::Open(path));
   return Run(*file.size(), std::move(pause), [&] {
-    return LoadSnapshot(file, WallMillis()).status().WithContext("cannot load " + path);
+    return LoadSnapshot(file, dataset_.clock().WallMillis())
+        .status()
+        .WithContext("cannot load " + path);
   });
 }
 
 Status DiskLoader::AddRdbFile(const std::string& path, bool overwrite) {
   REDOUBT_TRY_ASSIGN(FileSource file, FileSource::Open(path));
   RdbLoadOptions options = dataset_.LoadOptions();
-  options.expired_before = WallMillis();
+  options.expired_before = dataset_.clock().WallMillis();
   LoadProgress unwatched;
   REDOUBT_TRY_ASSIGN(LoadedSnapshot snapshot, LoadRdb(file, options, unwatched));
   REDOUBT_TRY(dataset_.Add(snapshot, overwrite).WithContext("cannot load " + path));
@@ -218,7 +220,7 @@ void DiskLoader::Report(InfoWriter& out) const {
   if (!loading_) return;
   const Duration elapsed = MonoClock::now() - started_;
   const double share = static_cast<double>(loaded_bytes_ + 1) / (total_bytes_ + 1);
-  out.Field("loading_start_time", WallMillis() / 1000 - ToSeconds(elapsed));
+  out.Field("loading_start_time", dataset_.clock().WallMillis() / 1000 - ToSeconds(elapsed));
   out.Field("loading_total_bytes", total_bytes_);
   out.Field("loading_loaded_bytes", loaded_bytes_);
   out.Field("loading_loaded_perc", 100 * share);

@@ -36,7 +36,8 @@ std::string UnusualFileNames(Config& config) {
 
 Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
                          CommandTable& table, Clients& clients, Dispatcher& dispatcher,
-                         Pipeline& pipeline, Shutdown& shutdown, LatencyMonitor& latency)
+                         Pipeline& pipeline, Shutdown& shutdown, LatencyMonitor& latency,
+                         FunctionStore& functions, ReplicationObserver& observer)
     : reactor_(reactor),
       clients_(clients),
       dispatcher_(dispatcher),
@@ -44,7 +45,7 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       single_aof_path_(config.Text("appendfilename")),
       max_memory_(config.Integer("maxmemory")),
       claims_(config),
-      dataset_(keyspace, config),
+      dataset_(keyspace, config, functions, observer),
       loader_(dataset_, pipeline, config, info),
       child_(
           reactor, keyspace, info, latency,
@@ -273,7 +274,7 @@ std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(const std::string& hist
   const auto finish = [this, history, done = std::move(done)](IncomingLoad::Outcome& outcome) {
     if (outcome.lacked_room) {
       lacked_room_for_ = history;
-      lacked_room_at_ = MonoClock::now();
+      lacked_room_at_ = reactor_.clock().Now();
     }
     const Status installed = Install(history, outcome);
     if (!outcome.copy_path.empty()) unlink(outcome.copy_path.c_str());
@@ -285,7 +286,7 @@ std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(const std::string& hist
                                     ? TemporaryPath(".", fmt::format("sync-{}", ++loads_started_))
                                     : "";
   const bool retries = std::exchange(lacked_room_for_, {}) == history &&
-                       MonoClock::now() - lacked_room_at_ < kLongestLoadRetry;
+                       reactor_.clock().Now() - lacked_room_at_ < kLongestLoadRetry;
   IncomingLoad::Room room{.maxmemory = static_cast<uint64_t>(max_memory_),
                           .freer = &dataset_.keyspace().freer(),
                           .drop_first = retries};

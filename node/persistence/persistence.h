@@ -30,14 +30,15 @@ class Shutdown;
 // Thread: the reactor's.
 class Persistence final : private Snapshots, private Guard {
  public:
+  // `observer` is not called before Recover.
   Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
               CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
-              Shutdown& shutdown, LatencyMonitor& latency);
+              Shutdown& shutdown, LatencyMonitor& latency, FunctionStore& functions,
+              ReplicationObserver& observer);
   ~Persistence() override;
 
   Snapshots& snapshots() { return *this; }
   size_t aof_buffer_bytes() const { return aof_.unwritten_bytes(); }
-  void SetFunctionStore(FunctionStore& store) { dataset_.SetFunctionStore(store); }
   void AddDebugSubcommands(DebugRegistry& debug) { commands_.AddDebugSubcommands(debug); }
 
   // Before anything is written in `dir`. It fails if another process is using the data files.
@@ -48,7 +49,6 @@ class Persistence final : private Snapshots, private Guard {
   void EndTurn();
 
  private:
-  void SetObserver(ReplicationObserver& observer) override { dataset_.SetObserver(observer); }
   void PointChanged() override;
   bool child_running() const override { return child_.running(); }
   uint64_t child_progress() const override { return child_.keys_written(); }

@@ -57,12 +57,12 @@ Status RdbSaver::StartSave(ChildProcess::Done done) {
   };
   const auto finish = [this, temporary, changes = dataset_.changes(), done](const Status& outcome) {
     if (!outcome.ok()) unlink(temporary.c_str());
-    last_duration_seconds_ = ToSeconds(MonoClock::now() - last_attempt_);
+    last_duration_seconds_ = ToSeconds(dataset_.clock().Now() - last_attempt_);
     if (!ChildProcess::IsCancellation(outcome)) Record(outcome, changes);
     if (done) done(outcome);
   };
   scheduled_ = false;
-  last_attempt_ = MonoClock::now();
+  last_attempt_ = dataset_.clock().Now();
   ++saves_;
   const Status started = child_.Start(Purpose::kSave, -1, job, finish);
   started.ok() ? log::Notice("Background saving started") : Record(started, 0);
@@ -78,7 +78,7 @@ void RdbSaver::NoteUpToDate() { saved_changes_ = dataset_.changes(); }
 
 bool RdbSaver::IsDue() const {
   if (scheduled_) return true;
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = dataset_.clock().Now();
   // Writes may be refused until a save works, so that cannot wait for more of them.
   if (failed_) return has_save_points() && now - last_attempt_ >= kRetryAfter;
   const auto changes = static_cast<int64_t>(dataset_.changes() - saved_changes_);
@@ -102,8 +102,8 @@ void RdbSaver::Record(const Status& outcome, uint64_t changes) {
   if (failed_) return log::Warning("Background saving of {} failed: {}", path_, outcome.message());
   log::Notice("DB saved on disk");
   saved_changes_ = changes;
-  last_save_ = WallMillis();
-  last_success_ = MonoClock::now();
+  last_save_ = dataset_.clock().WallMillis();
+  last_success_ = dataset_.clock().Now();
   on_saved_(changes);
 }
 

@@ -67,8 +67,8 @@ class RdbSaver {
   bool scheduled_ = false;
   bool failed_ = false;
   uint64_t saved_changes_ = 0;
-  UnixMillis last_save_ = WallMillis();
-  MonoTime last_success_ = MonoClock::now();
+  UnixMillis last_save_ = dataset_.clock().WallMillis();
+  MonoTime last_success_ = dataset_.clock().Now();
   MonoTime last_attempt_;
   int64_t last_duration_seconds_ = -1;
   uint64_t saves_ = 0;

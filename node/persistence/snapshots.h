@@ -40,7 +40,7 @@ class ReplicationObserver {
   virtual uint64_t Offset() = 0;
   virtual int StreamDb() = 0;
   // Of this process in its state file; 0 if it has none.
-  virtual uint64_t Incarnation() { return 0; }
+  virtual uint64_t Incarnation() = 0;
 
   // Once, when start-up has loaded the data.
   virtual void OnRecovered(const Recovery& recovery) = 0;
@@ -88,8 +88,6 @@ class Snapshots {
 
   virtual ~Snapshots() = default;
 
-  // Before the reactor runs.
-  virtual void SetObserver(ReplicationObserver& observer) = 0;
   // The id or the data epoch of Point() changed, or it began or ceased to have a value.
   virtual void PointChanged() = 0;
 

@@ -47,12 +47,10 @@ Admission::Admission(Reactor& reactor, Config& config, Clients& clients, Dispatc
       min_replicas_(config.Integer("min-replicas-to-write")),
       max_lag_seconds_(config.Integer("min-replicas-max-lag")),
       grace_(reactor) {
-  for (const std::string_view name : {"min-replicas-to-write", "min-replicas-max-lag"}) {
-    config.OnChange(name, [this] {
-      CountReplicas();
-      return Ok();
-    });
-  }
+  config.OnChange({"min-replicas-to-write", "min-replicas-max-lag"}, [this] {
+    CountReplicas();
+    return Ok();
+  });
   clients.OnClose([this](Client& client) { misled_.erase(&client); });
   role.OnChange([this] { OnRoleChanged(); });
   Switch();
@@ -128,7 +126,7 @@ void Admission::SetLeased(bool leased) {
 std::optional<size_t> Admission::GoodReplicas() const {
   if (min_replicas_ == 0 || max_lag_seconds_ == 0) return std::nullopt;
   if (in_sync_replicas_) return in_sync_replicas_;
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = clients_.clock().Now();
   const Source::Links& links = role_.source().links();
   return std::count_if(links.begin(), links.end(), [&](const auto& link) {
     return link->online() && ToSeconds(now - link->acked_at()) <= max_lag_seconds_;

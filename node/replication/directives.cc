@@ -18,53 +18,53 @@ constexpr uint64_t kMemberBacklogShare = 64;
 // "normal" and its three numbers come first, then "slave".
 constexpr size_t kReplicaLimitWord = 5;
 
-constexpr std::string_view kNames[] = {"repl-timeout",
-                                       "repl-backlog-size",
-                                       "maxmemory",
-                                       "repl-diskless-sync",
-                                       "repl-diskless-sync-delay",
-                                       "repl-diskless-sync-max-replicas",
-                                       "repl-disable-tcp-nodelay",
-                                       "client-output-buffer-limit",
-                                       "masteruser",
-                                       "masterauth",
-                                       "requirepass",
-                                       "replica-announce-ip",
-                                       "replica-announce-port",
-                                       "port",
-                                       "tls-port",
-                                       "tcp-keepalive"};
+constexpr DirectiveName kNames[] = {"repl-timeout",
+                                    "repl-backlog-size",
+                                    "maxmemory",
+                                    "repl-diskless-sync",
+                                    "repl-diskless-sync-delay",
+                                    "repl-diskless-sync-max-replicas",
+                                    "repl-disable-tcp-nodelay",
+                                    "client-output-buffer-limit",
+                                    "masteruser",
+                                    "masterauth",
+                                    "requirepass",
+                                    "replica-announce-ip",
+                                    "replica-announce-port",
+                                    "port",
+                                    "tls-port",
+                                    "tcp-keepalive"};
 
 // A member may be promoted, so its data must stay its master's, whatever these say.
-constexpr std::string_view kAlwaysOnInGroup[] = {"replica-read-only", "replica-ignore-maxmemory"};
+constexpr FlagName kAlwaysOnInGroup[] = {"replica-read-only", "replica-ignore-maxmemory"};
 
 }  // namespace
 
 ReplicationDirectives::ReplicationDirectives(Config& config) : config_(config) {
   Read();
   config.Words("replicaof");  // Counts as a use: a member may read it only after start-up.
-  for (const std::string_view name : kNames) {
+  for (const DirectiveName name : kNames) {
     config.OnChange(name, [this] {
       Read();
       return Ok();
     });
   }
-  for (const std::string_view name : kAlwaysOnInGroup)
+  for (const FlagName name : kAlwaysOnInGroup)
     config.Follow(name, [this, name] { WarnIfOverruled(name); });
 }
 
 void ReplicationDirectives::SetManaged(bool managed) {
   if (std::exchange(managed_, managed) == managed) return;
   Read();
-  for (const std::string_view name : kAlwaysOnInGroup) WarnIfOverruled(name);
+  for (const FlagName name : kAlwaysOnInGroup) WarnIfOverruled(name);
 }
 
-void ReplicationDirectives::WarnIfOverruled(std::string_view name) const {
+void ReplicationDirectives::WarnIfOverruled(FlagName name) const {
   if (!managed_ || config_.Flag(name)) return;
   log::Warning(
       "'{} no' has no effect in a group: a replica may be promoted, so it takes no writes from "
       "clients and evicts nothing by itself",
-      name);
+      name.directive().name);
 }
 
 void ReplicationDirectives::Read() {
@@ -89,7 +89,8 @@ void ReplicationDirectives::Read() {
 
   // The first master of a group is easily left without `masterauth`.
   settings_.password_guessed = managed_ && config_.Text("masterauth").empty();
-  settings_.password = config_.Text(settings_.password_guessed ? "requirepass" : "masterauth");
+  settings_.password =
+      settings_.password_guessed ? config_.Text("requirepass") : config_.Text("masterauth");
   settings_.user = config_.Text("masteruser");
   settings_.announced_host = config_.Text("replica-announce-ip");
   const int64_t announced_port = config_.Integer("replica-announce-port");
@@ -103,8 +104,8 @@ void ReplicationDirectives::ReadClusterAddress() {
   const std::string& host = config_.Text("cluster-announce-ip");
   if (!host.empty()) settings_.announced_host = host;
   const bool by_tls = port() == config_.Integer("tls-port");
-  const int64_t announced =
-      config_.Integer(by_tls ? "cluster-announce-tls-port" : "cluster-announce-port");
+  const int64_t announced = by_tls ? config_.Integer("cluster-announce-tls-port")
+                                   : config_.Integer("cluster-announce-port");
   if (announced != 0) settings_.announced_port = static_cast<int>(announced);
 }
 

@@ -2,12 +2,11 @@
 
 #include <optional>
 
+#include "node/engine/config/config.h"
 #include "replication/agent/assignment.h"
 #include "replication/psync/settings.h"
 
 namespace redoubt {
-
-class Config;
 
 // Keeps the data plane's settings equal to their directives. Thread: the reactor's.
 class ReplicationDirectives {
@@ -31,7 +30,7 @@ class ReplicationDirectives {
  private:
   void Read();
   void ReadClusterAddress();
-  void WarnIfOverruled(std::string_view name) const;
+  void WarnIfOverruled(FlagName name) const;
 
   Config& config_;
   ReplicationSettings settings_;

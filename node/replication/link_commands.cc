@@ -38,8 +38,8 @@ Status CheckHost(std::string_view host) {
 }  // namespace
 
 LinkCommands::LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
-                           AssignmentExecutor& executor)
-    : role_(role), executor_(executor), timer_(reactor) {
+                           GroupMember& group)
+    : role_(role), group_(group), timer_(reactor) {
   table.Add({"server", kLinkCommands}, this);
   clients.OnClose([this](Client& client) {
     const auto peer = peers_.extract(&client);
@@ -69,7 +69,7 @@ void LinkCommands::OnAck(Client& client, ArgParser& args) {
   if (peer == peers_.end() || peer->second.link == nullptr || !offset) return;
   const std::optional<ReplOffset> synced =
       args.Keyword("fack") ? ParseUnsigned(args.String()) : std::nullopt;
-  peer->second.link->OnAck(*offset, synced, MonoClock::now());
+  peer->second.link->OnAck(*offset, synced, role_.clock().Now());
   if (args.Keyword("arrived"))
     peer->second.link->OnArrived(ParseUnsigned(args.String()).value_or(0));
 }
@@ -93,7 +93,7 @@ Status LinkCommands::ReadOption(ReplicaTraits& traits, ArgParser& args) const {
   } else if (args.Keyword("member")) {
     const std::optional<LinkClaim> claim = LinkClaim::Parse(args.String());
     if (!claim) return ErrorText{"ERR REPLCONF member is malformed, or of a later version"};
-    REDOUBT_TRY(executor_.Check(*claim));
+    REDOUBT_TRY(group_.Check(*claim));
     traits.claim = claim;
   } else {
     return Error("ERR Unrecognized REPLCONF option: {}", args.String());
@@ -129,7 +129,7 @@ Status LinkCommands::Sync(CommandContext& ctx, ArgParser& /*args*/) {
 }
 
 Status LinkCommands::TakeOver(std::string_view id) {
-  if (executor_.managed()) return ErrorText{"ERR only its sentinels may promote this node"};
+  if (group_.managed()) return ErrorText{"ERR only its sentinels may promote this node"};
   if (role_.is_master()) return ErrorText{"ERR PSYNC FAILOVER can't be sent to a master."};
   if (id != role_.history().stream().id()) {
     return ErrorText{"ERR PSYNC FAILOVER replid must match my replid."};
@@ -153,7 +153,7 @@ Result<ReplicaTraits> LinkCommands::Screen(Client& client) {
   ReplicaTraits traits = peers_[&client].traits;
   if (traits.claim) {
     // The assignment may have changed since REPLCONF.
-    REDOUBT_TRY(executor_.Check(*traits.claim));
+    REDOUBT_TRY(group_.Check(*traits.claim));
   } else if (!role_.is_master() && role_.link() == nullptr) {
     return ErrorText{"NOMASTERLINK Can't SYNC while not connected with my master"};
   }
@@ -164,7 +164,7 @@ Result<ReplicaTraits> LinkCommands::Screen(Client& client) {
 }
 
 Status LinkCommands::StartFullSync(Client& client, ReplicaTraits traits) {
-  if (traits.claim) REDOUBT_TRY(executor_.AdmitFullSync(*traits.claim));
+  if (traits.claim) REDOUBT_TRY(group_.AdmitFullSync(*traits.claim));
   // A backup does not need the stream, which costs every write from then on.
   if (!traits.snapshot_only) role_.history().Activate();
   Adopt(client, role_.source().AddForFullSync(*client.connection, std::move(traits)));
@@ -182,7 +182,7 @@ void LinkCommands::Adopt(Client& client, ReplicaLink& link) {
 void LinkCommands::NoteSignsOfLife() {
   for (auto& [client, peer] : peers_) {
     const bool spoke = std::exchange(peer.last_active, client->last_active) != client->last_active;
-    if (spoke && peer.link != nullptr) peer.link->Heard(MonoClock::now());
+    if (spoke && peer.link != nullptr) peer.link->Heard(role_.clock().Now());
   }
 }
 

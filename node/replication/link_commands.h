@@ -6,7 +6,8 @@
 #include <unordered_map>
 
 #include "node/commands/context.h"
-#include "node/group/assignment_executor.h"
+#include "node/replication/group_member.h"
+#include "node/replication/role.h"
 
 namespace redoubt {
 
@@ -15,7 +16,7 @@ class CommandTable;
 class LinkCommands {
  public:
   LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
-               AssignmentExecutor& executor);
+               GroupMember& group);
 
   Status ReplConf(CommandContext& ctx, ArgParser& args);
   Status PSync(CommandContext& ctx, ArgParser& args);
@@ -37,7 +38,7 @@ class LinkCommands {
   void NoteSignsOfLife();
 
   Role& role_;
-  AssignmentExecutor& executor_;
+  GroupMember& group_;
   std::unordered_map<Client*, Peer> peers_;
   Timer timer_;
 };

@@ -42,7 +42,7 @@ void LocalExpiry::Sweep() {
   if (keys_.empty()) return;
   timer_.After(kLocalSweepInterval, [this] { Sweep(); });
   if (!MayRemove()) return;
-  keyspace_.SetTime(WallMillis());
+  keyspace_.SetTime(keyspace_.clock().WallMillis());
   sweeping_ = true;
   auto next = keys_.lower_bound(cursor_);
   for (size_t left = kLocalKeysPerSweep + 2 * std::exchange(added_, 0);

@@ -51,7 +51,7 @@ MasterLink::MasterLink(Environment environment, std::string_view early_input, On
 }
 
 void MasterLink::OnInput() {
-  heard_at_ = MonoClock::now();
+  heard_at_ = environment_.reactor.clock().Now();
   has_news_ = true;
   Apply();
 }

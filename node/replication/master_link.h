@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "common/net/connection.h"
+#include "common/net/reactor.h"
 #include "common/result.h"
 #include "node/engine/clients/client.h"
 #include "replication/psync/backlog.h"
@@ -67,7 +68,7 @@ class MasterLink final : public Connection {
   bool has_news_ = true;
   bool over_budget_ = false;  // Whole commands may be waiting for the next turn.
   bool diverged_ = false;
-  MonoTime heard_at_ = MonoClock::now();
+  MonoTime heard_at_ = environment_.reactor.clock().Now();
   MonoTime next_error_log_at_;
   std::optional<ReplOffset> acknowledged_;
   std::optional<ReplOffset> acknowledged_synced_;

@@ -1,59 +1,40 @@
-// The node's replication and its part in a group, wired together. It adds its own commands, guards,
-// INFO fields and shutdown steps.
+// The node as a master or a replica: its role, what it admits in that role, and WAIT. It adds its
+// own guards and its step of a shutdown.
 //
 // Thread: the reactor's.
 #pragma once
 
-#include <memory>
-#include <string>
-
-#include "common/result.h"
+#include "node/replication/ack_waits.h"
+#include "node/replication/admission.h"
+#include "node/replication/local_expiry.h"
+#include "node/replication/role.h"
 
 namespace redoubt {
 
-class Authenticator;
-class Blocking;
-class Clients;
-class CommandTable;
-class Config;
 class DebugRegistry;
-class Dispatcher;
-class InfoRegistry;
-class Keyspace;
-class AssignmentExecutor;
-class Pipeline;
-class Reactor;
-class Role;
 class Shutdown;
-class Snapshots;
-class TlsSettings;
 
 class Replication {
  public:
-  Replication(Reactor& reactor, Config& config, Keyspace& keyspace, InfoRegistry& info,
-              DebugRegistry& debug, CommandTable& table, Clients& clients, Dispatcher& dispatcher,
-              Pipeline& pipeline, Blocking& blocking, Shutdown& shutdown, Snapshots& snapshots);
-  ~Replication();
+  Replication(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
+              CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
+              Blocking& blocking, Shutdown& shutdown, Snapshots& snapshots);
 
-  // Before any data is loaded. It writes the state file and opens the control port.
-  Status Start(std::string run_id, Authenticator& authenticator, TlsSettings& tls);
-
-  // The turn's steps, on either side of Clients::Release.
-  void BeforeRelease();
-  void AfterRelease();
+  // The turn's step, after its effects were flushed and before its replies are released.
+  void EndTurn();
 
   // The backlog, and the part of it that only lagging replicas keep alive.
-  size_t backlog_bytes() const;
-  size_t lag_bytes() const;
-  // Whether the sentinels give this node its role.
-  bool managed() const;
-  // For the cluster, which builds on both.
-  Role& role();
-  AssignmentExecutor& executor();
+  size_t backlog_bytes();
+  size_t lag_bytes();
+
+  Role& role() { return role_; }
+  Admission& admission() { return admission_; }
 
  private:
-  class Parts;
-  std::unique_ptr<Parts> parts_;
+  Role role_;
+  LocalExpiry local_expiry_;
+  Admission admission_;
+  AckWaits waits_;
 };
 
 }  // namespace redoubt

@@ -44,11 +44,10 @@ void WriteTransfer(InfoWriter& out, const SyncAttempt& attempt, MonoTime now) {
 
 ReplicationStatus::ReplicationStatus(Config& config, CommandTable& table, InfoRegistry& info,
                                      Role& role, const Admission& admission,
-                                     const AssignmentExecutor& executor,
-                                     const RoleCommands& role_commands)
+                                     const GroupMember& group, const RoleCommands& role_commands)
     : role_(role),
       admission_(admission),
-      executor_(executor),
+      group_(group),
       role_commands_(role_commands),
       priority_(config.Integer("replica-priority")),
       read_only_(config.Flag("replica-read-only")),
@@ -107,14 +106,14 @@ Status ReplicationStatus::RoleCommand(CommandContext& ctx, ArgParser& /*args*/) 
 }
 
 void ReplicationStatus::WriteReplication(InfoWriter& out) const {
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = role_.clock().Now();
   role_.history().Flush();
   out.Field("role", role_.claims_master() ? "master" : "slave");
   if (!role_.claims_master()) WriteMasterLink(out, now);
   WriteReplicas(out, now);
   out.Field("master_failover_state", role_commands_.failover_state());
   WriteStream(out);
-  if (executor_.managed()) WriteGroup(out);
+  if (group_.managed()) WriteGroup(out);
 }
 
 void ReplicationStatus::WriteMasterLink(InfoWriter& out, MonoTime now) const {
@@ -133,7 +132,7 @@ void ReplicationStatus::WriteMasterLink(InfoWriter& out, MonoTime now) const {
     out.Field("master_link_down_since_seconds", lost_at ? ToSeconds(now - *lost_at) : -1);
   }
   out.Field("slave_priority", priority_);
-  out.Field("slave_read_only", read_only_ || executor_.managed());
+  out.Field("slave_read_only", read_only_ || group_.managed());
   out.Field("replica_announced", announced_);
 }
 
@@ -169,7 +168,7 @@ void ReplicationStatus::WriteStream(InfoWriter& out) const {
 
 // Probes grep this section for "role", so no name here may contain it.
 void ReplicationStatus::WriteGroup(InfoWriter& out) const {
-  const Assignment& assignment = executor_.assignment();
+  const Assignment& assignment = group_.assignment();
   out.Field("group_epoch", assignment.epoch);
   out.Field("group_data_epoch", role_.history().data_epoch());
   out.Field("group_waiting", role_.kind() == Role::Kind::kStopped);

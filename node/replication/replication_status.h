@@ -7,6 +7,7 @@
 
 #include "node/commands/context.h"
 #include "node/engine/info_registry.h"
+#include "node/replication/admission.h"
 #include "node/replication/role_commands.h"
 
 namespace redoubt {
@@ -14,7 +15,7 @@ namespace redoubt {
 class ReplicationStatus {
  public:
   ReplicationStatus(Config& config, CommandTable& table, InfoRegistry& info, Role& role,
-                    const Admission& admission, const AssignmentExecutor& executor,
+                    const Admission& admission, const GroupMember& group,
                     const RoleCommands& role_commands);
 
   Status RoleCommand(CommandContext& ctx, ArgParser& args);
@@ -33,7 +34,7 @@ class ReplicationStatus {
 
   Role& role_;
   const Admission& admission_;
-  const AssignmentExecutor& executor_;
+  const GroupMember& group_;
   const RoleCommands& role_commands_;
   const int64_t& priority_;
   const bool& read_only_;

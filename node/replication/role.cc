@@ -48,7 +48,7 @@ void Role::BecomeMaster() {
   source_.DropAll("it has to learn the new replication id");
   history_.Originate();
   directives_.SetMaster(std::nullopt);
-  had_replicas_at_ = MonoClock::now();
+  had_replicas_at_ = reactor_.clock().Now();
   if (!paused_for(Pause::kRecovery)) {
     log::Notice("This node is now a master, from offset {}", history_.stream().offset());
   }
@@ -157,7 +157,7 @@ void Role::OnLinkEnded() {
     history_.Disown();
   }
   link_ = nullptr;
-  link_lost_at_ = MonoClock::now();
+  link_lost_at_ = reactor_.clock().Now();
 }
 
 void Role::OnSnapshotLoaded(ReplicationPoint point) {
@@ -206,7 +206,7 @@ void Role::Acknowledge(bool always) {
 }
 
 void Role::Tick() {
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = reactor_.clock().Now();
   const Duration timeout = directives_.settings().timeout;
   source_.Tick(now);
   if (follower_ != nullptr) follower_->Tick(now);

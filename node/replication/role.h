@@ -38,6 +38,8 @@ class Role {
   Role(Reactor& reactor, Config& config, Keyspace& keyspace, Clients& clients, Pipeline& pipeline,
        Blocking& blocking, Snapshots& snapshots);
 
+  const Clock& clock() const { return reactor_.clock(); }
+
   // Each does nothing if the node is that already.
   void BecomeMaster();
   // Once the link has reached the start of `data_epoch`, if one is given, the data is of that
@@ -122,7 +124,7 @@ class Role {
   std::function<void()> on_change_;
   Timer tick_;
   int64_t seconds_since_ping_ = 0;
-  MonoTime had_replicas_at_ = MonoClock::now();
+  MonoTime had_replicas_at_ = reactor_.clock().Now();
 
   Upstream upstream_;
   std::optional<uint64_t> upstream_epoch_;

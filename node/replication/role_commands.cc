@@ -32,13 +32,13 @@ bool SameAddress(const HostPort& a, const HostPort& b) {
 }  // namespace
 
 RoleCommands::RoleCommands(Reactor& reactor, CommandTable& table, Role& role,
-                           const AssignmentExecutor& executor)
-    : reactor_(reactor), role_(role), executor_(executor), timeout_(reactor) {
+                           const GroupMember& group)
+    : reactor_(reactor), role_(role), group_(group), timeout_(reactor) {
   table.Add({"server", kRoleCommands}, this);
 }
 
 Status RoleCommands::RefuseIfManaged(std::string_view command) const {
-  if (!executor_.managed()) return Ok();
+  if (!group_.managed()) return Ok();
   return Error(
       "ERR {} is not allowed on a node that sentinels manage. To move the master's role, use "
       "SENTINEL FAILOVER or 'redoubtctl failover'; to take the group back, SENTINEL REMOVE.",
@@ -139,7 +139,7 @@ const ReplicaLink* RoleCommands::FindCaughtUp() const {
 
 void RoleCommands::EndTurn() {
   if (!failover_ || reactor_.nested()) return;
-  if (executor_.managed()) {
+  if (group_.managed()) {
     log::Warning("FAILOVER is called off, as sentinels manage this node now");
     End();
   } else if (role_.is_master()) {

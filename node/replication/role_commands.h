@@ -6,7 +6,8 @@
 #include <optional>
 
 #include "node/commands/context.h"
-#include "node/group/assignment_executor.h"
+#include "node/replication/group_member.h"
+#include "node/replication/role.h"
 
 namespace redoubt {
 
@@ -14,8 +15,7 @@ class CommandTable;
 
 class RoleCommands {
  public:
-  RoleCommands(Reactor& reactor, CommandTable& table, Role& role,
-               const AssignmentExecutor& executor);
+  RoleCommands(Reactor& reactor, CommandTable& table, Role& role, const GroupMember& group);
 
   Status ReplicaOf(CommandContext& ctx, ArgParser& args);
   Status Failover(CommandContext& ctx, ArgParser& args);
@@ -43,7 +43,7 @@ class RoleCommands {
 
   Reactor& reactor_;
   Role& role_;
-  const AssignmentExecutor& executor_;
+  const GroupMember& group_;
   std::optional<Plan> failover_;
   Timer timeout_;
 };

@@ -18,16 +18,16 @@ void ClampLuaMemory(Config& config) {
 
 }  // namespace
 
-Scripting::Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
-                     CommandTable& table, Clients& clients, Dispatcher& dispatcher,
-                     Monitors& monitors)
+Scripting::Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, CommandTable& table,
+                     Clients& clients, Dispatcher& dispatcher, Monitors& monitors)
     : runner_(reactor, keyspace, config, table, clients, dispatcher, monitors),
       scripts_(config, table, runner_),
       functions_(config, table, runner_) {
-  dispatcher.SetScriptFlags(
-      [this](const Command& command, Args args) { return FlagsOf(command, args); });
-  info.Add("memory", [this](InfoWriter& out) { WriteMemoryInfo(out); });
   config.Follow("lua-memory-limit", [&config] { ClampLuaMemory(config); });
+}
+
+void Scripting::AddInfo(InfoRegistry& info) {
+  info.Add("memory", [this](InfoWriter& out) { WriteMemoryInfo(out); });
 }
 
 void Scripting::AddDebugSubcommands(DebugRegistry& debug) {

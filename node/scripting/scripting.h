@@ -15,15 +15,18 @@ class InfoWriter;
 
 class Scripting : public FunctionStore {
  public:
-  Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
-            CommandTable& table, Clients& clients, Dispatcher& dispatcher, Monitors& monitors);
+  Scripting(Reactor& reactor, Keyspace& keyspace, Config& config, CommandTable& table,
+            Clients& clients, Dispatcher& dispatcher, Monitors& monitors);
+  void AddInfo(InfoRegistry& info);
   void AddDebugSubcommands(DebugRegistry& debug);
+
+  // The flags by which the guards judge EVAL or FCALL: those that the script declares, if any.
+  uint32_t FlagsOf(const Command& command, Args args);
 
   FunctionSources Sources() const override { return functions_.registry().Sources(); }
   Status Replace(FunctionSources sources) override;
 
  private:
-  uint32_t FlagsOf(const Command& command, Args args);
   void WriteMemoryInfo(InfoWriter& out);
 
   LuaRunner runner_;

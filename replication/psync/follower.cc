@@ -59,10 +59,10 @@ void Follower::OnAttemptEnded(Result<SyncAttempt::Synced> outcome) {
   attempt_.reset();
   was_refused_ = !outcome.ok();
   if (phase == SyncAttempt::Phase::kProbing) {
-    if (obstacle_.stands()) obstacle_.OnProbed(position, MonoClock::now());
+    if (obstacle_.stands()) obstacle_.OnProbed(position, reactor_.clock().Now());
     return retry_.After(obstacle_.stands() ? kProbeInterval : Duration{}, [this] { Dial(); });
   }
-  if (load_failed) obstacle_.OnLoadFailed(outcome.status(), *position, MonoClock::now());
+  if (load_failed) obstacle_.OnLoadFailed(outcome.status(), *position, reactor_.clock().Now());
   if (load_failed && obstacle_.stands()) {
     return Retry(Error("{}. No other is asked for until the master's data has changed",
                        outcome.status().message()),
@@ -73,13 +73,13 @@ void Follower::OnAttemptEnded(Result<SyncAttempt::Synced> outcome) {
   log::Notice("Following master {} from offset {}, after a {}", ToString(upstream_.address),
               stream_.offset(), outcome->full ? "full sync" : "partial resync");
   upstream_.takes_over = false;
-  synced_at_ = MonoClock::now();
+  synced_at_ = reactor_.clock().Now();
   last_cause_.clear();
   on_synced_(*std::move(outcome));
 }
 
 void Follower::OnLinkLost(const Status& cause, bool our_fault) {
-  if (MonoClock::now() - synced_at_ >= kHealthyLinkTime) failures_ = costly_failures_ = 0;
+  if (reactor_.clock().Now() - synced_at_ >= kHealthyLinkTime) failures_ = costly_failures_ = 0;
   Retry(cause, our_fault);
 }
 

@@ -77,7 +77,7 @@ void SnapshotFeed::BeginTransfer(std::string_view size_or_mark) {
   piece_.resize(kPieceBytes);
   for (ReplicaLink* link : links_) {
     link->Send(fmt::format("${}\r\n", size_or_mark));
-    link->Enter(State::kTransferring, MonoClock::now());
+    link->Enter(State::kTransferring, reactor_.clock().Now());
   }
 }
 

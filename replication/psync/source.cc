@@ -34,7 +34,8 @@ ReplicaLink& Source::Add(Connection& connection, ReplicaTraits traits) {
     const int off = 0;
     setsockopt(connection.fd(), IPPROTO_TCP, TCP_NODELAY, &off, sizeof off);
   }
-  links_.push_back(std::make_unique<ReplicaLink>(connection, std::move(traits), MonoClock::now()));
+  links_.push_back(
+      std::make_unique<ReplicaLink>(connection, std::move(traits), reactor_.clock().Now()));
   return *links_.back();
 }
 
@@ -52,13 +53,13 @@ ReplicaLink& Source::AddContinuing(Connection& connection, ReplicaTraits traits,
   }
   link.Send(verdict + "\r\n");
   link.StartFrom(offset);
-  link.Enter(State::kOnline, MonoClock::now());
+  link.Enter(State::kOnline, reactor_.clock().Now());
   return link;
 }
 
 ReplicaLink& Source::AddForFullSync(Connection& connection, ReplicaTraits traits) {
   ++stats_.full_syncs;
-  if (!waiting_since_) waiting_since_ = MonoClock::now();
+  if (!waiting_since_) waiting_since_ = reactor_.clock().Now();
   return Add(connection, std::move(traits));
 }
 
@@ -87,7 +88,7 @@ void Source::Pump() {
   const uint64_t appended = stream_.offset() - std::exchange(pumped_to_, stream_.offset());
   const size_t window_bytes = std::clamp<uint64_t>(2 * appended, kMinWindowBytes, kMaxWindowBytes);
   if (!links_.empty() || feed_ != nullptr) {
-    const MonoTime now = MonoClock::now();
+    const MonoTime now = reactor_.clock().Now();
     if (feed_ != nullptr) feed_->Pump(now);
     if (feed_ != nullptr && feed_->finished()) feed_.reset();
     if (waiting_since_) StartFullSyncIfDue(now);

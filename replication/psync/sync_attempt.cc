@@ -33,7 +33,7 @@ SyncAttempt::SyncAttempt(Reactor& reactor, const Upstream& upstream,
       loader_(loader),
       settings_(settings),
       done_(std::move(done)),
-      heard_at_(MonoClock::now()) {}
+      heard_at_(reactor_.clock().Now()) {}
 
 SyncAttempt::~SyncAttempt() {
   if (framing_) loader_.AbandonLoad();
@@ -119,7 +119,7 @@ Status SyncAttempt::Receive() {
   if (bytes == 0) return Error("it closed the connection");
   arrived.Commit(space + bytes);
   reactor_.traffic().bytes_in += bytes;
-  heard_at_ = MonoClock::now();
+  heard_at_ = reactor_.clock().Now();
   if (filter_ == nullptr) return Ok();
   REDOUBT_TRY(filter_->Decode(undecoded_.view(), input_));
   undecoded_.Clear();
@@ -200,7 +200,7 @@ Status SyncAttempt::OnSnapshotHeader(std::string_view line) {
   REDOUBT_TRY_ASSIGN(framing_, SnapshotFraming::FromHeader(line));
   phase_ = Phase::kReceiving;
   const auto on_room = [this] {
-    heard_at_ = MonoClock::now();
+    heard_at_ = reactor_.clock().Now();
     if (std::exchange(loader_full_, false) && phase_ == Phase::kReceiving) AwaitInput();
   };
   loader_.BeginLoad(id_, position_->offset, on_room, [this](const Status& status) {

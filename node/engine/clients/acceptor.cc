@@ -13,6 +13,10 @@
 namespace redoubt {
 namespace {
 
+IntegerName PortName(bool encrypted) {
+  return encrypted ? IntegerName("tls-port") : IntegerName("port");
+}
+
 // For listeners, files and replication; the guests of the control and metrics ports; the control
 // plane's streams; and what listeners leave free.
 constexpr int64_t kOtherDescriptors = 64 + 96 + 64 + 32;
@@ -69,7 +73,7 @@ Status Acceptor::Open() {
   for (const bool encrypted : {false, true}) {
     const auto open = [this, encrypted] { return OpenTcp(encrypted); };
     REDOUBT_TRY(open());
-    config_.OnChange(encrypted ? "tls-port" : "port", open);
+    config_.OnChange(PortName(encrypted), open);
     config_.OnChange("bind", open);
   }
   if (const std::string& path = config_.Text("unixsocket"); !path.empty()) {
@@ -87,7 +91,7 @@ Status Acceptor::Open() {
 Status Acceptor::OpenTcp(bool encrypted) {
   Listener::List& listeners = encrypted ? encrypted_tcp_ : tcp_;
   listeners.clear();
-  const auto port = static_cast<int>(config_.Integer(encrypted ? "tls-port" : "port"));
+  const auto port = static_cast<int>(config_.Integer(PortName(encrypted)));
   const std::vector<std::string>& bind = config_.Words("bind");
   if (port == 0) return Ok();
   const auto admit = [this, encrypted](Fd socket) { Admit(std::move(socket), encrypted); };

@@ -18,7 +18,7 @@ ClientPause::ClientPause(Reactor& reactor, Keyspace& keyspace, Clients& clients,
     : keyspace_(keyspace), clients_(clients), dispatcher_(dispatcher), timer_(reactor) {}
 
 void ClientPause::Begin(Scope scope, int64_t millis) {
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = clients_.clock().Now();
   scope_ = std::max(scope_, scope);
   until_ = std::max(until_, now + std::min(Millis(millis), kLongestPause));
   timer_.After(until_ - now, [this] { End(); });

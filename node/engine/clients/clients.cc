@@ -94,7 +94,7 @@ Client& Clients::Accept(Fd socket, std::unique_ptr<StreamFilter> filter) {
 
 void Clients::Register(Client& client) {
   client.id = next_id_++;
-  client.created = client.last_active = WallMillis();
+  client.created = client.last_active = reactor_.clock().WallMillis();
   by_id_.emplace_hint(by_id_.end(), client.id, &client);
   awake_.insert(&client);
 }
@@ -211,9 +211,10 @@ bool Clients::EnforceOutputLimit(Client& client, uint64_t bytes) {
   if (limit.soft_bytes == 0 || bytes < limit.soft_bytes) {
     client.over_soft_limit_since = 0;
   } else if (client.over_soft_limit_since == 0) {
-    client.over_soft_limit_since = WallMillis();
+    client.over_soft_limit_since = reactor_.clock().WallMillis();
   } else {
-    over |= (WallMillis() - client.over_soft_limit_since) / 1000 >= limit.soft_seconds;
+    over |=
+        (reactor_.clock().WallMillis() - client.over_soft_limit_since) / 1000 >= limit.soft_seconds;
   }
   if (!over || client.connection->closed()) return over;
   log::Warning(
@@ -226,7 +227,7 @@ bool Clients::EnforceOutputLimit(Client& client, uint64_t bytes) {
 
 void Clients::Sweep() {
   if (!reactor_.may_do_chores()) return;
-  const UnixMillis now = WallMillis();
+  const UnixMillis now = reactor_.clock().WallMillis();
   auto next = by_id_.upper_bound(swept_up_to_);
   for (size_t left = std::min({by_id_.size(), by_id_.size() / 10 + 16, kMaxSwept}); left > 0;
        --left) {

@@ -43,6 +43,8 @@ class Clients {
 
   Clients(Reactor& reactor, Config& config, InfoRegistry& info);
 
+  const Clock& clock() const { return reactor_.clock(); }
+
   // Makes a client of an accepted socket. The reactor owns it. `filter` may be null.
   Client& Accept(Fd socket, std::unique_ptr<StreamFilter> filter);
   // For a client that somebody else owns and that should show in CLIENT LIST: the master link.

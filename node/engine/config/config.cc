@@ -20,12 +20,7 @@ using Type = Directive::Type;
 
 constexpr int64_t kControlPortOffset = 5000;
 
-const Directive& Known(std::string_view name) {
-  const Directive* directive = FindDirective(name);
-  if (directive == nullptr) log::Warning("The code asked for the unknown directive '{}'", name);
-  REDOUBT_CHECK(directive != nullptr);
-  return *directive;
-}
+const Directive& Known(DirectiveName name) { return name.directive(); }
 
 Status UnknownDirective(std::string_view name) {
   if (name == "sentinel") return Error("'sentinel' is for redoubt-sentinel, not for a node");
@@ -167,49 +162,33 @@ Config::Setting& Config::SettingOf(const Directive& directive) const {
   return settings_[static_cast<size_t>(&directive - AllDirectives().data())];
 }
 
-Config::Setting& Config::Use(std::string_view name) {
+Config::Setting& Config::Use(DirectiveName name) {
   Setting& setting = SettingOf(Known(name));
   setting.used = true;
   return setting;
 }
 
-const int64_t& Config::Integer(std::string_view name) {
-  const Setting& setting = Use(name);
-  const Type type = setting.directive->type;
-  REDOUBT_CHECK(type == Type::kInteger || type == Type::kMemory || type == Type::kMemoryOrPercent ||
-                type == Type::kOctal);
-  return setting.value.integer;
-}
+const int64_t& Config::Integer(IntegerName name) { return Use(name).value.integer; }
 
-const bool& Config::Flag(std::string_view name) {
-  const Setting& setting = Use(name);
-  REDOUBT_CHECK(setting.directive->type == Type::kFlag);
-  return setting.value.flag;
-}
+const bool& Config::Flag(FlagName name) { return Use(name).value.flag; }
 
-const std::string& Config::Text(std::string_view name) { return Use(name).value.text; }
+const std::string& Config::Text(DirectiveName name) { return Use(name).value.text; }
 
-const std::vector<std::string>& Config::Words(std::string_view name) {
-  const Setting& setting = Use(name);
-  REDOUBT_CHECK(setting.directive->type == Type::kWords);
-  return setting.value.words;
-}
+const std::vector<std::string>& Config::Words(WordsName name) { return Use(name).value.words; }
 
-const std::vector<ConfigLine>& Config::Lines(std::string_view name) {
-  const Setting& setting = Use(name);
-  REDOUBT_CHECK(setting.directive->type == Type::kLines);
-  return setting.lines;
-}
+const std::vector<ConfigLine>& Config::Lines(LinesName name) { return Use(name).lines; }
 
-void Config::Mirror(std::string_view name, int64_t& target) {
+int64_t Config::ShownPort() { return Integer("port") != 0 ? Integer("port") : Integer("tls-port"); }
+
+void Config::Mirror(IntegerName name, int64_t& target) {
   Follow(name, [&target, &source = Integer(name)] { target = source; });
 }
 
-void Config::Mirror(std::string_view name, bool& target) {
+void Config::Mirror(FlagName name, bool& target) {
   Follow(name, [&target, &source = Flag(name)] { target = source; });
 }
 
-void Config::Follow(std::string_view name, std::function<void()> apply) {
+void Config::Follow(DirectiveName name, std::function<void()> apply) {
   apply();
   OnChange(name, [apply = std::move(apply)] {
     apply();
@@ -217,20 +196,30 @@ void Config::Follow(std::string_view name, std::function<void()> apply) {
   });
 }
 
-void Config::OnChange(std::string_view name, std::function<Status()> apply) {
+void Config::OnChange(DirectiveName name, std::function<Status()> apply) {
   Use(name).handlers.push_back(std::move(apply));
 }
 
-Status Config::Set(std::string_view name, std::string_view value) {
+void Config::OnChange(std::initializer_list<DirectiveName> names,
+                      const std::function<Status()>& apply) {
+  for (const DirectiveName name : names) OnChange(name, apply);
+}
+
+void Config::Follow(std::initializer_list<DirectiveName> names,
+                    const std::function<void()>& apply) {
+  for (const DirectiveName name : names) Follow(name, apply);
+}
+
+Status Config::Set(DirectiveName name, std::string_view value) {
   Setting& setting = SettingOf(Known(name));
   REDOUBT_TRY_ASSIGN(DirectiveValue parsed,
                      setting.directive->Parse({std::string(value)}, setting.value));
-  Pending change{name, &setting, std::move(parsed)};
+  Pending change{setting.directive->name, &setting, std::move(parsed)};
   const Pending* failed = nullptr;
   return Commit({&change, 1}, failed);
 }
 
-void Config::ReplaceLines(std::string_view name, std::vector<ConfigLine> lines) {
+void Config::ReplaceLines(LinesName name, std::vector<ConfigLine> lines) {
   Setting& setting = Use(name);
   setting.lines = std::move(lines);
   setting.lines_replaced = true;
@@ -299,7 +288,7 @@ Status Config::Commit(std::span<Pending> changes, const Pending*& failed) {
   return Ok();
 }
 
-bool Config::IsConfigured(std::string_view name) const {
+bool Config::IsConfigured(DirectiveName name) const {
   return !SettingOf(Known(name)).origin.empty();
 }
 

@@ -36,7 +36,7 @@ void Blocking::Suspend(Client& client, int64_t timeout_millis, OnTimeout on_time
   wait.on_timeout = std::move(on_timeout);
   if (timeout_millis == 0) return;
   wait.deadline = deadlines_.emplace(
-      MonoClock::now() + Millis(std::min(timeout_millis, kMaxTimeoutMillis)), &client);
+      clients_.clock().Now() + Millis(std::min(timeout_millis, kMaxTimeoutMillis)), &client);
   if (*wait.deadline == deadlines_.begin()) SetTimer();
 }
 
@@ -75,7 +75,7 @@ void Blocking::Forget(Client& client) {
 
 void Blocking::Finish(Client& client) {
   Forget(client);
-  client.last_active = WallMillis();
+  client.last_active = clients_.clock().WallMillis();
   clients_.Wrote(client);
   clients_.Resume(client);
 }
@@ -163,11 +163,11 @@ void Blocking::RetryAll(FunctionRef<bool(std::string_view key)> wanted) {
 
 void Blocking::SetTimer() {
   if (!deadlines_.empty())
-    timer_.After(deadlines_.begin()->first - MonoClock::now(), [this] { OnTimer(); });
+    timer_.After(deadlines_.begin()->first - clients_.clock().Now(), [this] { OnTimer(); });
 }
 
 void Blocking::OnTimer() {
-  const MonoTime now = MonoClock::now();
+  const MonoTime now = clients_.clock().Now();
   while (!deadlines_.empty() && deadlines_.begin()->first <= now)
     TimeOut(*deadlines_.begin()->second);
   SetTimer();

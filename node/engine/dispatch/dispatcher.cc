@@ -38,8 +38,8 @@ void ApplyReplyMode(Client& client, Client::ReplyMode before, size_t mark) {
 
 }  // namespace
 
-Dispatcher::Dispatcher(Keyspace& keyspace, Config& config)
-    : keyspace_(keyspace), track_latency_(config.Flag("latency-tracking")) {}
+Dispatcher::Dispatcher(Keyspace& keyspace, Config& config, Delegate& delegate)
+    : keyspace_(keyspace), track_latency_(config.Flag("latency-tracking")), delegate_(delegate) {}
 
 void Dispatcher::SetGuard(Guard::Stage stage, Guard* guard) {
   const auto index = static_cast<size_t>(stage);
@@ -71,7 +71,7 @@ Status Dispatcher::AdmitAt(Guard::Stage stage, Request& request) {
 
 inline uint32_t Dispatcher::FlagsOf(const Client& client, const Command& command, Args args) const {
   if (IsScripting(command) && (active_guards_ != 0 || client.transaction != nullptr)) [[unlikely]]
-    return script_flags_(command, args);
+    return delegate_.ScriptFlagsOf(command, args);
   if (client.transaction == nullptr || !IsExec(command)) [[likely]]
     return command.spec.flags;
   constexpr uint32_t kOfAny = kWrite | kReadOnly | kDenyOom | kMayReplicate | kNoAsyncLoading;
@@ -104,7 +104,7 @@ inline void Dispatcher::RefreshTime() {
       keyspace_.notifier().journal().in_unit())
     return;
   time_set_at_ = clock_;
-  keyspace_.SetTime(WallMillis());
+  keyspace_.SetTime(keyspace_.clock().WallMillis());
 }
 
 bool Dispatcher::Execute(Client& client, Command* command, Args args, std::string_view encoded,
@@ -160,7 +160,7 @@ void Dispatcher::Refuse(Client& client, Command* command, const Status& cause) {
     if (client.transaction != nullptr) client.transaction->aborted = true;
     return ReplyError(client, cause.message());
   }
-  if (on_discard_) on_discard_(client);
+  delegate_.DiscardTransaction(client);
   // A cluster client has to see these as they are.
   for (const std::string_view code : {"MOVED ", "CROSSSLOT ", "TRYAGAIN ", "CLUSTERDOWN "}) {
     if (cause.message().starts_with(code)) return ReplyError(client, cause.message());

@@ -86,19 +86,22 @@ class Dispatcher {
     StringMap<uint64_t> errors_by_code;
   };
 
-  Dispatcher(Keyspace& keyspace, Config& config);
+  // What the dispatcher needs from two services that are built on top of it.
+  class Delegate {
+   public:
+    virtual ~Delegate() = default;
+    // Ends the transaction of a client whose EXEC was refused.
+    virtual void DiscardTransaction(Client& client) = 0;
+    // The flags by which the guards are to judge a command of the scripting category.
+    virtual uint32_t ScriptFlagsOf(const Command& command, Args args) = 0;
+  };
+
+  Dispatcher(Keyspace& keyspace, Config& config, Delegate& delegate);
 
   // Null switches the stage off. A guard may do this from its own Admit.
   void SetGuard(Guard::Stage stage, Guard* guard);
   // For commands that take at least `min_nanos`; nothing stops observing. Not from OnCommand.
   void Observe(CommandObserver& observer, std::optional<uint64_t> min_nanos);
-
-  // Ends the transaction of a client whose EXEC was refused.
-  void OnDiscard(std::function<void(Client&)> discard) { on_discard_ = std::move(discard); }
-
-  // Gives the flags by which the guards are to judge a command of the scripting category.
-  using ScriptFlagsOf = std::function<uint32_t(const Command&, Args)>;
-  void SetScriptFlags(ScriptFlagsOf flags_of) { script_flags_ = std::move(flags_of); }
 
   // Call before a run of Executes: the end of one command is taken as the start of the next.
   void StartClock() { clock_ = CycleClock::Now(); }
@@ -150,8 +153,7 @@ class Dispatcher {
   Stats stats_;
   std::array<Guard*, static_cast<size_t>(Guard::Stage::kCount)> guards_{};
   std::vector<Observer> observers_;
-  std::function<void(Client&)> on_discard_;
-  ScriptFlagsOf script_flags_;
+  Delegate& delegate_;
   OwnedArgs spare_request_;
 };
 

@@ -194,7 +194,7 @@ uint64_t Pipeline::Execute(Batch& batch) {
     }
     // An empty line is how a replica that is loading shows that it lives.
     if (args.empty()) [[unlikely]]
-      client.last_active = WallMillis();
+      client.last_active = reactor_.clock().WallMillis();
     batch.Hint(keyspace_, item);
     if (!args.empty() && !dispatcher_.Execute(client, item.command, args,
                                               item.bytes[0] == '*' ? item.bytes : "", &block))

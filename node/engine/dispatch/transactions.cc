@@ -46,7 +46,6 @@ Transactions::Transactions(Keyspace& keyspace, CommandTable& table, Clients& cli
     : keyspace_(keyspace), dispatcher_(dispatcher), watched_(keyspace.databases().size()) {
   table.Add({"transactions", kCommands}, this);
   clients.OnReset([this](Client& client) { End(client); });
-  dispatcher.OnDiscard([this](Client& client) { End(client); });
 }
 
 Status Transactions::Exec(CommandContext& ctx, ArgParser&) {

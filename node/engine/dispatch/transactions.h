@@ -24,6 +24,8 @@ class Transactions : private ChangeListener {
   bool IsSpoiled(const Client& client) const;
   // For keys that may from now on change where this node does not see it.
   void SpoilAll(FunctionRef<bool(std::string_view key)> wanted);
+  // Drops the client's queued commands and its watches.
+  void End(Client& client);
 
   Status Exec(CommandContext& ctx, ArgParser& args);
   Status Discard(CommandContext& ctx, ArgParser& args);
@@ -47,7 +49,6 @@ class Transactions : private ChangeListener {
   void OnTableReplaced(int db, const KeyTable& before, const KeyTable& after) override;
   bool WatchesHold(const Client& client);
   void StopWatching(const Client& client);
-  void End(Client& client);
 
   Keyspace& keyspace_;
   Dispatcher& dispatcher_;

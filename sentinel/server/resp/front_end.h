@@ -75,7 +75,7 @@ class FrontEnd final : public SentinelObserver {
   Subscriptions subscriptions_;
   std::map<uint64_t, Client*> clients_;
   Stats stats_;
-  AclLog denials_{options_.max_acl_log_entries};
+  AclLog denials_{SystemClock(), options_.max_acl_log_entries};
   const Client* running_ = nullptr;  // Whose command.
   Listener::List listeners_;
   LoginWatch logins_;

@@ -33,9 +33,9 @@ def table(path, name):
 
 
 def test_it_has_the_nodes_directives_and_no_others(node):
-    source = "node/engine/config/directive_table.cc"
-    known = {"include", *re.findall(r'[({]"(.*?)"', table(source, "kDirectives")),
-             *re.findall(r'"(.*?)"', table(source, "kLaterNames"))}
+    source = "node/engine/config/directive_table"
+    known = {"include", *re.findall(r'[({]"(.*?)"', table(source + ".h", "kDirectives")),
+             *re.findall(r'"(.*?)"', table(source + ".cc", "kLaterNames"))}
     assert {name.decode() for name in pairs(node("CONFIG", "GET", "*"))} <= known
     assert described(NODE + TLS) | names_in(NODE_WITHOUT_EFFECT) == known
 
