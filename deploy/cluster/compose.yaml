@@ -13,7 +13,7 @@ x-server: &server
   read_only: true
   cap_drop: [ALL]
   security_opt: [no-new-privileges]
-  # The name of a stopped container must not be looked up outside, where a stranger may answer.
+  # The name of a stopped container must not go to outside DNS, which may name an unrelated host.
   dns: 127.0.0.1
   dns_opt: ["timeout:1", "attempts:1"]
   # For redoubtctl and redis-cli.
@@ -32,7 +32,7 @@ x-node: &node
     --metrics-port, "9121",
     --requirepass, *password,
   ]
-  # So that they stop last: a master hands over before it stops.
+  # The sentinels must stop last, because a master needs them to hand over before it stops.
   depends_on: [sentinel1, sentinel2, sentinel3]
   stop_grace_period: 1m
 
@@ -41,7 +41,7 @@ x-sentinel: &sentinel
   entrypoint: [
     redoubt-sentinel,
     --sentinel, peers, "sentinel1:26379", "sentinel2:26379", "sentinel3:26379",
-    # These are only the first masters. From then on the sentinels remember.
+    # These are only the first masters. After that, the sentinels remember which nodes are masters.
     --sentinel, monitor, shard1, node1a, "6379", "2",
     --sentinel, monitor, shard2, node2a, "6379", "2",
     --sentinel, monitor, shard3, node3a, "6379", "2",
@@ -60,7 +60,7 @@ services:
     <<: *sentinel
     command: --sentinel announce-ip sentinel1
     volumes: ["sentinel1:/data"]
-    # The image that all use, if it is missing.
+    # This builds the image that all services use, if it is missing.
     build:
       context: ../..
       dockerfile: deploy/Dockerfile
@@ -98,7 +98,7 @@ services:
     <<: *node
     command: --group shard3 --replica-announce-ip node3b
     volumes: ["node3b:/data"]
-  # Shares the slots out and ends. If the cluster exists, it changes nothing.
+  # This service assigns the slots to the shards and exits. If the cluster exists, it changes nothing.
   create:
     <<: *server
     command: redoubtctl --sentinel sentinel1,sentinel2,sentinel3 cluster create shard1 shard2 shard3
