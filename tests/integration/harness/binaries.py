@@ -20,7 +20,8 @@ def redoubt_binary(name):
 
 
 def peer_binary(name):
-    """`name` is a flavor and a tool, as in redis-cli. Flavors: redis (8), valkey and redis7."""
+    """`name` is a flavor and a tool, as in redis-cli. Flavors: redis (8), redis7, valkey (8),
+    valkey9."""
     peers = Path(os.environ.get("REDOUBT_PEERS", Path.home() / ".cache" / "redoubt" / "peers"))
     path = peers / "bin" / name
     if not path.exists():
