@@ -7,7 +7,7 @@
 #include "common/process.h"
 #include "common/version.h"
 #include "sentinel/server/health.h"
-#include "sentinel/server/monitoring/sentinel_site.h"
+#include "sentinel/server/monitoring/metrics_endpoint.h"
 #include "sentinel/server/operator/operator_service.h"
 #include "sentinel/server/resp/access_commands.h"
 #include "sentinel/server/resp/commands.h"

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "sentinel/protocol/groups/roster.h"
+#include "sentinel/protocol/groups/group_membership.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {

@@ -1,4 +1,4 @@
-#include "sentinel/server/monitoring/sentinel_site.h"
+#include "sentinel/server/monitoring/metrics_endpoint.h"
 
 #include "sentinel/server/monitoring/sentinel_metrics.h"
 #include "sentinel/server/monitoring/status_page.h"

@@ -1,4 +1,4 @@
-#include "sentinel/protocol/groups/roster.h"
+#include "sentinel/protocol/groups/group_membership.h"
 
 #include <tuple>
 
