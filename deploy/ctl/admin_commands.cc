@@ -217,7 +217,7 @@ Outcome ExecuteAndSay(Context& context, const v1::Command& command, const std::s
   return outcome;
 }
 
-void AddLevers(Subcommands& all) {
+void AddAdminCommands(Subcommands& all) {
   all.push_back(std::make_unique<Failover>());
   all.push_back(std::make_unique<Set>());
   all.push_back(std::make_unique<Forget>());

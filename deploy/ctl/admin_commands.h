@@ -9,6 +9,6 @@ namespace redoubt::ctl {
 Outcome ExecuteAndSay(Context& context, const v1::Command& command, const std::string& done);
 
 // failover, set, forget and refound.
-void AddLevers(Subcommands& all);
+void AddAdminCommands(Subcommands& all);
 
 }  // namespace redoubt::ctl

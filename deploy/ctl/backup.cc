@@ -93,7 +93,8 @@ class Download final : public ByteSource {
   ProgressBar bar_;
 };
 
-// In sync if any is, and the least likely to be promoted while its child runs.
+// Prefer a replica that is in sync, and among those the least likely to be promoted while it makes
+// the snapshot.
 const v1::TopologyReport::Node* BestSource(const v1::TopologyReport::Group& group) {
   const auto rank = [](const v1::TopologyReport::Node& node) {
     return std::tuple(!node.down() && node.link_up(), node.in_sync(), node.priority() == 0,

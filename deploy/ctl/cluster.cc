@@ -19,7 +19,7 @@ namespace {
 using Report = v1::TopologyReport;
 
 // Repeats `attempt` while the sentinels or the groups are only not ready yet.
-Outcome Patiently(const Context& context, const std::function<Outcome()>& attempt) {
+Outcome RetryUntilReady(const Context& context, const std::function<Outcome()>& attempt) {
   constexpr std::string_view kTryAgain = "TRYAGAIN ";
   const MonoTime deadline = MonoClock::now() + context.sentinel.timeout();
   while (true) {
@@ -79,7 +79,7 @@ class Newcomers {
 
   Outcome Monitor(Context& context) const {
     for (const v1::Command& command : monitors_) {
-      Outcome added = Patiently(context, [&] { return context.sentinel.Execute(command); });
+      Outcome added = RetryUntilReady(context, [&] { return context.sentinel.Execute(command); });
       if (!added.ok()) return added;
     }
     return {};
@@ -138,7 +138,7 @@ class CreateCluster final : public Subcommand {
     for (const std::string& name : newcomers_.names()) {
       command.mutable_create_cluster()->add_shards(name);
     }
-    Outcome created = Patiently(context, [&] { return context.sentinel.Execute(command); });
+    Outcome created = RetryUntilReady(context, [&] { return context.sentinel.Execute(command); });
     return created.ok() ? AwaitCluster(context, {.shards = newcomers_.names()}) : created;
   }
 
@@ -161,7 +161,7 @@ class Resharding : public Subcommand {
     ShowPlan(context, goal.plan);
     if (!dry_run_) {
       if (Outcome prepared = Prepare(context); !prepared.ok()) return prepared;
-      Outcome begun = Patiently(context, [&] { return context.sentinel.Execute(command); });
+      Outcome begun = RetryUntilReady(context, [&] { return context.sentinel.Execute(command); });
       if (!begun.ok()) return begun;
       if (!no_wait_) return AwaitCluster(context, goal);
     }

@@ -132,7 +132,7 @@ Outcome Run(Subcommand& subcommand, const GlobalOptions& options, Terminal& term
 }
 
 Outcome ParseAndRun(int argc, char** argv, GlobalOptions& options, Terminal& terminal) {
-  CLI::App app("The operator's view of a Redoubt deployment, and its levers.", "redoubtctl");
+  CLI::App app("Shows and administers a Redoubt deployment.", "redoubtctl");
   Declare(app, options);
   const Subcommands subcommands = AllSubcommands();
   std::vector<const CLI::App*> declared;

@@ -37,7 +37,7 @@ class Probe final : public Subcommand {
     REDOUBT_TRY_ASSIGN(BlockingLink link,
                        BlockingLink::Connect(address.host(), static_cast<int>(address.port()),
                                              Millis(ToMillis(timeout))));
-    // With a Host line, a RESP port would log this as an attack.
+    // The request has no Host line, because a RESP port would log that as an attack.
     REDOUBT_TRY(link.Send(fmt::format("GET /{} HTTP/1.0\r\n\r\n", live_ ? "healthz" : "readyz")));
     REDOUBT_TRY_ASSIGN(std::string line, link.ReceiveLine());
     if (line.starts_with("HTTP/1.1 200 ")) return Ok();

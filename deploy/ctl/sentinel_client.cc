@@ -146,7 +146,7 @@ Outcome SentinelClient::CallOne(const v1::Address& sentinel, Call& call) const {
   };
   const auto on_connected = [&](Result<Fd> socket) {
     if (!socket.ok()) return end({RpcStatus::kUnavailable, std::string(socket.status().message())});
-    // With more patience than our own timer has, whose error says what happened.
+    // The call's deadline is later than our own timer, whose error says better what happened.
     stream = rpc.Call(SocketAddress::OfPeer(socket->get()),
                       fmt::format("/redoubt.v1.Operator/{}", call.method), login_,
                       timeout_ + Rpc::kPatience);

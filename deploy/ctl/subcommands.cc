@@ -13,7 +13,7 @@ Subcommands AllSubcommands() {
   Subcommands all;
   AddViews(all);
   AddDoctor(all);
-  AddLevers(all);
+  AddAdminCommands(all);
   AddClusterCommands(all);
   AddBackup(all);
   AddFileChecks(all);

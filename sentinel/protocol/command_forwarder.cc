@@ -1,5 +1,6 @@
 #include "sentinel/protocol/command_forwarder.h"
 
+#include "common/check.h"
 #include "proto/model/safety_rules.h"
 #include "sentinel/protocol/groups/edits.h"
 #include "sentinel/protocol/record.h"
@@ -65,8 +66,8 @@ bool CommandForwarder::Address(Submitted& submitted) {
   const uint64_t term = endpoint_.state().term();
   if (submitted.term == 0) {
     submitted.term = term;
-    const WatchedGroup* group = groups_.Find(submitted.command.group());
-    if (group != nullptr) submitted.before = group->watch.group();
+    const MonitoredGroup* group = groups_.Find(submitted.command.group());
+    if (group != nullptr) submitted.before = group->monitor.group();
   }
   // Once the new leader has committed, the record shows all that the old one will ever have done.
   if (submitted.term == term || submitted.repeated || consensus_.committed().term() != term) {
@@ -78,7 +79,8 @@ bool CommandForwarder::Address(Submitted& submitted) {
   return !TookEffect(submitted);
 }
 
-// The other commands either change nothing the second time, or are then refused.
+// Only REMOVE and FAILOVER need this test. Any other command either changes nothing when it is
+// repeated, or is then refused.
 bool CommandForwarder::TookEffect(const Submitted& submitted) const {
   const v1::Command& command = submitted.command;
   const v1::Monitor* now = FindMonitor(consensus_.committed().monitors(), command.group());
@@ -90,14 +92,16 @@ bool CommandForwarder::TookEffect(const Submitted& submitted) const {
                                      : now->group().failover().planned());
 }
 
-// Until the master has heard, it answers writes without the barrier; a master that is cut off does
-// so for as long as its lease lasts.
+// Holds back the OK for `durability sync` until the master works in that mode. Until the master
+// learns of the setting, it acknowledges writes without waiting for its replicas, and one that is
+// cut off does so for as long as its lease lasts. An earlier OK would promise that those writes are
+// safe.
 void CommandForwarder::ConfirmSync() {
   if (!std::exchange(awaits_master_, false)) return;
   for (Job& job : jobs_) {
     if (!job.confirm_by) continue;
-    const WatchedGroup* group = groups_.Find(job.command.group());
-    if (group == nullptr || !group->watch.MasterLagsSync()) {
+    const MonitoredGroup* group = groups_.Find(job.command.group());
+    if (group == nullptr || !group->monitor.MasterLagsSync()) {
       job.outcome = "";
     } else if (endpoint_.Due(*job.confirm_by)) {
       job.outcome =
@@ -130,7 +134,8 @@ void CommandForwarder::Enqueue(uint64_t incarnation, uint64_t serial, const v1::
   }
 }
 
-std::optional<v1::Record> CommandForwarder::Govern() {
+std::optional<v1::Record> CommandForwarder::NextRecord() {
+  REDOUBT_CHECK(consensus_.CanPropose());
   // Unfinished jobs are at the back, and one from an earlier term will never be finished.
   auto job = jobs_.end();
   while (job != jobs_.begin() && !std::prev(job)->applied() &&
@@ -159,7 +164,7 @@ std::optional<v1::Record> CommandForwarder::Govern() {
 }
 
 Status CommandForwarder::Apply(const v1::Command& command, std::optional<v1::Record>& next) {
-  WatchedGroup* group = groups_.Find(command.group());
+  MonitoredGroup* group = groups_.Find(command.group());
   switch (command.action_case()) {
     case v1::Command::kMonitor:
     case v1::Command::kRemove:
@@ -169,11 +174,11 @@ Status CommandForwarder::Apply(const v1::Command& command, std::optional<v1::Rec
     case v1::Command::kReset:
     case v1::Command::kForget:
       next = consensus_.committed();
-      if (group != nullptr && command.has_reset()) group->news.Announce("+reset-master");
-      return Prune(command, endpoint_, peers_, group != nullptr ? &group->watch : nullptr, *next);
+      if (group != nullptr && command.has_reset()) group->events.Announce("+reset-master");
+      return Prune(command, endpoint_, peers_, group != nullptr ? &group->monitor : nullptr, *next);
     case v1::Command::kFailover:
       if (group == nullptr || !group->controller) return kNoSuchMaster;
-      group->governed = false;
+      group->controller_stepped = false;
       return group->controller->FailOver(command.failover());
     case v1::Command::kCreateCluster:
     case v1::Command::kReshard:
@@ -186,6 +191,7 @@ Status CommandForwarder::Apply(const v1::Command& command, std::optional<v1::Rec
 }
 
 void CommandForwarder::Answer(const Job& job) {
+  REDOUBT_CHECK(job.outcome.has_value());
   if (job.incarnation == endpoint_.incarnation()) return Finish(job.serial, *job.outcome);
   v1::Outcome& outcome = *endpoint_.ToSentinel(job.origin).mutable_outcome();
   outcome.set_serial(job.serial);

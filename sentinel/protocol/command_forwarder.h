@@ -25,22 +25,22 @@ class CommandForwarder {
 
   // `done` is called from a later call to this object, with an empty error on success.
   void Submit(v1::Command command, Done done);
-  // Forward and Outcome, from this ensemble.
+  // Takes the Forward and Outcome messages of this ensemble.
   void OnEnvelope(const v1::Envelope& envelope);
   void Step();
   bool awaits_master() const { return awaits_master_; }
 
-  // For the leader, whenever it can propose: the record with the next command applied.
-  std::optional<v1::Record> Govern();
+  // Returns the record with the next command applied. The leader calls it whenever it can propose.
+  std::optional<v1::Record> NextRecord();
 
  private:
   struct Submitted {
     v1::Command command;
     Done done;
     MonoTime deadline;
-    uint64_t term = 0;  // Of the one leader that may apply it.
+    uint64_t term = 0;  // The term of the one leader that may apply the command.
     bool repeated = false;
-    v1::Group before;  // Its group, when it was first sent.
+    v1::Group before;  // The command's group as it was when the command was first sent.
     MonoTime send_at = kLongAgo;
   };
 
@@ -58,7 +58,8 @@ class CommandForwarder {
     bool applied() const { return outcome || confirm_by; }
   };
 
-  // False if it has turned out to be done.
+  // Decides which leader's term the command is meant for. Returns false if an earlier leader turns
+  // out to have carried it out.
   bool Address(Submitted& submitted);
   bool TookEffect(const Submitted& submitted) const;
   void ConfirmSync();

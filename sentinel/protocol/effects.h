@@ -20,10 +20,11 @@ struct Saved {
   std::string error;  // Empty on success.
 };
 
-// SIGTERM. The sentinel goes on working until MayExit.
+// The process has received SIGTERM. The sentinel goes on working until it emits MayExit.
 struct Leave {};
 
-// A Send failed. It only explains a silence, so report it when convenient, or once a second.
+// A Send failed. This only explains why a peer is silent, so the driver may report it late, and as
+// seldom as once a second.
 struct Undelivered {
   v1::Address to;
   std::string group;     // Empty if it went to a sentinel.
@@ -37,9 +38,9 @@ struct Request {
   v1::Command command;
 };
 
-// From INFO. Addresses have the usual control port.
+// What a server said in INFO. Its addresses are given the default control port.
 struct ServerInfo {
-  bool is_redoubt = false;  // One of ours, which is then watched over its control port only.
+  bool is_redoubt = false;  // A Redoubt node is monitored over its control port only.
   std::string run_id;
   std::optional<v1::Address> following;  // Nothing for a master.
   bool link_up = false;
@@ -48,7 +49,7 @@ struct ServerInfo {
   std::vector<v1::Address> replicas;
 };
 
-// The answer to a Probe. One that fails need not be answered, unless for its credentials.
+// The answer to a Probe. A probe that fails needs an answer only if the login was refused.
 struct Probed {
   std::string group;
   v1::Address address;
@@ -57,8 +58,8 @@ struct Probed {
   bool refused = false;  // NOAUTH, WRONGPASS or NOPERM.
 };
 
-// The answer to a Knock that got through.
-struct Knocked {
+// The answer to a PortCheck whose connection was accepted. A failed check gets no answer.
+struct PortOpen {
   std::string group;
   v1::Address address;
 };
@@ -108,7 +109,7 @@ struct Changed {};
 
 // Connect to that RESP port, and close at once. It sends no command, so it needs no credentials,
 // and a busy reactor does not fail it.
-struct Knock {
+struct PortCheck {
   std::string group;
   v1::Address address;
 };
@@ -116,7 +117,7 @@ struct Knock {
 // The answer to Leave: another sentinel leads, or none can be made to.
 struct MayExit {};
 
-using Effect = std::variant<Send, LogLine, Save, Publish, MasterSwitched, Reply, Probe, Knock,
+using Effect = std::variant<Send, LogLine, Save, Publish, MasterSwitched, Reply, Probe, PortCheck,
                             Changed, MayExit>;
 using Effects = std::vector<Effect>;
 

@@ -98,11 +98,11 @@ void LocalMonitors::Step() {
   const bool erased = settled_ && EraseIf(state_.mutable_configured(), [&](const auto& each) {
                         return !IsConfigured(each.name());
                       });
-  // Once for all of them: the state of a thousand groups is too big to write a thousand times.
+  // Save once for all groups, as the state of a thousand is too big to write a thousand times.
   if (erased || generation_ != before) endpoint_.Persist();
 }
 
-// True if the ensemble had to be asked.
+// Reports a configured group, or the edits to it. Returns true if that took a command.
 bool LocalMonitors::TellOf(const MonitorConfig& config) {
   const v1::Monitor wanted = ToMonitor(config);
   const v1::Monitor* noted = FindMonitor(state_.configured(), config.name);
@@ -148,11 +148,11 @@ void LocalMonitors::Note(const MonitorConfig& config) {
   ++generation_;
 }
 
-// A refusal settles the matter too; only a missing leader leads to another try.
+// A command that the leader refuses is not sent again. Only one that found no leader is.
 void LocalMonitors::Submit(v1::Command command, std::function<void()> on_settled) {
   busy_ = true;
   std::string name = command.group();
-  desk_.Submit(std::move(command), [this, name, on_settled](const std::string& error) {
+  forwarder_.Submit(std::move(command), [this, name, on_settled](const std::string& error) {
     busy_ = false;
     if (error.starts_with("NOQUORUM")) return;
     if (!error.empty() && error != kDuplicatedMaster.text) {

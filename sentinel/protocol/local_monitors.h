@@ -1,9 +1,9 @@
 // The groups that this sentinel was told of, by its config or by commands before it had an
 // ensemble, and the business of getting them into the record.
 //
-// The record has the last word. A config file counts when it names a group that the ensemble lacks,
-// and for whatever was edited in it since the ensemble last took note of it. So a restart does not
-// undo SENTINEL SET or REMOVE.
+// The record overrides the config file. The file counts only for a group that the ensemble lacks,
+// and for what was edited in it since this sentinel last reported it. Otherwise a restart would
+// undo SENTINEL SET and REMOVE.
 #pragma once
 
 #include "sentinel/protocol/command_forwarder.h"
@@ -12,23 +12,24 @@ namespace redoubt::sentinel {
 
 class LocalMonitors {
  public:
-  LocalMonitors(SentinelEndpoint& endpoint, const Consensus& consensus, CommandForwarder& desk,
+  LocalMonitors(SentinelEndpoint& endpoint, const Consensus& consensus, CommandForwarder& forwarder,
                 const std::vector<MonitorConfig>& configured)
       : endpoint_(endpoint),
         state_(endpoint.state()),
         consensus_(consensus),
-        desk_(desk),
+        forwarder_(forwarder),
         configured_(configured) {}
 
-  // Those that the ensemble has not taken note of.
+  // Returns the groups that have not been reported to the ensemble yet.
   std::vector<v1::Monitor> Pending() const;
   // Rises when Pending changes.
   uint64_t generation() const { return generation_; }
   bool IsConfigured(std::string_view name) const;
 
-  // MONITOR, REMOVE and SET, outside an ensemble.
+  // Applies MONITOR, REMOVE or SET while there is no ensemble to send it to.
   Status Edit(const v1::Command& command);
-  // Before the sentinel leaves its ensemble: the groups go with it.
+  // Makes the record's groups pending again. A sentinel calls it before it leaves its ensemble, so
+  // that it brings those groups to the next one.
   void TakeBack();
 
   void Step();
@@ -42,7 +43,7 @@ class LocalMonitors {
   SentinelEndpoint& endpoint_;
   v1::SentinelState& state_;
   const Consensus& consensus_;
-  CommandForwarder& desk_;
+  CommandForwarder& forwarder_;
   const std::vector<MonitorConfig>& configured_;
   uint64_t generation_ = 0;
   bool busy_ = false;

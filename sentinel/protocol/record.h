@@ -19,14 +19,15 @@ const v1::Monitor* FindMonitor(const google::protobuf::RepeatedPtrField<v1::Moni
 v1::Monitor* FindMonitor(google::protobuf::RepeatedPtrField<v1::Monitor>* monitors,
                          std::string_view name);
 
-// Whether nodes may be bound to this ensemble.
+// Whether nodes may be bound to this ensemble. If so, it must not dissolve to join another.
 bool IsEstablished(const v1::Record& record);
 
 // A group that is not adopted yet, with defaults for the settings that are absent.
 v1::Monitor NewMonitor(const std::string& name, const v1::Address& address,
                        const v1::Settings& settings);
 
-// The same, for a group that another ensemble had: it is looked for where its master last was.
+// Returns a group of another ensemble as one that is not adopted yet. It will be looked for where
+// its master last was.
 v1::Monitor Unadopted(const v1::Monitor& monitor);
 
 // The errors are fit for a RESP client.

@@ -22,7 +22,8 @@ SentinelEndpoint::SentinelEndpoint(MonoTime now, v1::Address address, uint64_t s
   if (id() == 0) {
     StartAfresh();
   } else if (origin == StateOrigin::kCopy && Enforced(SafetyRule::kCopyGetsNewId)) {
-    // The original may be voting beyond a partition, and each would help to form a majority.
+    // A copy must not keep the id. The original may be voting beyond a partition, and one id would
+    // then count towards two majorities.
     for (const v1::Monitor& monitor : state_.stored().monitors()) {
       if (!monitor.group().removed()) *state_.add_inherited() = Unadopted(monitor);
     }

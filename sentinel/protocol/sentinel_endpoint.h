@@ -1,8 +1,8 @@
 // What all parts of a sentinel share: the endpoint, and the state that it keeps on disk.
 //
 // Saves run beside the state machine, so that a slow disk stops neither heartbeats nor clients.
-// Whoever changes the state calls Persist, and keeps back whatever depends on the change until
-// IsSaved says so of the ticket.
+// Code that changes the state calls Persist, which returns a ticket. It must hold back any message
+// that depends on the change until IsSaved(ticket) is true.
 #pragma once
 
 #include "proto/model/endpoint.h"
@@ -27,7 +27,7 @@ class SentinelEndpoint : public Endpoint<Effect> {
     return saves_begun_ + 1;
   }
   bool IsSaved(Ticket ticket) const;
-  // After each event: emits a Save, if one is needed and none is under way.
+  // Emits a Save if one is needed and none is under way. It is called after each event.
   void Flush();
   void OnSaved(const Saved& saved);
   // What the latest saves took, or the one under way has taken so far.

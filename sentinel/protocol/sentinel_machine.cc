@@ -17,7 +17,7 @@ namespace {
 
 // A tick that is this late means that the process stood still, with answers waiting to be read.
 constexpr Millis kStall{100};
-constexpr Seconds kBlindFor{1};
+constexpr Seconds kStepDownAfter{1};
 constexpr size_t kMaxProblemsShared = 8;
 constexpr int kMaxSuperseded = 16;
 
@@ -34,8 +34,8 @@ class SentinelMachine::Parts {
         membership_(endpoint_, peers_, consensus_),
         groups_(endpoint_, peers_, consensus_, config_.monitors),
         sharding_(endpoint_, peers_, consensus_, groups_),
-        desk_(endpoint_, peers_, consensus_, groups_, sharding_),
-        local_(endpoint_, consensus_, desk_, config_.monitors) {
+        forwarder_(endpoint_, peers_, consensus_, groups_, sharding_),
+        local_(endpoint_, consensus_, forwarder_, config_.monitors) {
     for (const MonitorConfig& each : config_.monitors) credentials_[each.name] = each.credentials;
     for (const v1::Voter& voter : consensus_.committed().voters()) voters_.insert(voter.id());
     Sync();
@@ -72,7 +72,7 @@ class SentinelMachine::Parts {
   }
 
   std::optional<GroupView> View(std::string_view name) const {
-    const WatchedGroup* group = groups_.Find(name);
+    const MonitoredGroup* group = groups_.Find(name);
     return group != nullptr ? std::optional(groups_.View(*group)) : std::nullopt;
   }
 
@@ -81,17 +81,18 @@ class SentinelMachine::Parts {
     if (const auto found = credentials_.find(name); found != credentials_.end()) {
       credentials = found->second;
     }
-    if (const WatchedGroup* group = groups_.Find(name, true)) {
-      credentials.MergeFrom(group->watch.monitor().credentials());
+    if (const MonitoredGroup* group = groups_.Find(name, true)) {
+      credentials.MergeFrom(group->monitor.entry().credentials());
     }
     return credentials;
   }
 
  private:
-  // Which groups an event may have affected. With many groups, most events concern one or none.
+  // The groups that an event may have affected. Most events concern one group or none, and stepping
+  // a thousand groups for each would be too slow.
   struct Scope {
     bool all = false;
-    WatchedGroup* group = nullptr;
+    MonitoredGroup* group = nullptr;
   };
   static constexpr Scope kEverything{true, nullptr};
 
@@ -129,7 +130,7 @@ class SentinelMachine::Parts {
       consensus_.OnEnvelope(envelope);
       return {};
     }
-    if (envelope.ensemble() == endpoint_.ensemble()) desk_.OnEnvelope(envelope);
+    if (envelope.ensemble() == endpoint_.ensemble()) forwarder_.OnEnvelope(envelope);
     return kEverything;
   }
 
@@ -142,38 +143,38 @@ class SentinelMachine::Parts {
   }
 
   Scope TakeFromNode(const v1::Envelope& envelope, const v1::Address* relay) {
-    WatchedGroup* group = envelope.group().empty() ? groups_.Guess(envelope.from())
-                                                   : groups_.Find(envelope.group(), true);
+    MonitoredGroup* group = envelope.group().empty() ? groups_.Guess(envelope.from())
+                                                     : groups_.Find(envelope.group(), true);
     if (group == nullptr) return {};
     if (relay == nullptr)
-      RelayToLeader(endpoint_, peers_.Find(consensus_.leader()), group->watch.group(), envelope);
+      RelayToLeader(endpoint_, peers_.Find(consensus_.leader()), group->monitor.group(), envelope);
     if (envelope.has_status()) {
-      group->watch.OnStatus(envelope, relay);
+      group->monitor.OnStatus(envelope, relay);
     } else if (group->controller && envelope.ensemble() == endpoint_.ensemble()) {
       group->controller->OnEnvelope(envelope);
     }
-    if (envelope.ensemble() == endpoint_.ensemble()) sharding_.OnEnvelope(group->watch, envelope);
+    if (envelope.ensemble() == endpoint_.ensemble()) sharding_.OnEnvelope(group->monitor, envelope);
     // The outcome of a command may be waiting for this status.
-    if (desk_.awaits_master()) groups_.Wake(group->watch.name());
-    return desk_.awaits_master() ? kEverything : Scope{.group = group};
+    if (forwarder_.awaits_master()) groups_.Wake(group->monitor.name());
+    return forwarder_.awaits_master() ? kEverything : Scope{.group = group};
   }
 
   Scope Take(const Undelivered& failure) {
-    WatchedGroup* group = groups_.Find(failure.group);
+    MonitoredGroup* group = groups_.Find(failure.group);
     if (failure.group.empty()) peers_.OnUndelivered(failure);
-    if (group != nullptr && failure.refused) group->watch.OnRefused(failure.to);
+    if (group != nullptr && failure.refused) group->monitor.OnRefused(failure.to);
     return {.group = group};
   }
 
   Scope Take(const Probed& probed) {
-    WatchedGroup* group = groups_.Find(probed.group);
-    if (group != nullptr) group->watch.OnProbed(probed);
+    MonitoredGroup* group = groups_.Find(probed.group);
+    if (group != nullptr) group->monitor.OnProbed(probed);
     return {.group = group};
   }
 
-  Scope Take(const Knocked& knocked) {
-    WatchedGroup* group = groups_.Find(knocked.group);
-    if (group != nullptr) group->watch.OnKnocked(knocked.address);
+  Scope Take(const PortOpen& open) {
+    MonitoredGroup* group = groups_.Find(open.group);
+    if (group != nullptr) group->monitor.OnPortOpen(open.address);
     return {.group = group};
   }
 
@@ -202,12 +203,12 @@ class SentinelMachine::Parts {
                consensus_.leader() == 0) {
       reply(std::string(kNoSuchMaster.text));
     } else {
-      desk_.Submit(command, reply);
+      forwarder_.Submit(command, reply);
     }
     return kEverything;
   }
 
-  // For a change that nobody but this sentinel stores.
+  // Replies to a change that only this sentinel stores, once the change is on its disk.
   void ReplyWhenSaved(uint64_t request, const Status& status) {
     if (!status.ok()) return endpoint_.Emit(Reply{request, std::string(status.message())});
     unsaved_requests_.emplace_back(endpoint_.Persist(), request);
@@ -229,37 +230,40 @@ class SentinelMachine::Parts {
     }
   }
 
+  // Lets every part do what is due. A proposal or a commit can make more work due, so this repeats
+  // until nothing changes.
   void Settle(Scope scope) {
     if (scope.all) endpoint_.ForgetWakeUps();
     consensus_.Step();
     if (scope.all) StepMembership();
     if (scope.all) StepDownIfNodesUnreachable();
-    if (scope.all) TryTheDisk();
+    if (scope.all) SavePeriodically();
     do {
       if (Sync()) scope = kEverything;
-      if (scope.all || scope.group != nullptr) groups_.Watch(scope.group);
+      if (scope.all || scope.group != nullptr) groups_.StepMonitors(scope.group);
       if (scope.all) {
         local_.Step();
-        desk_.Step();
+        forwarder_.Step();
       }
-    } while ((consensus_.CanPropose() && Govern(scope)) || synced_ != Generation());
+    } while ((consensus_.CanPropose() && ProposeNextRecord(scope)) || synced_ != Generation());
     peers_.Step(consensus_.leader() != 0, [&](v1::Hello& hello) { Fill(hello); });
   }
 
-  void TryTheDisk() {
+  void SavePeriodically() {
     const std::optional<Duration>& interval = config_.trial_save_interval;
     if (!interval || !endpoint_.Due(disk_tried_at_ + *interval)) return;
     disk_tried_at_ = endpoint_.now();
     endpoint_.Persist();
   }
 
-  // True if it proposed a change.
-  bool Govern(Scope scope) {
+  // Asks each part for a change to the record, and proposes the first that it gets. Operators'
+  // commands come first. Returns whether it proposed one.
+  bool ProposeNextRecord(Scope scope) {
     std::optional<v1::Record> next;
-    if (scope.all) next = desk_.Govern();
+    if (scope.all) next = forwarder_.NextRecord();
     if (!next && synced_ != Generation()) return false;
-    if (!next && (scope.all || scope.group != nullptr)) next = groups_.Govern(scope.group);
-    if (!next && (scope.all || scope.group != nullptr)) next = sharding_.Govern();
+    if (!next && (scope.all || scope.group != nullptr)) next = groups_.NextRecord(scope.group);
+    if (!next && (scope.all || scope.group != nullptr)) next = sharding_.NextRecord();
     if (!next && scope.all) next = membership_.NextVoters();
     if (!next) return false;
     sharding_.Reconcile(*next);
@@ -269,7 +273,7 @@ class SentinelMachine::Parts {
 
   uint64_t Generation() const { return consensus_.generation() + local_.generation(); }
 
-  // Brings the groups up to date with the record. False if they were.
+  // Brings the groups up to date with the record. Returns false if they already were.
   bool Sync() {
     if (std::exchange(synced_, Generation()) == Generation()) return false;
     groups_.Sync(local_.Pending());
@@ -298,20 +302,22 @@ class SentinelMachine::Parts {
                     FormatId(endpoint_.ensemble()));
       local_.TakeBack();
       consensus_.Leave();
-      peers_.GreetNow();
+      peers_.SendHelloNow();
     } else if (endpoint_.ensemble() == 0 &&
                membership_.ShouldFound(groups_.Admitted(), groups_.OnlyStockMasters())) {
       Found({});
     }
   }
 
-  // Only the leader changes in-sync sets and fences, so it had better reach the nodes.
+  // Only the leader fences nodes and changes in-sync sets. A leader that cannot reach a group's
+  // master would block that group for as long as it kept its majority, so it steps down if another
+  // sentinel can reach the master.
   void StepDownIfNodesUnreachable() {
-    const std::string* group = consensus_.leading() ? groups_.BlindSpot() : nullptr;
-    if (group == nullptr) sighted_at_ = endpoint_.now();
-    if (group == nullptr || endpoint_.Since(sighted_at_) < kBlindFor) return;
+    const std::string* group = consensus_.leading() ? groups_.GroupOnlyOthersReach() : nullptr;
+    if (group == nullptr) nodes_reachable_at_ = endpoint_.now();
+    if (group == nullptr || endpoint_.Since(nodes_reachable_at_) < kStepDownAfter) return;
     endpoint_.Log(log::Level::kWarning, "No longer leading: another sentinel can reach {}", *group);
-    consensus_.Abdicate();
+    consensus_.StepDown();
   }
 
   void Found(const std::vector<uint64_t>& superseded) {
@@ -325,9 +331,11 @@ class SentinelMachine::Parts {
     endpoint_.Log(log::Level::kNotice, "Founding ensemble {}", FormatId(record.ensemble()));
     consensus_.Found(std::move(record));
     consensus_.Step();
-    peers_.GreetNow();
+    peers_.SendHelloNow();
   }
 
+  // Founds a new ensemble in place of those that have lost their majority for good. The new record
+  // names them as superseded, which allows their nodes and sentinels to move over.
   Status Refound() {
     if (consensus_.leader() != 0 && IsEstablished(consensus_.stored())) {
       return Error("ERR This ensemble has a leader, so there is nothing to refound");
@@ -347,7 +355,7 @@ class SentinelMachine::Parts {
   void Fill(v1::Hello& hello) {
     hello.set_established(IsEstablished(consensus_.stored()));
     hello.set_led(consensus_.leader() != 0);
-    hello.set_voters(consensus_.strength());
+    hello.set_voters(consensus_.joined_voters());
     hello.set_id_clash(peers_.IdClash());
     hello.set_save_ms(ToMillis(endpoint_.SaveTime()));
     hello.set_cannot_save(endpoint_.CannotSave());
@@ -387,10 +395,10 @@ class SentinelMachine::Parts {
   VoterMembership membership_;
   Groups groups_;
   Sharding sharding_;
-  CommandForwarder desk_;
+  CommandForwarder forwarder_;
   LocalMonitors local_;
   uint64_t synced_ = 0;
-  MonoTime sighted_at_ = kLongAgo;
+  MonoTime nodes_reachable_at_ = kLongAgo;
   MonoTime disk_tried_at_ = endpoint_.now();
   std::set<uint64_t> voters_;
   std::set<std::string> monitored_here_;
@@ -423,8 +431,8 @@ Effects SentinelMachine::On(MonoTime now, const Probed& probed) {
   return parts_->Handle(now, probed);
 }
 
-Effects SentinelMachine::On(MonoTime now, const Knocked& knocked) {
-  return parts_->Handle(now, knocked);
+Effects SentinelMachine::On(MonoTime now, const PortOpen& open) {
+  return parts_->Handle(now, open);
 }
 
 Effects SentinelMachine::On(MonoTime now, const Saved& saved) { return parts_->Handle(now, saved); }

@@ -1,11 +1,50 @@
 // A sentinel's side of the failover protocol, as a state machine: (now, event) in, effects out.
 //
 // Invariant: whatever it tells a node or a client about a group was committed by a majority.
+//
 // Thread: one thread owns it. It has no clock, socket or disk.
 //
 // The driver reads the state file, constructs the machine, calls On for each event and carries out
 // the effects in order. It calls On(now, Tick{}) when `wake_at()` comes, which is at once after
 // construction, and which any call may move.
+//
+// The words. A *group* is one master and its replicas, and each of those servers is a *node*. The
+// sentinels form an *ensemble*, which is a Raft cluster that replicates one value, the *record*
+// (proto/record.proto). "Leader" and "term" always belong to the sentinels; "master" and "epoch"
+// are their counterparts in a group. The *in-sync set* is the master and the replicas that may
+// replace it. A node's *id* lives in its directory, its *incarnation* is new at each start, and the
+// two together name a *process*. A *stock* server is a Redis or Valkey server.
+//
+// Why there are never two masters. A master answers clients only while it holds a *lease* from
+// every other node in the in-sync set. A lease is that node's promise not to become master for
+// `down-after`. To *fence* a node is to make it store a new epoch, after which it grants the old
+// master no more leases. So once one in-sync node is fenced and its last promise has run out, the
+// old master has stopped, whether or not anybody can reach it.
+//
+// One failover, through the files of this folder:
+//
+//  1. Every sentinel pings the nodes (GroupMonitor::Step in groups/group_monitor.cc). When the
+//     master has not answered for `down-after`, JudgeHealth in groups/group_monitor_health.cc marks
+//     it down, and the sentinel says so in the Hello that it sends to the others.
+//  2. On the leader, GroupController::StepHealth (groups/group_controller.cc) sees that a quorum
+//     agrees and that a replica could take over. BeginFailover returns the group with the next
+//     epoch and no master.
+//  3. ProposeNextRecord (sentinel_machine.cc) hands that to Raft (consensus/consensus.cc). Once it
+//     is committed, the old master can no longer change the in-sync set.
+//  4. The controller starts a FailoverRound (groups/failover_round.cc), which sends a Fence to
+//     every member. Each node stores the epoch, stops replicating, and answers with its offset and
+//     with what is left of its promise. The node's side is replication/agent/node_role.cc.
+//  5. JudgeFencing (groups/fencing.h) decides from the answers whether the old master is sure to
+//     stop, and by when. FailoverRound::Choose picks the winner by groups/candidate_rank.h, and
+//     first lets it copy any data that it lacks.
+//  6. GroupWithWinner returns the group with its new master, which is committed as in step 3. The
+//     next ping carries it to the nodes. The winner waits for the old leases to run out, and
+//     serves.
+//  7. Each sentinel sees the winner serve, and GroupEvents::SwitchMaster (groups/group_events.cc)
+//     publishes +switch-master.
+//
+// A planned switchover differs only in its start: the master pauses writes until the target has
+// them all, and then reports Drained to GroupController::OnEnvelope.
 #pragma once
 
 #include <memory>
@@ -20,14 +59,15 @@
 
 namespace redoubt {
 
-// A group in sentinel.conf. The ensemble takes it up if it does not know the group, and later takes
-// up whatever settings were edited between two starts. Otherwise the record has the last word.
+// A group as sentinel.conf describes it. The ensemble adds the group if it does not know it, and
+// later applies any settings that were edited between two starts. Otherwise the record overrides
+// the file.
 struct MonitorConfig {
   std::string name;
   v1::Address address;
   v1::Settings settings;  // Only those that the file gives; the rest have defaults.
   v1::Credentials credentials;
-  std::vector<v1::Address> known_replicas;  // `known-replica`: more places to look.
+  std::vector<v1::Address> known_replicas;  // From `known-replica`: more addresses to try.
 };
 
 struct SentinelConfig {
@@ -54,7 +94,7 @@ class SentinelMachine {
   sentinel::Effects On(MonoTime now, const sentinel::Undelivered& failure);
   sentinel::Effects On(MonoTime now, const sentinel::Request& request);
   sentinel::Effects On(MonoTime now, const sentinel::Probed& probed);
-  sentinel::Effects On(MonoTime now, const sentinel::Knocked& knocked);
+  sentinel::Effects On(MonoTime now, const sentinel::PortOpen& open);
   sentinel::Effects On(MonoTime now, const sentinel::Saved& saved);
   sentinel::Effects On(MonoTime now, sentinel::Leave);
 
@@ -63,11 +103,12 @@ class SentinelMachine {
   // start.
   const v1::SentinelState& state() const;
 
-  // As of the last event, which is never more than 200 ms old.
+  // These describe the state after the last event, which is never more than 200 ms old.
   Topology topology() const;
   std::optional<GroupView> group(std::string_view name) const;
 
-  // For a group's nodes, over gRPC and RESP: those set at run time, or else the config's.
+  // Returns the login for a group's nodes, over gRPC and RESP. What was set at run time overrides
+  // the config.
   v1::Credentials credentials(std::string_view group) const;
 
  private:

@@ -20,9 +20,9 @@ struct NodeView {
   bool down = false;  // s_down.
   bool disconnected = false;
   bool reports_master = false;
-  bool unleased = false;  // A master that says that it holds no lease, and so serves no data.
-  bool unfit = false;     // It is shutting down or cannot write to its disk, and may not lead.
-  bool data_port_dead = false;     // It answers on its control port, but not on its RESP port.
+  bool unleased = false;        // A master that says that it holds no lease, and so serves no data.
+  bool not_promotable = false;  // It is shutting down or cannot write to its disk.
+  bool data_port_dead = false;  // It answers on its control port, but not on its RESP port.
   bool control_port_dead = false;  // It answers on its RESP port, but not on its control port.
   bool refuses_master = false;     // Its control port refuses the master's credentials.
   bool restarted = false;  // The in-sync set names an earlier process than the one that answers.
@@ -31,7 +31,7 @@ struct NodeView {
   Duration link_down_for{};  // As far as this sentinel has seen.
   uint32_t priority = 100;
   uint64_t offset = 0;
-  Duration since_reply{};  // Or since this sentinel began to watch it.
+  Duration since_reply{};  // If it never replied, since monitoring began.
 };
 
 struct GroupView {
@@ -39,8 +39,8 @@ struct GroupView {
   uint64_t epoch = 0;  // `config-epoch`. 0 until it is adopted.
   uint64_t version = 0;
   v1::Settings settings;
-  // The one to name to clients: the old master until its successor serves, and the configured
-  // address until the group is adopted.
+  // The master that clients are told of. It is the old master until its successor serves, and the
+  // configured address until the group is adopted.
   NodeView master;
   std::vector<NodeView> replicas;
   bool objectively_down = false;

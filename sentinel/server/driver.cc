@@ -15,7 +15,7 @@ namespace {
 // A sentinel that takes part in the ensemble can change any group.
 constexpr std::string_view kActAsSentinel = "sentinel|set";
 
-// By port, because the stock config gives all sentinels of a host the same `dir`.
+// The file is named by port, because the stock config gives all sentinels of a host the same `dir`.
 std::string StatePath(const SentinelOptions& options) {
   return fmt::format("sentinel-{}.state", options.port_in_group());
 }
@@ -192,8 +192,8 @@ void Driver::Carry(sentinel::Probe probe) {
   prober_.Probe(probe, GroupLogin(probe.group));
 }
 
-void Driver::Carry(const sentinel::Knock& knock) {
-  prober_.Knock(knock, [this, knock] { Feed(sentinel::Knocked{knock.group, knock.address}); });
+void Driver::Carry(const sentinel::PortCheck& check) {
+  prober_.CheckPort(check, [this, check] { Feed(sentinel::PortOpen{check.group, check.address}); });
 }
 
 void Driver::Carry(sentinel::MayExit /*may_exit*/) { reactor_.Stop(); }

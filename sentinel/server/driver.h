@@ -51,7 +51,7 @@ class Driver {
   void OnUsersChanged();
   Login GroupLogin(std::string_view group) const;
 
-  // Hands the lead over if this sentinel has it, and then stops the reactor.
+  // Transfers the leadership if this sentinel has it, and then stops the reactor.
   void Stop();
 
  private:
@@ -72,7 +72,7 @@ class Driver {
   void Carry(const sentinel::MasterSwitched& change);
   void Carry(const sentinel::Reply& reply);
   void Carry(sentinel::Probe probe);
-  void Carry(const sentinel::Knock& knock);
+  void Carry(const sentinel::PortCheck& check);
   void Carry(sentinel::Changed changed);
   void Carry(sentinel::MayExit may_exit);
   void ScheduleTick();

@@ -65,8 +65,8 @@ std::string_view GroupState(const GroupView& group, const Verdict& verdict) {
   if (group.epoch == 0) return "starting";
   if (!verdict.serves_writes()) return "down";
   const bool replicas_follow = std::ranges::all_of(group.replicas, [](const NodeView& replica) {
-    return !replica.down && !replica.unfit && !replica.data_port_dead && !replica.restarted &&
-           (replica.stock ? replica.link_up : replica.in_sync);
+    return !replica.down && !replica.not_promotable && !replica.data_port_dead &&
+           !replica.restarted && (replica.stock ? replica.link_up : replica.in_sync);
   });
   return replicas_follow && verdict.could_fail_over() && group.problems.empty() ? "ok" : "degraded";
 }

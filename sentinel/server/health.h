@@ -1,5 +1,5 @@
 // A group's verdict in the forms that RESP clients and operators know, and this sentinel's own
-// ills.
+// faults.
 #pragma once
 
 #include <string>

@@ -57,7 +57,7 @@ void HookRunner::Schedule(std::vector<std::string> argv) {
     jobs_.erase(oldest);
   }
   jobs_.push_back({.argv = std::move(argv), .at = MonoClock::now()});
-  // Not at once: the messages of a failover go first.
+  // The scripts start a little later, so that the messages of a failover go out first.
   if (!timer_.pending()) timer_.After(Millis(1), [this] { Advance(); });
 }
 

@@ -82,7 +82,8 @@ Status Serve(SentinelOptions& options) {
   InfoCache info_cache(*reactor, front, *driver, options.tls_between_servers());
   AddServerCommands(front, {*reactor, options, machine, hosts, scripts, *driver});
   REDOUBT_TRY(front.Listen());
-  REDOUBT_TRY_ASSIGN(const auto site, OpenSentinelSite(*reactor, options, *driver, events));
+  REDOUBT_TRY_ASSIGN(const auto metrics_endpoint,
+                     OpenMetricsEndpoint(*reactor, options, *driver, events));
 
   const PidFile pid_file(options.pidfile);
   log::Notice("Redoubt sentinel {} with id {} is ready on port {} (control port {})",

@@ -64,7 +64,7 @@ class Prober::Target {
         address_(std::move(address)),
         dialer_(prober.reactor_, address_.host(), static_cast<int>(address_.port()),
                 Redialer::Pace::kBackOff),
-        knocker_(prober.reactor_, address_.host(), static_cast<int>(address_.port())) {}
+        port_checker_(prober.reactor_, address_.host(), static_cast<int>(address_.port())) {}
   ~Target() { Disconnect(); }
 
   MonoTime last_used() const { return last_used_; }
@@ -80,12 +80,12 @@ class Prober::Target {
       dialer_.Dial([this](Result<Fd> socket) { OnDialed(std::move(socket)); });
   }
 
-  void Knock(std::function<void()> on_open) {
+  void CheckPort(std::function<void()> on_open) {
     last_used_ = MonoClock::now();
-    // Knocks go to a node that answers on its control port, so it needs no more probes.
+    // Only a node that answers on its control port gets port checks, and it needs no more probes.
     if (reader_ != nullptr && unanswered_.empty()) Disconnect();
-    if (knocker_.dialing()) return;
-    knocker_.Dial([on_open = std::move(on_open)](const Result<Fd>& socket) {
+    if (port_checker_.dialing()) return;
+    port_checker_.Dial([on_open = std::move(on_open)](const Result<Fd>& socket) {
       if (!socket.ok()) return;
       // A reset leaves no socket in TIME_WAIT, of which many groups would make thousands.
       const linger reset{.l_onoff = 1, .l_linger = 0};
@@ -147,7 +147,7 @@ class Prober::Target {
   std::string group_;
   v1::Address address_;
   Redialer dialer_;
-  Redialer knocker_;
+  Redialer port_checker_;
   Login login_;
   sentinel::Probe waiting_;  // The latest that came while connecting.
   ReplyReader* reader_ = nullptr;
@@ -170,8 +170,8 @@ void Prober::Probe(const sentinel::Probe& probe, const Login& login) {
   TargetFor(probe.group, probe.address).Probe(probe, login);
 }
 
-void Prober::Knock(const sentinel::Knock& knock, std::function<void()> on_open) {
-  TargetFor(knock.group, knock.address).Knock(std::move(on_open));
+void Prober::CheckPort(const sentinel::PortCheck& check, std::function<void()> on_open) {
+  TargetFor(check.group, check.address).CheckPort(std::move(on_open));
 }
 
 Prober::Target& Prober::TargetFor(const std::string& group, const v1::Address& address) {

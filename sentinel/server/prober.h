@@ -13,9 +13,9 @@
 namespace redoubt {
 
 // Carries out the effects that go to RESP ports: probes of servers whose control port does not
-// answer, and knocks.
+// answer, and port checks.
 //
-// Thread: the reactor's. No callback is called from inside Probe or Knock.
+// Thread: the reactor's. No callback is called from inside Probe or CheckPort.
 class Prober {
  public:
   using OnResult = std::function<void(const sentinel::Probed&, std::string_view info)>;
@@ -24,8 +24,8 @@ class Prober {
   ~Prober();
 
   void Probe(const sentinel::Probe& probe, const Login& login);
-  // `on_open` runs if the port takes a connection. One knock at a time is under way for a port.
-  void Knock(const sentinel::Knock& knock, std::function<void()> on_open);
+  // `on_open` runs if the port accepts a connection. A port has one check under way at a time.
+  void CheckPort(const sentinel::PortCheck& check, std::function<void()> on_open);
 
  private:
   class Target;

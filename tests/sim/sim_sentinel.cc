@@ -80,10 +80,10 @@ void SimSentinel::CarryOut(sentinel::Effects effects) {
       world().Transmit(*this, std::move(*send));
     } else if (auto* save = std::get_if<sentinel::Save>(&effect)) {
       Save(std::move(save->state));
-    } else if (const auto* knock = std::get_if<sentinel::Knock>(&effect)) {
-      if (Dial(knock->address) == nullptr || world().Chance(world().weather().loss)) continue;
+    } else if (const auto* check = std::get_if<sentinel::PortCheck>(&effect)) {
+      if (Dial(check->address) == nullptr || world().Chance(world().weather().loss)) continue;
       After(2 * world().weather().latency,
-            [this, knocked = sentinel::Knocked{knock->group, knock->address}] { Feed(knocked); });
+            [this, open = sentinel::PortOpen{check->group, check->address}] { Feed(open); });
     } else if (std::holds_alternative<sentinel::MayExit>(effect)) {
       After({}, [this] { Kill(); });
     } else if (auto* probe = std::get_if<sentinel::Probe>(&effect)) {

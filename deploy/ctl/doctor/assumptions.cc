@@ -50,7 +50,7 @@ void CheckSentinelDirectories(const Survey& survey, Findings& out) {
     if (one.own.volatile_dir().empty()) continue;
     out.push_back({kMinor,
                    fmt::format("the sentinel at {} keeps its state in {}, which a reboot may empty",
-                               one.site.address, one.own.volatile_dir()),
+                               one.location.address, one.own.volatile_dir()),
                    kMoveDirectory});
   }
 }

@@ -30,8 +30,8 @@ bool IsEligible(const Report::Node& node) {
   return MayLead(node) && node.in_sync() && !node.down();
 }
 
-// The examined replicas that could become master, if there is an examined master to compare with.
-// While a migration has a stock master, our nodes wait at priority 0, and will lead all the same.
+// While a migration has a stock master, our nodes wait at priority 0, and are still meant to be
+// promoted.
 std::vector<const NodeFacts*> Successors(const GroupFacts& group) {
   std::vector<const NodeFacts*> found;
   for (const NodeFacts& node : std::span(group.nodes).subspan(1)) {
@@ -155,13 +155,13 @@ void CheckBacklog(const Survey& /*survey*/, const GroupFacts& group, Findings& o
 }
 
 void CheckNodeHosts(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
-  const auto site = [](const NodeFacts& node) {
-    return Site{node.address(), node.Info("redoubt_machine")};
+  const auto location = [](const NodeFacts& node) {
+    return Location{node.address(), node.Info("redoubt_machine")};
   };
   bool any_beside = false;
   for (const NodeFacts& node : std::span(group.nodes).subspan(1)) {
     if (!IsEligible(node.listed)) continue;
-    if (!SameHost(site(node), site(group.master()))) return;
+    if (!SameHost(location(node), location(group.master()))) return;
     any_beside = true;
   }
   if (!any_beside) return;
@@ -252,7 +252,7 @@ constexpr Check kChecks[] = {
     {"identity", "no id is used twice, and no stranger is in the way", !kInside, CheckClashes,
      CheckNodeClones},
     {"ports", "every sentinel reaches both ports of every node", !kInside, CheckSilentPorts,
-     CheckBlindSpots},
+     CheckReachability},
     {"addresses", "none that is handed out works on one host only", !kInside, nullptr,
      CheckLoopback},
     {"credentials", "every server can log in wherever it may have to", kInside, CheckRefusals,

@@ -69,7 +69,7 @@ void AddProblems(const Survey& survey, Topic topic, const Finding& pattern, Find
   for (const SentinelFacts& one : survey.sentinels) {
     if (!one.listed.down()) continue;
     for (const std::string& problem : one.own.problems())
-      add(one.site.address + " says: ", problem);
+      add(one.location.address + " says: ", problem);
   }
 }
 
@@ -85,7 +85,7 @@ void CheckSentinels(const Survey& survey, Findings& out) {
   }
   for (const SentinelFacts& one : survey.sentinels) {
     if (!one.listed.down()) continue;
-    const std::string& address = one.site.address;
+    const std::string& address = one.location.address;
     Finding& finding = out.emplace_back(Finding{kMinor, "the sentinel at " + address});
     if (HasLostItsState(one)) {
       finding.text += " has lost its state, and runs under a new id";
@@ -132,7 +132,8 @@ void CheckVoterHosts(const Survey& survey, Findings& out) {
     uint32_t elsewhere = 0;
     for (const SentinelFacts& other : survey.sentinels) {
       if (!other.listed.voter()) continue;
-      SameHost(one.site, other.site) ? crowd.push_back(other.site.address) : void(++elsewhere);
+      SameHost(one.location, other.location) ? crowd.push_back(other.location.address)
+                                             : void(++elsewhere);
     }
     if (crowd.size() > 1 && elsewhere < needed) crowds.insert(crowd);
   }
@@ -148,18 +149,18 @@ void CheckVoterHosts(const Survey& survey, Findings& out) {
 void CheckReachOfSentinels(const Survey& survey, Findings& out) {
   for (const SentinelFacts& one : survey.sentinels) {
     if (one.asked.ok() || one.listed.down()) continue;
-    out.push_back(
-        {kMinor,
-         fmt::format("the sentinel at {} was not examined: {}", one.site.address, one.asked.error),
-         one.asked.code == ExitCode::kDenied
-             ? "Give all sentinels one password"
-             : "Run this where every control port can be reached. If that address is a "
-               "NAT gateway's, set 'sentinel announce-ip' on the sentinel"});
+    out.push_back({kMinor,
+                   fmt::format("the sentinel at {} was not examined: {}", one.location.address,
+                               one.asked.error),
+                   one.asked.code == ExitCode::kDenied
+                       ? "Give all sentinels one password"
+                       : "Run this where every control port can be reached. If that address is a "
+                         "NAT gateway's, set 'sentinel announce-ip' on the sentinel"});
   }
 }
 
 // The leader's view is the one that is judged, but any other sentinel may lead next.
-void CheckBlindSpots(const Survey& survey, const GroupFacts& group, Findings& out) {
+void CheckReachability(const Survey& survey, const GroupFacts& group, Findings& out) {
   for (const SentinelFacts& one : survey.sentinels) {
     const Report::Group* seen = FindGroup(one.own, group.listed.name());
     // A closed port or a refusal that it knows of is reported as its problem.
@@ -177,7 +178,7 @@ void CheckBlindSpots(const Survey& survey, const GroupFacts& group, Findings& ou
     out.push_back(
         {kMinor,
          fmt::format("the sentinel at {} does not reach {}, which the leader does",
-                     one.site.address, Listed(unseen)),
+                     one.location.address, Listed(unseen)),
          "Mend the network between them: every server must reach both ports of every other"});
   }
 }

@@ -9,7 +9,7 @@ void CheckSentinels(const Survey& survey, Findings& out);
 void CheckSpareQuorum(const Survey& survey, const GroupFacts& group, Findings& out);
 void CheckVoterHosts(const Survey& survey, Findings& out);
 void CheckReachOfSentinels(const Survey& survey, Findings& out);
-void CheckBlindSpots(const Survey& survey, const GroupFacts& group, Findings& out);
+void CheckReachability(const Survey& survey, const GroupFacts& group, Findings& out);
 
 // Between them, these four report every problem that a sentinel lists, but for a save that
 // fails, which is among the checks of disks.

@@ -21,11 +21,11 @@ void AskSentinels(const SentinelClient& first, const Nodes& nodes, const Report&
                   Survey& survey) {
   survey.report = listing;
   for (const Report::Sentinel& listed : listing.sentinels()) {
-    SentinelFacts facts{.listed = listed, .site = {listed.address()}};
+    SentinelFacts facts{.listed = listed, .location = {listed.address()}};
     facts.runs = !listed.down() || nodes.Answers(listed.address());
     if (listed.self()) facts.own = listing;
     if (!listed.self() && facts.runs) facts.asked = first.Only(listed).GetTopology(facts.own);
-    facts.site.machine = facts.own.machine();
+    facts.location.machine = facts.own.machine();
     const bool leads = !facts.own.sentinels().empty() && facts.own.sentinels(0).leader();
     if (leads && facts.own.ensemble() == listing.ensemble() &&
         facts.own.term() >= survey.report.term()) {
@@ -136,9 +136,9 @@ void MeasureWrites(const Nodes& nodes, Duration sample, std::vector<GroupFacts>&
 
 }  // namespace
 
-bool SameHost(const Site& a, const Site& b) {
-  const auto host = [](const Site& site) {
-    return site.address.substr(0, site.address.rfind(':'));
+bool SameHost(const Location& a, const Location& b) {
+  const auto host = [](const Location& location) {
+    return location.address.substr(0, location.address.rfind(':'));
   };
   return host(a) == host(b) || (!a.machine.empty() && a.machine == b.machine);
 }

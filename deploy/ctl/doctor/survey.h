@@ -12,19 +12,19 @@
 namespace redoubt::ctl {
 
 // Where a process runs.
-struct Site {
+struct Location {
   std::string address;
   std::string machine;  // Empty if unknown.
 };
 
-bool SameHost(const Site& a, const Site& b);
+bool SameHost(const Location& a, const Location& b);
 
 struct SentinelFacts {
   v1::TopologyReport::Sentinel listed;
   bool runs = false;  // It is up, or is listed as down and answers clients all the same.
   Outcome asked;
   v1::TopologyReport own;  // What it says itself. Empty unless it answered.
-  Site site;
+  Location location;
 };
 
 struct NodeFacts {

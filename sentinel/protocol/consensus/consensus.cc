@@ -1,5 +1,6 @@
 #include "sentinel/protocol/consensus/consensus.h"
 
+#include "common/check.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {
@@ -9,14 +10,28 @@ constexpr Millis kHeartbeat{50};
 constexpr Millis kShortestElection{150};
 constexpr Millis kLongestElection{300};
 
-std::pair<uint64_t, uint64_t> AgeOf(const v1::Record& record) {
+std::pair<uint64_t, uint64_t> PositionOf(const v1::Record& record) {
   return {record.term(), record.version()};
+}
+
+size_t CountChangedVoters(const v1::Record& before, const v1::Record& after) {
+  std::set<uint64_t> changed;
+  for (const v1::Voter& voter : before.voters()) {
+    if (FindVoter(after, voter.id()) == nullptr) changed.insert(voter.id());
+  }
+  for (const v1::Voter& voter : after.voters()) {
+    if (FindVoter(before, voter.id()) == nullptr) changed.insert(voter.id());
+  }
+  return changed.size();
 }
 
 }  // namespace
 
 Consensus::Consensus(SentinelEndpoint& endpoint, const Peers& peers)
-    : endpoint_(endpoint), state_(endpoint.state()), peers_(peers), saved_age_(AgeOf(stored())) {
+    : endpoint_(endpoint),
+      state_(endpoint.state()),
+      peers_(peers),
+      saved_position_(PositionOf(stored())) {
   ResetElectionTimer();
 }
 
@@ -46,7 +61,7 @@ void Consensus::OnEnvelope(const v1::Envelope& envelope) {
 }
 
 void Consensus::Step() {
-  if (peers_.original() != nullptr) return Follow(state_.term(), 0);
+  if (peers_.original() != nullptr) return BecomeFollower(state_.term(), 0);
   NoteSaves();
   if (!leading()) {
     if (!endpoint_.Due(elect_at_)) return;
@@ -60,15 +75,15 @@ void Consensus::Step() {
       (!HearsMajority() || endpoint_.Since(proposed_at_) > kLongestSaveAwaited)) {
     endpoint_.Log(log::Level::kNotice,
                   "Taking back the admission of a sentinel that is silent or cannot save");
-    Propose(committed());
+    Append(committed());
   }
   if (HearsMajority()) {
     CallApplicants();
-    if (retire_by_) PassLeadOn();
+    if (retire_by_) TransferLeadership();
     return Replicate(false);
   }
   endpoint_.Log(log::Level::kWarning, "No longer leading: a majority of sentinels is silent");
-  Follow(state_.term(), 0);
+  BecomeFollower(state_.term(), 0);
 }
 
 void Consensus::Found(v1::Record record) {
@@ -82,39 +97,40 @@ void Consensus::Leave() {
   endpoint_.StartAfresh();
   unsaved_vote_.reset();
   unsaved_records_.clear();
-  saved_age_ = {};
+  saved_position_ = {};
   voted_at_ = kLongAgo;
-  Follow(0, 0);
+  BecomeFollower(0, 0);
   ++generation_;
 }
 
-void Consensus::Abdicate() {
-  Follow(state_.term(), 0);
+void Consensus::StepDown() {
+  BecomeFollower(state_.term(), 0);
   elect_at_ += 2 * kLongestElection;
 }
 
 void Consensus::Retire() {
   if (retire_by_) return;
   retire_by_ = endpoint_.now() + kLongestElection + 3 * MajoritySaveTime();
-  passing_lead_ = leading() && stored().voters_size() > 1;
+  transferring_leadership_ = leading() && stored().voters_size() > 1;
   heartbeat_at_ = kLongAgo;
 }
 
-// It stays for the election, in which its vote may be needed.
+// A leader that hands over stays until its successor is elected, since its vote may be needed.
 bool Consensus::HasRetired() {
   return retire_by_ &&
-         (!passing_lead_ || (!leading() && leader_ != 0) || endpoint_.Due(*retire_by_));
+         (!transferring_leadership_ || (!leading() && leader_ != 0) || endpoint_.Due(*retire_by_));
 }
 
-void Consensus::PassLeadOn() {
-  const v1::Voter* heir = nullptr;
+void Consensus::TransferLeadership() {
+  const v1::Voter* successor = nullptr;
   for (const v1::Voter& voter : stored().voters()) {
     const Progress& progress = progress_[voter.id()];
     if (voter.id() == endpoint_.id() || progress.version != stored().version()) continue;
-    if (heir == nullptr || progress.heard_at > progress_[heir->id()].heard_at) heir = &voter;
+    if (successor == nullptr || progress.heard_at > progress_[successor->id()].heard_at)
+      successor = &voter;
   }
-  if (heir == nullptr) return;
-  endpoint_.ToSentinel(peers_.AddressOf(*heir)).mutable_take_lead()->set_term(state_.term());
+  if (successor == nullptr) return;
+  endpoint_.ToSentinel(peers_.AddressOf(*successor)).mutable_take_lead()->set_term(state_.term());
 }
 
 void Consensus::PersistRecord() {
@@ -122,7 +138,7 @@ void Consensus::PersistRecord() {
   if (!unsaved_records_.empty() && unsaved_records_.back().first == ticket) {
     unsaved_records_.pop_back();
   }
-  unsaved_records_.emplace_back(ticket, AgeOf(stored()));
+  unsaved_records_.emplace_back(ticket, PositionOf(stored()));
 }
 
 void Consensus::CastVote(uint64_t candidate) {
@@ -144,12 +160,12 @@ void Consensus::NoteSaves() {
       vote.set_granted(true);
     }
   }
-  const Age before = saved_age_;
+  const LogPosition before = saved_position_;
   while (!unsaved_records_.empty() && endpoint_.IsSaved(unsaved_records_.front().first)) {
-    saved_age_ = unsaved_records_.front().second;
+    saved_position_ = unsaved_records_.front().second;
     unsaved_records_.pop_front();
   }
-  if (saved_age_ == before) return;
+  if (saved_position_ == before) return;
   if (leading()) return CommitIfHeld();
   if (const v1::Address* leader = LeaderAddress()) SendAppended(*leader);
 }
@@ -161,7 +177,8 @@ bool Consensus::MayStand() const {
 }
 
 // An election takes as long as a majority needs to save its votes, and each of those saves may have
-// to wait for an earlier one. To begin the next any sooner would be to end every one of them.
+// to wait for an earlier one. If the next election began any sooner, then on slow disks each
+// election would cut off the one before, and no leader would ever be chosen.
 bool Consensus::ElectionIsUnderWay() const {
   return unsaved_vote_ || endpoint_.Since(voted_at_) < 2 * MajoritySaveTime();
 }
@@ -201,13 +218,14 @@ void Consensus::Campaign(Role role) {
 
 void Consensus::OnVoteRequest(const v1::Envelope& envelope) {
   const v1::VoteRequest& request = envelope.vote_request();
-  bool granted = std::pair(request.record_term(), request.record_version()) >= AgeOf(stored()) &&
-                 endpoint_.save_error().empty();
+  bool granted =
+      std::pair(request.record_term(), request.record_version()) >= PositionOf(stored()) &&
+      endpoint_.save_error().empty();
   if (request.pre_vote()) {
     const bool led = leading() || endpoint_.Since(leader_heard_at_) < kShortestElection * 4 / 5;
     granted = granted && !led && !ElectionIsUnderWay() && request.term() > state_.term();
   } else {
-    if (request.term() > state_.term()) Follow(request.term(), 0);
+    if (request.term() > state_.term()) BecomeFollower(request.term(), 0);
     // Not even the same id gets a second vote: it may be a copy of the one that got the first.
     granted = granted && request.term() == state_.term() && state_.voted_for() == 0;
     if (granted) {
@@ -224,7 +242,7 @@ void Consensus::OnVoteRequest(const v1::Envelope& envelope) {
 void Consensus::OnVote(uint64_t from, const v1::Vote& vote) {
   if (FindVoter(stored(), from) == nullptr) return;
   if (!vote.granted()) {
-    if (vote.term() > state_.term()) Follow(vote.term(), 0);
+    if (vote.term() > state_.term()) BecomeFollower(vote.term(), 0);
     return;
   }
   if (vote.pre_vote() && vote.term() == state_.term() + 1) pre_votes_.insert(from);
@@ -236,11 +254,13 @@ void Consensus::CountVotes() {
   const auto is_majority = [&](const std::set<uint64_t>& others) {
     return IsMajority([&](uint64_t id) { return id == endpoint_.id() || others.contains(id); });
   };
-  if (votes_ && !unsaved_vote_ && is_majority(*votes_)) return Lead();
+  if (votes_ && !unsaved_vote_ && is_majority(*votes_)) return BecomeLeader();
   if (role_ == Role::kPreCandidate && is_majority(pre_votes_)) Campaign(Role::kCandidate);
 }
 
-void Consensus::Lead() {
+void Consensus::BecomeLeader() {
+  // If its own vote were not on disk, it could restart and vote for another in the same term.
+  REDOUBT_CHECK(state_.voted_for() == endpoint_.id() && !unsaved_vote_);
   role_ = Role::kLeader;
   votes_.reset();
   voted_at_ = kLongAgo;
@@ -248,12 +268,21 @@ void Consensus::Lead() {
   endpoint_.Log(log::Level::kNotice, "Leading the sentinels in term {}", state_.term());
   progress_.clear();
   applicants_.clear();
-  Propose(stored());
+  Append(stored());
 }
 
 bool Consensus::CanPropose() const { return leading() && IsCommitted() && !retire_by_; }
 
 void Consensus::Propose(v1::Record record) {
+  REDOUBT_CHECK(CanPropose());
+  // Any majority of the old voters overlaps any majority of the new only if they differ by one.
+  REDOUBT_CHECK(CountChangedVoters(committed(), record) <= 1);
+  Append(std::move(record));
+}
+
+// Stores the record as the leader's latest entry, and sends it to the voters.
+void Consensus::Append(v1::Record record) {
+  REDOUBT_CHECK(leading());
   record.set_format(kProtocolFormat);
   record.set_term(state_.term());
   record.set_version(stored().version() + 1);
@@ -267,19 +296,20 @@ void Consensus::Propose(v1::Record record) {
   PersistRecord();
 }
 
-void Consensus::Replicate(bool is_news) {
+void Consensus::Replicate(bool is_new_record) {
   for (const v1::Voter& voter : stored().voters()) {
     if (voter.id() == endpoint_.id()) continue;
     const Progress& progress = progress_[voter.id()];
     v1::Append& append = *endpoint_.ToSentinel(peers_.AddressOf(voter)).mutable_append();
     append.set_term(state_.term());
     if (committed().term() == state_.term()) append.set_committed_version(committed().version());
-    const bool listens = is_news || endpoint_.Since(progress.heard_at) < kLongestElection;
+    const bool listens = is_new_record || endpoint_.Since(progress.heard_at) < kLongestElection;
     if (listens && progress.version < stored().version()) *append.mutable_record() = stored();
   }
 }
 
-// With an empty heartbeat, which a sentinel answers unless it is in another ensemble.
+// Sends an empty heartbeat to each sentinel that wants to become a voter. Its answer shows that
+// messages pass both ways, without which it is not admitted.
 void Consensus::CallApplicants() {
   std::erase_if(applicants_, [&](const auto& each) { return !Reaches(each.first); });
   for (const auto& [id, peer] : peers_.all()) {
@@ -298,14 +328,14 @@ void Consensus::OnAppend(const v1::Envelope& envelope) {
   const v1::Record& record = append.record();
   const bool invited = FindVoter(record, endpoint_.id()) != nullptr;
   if (append.term() >= state_.term() && (endpoint_.ensemble() != 0 || invited)) {
-    Follow(append.term(), envelope.from_id());
+    BecomeFollower(append.term(), envelope.from_id());
     leader_heard_at_ = endpoint_.now();
     voted_at_ = kLongAgo;
     const auto note_commit = [&] {
-      if (AgeOf(stored()) == std::pair(append.term(), append.committed_version())) Commit();
+      if (PositionOf(stored()) == std::pair(append.term(), append.committed_version())) Commit();
     };
     note_commit();
-    if (record.term() == append.term() && AgeOf(record) > AgeOf(stored()) &&
+    if (record.term() == append.term() && PositionOf(record) > PositionOf(stored()) &&
         record.ensemble() == envelope.ensemble()) {
       *state_.mutable_stored() = record;
       endpoint_.set_ensemble(record.ensemble());
@@ -319,8 +349,8 @@ void Consensus::OnAppend(const v1::Envelope& envelope) {
 void Consensus::SendAppended(const v1::Address& to) {
   v1::Appended& appended = *endpoint_.ToSentinel(to).mutable_appended();
   appended.set_term(state_.term());
-  appended.set_record_term(saved_age_.first);
-  appended.set_record_version(saved_age_.second);
+  appended.set_record_term(saved_position_.first);
+  appended.set_record_version(saved_position_.second);
 }
 
 void Consensus::OnAppended(uint64_t from, const v1::Appended& appended) {
@@ -329,7 +359,7 @@ void Consensus::OnAppended(uint64_t from, const v1::Appended& appended) {
     applicants_[from] = endpoint_.now();
     return;
   }
-  if (appended.term() > state_.term()) return Follow(appended.term(), 0);
+  if (appended.term() > state_.term()) return BecomeFollower(appended.term(), 0);
   Progress& progress = progress_[from];
   progress.heard_at = endpoint_.now();
   if (appended.record_term() != state_.term()) return;
@@ -339,7 +369,7 @@ void Consensus::OnAppended(uint64_t from, const v1::Appended& appended) {
 
 void Consensus::CommitIfHeld() {
   const auto holds = [&](uint64_t id) {
-    return id == endpoint_.id() ? saved_age_ == AgeOf(stored())
+    return id == endpoint_.id() ? saved_position_ == PositionOf(stored())
                                 : progress_[id].version == stored().version();
   };
   if (IsCommitted() || !IsMajority(holds)) return;
@@ -349,16 +379,18 @@ void Consensus::CommitIfHeld() {
 
 void Consensus::Commit() {
   if (IsCommitted()) return;
-  // A commit can wait for the next save, except the one after which this sentinel must never leave.
+  // A commit need not be saved at once, since a leader can repeat it. The exception is the commit
+  // that lets nodes bind to this ensemble: a sentinel that forgot it might leave for another
+  // ensemble, and abandon them.
   if (!IsEstablished(committed()) && IsEstablished(stored())) endpoint_.Persist();
   *state_.mutable_committed() = stored();
   ++generation_;
 }
 
-bool Consensus::IsCommitted() const { return AgeOf(committed()) == AgeOf(stored()); }
+bool Consensus::IsCommitted() const { return PositionOf(committed()) == PositionOf(stored()); }
 
 // A new term need not be saved for its own sake: it goes with the first vote or record in it.
-void Consensus::Follow(uint64_t term, uint64_t leader) {
+void Consensus::BecomeFollower(uint64_t term, uint64_t leader) {
   if (term > state_.term()) {
     state_.set_term(term);
     state_.clear_voted_for();
@@ -392,7 +424,9 @@ bool Consensus::HearsMajority() {
   });
 }
 
-// Only this leader's own change counts: an earlier leader may have committed the one it left.
+// Whether the change in flight admits a voter and so raises the size of a majority. Only this
+// leader's own change counts. One that it inherited may have been committed by the earlier leader,
+// and must not be taken back.
 bool Consensus::AdmissionRaisesMajority() const {
   return committed().term() == state_.term() &&
          stored().voters_size() / 2 > committed().voters_size() / 2;

@@ -2,9 +2,13 @@
 //
 // Invariant: a committed record is held by a majority of its voters, so every later leader starts
 // from it or from one derived from it. A leader has at most one change in flight, and none before
-// it has committed a record of its own term; that is what makes one-at-a-time voter changes safe.
-// It may replace an admission in flight by the committed record, as that brings no third set of
-// voters into play.
+// it has committed a record of its own term. That is what makes it safe to change the voters one at
+// a time.
+//
+// There is one exception. If a new voter falls silent before its admission is committed, and the
+// majority depends on it, nothing could ever be committed again. The leader may then replace the
+// admission by the committed record. That is safe because it brings no third set of voters into
+// play.
 //
 // Nothing here waits for the disk, but a sentinel vouches only for what is on it. A vote is sent,
 // or counted by the candidate itself, once it is saved. A follower answers every heartbeat at once
@@ -36,14 +40,15 @@ class Consensus {
   void Leave();
 
   // Stops leading, and lets the others stand first.
-  void Abdicate();
-  // Before the process stops: it stands no more, and as leader asks a follower to take over.
+  void StepDown();
+  // Prepares for the process to stop. The sentinel stands in no more elections, and if it leads it
+  // asks a follower to take over.
   void Retire();
-  // Nothing is gained by keeping the process any longer.
+  // Whether the process may now exit: another sentinel has taken over, or the time for that is up.
   bool HasRetired();
 
   bool leading() const { return role_ == Role::kLeader; }
-  // Leading, with everything stored also committed.
+  // Whether this sentinel leads and has no change in flight.
   bool CanPropose() const;
   void Propose(v1::Record record);
   // Whether a sentinel that is no voter has just answered this leader.
@@ -53,8 +58,8 @@ class Consensus {
   const v1::Address* LeaderAddress() const;    // Null if none is known, or it is this sentinel.
   const v1::Record& stored() const { return state_.stored(); }
   const v1::Record& committed() const { return state_.committed(); }
-  // The voters that are known to have joined.
-  uint32_t strength() const {
+  // The number of voters that are known to have joined.
+  uint32_t joined_voters() const {
     return (leader_ != 0 && !leading() ? stored() : committed()).voters_size();
   }
   // Rises whenever the committed record or the leader changes.
@@ -63,11 +68,11 @@ class Consensus {
  private:
   enum class Role { kFollower, kPreCandidate, kCandidate, kLeader };
 
-  using Age = std::pair<uint64_t, uint64_t>;  // A record's term and version.
+  using LogPosition = std::pair<uint64_t, uint64_t>;  // A record's term and version.
   using Ticket = SentinelEndpoint::Ticket;
 
   struct Progress {
-    uint64_t version = 0;  // Of a record of this term that it has stored, or 0.
+    uint64_t version = 0;  // The latest record of this term that the voter has saved, or 0.
     MonoTime heard_at = kLongAgo;
   };
 
@@ -76,21 +81,22 @@ class Consensus {
   void OnAppend(const v1::Envelope& envelope);
   void OnAppended(uint64_t from, const v1::Appended& appended);
 
+  void Append(v1::Record record);
   void PersistRecord();
   void CastVote(uint64_t candidate);
   void NoteSaves();
   void SendAppended(const v1::Address& to);
-  void PassLeadOn();
+  void TransferLeadership();
   bool MayStand() const;
   bool ElectionIsUnderWay() const;
   Duration MajoritySaveTime() const;
 
   void Campaign(Role role);
   void CountVotes();
-  void Lead();
-  void Follow(uint64_t term, uint64_t leader);
+  void BecomeLeader();
+  void BecomeFollower(uint64_t term, uint64_t leader);
   void SetLeader(uint64_t leader);
-  void Replicate(bool is_news);
+  void Replicate(bool is_new_record);
   void CallApplicants();
   void CommitIfHeld();
   void Commit();
@@ -110,16 +116,16 @@ class Consensus {
   MonoTime heartbeat_at_ = kLongAgo;
   MonoTime proposed_at_ = kLongAgo;
   std::set<uint64_t> pre_votes_;
-  // For the current term. They still count while it asks for pre-votes for the next, since voters
-  // with slow disks answer late.
+  // The votes for the current term. They still count while this sentinel asks for pre-votes for the
+  // next term, since voters with slow disks answer late.
   std::optional<std::set<uint64_t>> votes_;
-  MonoTime voted_at_ = kLongAgo;  // Unless a leader has been heard since.
+  MonoTime voted_at_ = kLongAgo;  // It is reset when a leader is heard.
   std::optional<Ticket> unsaved_vote_;
-  v1::Address candidate_;  // Who is owed that vote.
-  std::deque<std::pair<Ticket, Age>> unsaved_records_;
-  Age saved_age_;
+  v1::Address candidate_;  // The vote is sent here once it is saved.
+  std::deque<std::pair<Ticket, LogPosition>> unsaved_records_;
+  LogPosition saved_position_;
   std::optional<MonoTime> retire_by_;
-  bool passing_lead_ = false;
+  bool transferring_leadership_ = false;
   std::map<uint64_t, Progress> progress_;
   std::map<uint64_t, MonoTime> applicants_;  // When each last answered.
   uint64_t generation_ = 1;

@@ -8,7 +8,7 @@ namespace {
 constexpr Duration kUpFor = 3 * kHelloInterval;
 constexpr Seconds kRememberPeersFor{3};
 constexpr size_t kMaxPeers = 64;
-constexpr int kRelapsesOfAClash = 4;
+constexpr int kFlipsOfAClash = 4;
 
 }  // namespace
 
@@ -26,12 +26,13 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
     return false;
   }
   if (envelope.from_id() == endpoint_.id()) {
-    // A late message from before a restart is no twin's.
-    if (endpoint_.Since(started_at_) > Seconds(1)) NoteTwin(envelope.from());
+    // Just after a restart, this may be a late message from this sentinel's own last run.
+    if (endpoint_.Since(started_at_) > Seconds(1)) NoteDuplicateId(envelope.from());
     return false;
   }
   if (original_) return false;
-  // An answer comes to the address that the others know it by; a greeting may come to any name.
+  // Learn this sentinel's own host from where messages were sent to. A Raft answer comes to the
+  // address that the others know it by, so it settles the matter. A Hello may come to any alias.
   if (!own_address_settled_ && endpoint_.address().host().empty()) {
     own_address_settled_ = envelope.has_appended() || envelope.has_vote();
     if (own_address_settled_ || own_address_.host().empty())
@@ -47,7 +48,7 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
     return false;
   }
   if (!IsUp(peer) || peer.ensemble != envelope.ensemble()) {
-    GreetNow();
+    SendHelloNow();
     endpoint_.MarkChanged();
   }
   peer.incarnation = envelope.from_incarnation();
@@ -62,19 +63,21 @@ bool Peers::OnEnvelope(const v1::Envelope& envelope) {
   return true;
 }
 
-void Peers::NoteTwin(const v1::Address& twin) {
-  Mentioned(twins_, twin);
+void Peers::NoteDuplicateId(const v1::Address& duplicate) {
+  Mentioned(duplicates_, duplicate);
   const v1::Voter* self = FindVoter(endpoint_.state().stored(), endpoint_.id());
-  if (self != nullptr && SameAddress(self->address(), twin) && !SameAddress(own_address_, twin)) {
-    original_ = twin;
+  if (self != nullptr && SameAddress(self->address(), duplicate) &&
+      !SameAddress(own_address_, duplicate)) {
+    original_ = duplicate;
   }
 }
 
 void Peers::TrackIncarnation(Peer& peer, uint64_t incarnation) {
   if (peer.latest_incarnation == incarnation) return;
   if (peer.previous_incarnation == incarnation) {
-    peer.relapses = endpoint_.Since(peer.relapsed_at) < kRememberPeersFor ? peer.relapses + 1 : 1;
-    peer.relapsed_at = endpoint_.now();
+    peer.incarnation_flips =
+        endpoint_.Since(peer.flipped_at) < kRememberPeersFor ? peer.incarnation_flips + 1 : 1;
+    peer.flipped_at = endpoint_.now();
   }
   peer.previous_incarnation = std::exchange(peer.latest_incarnation, incarnation);
 }
@@ -86,7 +89,7 @@ void Peers::OnUndelivered(const Undelivered& failure) {
 void Peers::Introduce(const v1::Address& address) {
   const size_t before = introduced_.size();
   Mentioned(introduced_, address);
-  if (introduced_.size() != before) GreetNow();
+  if (introduced_.size() != before) SendHelloNow();
 }
 
 void Peers::Mentioned(std::vector<Mention>& mentions, const v1::Address& address) {
@@ -100,7 +103,7 @@ void Peers::Mentioned(std::vector<Mention>& mentions, const v1::Address& address
 }
 
 void Peers::Step(bool led, FunctionRef<void(v1::Hello&)> fill) {
-  if (!endpoint_.Beat(greet_at_, kHelloInterval)) return;
+  if (!endpoint_.Beat(send_hello_at_, kHelloInterval)) return;
   Expire();
   AnnounceHealth();
   v1::Hello hello;
@@ -108,7 +111,7 @@ void Peers::Step(bool led, FunctionRef<void(v1::Hello&)> fill) {
   for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
     if (voter.id() != endpoint_.id() && !IsUp(voter.id())) hello.add_unheard(voter.id());
   }
-  for (const v1::Address& address : Audience(led)) {
+  for (const v1::Address& address : HelloRecipients(led)) {
     *endpoint_.ToSentinel(address).mutable_hello() = hello;
   }
 }
@@ -119,7 +122,7 @@ void Peers::Expire() {
   };
   std::erase_if(introduced_, old);
   std::erase_if(refusing_, old);
-  std::erase_if(twins_, old);
+  std::erase_if(duplicates_, old);
   std::erase_if(peers_, [&](const auto& entry) {
     return endpoint_.Since(entry.second.heard_at) > kRememberPeersFor &&
            FindVoter(endpoint_.state().stored(), entry.first) == nullptr;
@@ -139,13 +142,13 @@ void Peers::AnnounceHealth() {
   }
 }
 
-std::vector<v1::Address> Peers::Audience(bool led) const {
+std::vector<v1::Address> Peers::HelloRecipients(bool led) const {
   if (original_) return {*original_};
-  std::vector<v1::Address> audience;
+  std::vector<v1::Address> recipients;
   const auto add = [&](const v1::Address& address) {
-    if (!address.host().empty() && !ContainsAddress(audience, address) &&
+    if (!address.host().empty() && !ContainsAddress(recipients, address) &&
         !ContainsAddress(aliases_, address)) {
-      audience.push_back(address);
+      recipients.push_back(address);
     }
   };
   const v1::Record& record = endpoint_.state().stored();
@@ -162,12 +165,12 @@ std::vector<v1::Address> Peers::Audience(bool led) const {
   for (const auto& [id, peer] : peers_) {
     if (!IsRival(peer)) add(peer.address);
   }
-  for (const Mention& twin : twins_) add(twin.address);
+  for (const Mention& duplicate : duplicates_) add(duplicate.address);
   if (!complete) std::for_each(configured_.begin(), configured_.end(), add);
   if (!complete || !IsEstablished(record)) {
     for (const Mention& mention : introduced_) add(mention.address);
   }
-  return audience;
+  return recipients;
 }
 
 const Peer* Peers::Find(uint64_t id) const {
@@ -209,8 +212,8 @@ bool Peers::SpanHosts() const {
 }
 
 bool Peers::Clashes(const Peer& peer) const {
-  return peer.relapses >= kRelapsesOfAClash &&
-         endpoint_.Since(peer.relapsed_at) < kRememberPeersFor;
+  return peer.incarnation_flips >= kFlipsOfAClash &&
+         endpoint_.Since(peer.flipped_at) < kRememberPeersFor;
 }
 
 // Both have nodes bound to them, so neither will join the other.
@@ -221,7 +224,7 @@ bool Peers::IsRival(const Peer& peer) const {
 }
 
 bool Peers::IdClash() const {
-  return original_ || !twins_.empty() ||
+  return original_ || !duplicates_.empty() ||
          std::any_of(peers_.begin(), peers_.end(),
                      [&](const auto& entry) { return Clashes(entry.second); });
 }
@@ -235,9 +238,10 @@ void Peers::AddProblems(std::vector<std::string>& problems) const {
                     FormatAddress(*original_)));
     return;
   }
-  for (const Mention& twin : twins_) {
+  for (const Mention& duplicate : duplicates_) {
     problems.push_back(fmt::format("the sentinel at {} has the same id as this one, {}: {}",
-                                   FormatAddress(twin.address), FormatId(endpoint_.id()), kRemedy));
+                                   FormatAddress(duplicate.address), FormatId(endpoint_.id()),
+                                   kRemedy));
   }
   for (const Mention& each : refusing_) {
     problems.push_back(fmt::format("the sentinel at {} refuses this one's credentials",

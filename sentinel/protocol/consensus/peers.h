@@ -12,7 +12,7 @@ namespace redoubt::sentinel {
 inline constexpr Millis kHelloInterval{200};
 
 struct Peer {
-  uint64_t incarnation = 0;  // Of the one process with this id that is listened to.
+  uint64_t incarnation = 0;  // If two processes share the id, only this one is listened to.
   uint64_t ensemble = 0;
   v1::Address address;
   MonoTime heard_at = kLongAgo;
@@ -20,11 +20,12 @@ struct Peer {
   v1::Hello hello;
   bool announced_down = false;
 
-  // Two processes that share an id show as one that keeps going back to its last incarnation.
+  // A restart changes the incarnation once. Two processes that share an id show as an incarnation
+  // that keeps flipping back to the one before.
   uint64_t latest_incarnation = 0;
   uint64_t previous_incarnation = 0;
-  int relapses = 0;
-  MonoTime relapsed_at = kLongAgo;
+  int incarnation_flips = 0;
+  MonoTime flipped_at = kLongAgo;
 };
 
 class Peers {
@@ -34,17 +35,18 @@ class Peers {
   // Every envelope from a sentinel comes here first. False if it is to be ignored.
   bool OnEnvelope(const v1::Envelope& envelope);
   void OnUndelivered(const Undelivered& failure);
-  // Somewhere a sentinel is said to be. It is greeted for a while.
+  // Notes an address at which a sentinel is said to be. Hellos are sent there for a while.
   void Introduce(const v1::Address& address);
 
-  // Greets the others when it is due. `led`: this ensemble has a leader.
+  // Sends a Hello to the others when one is due. `led` says whether this ensemble has a leader.
   void Step(bool led, FunctionRef<void(v1::Hello&)> fill);
-  void GreetNow() { greet_at_ = kLongAgo; }
+  void SendHelloNow() { send_hello_at_ = kLongAgo; }
 
   const std::map<uint64_t, Peer>& all() const { return peers_; }
   const Peer* Find(uint64_t id) const;
   bool IsUp(const Peer& peer) const;
-  // It greets us and is in no other ensemble, so it wants to be a voter if it is none.
+  // Whether the peer sends us Hellos and is in no other ensemble. Such a peer wants to become a
+  // voter, if it is not one yet.
   bool Applies(const Peer& peer) const;
   // Up, and in this sentinel's ensemble.
   bool IsUp(uint64_t id) const;
@@ -57,9 +59,9 @@ class Peers {
   // Whether some voter seems to run on another host.
   bool SpanHosts() const;
 
-  // If this sentinel has found that it runs on a copy of another's directory: that one's address.
-  // It then takes no part in the ensemble until it is restarted. Most copies are known by their
-  // state file, and take a new id; this is for block-level clones.
+  // Returns the address of the sentinel whose directory this one runs on a copy of, or null. A
+  // sentinel that has found its original takes no part in the ensemble until it is restarted. This
+  // catches block-level clones; any other copy is recognized by its state file, and takes a new id.
   const v1::Address* original() const { return original_ ? &*original_ : nullptr; }
   bool IdClash() const;
   void AddProblems(std::vector<std::string>& problems) const;
@@ -71,12 +73,12 @@ class Peers {
     MonoTime at;
   };
 
-  void NoteTwin(const v1::Address& twin);
+  void NoteDuplicateId(const v1::Address& duplicate);
   void TrackIncarnation(Peer& peer, uint64_t incarnation);
   void Mentioned(std::vector<Mention>& mentions, const v1::Address& address);
   void Expire();
   void AnnounceHealth();
-  std::vector<v1::Address> Audience(bool led) const;
+  std::vector<v1::Address> HelloRecipients(bool led) const;
   bool Clashes(const Peer& peer) const;
   bool IsRival(const Peer& peer) const;
 
@@ -89,9 +91,9 @@ class Peers {
   std::map<uint64_t, Peer> peers_;
   std::vector<Mention> introduced_;
   std::vector<Mention> refusing_;
-  std::vector<Mention> twins_;  // Others with this sentinel's id.
+  std::vector<Mention> duplicates_;  // Others with this sentinel's id.
   std::optional<v1::Address> original_;
-  MonoTime greet_at_ = kLongAgo;
+  MonoTime send_hello_at_ = kLongAgo;
 };
 
 }  // namespace redoubt::sentinel

@@ -23,7 +23,7 @@ bool VoterMembership::ShouldFound(bool admitted, bool on_its_own) const {
     lowest = lowest && endpoint_.id() < id;
   }
   if (const size_t expected = peers_.ConfiguredCount(); expected != 0) {
-    // Those who have not all met may each think that they have the lowest id.
+    // Wait a moment for the rest, or several sentinels may each think that they have the lowest id.
     const bool met = present >= expected || endpoint_.Since(started_at_) > 2 * kHelloInterval;
     return lowest && met && 2 * present > expected;
   }
@@ -41,12 +41,14 @@ bool VoterMembership::ShouldLeave() {
   return !IsEstablished(consensus_.stored()) && IsOutranked();
 }
 
-// Of two ensembles, the better one has groups; failing that, it was refounded by an operator; then
-// it has a leader; then more voters; and at last the higher id.
+// Whether a sentinel of another ensemble is up, and that ensemble has a leader and ranks higher.
+// Ensembles are compared by these, in order: having adopted groups, having been refounded by an
+// operator, having a leader, the number of voters, and the id. Both sides compare the same things,
+// so that only one of them dissolves.
 bool VoterMembership::IsOutranked() const {
   const auto own =
       std::tuple(false, !consensus_.stored().supersedes().empty(), consensus_.leader() != 0,
-                 consensus_.strength(), endpoint_.ensemble());
+                 consensus_.joined_voters(), endpoint_.ensemble());
   for (const auto& [id, peer] : peers_.all()) {
     const v1::Hello& hello = peer.hello;
     const bool rival = peer.ensemble != 0 && peer.ensemble != endpoint_.ensemble() &&
@@ -60,7 +62,8 @@ bool VoterMembership::IsOutranked() const {
   return false;
 }
 
-// Somebody outside this ensemble now answers at a voter's address.
+// Whether a sentinel outside this ensemble now answers at a voter's address, which means that the
+// voter is not coming back.
 bool VoterMembership::WasAbandoned() const {
   for (const v1::Voter& voter : consensus_.stored().voters()) {
     for (const auto& [id, peer] : peers_.all()) {
@@ -117,7 +120,7 @@ uint64_t VoterMembership::Replaced() const {
 
 // A silent voter, if as many are up as `sentinel peers` names; or 0. It joins again if it returns.
 uint64_t VoterMembership::Surplus() const {
-  // A shorter list is only a way to find the others.
+  // A list of fewer than three is taken as a way to find the others, and not as their number.
   constexpr size_t kWholeList = 3;
   const auto& voters = consensus_.committed().voters();
   const size_t up = 1 + std::count_if(voters.begin(), voters.end(), [&](const v1::Voter& voter) {
@@ -137,12 +140,14 @@ uint64_t VoterMembership::SilentFor(Duration time) const {
 }
 
 std::optional<v1::Record> VoterMembership::Admit(uint64_t id, const Peer& peer) {
-  // The majority might come to depend on it, and nothing could be committed any more.
+  // A sentinel that cannot save is not admitted. If the majority came to depend on it, nothing
+  // could be committed any more.
   if (peer.hello.cannot_save()) return std::nullopt;
   const v1::Record& record = consensus_.committed();
   for (const v1::Voter& voter : record.voters()) {
     if (!SameAddress(peers_.AddressOf(voter), peer.address)) continue;
-    // The one that it replaces goes first, so that the majority never depends on the dead.
+    // The newcomer has a voter's address. That voter is removed first, since admitting the newcomer
+    // first could raise the majority while one of the voters is dead.
     const Duration silence = Silence(voter.id());
     const bool replaced = voter.id() != endpoint_.id() && silence > kSilentAfter &&
                           silence > endpoint_.Since(peer.heard_at);

@@ -1,7 +1,9 @@
 // How sentinels come to share one ensemble, and how its voters change.
 //
-// Two ensembles may be founded at once. That is harmless until one has nodes bound to it: the
-// lesser dissolves and joins the other. An established one gives way only to its successor.
+// Two ensembles may be founded at once. That is harmless while no nodes are bound to them: the one
+// that ranks lower (see IsOutranked) dissolves, and its sentinels join the other. An ensemble that
+// has nodes is *established*, and dissolves only for one that an operator has refounded in its
+// place.
 #pragma once
 
 #include "sentinel/protocol/consensus/consensus.h"
@@ -13,13 +15,14 @@ class VoterMembership {
   VoterMembership(SentinelEndpoint& endpoint, const Peers& peers, const Consensus& consensus)
       : endpoint_(endpoint), peers_(peers), consensus_(consensus), started_at_(endpoint.now()) {}
 
-  // Outside an ensemble. `admitted`: a node has named this sentinel as founder. `on_its_own`: its
-  // masters are stock servers, which can introduce nobody.
+  // Whether this sentinel, which has no ensemble, should found one. `admitted` means that a node
+  // has named it as the founder. `on_its_own` means that its masters are stock servers, which
+  // cannot introduce sentinels to each other.
   bool ShouldFound(bool admitted, bool on_its_own) const;
   bool ShouldLeave();
 
-  // Call it often. Every sentinel keeps track of who
-  // joins, as it may be leading when the one that was replaced is due to go.
+  // Notes when voters join, and must be called often. Followers do so too, since any of them may be
+  // the leader by the time a replaced voter is due to be removed.
   void NoteVoters();
   // For the leader: the record with one change to its voters, if one is due.
   std::optional<v1::Record> NextVoters();
@@ -40,7 +43,8 @@ class VoterMembership {
   const MonoTime started_at_;
   MonoTime led_at_ = started_at_;
   int voters_ = consensus_.committed().voters_size();
-  // When voters joined lately. Each may have come in place of one that is silent since then.
+  // The times at which voters have lately joined. Each newcomer may have come in place of a voter
+  // that has been silent since then.
   std::vector<MonoTime> joined_at_;
 };
 

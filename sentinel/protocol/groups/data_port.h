@@ -12,24 +12,25 @@ class DataPort {
  public:
   static constexpr Seconds kCheckInterval{1};
 
-  // Whether to knock now: once a second, and at each call while the last knock is unanswered.
-  bool TakeKnock(MonoTime now) {
-    if (!knocking_since_ && now - checked_at_ < kCheckInterval) return false;
-    if (!knocking_since_) knocking_since_ = now;
+  // Whether to try a connection now: once a second, and at each call while the last try is
+  // unanswered.
+  bool TakeCheck(MonoTime now) {
+    if (!checking_since_ && now - checked_at_ < kCheckInterval) return false;
+    if (!checking_since_) checking_since_ = now;
     checked_at_ = now;
     return true;
   }
-  void OnKnocked(MonoTime now) {
-    knocking_since_.reset();
+  void OnPortOpen(MonoTime now) {
+    checking_since_.reset();
     open_at_ = now;
   }
-  void KnockSoon() { checked_at_ = kLongAgo; }
-  // The knocks so far say nothing about the port.
-  void Excuse() { knocking_since_.reset(); }
-  Duration UnansweredFor(MonoTime now) const { return now - knocking_since_.value_or(now); }
+  void CheckSoon() { checked_at_ = kLongAgo; }
+  // Forgets the unanswered tries, when something other than a dead port explains them.
+  void Excuse() { checking_since_.reset(); }
+  Duration UnansweredFor(MonoTime now) const { return now - checking_since_.value_or(now); }
   MonoTime open_at() const { return open_at_; }
 
-  // While the control port is silent: whether to ask for INFO now.
+  // Whether to ask for INFO now. It is called while the control port is silent.
   bool TakeProbe(MonoTime now) {
     if (now - checked_at_ < kCheckInterval) return false;
     checked_at_ = now;
@@ -41,7 +42,8 @@ class DataPort {
     info_at_ = now;
   }
   void OnControlPortAnswered() { info_at_ = info_since_ = kLongAgo; }
-  // It has kept answering INFO for longer than it takes to reach a node that has just started.
+  // Whether only the RESP port works: the node has kept answering INFO for longer than it takes to
+  // reach the control port of a node that has just started.
   bool AnswersAlone(MonoTime now) const {
     return IsFresh(now) && info_at_ - info_since_ >= kCheckInterval;
   }
@@ -50,7 +52,7 @@ class DataPort {
   bool IsFresh(MonoTime now) const { return now - info_at_ < 3 * kCheckInterval; }
 
   MonoTime checked_at_ = kLongAgo;
-  std::optional<MonoTime> knocking_since_;
+  std::optional<MonoTime> checking_since_;
   MonoTime open_at_ = kLongAgo;
   MonoTime info_since_ = kLongAgo;
   MonoTime info_at_ = kLongAgo;

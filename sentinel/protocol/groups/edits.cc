@@ -76,8 +76,8 @@ Status ForgetSentinel(std::string_view who, const SentinelEndpoint& endpoint, co
   return Error("ERR No such sentinel");
 }
 
-// Forgetting it is the operator's word that it is gone for good, data and all.
-Status ForgetNode(std::string_view who, const GroupMonitor& watch, v1::Group& group) {
+// By forgetting a node, the operator states that it and its data are gone for good.
+Status ForgetNode(std::string_view who, const GroupMonitor& monitor, v1::Group& group) {
   if (EraseIf(group.mutable_stock_replicas(),
               [&](const v1::Address& each) { return Names(who, 0, each); })) {
     return Ok();
@@ -85,7 +85,7 @@ Status ForgetNode(std::string_view who, const GroupMonitor& watch, v1::Group& gr
   for (const v1::Member& member : group.members()) {
     const uint64_t id = member.id();
     if (!Names(who, id, member.address())) continue;
-    if (watch.IsUp(id))
+    if (monitor.IsUp(id))
       return Error("ERR That node is running, and would join again; stop it first");
     if (FindInSync(group, id) != nullptr) {
       return Error(
@@ -97,17 +97,17 @@ Status ForgetNode(std::string_view who, const GroupMonitor& watch, v1::Group& gr
   return Error("ERR No such node in that group");
 }
 
-void Reset(const SentinelEndpoint& endpoint, const Peers& peers, const GroupMonitor& watch,
+void Reset(const SentinelEndpoint& endpoint, const Peers& peers, const GroupMonitor& monitor,
            v1::Group& group, v1::Record& record) {
   // During a failover, a member that is down may be what the group is waiting for.
   if (!IsFailingOver(group)) {
     EraseIf(group.mutable_members(), [&](const v1::Member& member) {
-      return !watch.IsUp(member.id()) && FindInSync(group, member.id()) == nullptr;
+      return !monitor.IsUp(member.id()) && FindInSync(group, member.id()) == nullptr;
     });
   }
   EraseIf(group.mutable_stock_replicas(), [&](const v1::Address& address) {
-    const CandidateAddress* lead = watch.FindCandidateAddress(address);
-    return lead == nullptr || lead->down || !watch.IsRecent(lead->listed_at);
+    const CandidateAddress* candidate = monitor.FindCandidateAddress(address);
+    return candidate == nullptr || candidate->down || !monitor.IsRecent(candidate->listed_at);
   });
   // Voters change one at a time.
   for (const v1::Voter& voter : record.voters()) {
@@ -130,16 +130,16 @@ Status EditMonitors(const v1::Command& command, Monitors& monitors) {
 }
 
 Status Prune(const v1::Command& command, const SentinelEndpoint& endpoint, const Peers& peers,
-             const GroupMonitor* watch, v1::Record& record) {
+             const GroupMonitor* monitor, v1::Record& record) {
   if (command.has_forget() && command.group().empty()) {
     return ForgetSentinel(command.forget().who(), endpoint, peers, record);
   }
-  v1::Monitor* monitor = FindMonitor(record.mutable_monitors(), command.group());
-  if (watch == nullptr || monitor == nullptr) return kNoSuchMaster;
-  v1::Group& group = *monitor->mutable_group();
+  v1::Monitor* entry = FindMonitor(record.mutable_monitors(), command.group());
+  if (monitor == nullptr || entry == nullptr) return kNoSuchMaster;
+  v1::Group& group = *entry->mutable_group();
   Touch(group);
-  if (command.has_forget()) return ForgetNode(command.forget().who(), *watch, group);
-  Reset(endpoint, peers, *watch, group, record);
+  if (command.has_forget()) return ForgetNode(command.forget().who(), *monitor, group);
+  Reset(endpoint, peers, *monitor, group, record);
   return Ok();
 }
 

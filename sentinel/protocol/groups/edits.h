@@ -15,8 +15,8 @@ inline constexpr ErrorText kDuplicatedMaster{"ERR Duplicate master name."};
 // tools written for Redis Sentinel tell every sentinel in turn.
 Status EditMonitors(const v1::Command& command, Monitors& monitors);
 
-// RESET and forget. `watch` is null if the command names no group.
+// Applies RESET or `forget`. `monitor` is null if the command names no group.
 Status Prune(const v1::Command& command, const SentinelEndpoint& endpoint, const Peers& peers,
-             const GroupMonitor* watch, v1::Record& record);
+             const GroupMonitor* monitor, v1::Record& record);
 
 }  // namespace redoubt::sentinel

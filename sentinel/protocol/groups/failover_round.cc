@@ -1,15 +1,15 @@
 #include "sentinel/protocol/groups/failover_round.h"
 
-#include <tuple>
-
+#include "common/check.h"
 #include "proto/model/safety_rules.h"
 
 namespace redoubt::sentinel {
 namespace {
 
 constexpr Millis kFenceInterval{50};
+// How long to wait for the other in-sync nodes after the first has answered.
 constexpr Millis kGather{20};
-// For a live node that would be chosen over those that have answered.
+// The same, for a live node that would be chosen over those that have answered.
 constexpr Millis kGatherPreferred{100};
 
 bool IsBehind(const v1::Position& a, const v1::Position& b) {
@@ -17,16 +17,17 @@ bool IsBehind(const v1::Position& a, const v1::Position& b) {
   return std::pair(a.data_epoch(), a.offset()) < std::pair(b.data_epoch(), b.offset());
 }
 
+// Whether `b` has all the data that `a` has, so that `a` could follow it by a partial resync.
 bool IsPrefix(const v1::Position& a, const v1::Position& b) {
   return a.replication_id() == b.replication_id() && a.offset() <= b.offset();
 }
 
 }  // namespace
 
-FailoverRound::FailoverRound(SentinelEndpoint& endpoint, const GroupMonitor& watch)
+FailoverRound::FailoverRound(SentinelEndpoint& endpoint, const GroupMonitor& monitor)
     : endpoint_(endpoint),
-      watch_(watch),
-      group_(watch.group()),
+      monitor_(monitor),
+      group_(monitor.group()),
       epoch_(group_.epoch()),
       began_at_(endpoint.now()) {}
 
@@ -42,18 +43,22 @@ void FailoverRound::OnFarewell(const v1::Process& process) {
 }
 
 std::optional<v1::Group> FailoverRound::Step() {
-  // One that has died or restarted since it answered would only have to be failed over again.
+  REDOUBT_CHECK(IsFailingOver(group_) && group_.epoch() == epoch_);
+  // Drop the answers of nodes that have died or restarted since. If such a node won, the group
+  // would only have to be failed over again.
   std::erase_if(answers_, [&](const auto& entry) {
-    const NodeHealth* contact = watch_.Find(entry.first);
-    return !watch_.IsUp(entry.first) || Contains(exited_, entry.second.process.incarnation()) ||
+    const NodeHealth* health = monitor_.Find(entry.first);
+    return !monitor_.IsUp(entry.first) || Contains(exited_, entry.second.process.incarnation()) ||
            FindStopped(group_, entry.second.process) != nullptr ||
-           (watch_.IsCurrent(*contact) &&
-            contact->incarnation != entry.second.process.incarnation());
+           (monitor_.IsCurrent(*health) &&
+            health->incarnation != entry.second.process.incarnation());
   });
   FenceAll();
   waiting_for_.clear();
   fencing_ = JudgeFencing(group_, answers_, endpoint_.now());
 
+  // No winner is chosen while the old master may still be serving, unless the operator accepts
+  // that. Even then the nodes get some time to answer, so that the failover is clean if it can be.
   if (!fencing_.certain && !IsOverdue()) return std::nullopt;
   if (!fencing_.certain && !MayGuess()) return AwaitProof();
   std::optional<v1::Group> next = FindWinner();
@@ -69,7 +74,8 @@ std::optional<v1::Group> FailoverRound::Step() {
 
 std::optional<v1::Group> FailoverRound::AwaitProof() {
   const std::string missing = Missing(true);
-  // That nobody has the data is the greater worry, and the same nodes would put an end to both.
+  // If no node with the data has answered either, report that instead. It is the greater danger,
+  // and starting the same nodes would end both waits.
   if (!missing.empty() && Holders().empty()) return WithoutInSyncNode();
   waiting_for_ = fmt::format(
       "proof that the old master at {} has stopped: it may be cut off, while a copy or a new node "
@@ -89,7 +95,8 @@ std::optional<v1::Group> FailoverRound::FindWinner() {
   return Choose(AllAnswers(), Basis::kGuess);
 }
 
-// Those that have answered are asked again too, since their priority or fitness may change.
+// Repeats the fence to the members that have not answered. After the first second it goes to all of
+// them, since a node's priority, or whether it can be promoted, may have changed.
 void FailoverRound::FenceAll() {
   const bool young = endpoint_.Since(began_at_) < Seconds(1);
   if (!endpoint_.Beat(fence_at_, young ? kFenceInterval : 4 * kFenceInterval)) return;
@@ -99,12 +106,15 @@ void FailoverRound::FenceAll() {
 }
 
 v1::Fence& FailoverRound::SendFence(const v1::Member& member) {
-  v1::Fence& fence = *watch_.ToMember(member).mutable_fence();
+  v1::Fence& fence = *monitor_.ToMember(member).mutable_fence();
   *fence.mutable_group() = group_;
   *fence.mutable_supersedes() = endpoint_.state().committed().supersedes();
   return fence;
 }
 
+// The in-sync set names processes and not nodes, because a node that restarts may come back with
+// less data than it acknowledged. A restarted node counts only if it says that its disk holds all
+// that the process in the set had, which is what `heir_of` means.
 bool FailoverRound::HasInSyncData(const Answer& answer) const {
   const v1::Process* entry = FindInSync(group_, answer.process.id());
   return entry != nullptr && (SameProcess(*entry, answer.process) ||
@@ -117,8 +127,9 @@ bool FailoverRound::HasRestarted(const Answer& holder) const {
          Enforced(SafetyRule::kRestartedMayBeStale);
 }
 
-// Those that hold every acknowledged write. A restarted node says so on the word of its disk, but
-// an earlier image of that disk says the same. So it is believed only while nobody has more.
+// Returns the nodes that hold every acknowledged write. A restarted node makes that claim from what
+// its disk says, but a disk that was restored from an earlier image says the same. So a restarted
+// node is believed only while no other in-sync node has more data.
 FailoverRound::Answers FailoverRound::Holders() const {
   Answers claimants = AllAnswers();
   std::erase_if(claimants, [&](const Answer* answer) { return !HasInSyncData(*answer); });
@@ -131,17 +142,19 @@ FailoverRound::Answers FailoverRound::Holders() const {
   return holders;
 }
 
-// For the same reason, restarted nodes alone do not decide while another of the set is up.
+// Returns false while only restarted nodes have answered and another in-sync node is up. Their
+// disks may be old images, which only a comparison with that node can reveal. Choosing without it
+// could promote stale data, and overwrite the one good copy.
 bool FailoverRound::HasComparedRestarted(const Answers& holders) {
   const auto restarted = [&](const Answer* holder) { return HasRestarted(*holder); };
   if (!std::ranges::all_of(holders, restarted) || group_.failover().forced()) return true;
   for (const v1::Process& process : group_.in_sync()) {
-    if (answers_.contains(process.id()) || !watch_.IsUp(process.id())) continue;
+    if (answers_.contains(process.id()) || !monitor_.IsUp(process.id())) continue;
     if (IsOverdue()) {
       // One that cannot save the epoch never answers, but its status says how much it has.
-      const NodeHealth& contact = *watch_.Find(process.id());
-      if (watch_.IsCurrent(contact) && !contact.status.loading() && contact.status.busy_ms() == 0 &&
-          !IsBehind(holders[0]->fenced.position(), contact.status.position())) {
+      const NodeHealth& health = *monitor_.Find(process.id());
+      if (monitor_.IsCurrent(health) && !health.status.loading() && health.status.busy_ms() == 0 &&
+          !IsBehind(holders[0]->fenced.position(), health.status.position())) {
         continue;
       }
       waiting_for_ = fmt::format(
@@ -160,7 +173,10 @@ bool FailoverRound::MayGuess() const {
 
 bool FailoverRound::IsOverdue() { return endpoint_.Due(began_at_ + CatchUpTimeout(group_)); }
 
-// One answer is enough for safety. More keep more nodes in the set, and lose less in `async`.
+// Returns whether the round has waited long enough for the other in-sync nodes that are up. One
+// answer is enough for safety. But a node that has not answered is left out of the new in-sync set,
+// and in `async` it may have writes that the others lack. The wait is longest for the target, and
+// for the old master of a switchover, whose answer spares the winner the wait for its lease.
 bool FailoverRound::HasGathered(const Answers& holders) {
   if (!first_holder_at_) first_holder_at_ = endpoint_.now();
   uint32_t best_priority = UINT32_MAX;
@@ -169,27 +185,31 @@ bool FailoverRound::HasGathered(const Answers& holders) {
     if (priority != 0) best_priority = std::min(best_priority, priority);
   }
   const v1::Failover& failover = group_.failover();
-  Duration patience{};
+  Duration wait{};
   for (const v1::Process& process : group_.in_sync()) {
     const uint64_t id = process.id();
-    if (answers_.contains(id) || !watch_.IsUp(id)) continue;
+    if (answers_.contains(id) || !monitor_.IsUp(id)) continue;
     const uint32_t priority = FindMember(group_, id)->priority();
     const bool is_old_master = id == failover.old_master();
     const bool only_old_master =
         holders.size() == 1 && holders[0]->process.id() == failover.old_master();
     if (id == failover.target()) {
-      patience = std::max(patience, CatchUpTimeout(group_));
+      wait = std::max(wait, CatchUpTimeout(group_));
     } else if (failover.planned() && is_old_master) {
-      patience = std::max(patience, CatchUpTimeout(group_) / 2);
+      wait = std::max(wait, CatchUpTimeout(group_) / 2);
     } else if (only_old_master || (!is_old_master && priority != 0 && priority < best_priority)) {
-      patience = std::max<Duration>(patience, kGatherPreferred);
+      wait = std::max<Duration>(wait, kGatherPreferred);
     } else {
-      patience = std::max<Duration>(patience, kGather);
+      wait = std::max<Duration>(wait, kGather);
     }
   }
-  return endpoint_.Due(*first_holder_at_ + patience);
+  return endpoint_.Due(*first_holder_at_ + wait);
 }
 
+// No in-sync node with its data has answered. Any member may then have the latest copy, so the
+// round waits for all of them: a node that is unreachable has not lost its data, and would be
+// overwritten by an emptier winner. Only a forced or unclean failover, or one from a stock master,
+// goes ahead with the nodes that are up.
 std::optional<v1::Group> FailoverRound::WithoutInSyncNode() {
   const v1::Failover& failover = group_.failover();
   const bool from_stock = failover.old_master() == 0 && failover.has_old_address();
@@ -197,7 +217,7 @@ std::optional<v1::Group> FailoverRound::WithoutInSyncNode() {
   const bool everyone = answers_.size() == static_cast<size_t>(group_.members_size());
   const bool everyone_alive =
       std::all_of(group_.members().begin(), group_.members().end(), [&](const v1::Member& member) {
-        return answers_.contains(member.id()) || !watch_.IsUp(member.id());
+        return answers_.contains(member.id()) || !monitor_.IsUp(member.id());
       });
   const bool overdue = IsOverdue();
 
@@ -220,6 +240,8 @@ std::optional<v1::Group> FailoverRound::WithoutInSyncNode() {
   return std::nullopt;
 }
 
+// Picks the winner. Returns nothing while a candidate is catching up, or if no node may be
+// promoted, in which case it sets `waiting_for_`.
 std::optional<v1::Group> FailoverRound::Choose(const Answers& holders, Basis basis) {
   const auto position = [](const Answer* answer) -> const v1::Position& {
     return answer->fenced.position();
@@ -229,32 +251,36 @@ std::optional<v1::Group> FailoverRound::Choose(const Answers& holders, Basis bas
   };
   const Answer* best = *std::max_element(holders.begin(), holders.end(), behind);
 
+  // Take the best-ranked candidate. If another holder has more data, the candidate copies that
+  // first; one that fails to do so in time is passed over.
   const Answers preferred = Preferred(holders, basis);
   for (const Answer* candidate : preferred) {
     if (basis == Basis::kGuess || !behind(candidate, best))
-      return CommitWinner(*candidate, holders, basis);
+      return GroupWithWinner(*candidate, holders, basis);
     if (CatchUp(*candidate, *best)) return std::nullopt;
   }
-  // Any in-sync node has all that was acknowledged.
+  // None could catch up. Every in-sync node has all the writes that `sync` has acknowledged, so
+  // take the candidate with the most data.
   if (basis == Basis::kInSync && !preferred.empty()) {
-    return CommitWinner(**std::max_element(preferred.begin(), preferred.end(), behind), holders,
-                        basis);
+    return GroupWithWinner(**std::max_element(preferred.begin(), preferred.end(), behind), holders,
+                           basis);
   }
 
-  // The data is only on nodes that may not lead. One from outside the set can take it from them,
-  // and their promises with it.
+  // The data is only on nodes that may not be promoted. A node from outside the set can copy it
+  // from one of them. It takes on that donor's promise too, so that it outwaits the same lease.
   for (const Answer* outsider : Preferred(AllAnswers(), basis)) {
     if (Contains(holders, outsider)) continue;
     if (outsider->fenced.donor() == best->process.id() &&
         IsPrefix(position(best), position(outsider))) {
-      return CommitWinner(*outsider, holders, basis);
+      return GroupWithWinner(*outsider, holders, basis);
     }
     if (CatchUp(*outsider, *best)) return std::nullopt;
   }
   for (const Answer* holder : holders) {
+    // As a last resort, take a holder that reports a fault, or let the old master carry on.
     const bool allowed =
         holder->fenced.priority() != 0 || holder->process.id() == group_.failover().old_master();
-    if (allowed && !behind(holder, best)) return CommitWinner(*holder, holders, basis);
+    if (allowed && !behind(holder, best)) return GroupWithWinner(*holder, holders, basis);
   }
   waiting_for_ = fmt::format(
       "a node that may be promoted: the latest data is on {}, whose replica-priority is 0",
@@ -262,41 +288,43 @@ std::optional<v1::Group> FailoverRound::Choose(const Answers& holders, Basis bas
   return std::nullopt;
 }
 
-// Those of `holders` that may lead, best first.
-FailoverRound::Answers FailoverRound::Preferred(const Answers& holders, Basis basis) const {
+CandidateRank FailoverRound::RankOf(const Answer& answer, Basis basis) const {
   const v1::Failover& failover = group_.failover();
-  // The lowest rank wins. The keys, in the order in which they decide:
-  //   1. the operator's target, unless the choice must go by data;
-  //   2. where no in-sync node vouches for the data, the most data: by epoch, then by offset;
-  //   3. the target, among those with the same data;
-  //   4. anybody but the master that asked to be replaced;
-  //   5. the lowest `replica-priority`;
-  //   6. the most data, which saves catching up; and at last the id, to break ties.
-  const auto rank = [&](const Answer* answer) {
-    const v1::Position& at = answer->fenced.position();
-    const uint64_t id = answer->process.id();
-    const bool by_data = basis != Basis::kInSync;
-    const bool named = id == failover.target() && basis != Basis::kEveryone;
-    return std::tuple(!named, by_data ? ~at.data_epoch() : 0, by_data ? ~at.offset() : 0,
-                      id != failover.target(), failover.planned() && id == failover.old_master(),
-                      answer->fenced.priority(), ~at.data_epoch(), ~at.offset(), id);
-  };
+  const uint64_t id = answer.process.id();
+  const v1::Position& position = answer.fenced.position();
+  const DataAmount data{.epoch = position.data_epoch(), .offset = position.offset()};
+  return {.is_overriding_target = id == failover.target() && basis != Basis::kEveryone,
+          .decisive_data = basis == Basis::kInSync ? DataAmount{} : data,
+          .is_target = id == failover.target(),
+          .is_not_stepping_down = !failover.planned() || id != failover.old_master(),
+          .negated_priority = -int64_t{answer.fenced.priority()},
+          .data = data,
+          .inverted_id = ~id};
+}
+
+// Returns those of `holders` that may be promoted, best first. An in-sync node that a quorum of the
+// sentinels cannot reach is left out if there is any other, since it would be failed over again.
+FailoverRound::Answers FailoverRound::Preferred(const Answers& holders, Basis basis) const {
   Answers preferred = holders;
   std::erase_if(preferred, [](const Answer* answer) {
     return answer->fenced.priority() == 0 || answer->fenced.unfit();
   });
-  const auto shunned = [&](const Answer* answer) { return watch_.IsShunned(answer->process.id()); };
-  if (basis == Basis::kInSync && !std::ranges::all_of(preferred, shunned)) {
-    std::erase_if(preferred, shunned);
+  const auto unreachable = [&](const Answer* answer) {
+    return monitor_.IsUnreachableByQuorum(answer->process.id());
+  };
+  if (basis == Basis::kInSync && !std::ranges::all_of(preferred, unreachable)) {
+    std::erase_if(preferred, unreachable);
   }
-  std::sort(preferred.begin(), preferred.end(),
-            [&](const Answer* a, const Answer* b) { return rank(a) < rank(b); });
+  std::sort(preferred.begin(), preferred.end(), [&](const Answer* a, const Answer* b) {
+    return RankOf(*a, basis) > RankOf(*b, basis);
+  });
   return preferred;
 }
 
 bool FailoverRound::CatchUp(const Answer& candidate, const Answer& donor) {
   const uint64_t donor_id = donor.process.id();
-  if (watch_.Find(donor_id)->unusable && watch_.IsShunned(donor_id)) return false;
+  if (monitor_.Find(donor_id)->data_port_dead && monitor_.IsUnreachableByQuorum(donor_id))
+    return false;
   const auto [entry, is_new] = catch_up_since_.try_emplace(candidate.process.id(), endpoint_.now());
   if (endpoint_.Due(entry->second + CatchUpTimeout(group_))) {
     // If nothing else works either, it gets another chance.
@@ -315,8 +343,19 @@ bool FailoverRound::CatchUp(const Answer& candidate, const Answer& donor) {
   return true;
 }
 
-v1::Group FailoverRound::CommitWinner(const Answer& winner, const Answers& holders,
-                                      Basis basis) const {
+// Returns the group with `winner` as its master. The new in-sync set is the winner and the holders
+// whose data is a prefix of the winner's. A holder that is ahead has writes that it must discard,
+// so it joins the set later like any other replica.
+v1::Group FailoverRound::GroupWithWinner(const Answer& winner, const Answers& holders,
+                                         Basis basis) const {
+  // The old master is sure to stop, unless an operator or a setting has accepted that it may not.
+  REDOUBT_CHECK(fencing_.certain || MayGuess());
+  // The winner is one of the nodes with the data, or has copied all the data of one.
+  REDOUBT_CHECK(std::ranges::any_of(holders, [&](const Answer* holder) {
+    return IsPrefix(holder->fenced.position(), winner.fenced.position());
+  }));
+  REDOUBT_CHECK(FindMember(group_, winner.process.id()) != nullptr);
+
   v1::Group next = group_;
   *next.mutable_master() = winner.process;
   next.clear_in_sync();

@@ -7,6 +7,7 @@
 
 #include <map>
 
+#include "sentinel/protocol/groups/candidate_rank.h"
 #include "sentinel/protocol/groups/fencing.h"
 #include "sentinel/protocol/groups/group_monitor.h"
 
@@ -14,27 +15,27 @@ namespace redoubt::sentinel {
 
 class FailoverRound {
  public:
-  FailoverRound(SentinelEndpoint& endpoint, const GroupMonitor& watch);
+  FailoverRound(SentinelEndpoint& endpoint, const GroupMonitor& monitor);
 
   void OnFenced(const v1::Envelope& envelope);
-  // That process exits, so it must not win.
+  // Notes that the process has said that it is exiting, so that it does not win.
   void OnFarewell(const v1::Process& process);
-  // The group with its winner, once there is one.
+  // Returns the group with its new master, once one can be chosen.
   std::optional<v1::Group> Step();
 
   uint64_t epoch() const { return epoch_; }
-  // Empty while it is making progress.
+  // What the round is stuck on, for the operator. It is empty while the round makes progress.
   const std::string& waiting_for() const { return waiting_for_; }
 
  private:
   using Answer = FenceAnswer;
   using Answers = std::vector<const Answer*>;
 
-  // What the choice rests on.
+  // What shows that the winner has the data. The *holders* are the nodes that it is chosen from.
   enum class Basis {
-    kInSync,    // A node of the in-sync set has its data.
-    kEveryone,  // None has, but every member has answered.
-    kGuess,     // Neither; an operator or a setting accepts that, or the old master was stock.
+    kInSync,    // A node of the in-sync set has kept its data, and has answered.
+    kEveryone,  // None has, but every member has answered, so the latest data is known.
+    kGuess,     // Nothing does. The failover is forced or unclean, or the old master was stock.
   };
 
   void FenceAll();
@@ -51,14 +52,16 @@ class FailoverRound {
   std::optional<v1::Group> WithoutInSyncNode();
   std::optional<v1::Group> Choose(const Answers& holders, Basis basis);
   Answers Preferred(const Answers& holders, Basis basis) const;
-  // False once it has had its chance.
+  CandidateRank RankOf(const Answer& answer, Basis basis) const;
+  // Tells `candidate` to replicate from `donor`. Returns false if it has not caught up in time, or
+  // if the donor's RESP port cannot be reached.
   bool CatchUp(const Answer& candidate, const Answer& donor);
-  v1::Group CommitWinner(const Answer& winner, const Answers& holders, Basis basis) const;
+  v1::Group GroupWithWinner(const Answer& winner, const Answers& holders, Basis basis) const;
   Answers AllAnswers() const;
   std::string Missing(bool in_sync_only) const;
 
   SentinelEndpoint& endpoint_;
-  const GroupMonitor& watch_;
+  const GroupMonitor& monitor_;
   const v1::Group& group_;
   const uint64_t epoch_;
   const MonoTime began_at_;

@@ -5,12 +5,16 @@
 namespace redoubt::sentinel {
 namespace {
 
+// How sure it is that a process of the in-sync set no longer supports the old master. kSameFile is
+// a sign from a node that has rebooted on that process's own state file.
 enum class Evidence { kNone, kSign, kSameFile, kProof };
 
 Evidence EvidenceFor(const v1::Group& group, const v1::Process& process,
                      const FenceAnswer* answer) {
   if (FindStopped(group, process) != nullptr) return Evidence::kProof;
   if (answer == nullptr) {
+    // A member that is silent tells nothing. One that is no longer a member was replaced by a new
+    // node at its address.
     if (FindMember(group, process.id()) != nullptr) return Evidence::kNone;
     return Enforced(SafetyRule::kAddressIsNoProof) ? Evidence::kSign : Evidence::kProof;
   }
@@ -73,7 +77,8 @@ Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, MonoTi
     Duration lease{};
     if (process.id() != failover.old_master()) {
       if (answer != nullptr) lease = promised(*answer);
-      // Without the file that the replica wrote, nobody knows when it last promised.
+      // Only the replica's own state file tells what it last promised. Without that, assume that it
+      // has just granted a whole lease.
       if (answer == nullptr || evidence == Evidence::kSign)
         lease = std::max(lease, DownAfter(group));
     }
@@ -83,12 +88,15 @@ Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, MonoTi
     same_file = evidence == Evidence::kSameFile;
     ++signs;
   }
+  // The old master stops when any one of its leases ends, so with proof the shortest wait is
+  // enough. Any single sign may be false, so without proof the longest wait counts.
   if (soonest_proven) {
     fencing.wait = *soonest_proven;
   } else if (!group.in_sync().empty()) {
     fencing.certain = group.in_sync_size() == 1 ? same_file : signs >= 2;
   }
-  // The old master may have been replaced while it still waited for the leases of the one before.
+  // The old master may have been replaced while it was still waiting for the leases of the master
+  // before it. That one may still be serving, so the new winner inherits the wait.
   fencing.wait = Enforced(SafetyRule::kWaitOutlivesWinner)
                      ? std::max(fencing.wait, FromMillis(failover.wait_ms()))
                      : Duration::zero();

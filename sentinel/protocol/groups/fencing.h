@@ -29,13 +29,15 @@ struct FenceAnswer {
 using FenceAnswers = std::map<uint64_t, FenceAnswer>;  // By id.
 
 struct Fencing {
+  // The old master is sure to have stopped once `wait` is over.
   bool certain = false;
-  // The old master had served, so every earlier one had stopped before; and now it has stopped too.
+  // The old master had served, so every earlier master had stopped, and now it has said that it has
+  // stopped too. No lease is left that the winner would have to outwait.
   bool promises_void = false;
-  Duration wait{};  // Until no earlier master holds a lease.
+  Duration wait{};  // How long it takes until no earlier master holds a lease.
 };
 
-// `group` is failing over.
+// Judges the answers to the fence. `group` must be failing over.
 Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, MonoTime now);
 
 const v1::Stopped* FindStopped(const v1::Group& group, const v1::Process& process);

@@ -11,35 +11,37 @@ namespace redoubt::sentinel {
 
 class GroupController {
  public:
-  GroupController(SentinelEndpoint& endpoint, GroupMonitor& watch, GroupEvents& news)
-      : endpoint_(endpoint), watch_(watch), news_(news), group_(watch.group()) {}
+  GroupController(SentinelEndpoint& endpoint, GroupMonitor& monitor, GroupEvents& events)
+      : endpoint_(endpoint), monitor_(monitor), events_(events), group_(monitor.group()) {}
 
-  // From a node of this ensemble.
+  // Takes a message, other than a status, from a node that is bound to this ensemble.
   void OnEnvelope(const v1::Envelope& envelope);
-  // Success means that it has begun.
+  // Takes an operator's request for a failover. Success means only that it has been accepted.
   Status FailOver(const v1::Command::FailOver& command);
 
-  // Call only when a change can be proposed. The caller gives the result its version.
+  // Returns the next state of the group, if a change is due. Call it only when a change can be
+  // proposed. The caller gives the result its version.
   std::optional<v1::Group> Step();
   const std::string& waiting_for() const { return waiting_for_; }
 
  private:
-  // An operator's wish, or a master's, for the epoch in which it was made.
-  struct Order {
+  // A request for a failover, from an operator or from the master. It lapses when the epoch ends.
+  struct FailoverRequest {
     uint64_t epoch = 0;
     uint64_t target = 0;
     bool forced = false;
+    // The master has paused writes, and the target has them all.
     bool drained = false;
     uint64_t attempt = 0;
     MonoTime deadline = kNever;
-    MonoTime nudge_at = kLongAgo;
-    uint64_t pause_serial = 0;  // Of the probe that paused a stock master.
+    MonoTime resend_at = kLongAgo;
+    uint64_t pause_serial = 0;  // The serial of the probe that paused a stock master.
     std::optional<uint64_t> stock_offset;
   };
 
   std::optional<v1::Group> StepFailover();
   std::optional<v1::Group> NoteFarewells();
-  std::optional<v1::Group> StepOrder();
+  std::optional<v1::Group> StepRequest();
   std::optional<v1::Group> StepHealth();
   std::optional<v1::Group> ApplyChangeSet();
   bool MayLeaveMasterAlone();
@@ -49,19 +51,19 @@ class GroupController {
 
   bool MasterHasRestarted() const;
   bool HasSuccessor() const;
-  bool MayLead(const v1::Member& member) const;
+  bool IsPromotable(const v1::Member& member) const;
   bool HasMastersData(const v1::Member& member) const;
   const v1::Member* BestSuccessor() const;
 
   SentinelEndpoint& endpoint_;
-  GroupMonitor& watch_;
-  GroupEvents& news_;
+  GroupMonitor& monitor_;
+  GroupEvents& events_;
   const v1::Group& group_;
   const MonoTime began_at_ = endpoint_.now();
   std::optional<FailoverRound> round_;
-  std::optional<Order> order_;
+  std::optional<FailoverRequest> request_;
   std::optional<v1::ChangeSet> change_;
-  std::map<uint64_t, v1::Stopped> farewells_;  // By id; those that are owed an answer.
+  std::map<uint64_t, v1::Stopped> farewells_;  // The exiting nodes that await an answer, by id.
   MonoTime repoint_at_ = kLongAgo;
   std::string waiting_for_;
 };

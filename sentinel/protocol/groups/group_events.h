@@ -11,11 +11,11 @@ namespace redoubt::sentinel {
 
 class GroupEvents {
  public:
-  GroupEvents(SentinelEndpoint& endpoint, const GroupMonitor& watch);
+  GroupEvents(SentinelEndpoint& endpoint, const GroupMonitor& monitor);
 
   void Step(bool leading);
 
-  // All but `waiting_for` and `usable_sentinels`.
+  // Fills in every field but `waiting_for` and `usable_sentinels`.
   GroupView View() const;
   const v1::Address& master_address() const { return master_address_; }
 
@@ -42,7 +42,7 @@ class GroupEvents {
   NodeView ViewOf(uint64_t id, const v1::Address& address) const;
 
   SentinelEndpoint& endpoint_;
-  const GroupMonitor& watch_;
+  const GroupMonitor& monitor_;
   const v1::Group& group_;
   v1::Address master_address_;
   uint64_t master_id_ = 0;

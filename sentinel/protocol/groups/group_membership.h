@@ -1,21 +1,20 @@
-// The leader's rules for who belongs to a group. Each returns the changed group, if a change is
-// due.
+// The leader's rules for which nodes are members of an adopted group, and at which addresses.
+// Being a member does not make a node in sync: only the master can ask for that.
 #pragma once
 
 #include "sentinel/protocol/groups/group_monitor.h"
 
 namespace redoubt::sentinel {
 
-// For a group that is not adopted yet. If it must wait, `waiting_for` says why. `force` goes ahead
-// without the nodes of an earlier ensemble, and without data that only other nodes have.
-// `watched`: how long this leader has had the group.
-std::optional<v1::Group> Adopt(SentinelEndpoint& endpoint, const GroupMonitor& watch, bool force,
-                               Duration watched, std::string& waiting_for);
+// Returns the changed group if a node or a stock replica is to be added, a member is to be
+// replaced, or a member's address or priority has changed.
+std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint,
+                                       const GroupMonitor& monitor);
 
-// For a group whose in-sync set is not known: a failover that ends once every member is fenced.
-v1::Group WithoutInSyncSet(v1::Group group, uint64_t epoch, bool force);
+// Whether no other ensemble called that node before this one did. Two ensembles that were founded
+// at the same time may both find an unbound node, and only the first caller may take it.
+bool WasFirstCaller(const SentinelEndpoint& endpoint, const NodeHealth& health);
 
-// New members and stock replicas, replacements, and new addresses and priorities.
-std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint, const GroupMonitor& watch);
+v1::Member MakeMember(uint64_t id, const NodeHealth& health);
 
 }  // namespace redoubt::sentinel

@@ -5,7 +5,7 @@
 namespace redoubt::sentinel {
 namespace {
 
-constexpr size_t kMaxContacts = 4 * kMaxMembers;
+constexpr size_t kMaxNodesTracked = 4 * kMaxMembers;
 
 // A loopback address that a node mentions is one of that node's host.
 v1::Address AsMeantBy(v1::Address address, const v1::Address& speaker) {
@@ -19,31 +19,31 @@ void NoteLink(std::optional<MonoTime>& down_since, bool lacks_link, MonoTime now
 
 }  // namespace
 
-GroupMonitor::GroupMonitor(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
+GroupMonitor::GroupMonitor(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& entry,
                            std::vector<v1::Address> hints)
     : endpoint_(endpoint), peers_(peers), hints_(std::move(hints)) {
-  SetMonitor(monitor);
+  SetEntry(entry);
 }
 
-void GroupMonitor::SetMonitor(const v1::Monitor& monitor) {
-  monitor_.set_name(monitor.name());
-  *monitor_.mutable_address() = monitor.address();
-  *monitor_.mutable_credentials() = monitor.credentials();
-  monitor_.set_past_epoch(monitor.past_epoch());
-  if (monitor.group().epoch() == 0) *monitor_.mutable_group() = monitor.group();
-  Learn(monitor.group());
-  RefreshLeads();
+void GroupMonitor::SetEntry(const v1::Monitor& entry) {
+  entry_.set_name(entry.name());
+  *entry_.mutable_address() = entry.address();
+  *entry_.mutable_credentials() = entry.credentials();
+  entry_.set_past_epoch(entry.past_epoch());
+  if (entry.group().epoch() == 0) *entry_.mutable_group() = entry.group();
+  Learn(entry.group());
+  RefreshCandidateAddresses();
 }
 
 void GroupMonitor::Learn(const v1::Group& next) {
   if (!IsLater(next, group().epoch(), group().version())) return;
-  // A vote is about one master.
+  // That the last master was down says nothing about the master of a new epoch.
   if (next.epoch() != group().epoch()) master_down_ = false;
   if (!group().settings().sync() || group().epoch() == 0) sync_version_ = next.version();
-  *monitor_.mutable_group() = next;
+  *entry_.mutable_group() = next;
   for (const v1::Member& member : next.members()) {
-    NodeHealth& contact = contacts_[member.id()];
-    if (contact.answered_at == kLongAgo) NoteAnswer(contact, nullptr);
+    NodeHealth& health = nodes_[member.id()];
+    if (health.answered_at == kLongAgo) NoteAnswer(health, nullptr);
   }
   PingNow();
   endpoint_.MarkChanged();
@@ -52,137 +52,142 @@ void GroupMonitor::Learn(const v1::Group& next) {
 void GroupMonitor::OnStatus(const v1::Envelope& envelope, const v1::Address* relay) {
   const v1::NodeStatus& status = envelope.status();
   const uint64_t id = envelope.from_id();
-  if (contacts_.size() >= kMaxContacts && !contacts_.contains(id)) return;
-  NodeHealth& contact = contacts_[id];
+  if (nodes_.size() >= kMaxNodesTracked && !nodes_.contains(id)) return;
+  NodeHealth& health = nodes_[id];
   const v1::Member* member = FindMember(group(), id);
-  const bool at_home = member != nullptr && SameAddress(status.pinged_at(), member->address());
-  if (contact.incarnation != envelope.from_incarnation()) {
-    if (!at_home && IsRecent(contact.home_at)) return NoteTwin(contact, envelope);
-    contact.pinged_version.reset();
-    contact.sought_us = false;
-    contact.address_at = kLongAgo;
-    contact.met_at = endpoint_.now();
-    contact.data_port = {};
+  const bool at_recorded_address =
+      member != nullptr && SameAddress(status.pinged_at(), member->address());
+  if (health.incarnation != envelope.from_incarnation()) {
+    if (!at_recorded_address && IsRecent(health.recorded_address_at))
+      return NoteDuplicateId(health, envelope);
+    health.pinged_version.reset();
+    health.called_us = false;
+    health.address_at = kLongAgo;
+    health.met_at = endpoint_.now();
+    health.data_port = {};
     PingNow();
-  } else if (status.serial() <= contact.status.serial()) {
+  } else if (status.serial() <= health.status.serial()) {
     // An answer that was overtaken by a relayed one still shows that the direct way is open.
-    if (status.has_pinged_at() && relay == nullptr && contact.unreached)
-      NoteAnswer(contact, nullptr);
+    if (status.has_pinged_at() && relay == nullptr && health.unreached) NoteAnswer(health, nullptr);
     return;
   }
   // The status that ends a pause may come before the first answer after it.
-  if (status.has_pinged_at() || contact.status.pausing()) NoteAnswer(contact, relay);
-  if (status.pausing() && !contact.status.pausing()) PingNow();
-  if (at_home) contact.home_at = endpoint_.now();
-  Record(contact, envelope);
+  if (status.has_pinged_at() || health.status.pausing()) NoteAnswer(health, relay);
+  if (status.pausing() && !health.status.pausing()) PingNow();
+  if (at_recorded_address) health.recorded_address_at = endpoint_.now();
+  Record(health, envelope);
 
   if (status.has_group() && group().epoch() != 0 && envelope.ensemble() == endpoint_.ensemble()) {
     Learn(status.group());
   }
   if (ServingMaster() != nullptr) served_epoch_ = group().epoch();
-  FollowUp(contact, id);
+  NoteMentionedAddresses(health, id);
 }
 
-void GroupMonitor::NoteAnswer(NodeHealth& contact, const v1::Address* relay) {
-  contact.answered_at = contact.silent_since = endpoint_.now();
+void GroupMonitor::NoteAnswer(NodeHealth& health, const v1::Address* relay) {
+  health.answered_at = health.silent_since = endpoint_.now();
   if (relay != nullptr) {
-    contact.relay = *relay;
+    health.relay = *relay;
     return;
   }
-  contact.out_of_reach_since = endpoint_.now();
-  contact.unreached = false;
-  contact.data_port.OnControlPortAnswered();
+  health.out_of_reach_since = endpoint_.now();
+  health.unreached = false;
+  health.data_port.OnControlPortAnswered();
 }
 
 // A node may answer at several addresses, of which clients and other hosts can use only some. The
 // one that the operator named is best, and a loopback address is worst.
-void GroupMonitor::NoteAddress(NodeHealth& contact, const v1::Address& answered_at) {
+void GroupMonitor::NoteAddress(NodeHealth& health, const v1::Address& answered_at) {
   const auto rank = [&](const v1::Address& address) {
     if (IsLoopback(address) && AvoidsLoopback()) return 0;
-    return group().epoch() == 0 && SameAddress(address, monitor_.address()) ? 2 : 1;
+    return group().epoch() == 0 && SameAddress(address, entry_.address()) ? 2 : 1;
   };
-  if (!IsRecent(contact.address_at) || SameAddress(answered_at, contact.address) ||
-      rank(answered_at) > rank(contact.address)) {
-    contact.address = answered_at;
-    contact.address_at = endpoint_.now();
+  if (!IsRecent(health.address_at) || SameAddress(answered_at, health.address) ||
+      rank(answered_at) > rank(health.address)) {
+    health.address = answered_at;
+    health.address_at = endpoint_.now();
   }
   // It shares this sentinel's host, so it may answer at the address that the others know that by.
-  if (rank(contact.address) == 0) AddLead(AsMeantBy(answered_at, peers_.own_address()), kLingerFor);
+  if (rank(health.address) == 0)
+    AddCandidateAddress(AsMeantBy(answered_at, peers_.own_address()), kLingerFor);
 }
 
-void GroupMonitor::Record(NodeHealth& contact, const v1::Envelope& envelope) {
+void GroupMonitor::Record(NodeHealth& health, const v1::Envelope& envelope) {
   const v1::NodeStatus& status = envelope.status();
-  const auto essence = [](const v1::NodeStatus& each) {
+  const auto visible_state = [](const v1::NodeStatus& each) {
     return std::tuple(each.role(), each.link_up(), each.unfit(), each.unleased(),
                       each.shard().stamp().version(), each.shard().applied_generation(),
                       each.shard().stray_keys() != 0);
   };
-  if (essence(contact.status) != essence(status)) endpoint_.MarkChanged();
-  contact.incarnation = envelope.from_incarnation();
-  contact.ensemble = envelope.ensemble();
-  contact.announced = envelope.from_announced();
-  contact.heard_at = endpoint_.now();
-  NoteLink(contact.link_down_since,
+  if (visible_state(health.status) != visible_state(status)) endpoint_.MarkChanged();
+  health.incarnation = envelope.from_incarnation();
+  health.ensemble = envelope.ensemble();
+  health.announced = envelope.from_announced();
+  health.heard_at = endpoint_.now();
+  NoteLink(health.link_down_since,
            !status.link_up() && status.role() != v1::NodeStatus::ROLE_MASTER, endpoint_.now());
   if (status.has_pinged_at()) {
-    if (contact.announced) {
-      contact.address = envelope.from();
+    if (health.announced) {
+      health.address = envelope.from();
     } else {
-      NoteAddress(contact, status.pinged_at());
+      NoteAddress(health, status.pinged_at());
     }
-    if (std::exchange(contact.pinged_version, status.pinged_version()) != status.pinged_version()) {
-      contact.answers_at.clear();
+    if (std::exchange(health.pinged_version, status.pinged_version()) != status.pinged_version()) {
+      health.answers_at.clear();
     }
-    if (!ContainsAddress(contact.answers_at, status.pinged_at()) &&
-        contact.answers_at.size() < kMaxContacts) {
-      contact.answers_at.push_back(status.pinged_at());
+    if (!ContainsAddress(health.answers_at, status.pinged_at()) &&
+        health.answers_at.size() < kMaxNodesTracked) {
+      health.answers_at.push_back(status.pinged_at());
     }
-    contact.status = status;
+    health.status = status;
     return;
   }
-  contact.sought_us = true;
-  if (contact.announced || !IsRecent(contact.address_at)) contact.address = envelope.from();
-  // What only an answer carries is kept.
-  const v1::NodeStatus answer = std::exchange(contact.status, status);
-  *contact.status.mutable_callers() = answer.callers();
-  contact.status.set_belongs_to(answer.belongs_to());
-  if (answer.has_group()) *contact.status.mutable_group() = answer.group();
+  health.called_us = true;
+  if (health.announced || !IsRecent(health.address_at)) health.address = envelope.from();
+  // This status was sent unasked. Keep the fields that only the answer to a ping carries.
+  const v1::NodeStatus answer = std::exchange(health.status, status);
+  *health.status.mutable_callers() = answer.callers();
+  health.status.set_belongs_to(answer.belongs_to());
+  if (answer.has_group()) *health.status.mutable_group() = answer.group();
 }
 
-// This is the member after a restart, a late message from its predecessor, or a copy of its
-// directory. Asking at home tells which; only a copy keeps on turning up.
-void GroupMonitor::NoteTwin(NodeHealth& contact, const v1::Envelope& envelope) {
-  if (endpoint_.Since(contact.twin_at) > Seconds(1)) contact.twin_since = endpoint_.now();
-  contact.twin_at = endpoint_.now();
-  contact.twin = envelope.from();
+// Another process has spoken with the id of a member that still answers at its recorded address. It
+// is the member after a restart, a late message from its predecessor, or a copy of its directory. A
+// ping to the recorded address settles the first two cases; only a copy keeps turning up.
+void GroupMonitor::NoteDuplicateId(NodeHealth& health, const v1::Envelope& envelope) {
+  if (endpoint_.Since(health.duplicate_at) > Seconds(1)) health.duplicate_since = endpoint_.now();
+  health.duplicate_at = endpoint_.now();
+  health.duplicate = envelope.from();
   if (!envelope.status().has_pinged_at()) PingNow();
 }
 
-// Takes up the addresses that a status mentions.
-void GroupMonitor::FollowUp(NodeHealth& contact, uint64_t id) {
-  v1::NodeStatus& status = contact.status;
+// Notes the addresses of other sentinels and servers that a status mentions.
+void GroupMonitor::NoteMentionedAddresses(NodeHealth& health, uint64_t id) {
+  v1::NodeStatus& status = health.status;
   if (status.has_following()) {
-    *status.mutable_following() = AsMeantBy(status.following(), contact.address);
+    *status.mutable_following() = AsMeantBy(status.following(), health.address);
   }
   for (const v1::NodeStatus::Caller& caller : status.callers()) {
     if (caller.id() != endpoint_.id()) peers_.Introduce(caller.address());
   }
-  for (CandidateAddress& lead : leads_) {
-    if (!SameAddress(lead.address, status.pinged_at())) continue;
-    lead.node = id;
-    lead.node_at = lead.answered_at = lead.silent_since = endpoint_.now();
-    lead.data_port.OnControlPortAnswered();
-    lead.info.reset();
+  for (CandidateAddress& candidate : candidate_addresses_) {
+    if (!SameAddress(candidate.address, status.pinged_at())) continue;
+    candidate.node = id;
+    candidate.node_at = candidate.answered_at = candidate.silent_since = endpoint_.now();
+    candidate.data_port.OnControlPortAnswered();
+    candidate.info.reset();
   }
   if (group().epoch() == 0) {
-    if (status.has_following()) AddLead(status.following(), kLingerFor);
-    for (const v1::Member& member : status.group().members()) AddLead(member.address(), kLingerFor);
+    if (status.has_following()) AddCandidateAddress(status.following(), kLingerFor);
+    for (const v1::Member& member : status.group().members())
+      AddCandidateAddress(member.address(), kLingerFor);
   }
-  if (!IsFree(contact) || (group().epoch() != 0 && id != group().master().id())) return;
+  if (!IsFree(health) || (group().epoch() != 0 && id != group().master().id())) return;
   for (const v1::Address& replica : status.replicas()) {
     // The replica may listen on nothing but the loopback address.
-    for (const v1::Address& address : {AsMeantBy(replica, contact.address), replica}) {
-      if (CandidateAddress* lead = AddLead(address, kLingerFor)) lead->listed_at = endpoint_.now();
+    for (const v1::Address& address : {AsMeantBy(replica, health.address), replica}) {
+      if (CandidateAddress* candidate = AddCandidateAddress(address, kLingerFor))
+        candidate->listed_at = endpoint_.now();
     }
   }
 }
@@ -192,77 +197,80 @@ void GroupMonitor::OnProbed(const Probed& probed) {
   for (const v1::Member& member : group().members()) {
     if (!SameAddress(member.address(), probed.address)) continue;
     // What answers there may be another member, that has taken this one's address.
-    if (ours && !AnotherAnswersAt(member)) contacts_[member.id()].data_port.OnInfo(endpoint_.now());
+    if (ours && !AnotherAnswersAt(member)) nodes_[member.id()].data_port.OnInfo(endpoint_.now());
     // A member's credentials are checked on its control port. This may be a stranger at its
     // address.
     if (!probed.info || ours) return;
   }
   if (probed.refused) return OnRefused(probed.address);
-  CandidateAddress* lead = const_cast<CandidateAddress*>(FindCandidateAddress(probed.address));
-  if (lead == nullptr || !probed.info) return;
-  if (ours) lead->data_port.OnInfo(endpoint_.now());
-  if (!lead->info || lead->info->link_up != probed.info->link_up) endpoint_.MarkChanged();
-  lead->info = probed.info;
-  lead->probe_serial = probed.serial;
-  NoteLink(lead->link_down_since, !probed.info->link_up && probed.info->following, endpoint_.now());
-  if (!lead->is_stock()) return;
-  lead->answered_at = lead->silent_since = endpoint_.now();
+  CandidateAddress* candidate = const_cast<CandidateAddress*>(FindCandidateAddress(probed.address));
+  if (candidate == nullptr || !probed.info) return;
+  if (ours) candidate->data_port.OnInfo(endpoint_.now());
+  if (!candidate->info || candidate->info->link_up != probed.info->link_up) endpoint_.MarkChanged();
+  candidate->info = probed.info;
+  candidate->probe_serial = probed.serial;
+  NoteLink(candidate->link_down_since, !probed.info->link_up && probed.info->following,
+           endpoint_.now());
+  if (!candidate->is_stock()) return;
+  candidate->answered_at = candidate->silent_since = endpoint_.now();
 
   if (group().epoch() == 0 && probed.info->following) {
-    AddLead(*probed.info->following, kLingerFor);
+    AddCandidateAddress(*probed.info->following, kLingerFor);
   }
   if (group().epoch() != 0 && !SameAddress(probed.address, group().stock_master())) return;
   for (const v1::Address& replica : probed.info->replicas) {
-    if (CandidateAddress* listed = AddLead(replica, kLingerFor))
+    if (CandidateAddress* listed = AddCandidateAddress(replica, kLingerFor))
       listed->listed_at = endpoint_.now();
   }
 }
 
 bool GroupMonitor::AnotherAnswersAt(const v1::Member& member) const {
-  return std::ranges::any_of(contacts_, [&](const auto& entry) {
-    return entry.first != member.id() && IsRecent(entry.second.answered_at) &&
-           ContainsAddress(entry.second.answers_at, member.address());
+  return std::ranges::any_of(nodes_, [&](const auto& each) {
+    return each.first != member.id() && IsRecent(each.second.answered_at) &&
+           ContainsAddress(each.second.answers_at, member.address());
   });
 }
 
 void GroupMonitor::OnRefused(const v1::Address& address) {
-  if (!refused()) peers_.GreetNow();
+  if (!refused()) peers_.SendHelloNow();
   refused_by_ = address;
   refused_at_ = endpoint_.now();
   const v1::Address* master = MasterAddress(group());
   if (master != nullptr && SameAddress(*master, address)) master_refused_at_ = endpoint_.now();
 }
 
-CandidateAddress* GroupMonitor::AddLead(const v1::Address& address, Duration lifetime) {
-  CandidateAddress* lead = const_cast<CandidateAddress*>(FindCandidateAddress(address));
-  if (lead == nullptr) {
-    if (leads_.size() >= kMaxContacts || address.host().empty()) return nullptr;
-    lead = &leads_.emplace_back(CandidateAddress{
+CandidateAddress* GroupMonitor::AddCandidateAddress(const v1::Address& address, Duration lifetime) {
+  CandidateAddress* candidate = const_cast<CandidateAddress*>(FindCandidateAddress(address));
+  if (candidate == nullptr) {
+    if (candidate_addresses_.size() >= kMaxNodesTracked || address.host().empty()) return nullptr;
+    candidate = &candidate_addresses_.emplace_back(CandidateAddress{
         .address = address, .answered_at = endpoint_.now(), .silent_since = endpoint_.now()});
     PingNow();
   }
-  lead->expires_at = std::max(lead->expires_at, endpoint_.now() + lifetime);
-  return lead;
+  candidate->expires_at = std::max(candidate->expires_at, endpoint_.now() + lifetime);
+  return candidate;
 }
 
-void GroupMonitor::RefreshLeads() {
-  if (group().removed()) return leads_.clear();
-  AddLead(monitor_.address(), kLingerFor);
-  if (group().has_stock_master()) AddLead(group().stock_master(), kLingerFor);
-  for (const v1::Address& address : group().stock_replicas()) AddLead(address, kLingerFor);
-  for (const v1::Address& address : hints_) AddLead(address, kLingerFor);
-  std::erase_if(leads_,
-                [&](const CandidateAddress& lead) { return lead.expires_at < endpoint_.now(); });
+void GroupMonitor::RefreshCandidateAddresses() {
+  if (group().removed()) return candidate_addresses_.clear();
+  AddCandidateAddress(entry_.address(), kLingerFor);
+  if (group().has_stock_master()) AddCandidateAddress(group().stock_master(), kLingerFor);
+  for (const v1::Address& address : group().stock_replicas())
+    AddCandidateAddress(address, kLingerFor);
+  for (const v1::Address& address : hints_) AddCandidateAddress(address, kLingerFor);
+  std::erase_if(candidate_addresses_, [&](const CandidateAddress& candidate) {
+    return candidate.expires_at < endpoint_.now();
+  });
 }
 
 void GroupMonitor::Step(bool leading, const Peer* leader, bool wants_introductions) {
   if (leader != nullptr && Contains(leader->hello.port_doubted(), name())) DoubtMastersPort();
   if (endpoint_.Due(ping_at_)) {
-    RefreshLeads();
+    RefreshCandidateAddresses();
     endpoint_.Beat(ping_at_, group().removed() ? Seconds(1) : PingInterval());
-    std::erase_if(contacts_, [&](const auto& entry) {
-      return endpoint_.Since(entry.second.heard_at) > kLingerFor &&
-             FindMember(group(), entry.first) == nullptr;
+    std::erase_if(nodes_, [&](const auto& each) {
+      return endpoint_.Since(each.second.heard_at) > kLingerFor &&
+             FindMember(group(), each.first) == nullptr;
     });
     PingAll(leading, leader, wants_introductions);
     if (!group().removed()) CheckPorts(leading);
@@ -276,50 +284,50 @@ void GroupMonitor::PingAll(bool leading, const Peer* leader, bool wants_introduc
     const auto same = [&](const v1::Address* each) { return SameAddress(*each, address); };
     if (std::any_of(pinged.begin(), pinged.end(), same)) return false;
     pinged.push_back(&address);
-    const NodeHealth* contact = Find(id);
-    const bool relays = leader != nullptr && contact != nullptr && !contact->unreached &&
+    const NodeHealth* health = Find(id);
+    const bool relays = leader != nullptr && health != nullptr && !health->unreached &&
                         Contains(leader->hello.unreached(), id);
-    Ping(address, contact, leading || relays, wants_introductions);
+    Ping(address, health, leading || relays, wants_introductions);
     return true;
   };
   for (const v1::Member& member : group().members()) {
-    const NodeHealth& contact = contacts_[member.id()];
-    const bool released = contact.incarnation != 0 && contact.ensemble != endpoint_.ensemble();
+    const NodeHealth& health = nodes_[member.id()];
+    const bool released = health.incarnation != 0 && health.ensemble != endpoint_.ensemble();
     if (!group().removed() || !released) ping_once(member.address(), member.id());
   }
   if (group().removed()) return;
-  for (const auto& [id, contact] : contacts_) {
-    const bool wandering = IsRecent(contact.heard_at) && !IsRecent(contact.home_at);
-    if (wandering && contact.sought_us) ping_once(contact.address, id);
+  for (const auto& [id, health] : nodes_) {
+    const bool moved = IsRecent(health.heard_at) && !IsRecent(health.recorded_address_at);
+    if (moved && health.called_us) ping_once(health.address, id);
   }
-  for (const CandidateAddress& lead : leads_) {
-    const bool known_stock = lead.is_stock() && IsRecent(lead.answered_at);
-    const bool is_new = known_stock || ping_once(lead.address, lead.node);
-    if (is_new && !IsRecent(lead.node_at)) SendProbe(lead.address, {});
+  for (const CandidateAddress& candidate : candidate_addresses_) {
+    const bool known_stock = candidate.is_stock() && IsRecent(candidate.answered_at);
+    const bool is_new = known_stock || ping_once(candidate.address, candidate.node);
+    if (is_new && !IsRecent(candidate.node_at)) SendProbe(candidate.address, {});
   }
 }
 
-void GroupMonitor::Ping(const v1::Address& address, const NodeHealth* contact, bool for_leader,
+void GroupMonitor::Ping(const v1::Address& address, const NodeHealth* health, bool for_leader,
                         bool introductions) {
   v1::Ping& ping = *endpoint_.ToNode(address, name()).mutable_ping();
   ping.set_from_leader(for_leader);
-  ping.set_knows_of_pause(contact != nullptr && contact->status.pausing());
+  ping.set_knows_of_pause(health != nullptr && health->status.pausing());
   ping.set_epoch(group().epoch());
   ping.set_version(group().version());
   ping.set_wants_introductions(introductions || group().epoch() == 0);
   *ping.mutable_supersedes() = endpoint_.state().committed().supersedes();
   const bool lacks =
-      contact != nullptr && (contact->ensemble != endpoint_.ensemble() ||
-                             IsLater(group(), contact->status.epoch(), contact->status.version()));
+      health != nullptr && (health->ensemble != endpoint_.ensemble() ||
+                            IsLater(group(), health->status.epoch(), health->status.version()));
   if (group().epoch() != 0 && lacks) *ping.mutable_group() = group();
 }
 
 v1::Envelope& GroupMonitor::ToMember(const v1::Member& member) const {
-  const NodeHealth& contact = *Find(member.id());
-  const bool relayed = contact.unreached && IsRecent(contact.answered_at) &&
-                       contact.silent_since > contact.out_of_reach_since;
+  const NodeHealth& health = *Find(member.id());
+  const bool relayed = health.unreached && IsRecent(health.answered_at) &&
+                       health.silent_since > health.out_of_reach_since;
   if (!relayed) return endpoint_.ToNode(member.address(), name());
-  v1::Envelope& inner = *endpoint_.ToSentinel(contact.relay).mutable_relay()->mutable_envelope();
+  v1::Envelope& inner = *endpoint_.ToSentinel(health.relay).mutable_relay()->mutable_envelope();
   *inner.mutable_to() = member.address();
   inner.set_group(name());
   return inner;
@@ -340,58 +348,60 @@ bool GroupMonitor::MasterLagsSync() const {
 }
 
 bool GroupMonitor::AvoidsLoopback() const {
-  return !IsLoopback(monitor_.address()) || peers_.SpanHosts();
+  return !IsLoopback(entry_.address()) || peers_.SpanHosts();
 }
 
-bool GroupMonitor::HasSettledAddress(const NodeHealth& contact) const {
-  return contact.announced || !IsLoopback(contact.address) || !AvoidsLoopback() ||
-         !IsRecent(contact.met_at);
+bool GroupMonitor::HasSettledAddress(const NodeHealth& health) const {
+  return health.announced || !IsLoopback(health.address) || !AvoidsLoopback() ||
+         !IsRecent(health.met_at);
 }
 
 const NodeHealth* GroupMonitor::Find(uint64_t id) const {
-  const auto found = contacts_.find(id);
-  return found != contacts_.end() ? &found->second : nullptr;
+  const auto found = nodes_.find(id);
+  return found != nodes_.end() ? &found->second : nullptr;
 }
 
 const CandidateAddress* GroupMonitor::FindCandidateAddress(const v1::Address& address) const {
-  for (const CandidateAddress& lead : leads_) {
-    if (SameAddress(lead.address, address)) return &lead;
+  for (const CandidateAddress& candidate : candidate_addresses_) {
+    if (SameAddress(candidate.address, address)) return &candidate;
   }
   return nullptr;
 }
 
 uint64_t GroupMonitor::NodeAt(const v1::Address& address) const {
-  const CandidateAddress* lead = FindCandidateAddress(address);
-  return lead != nullptr && IsRecent(lead->node_at) && Find(lead->node) ? lead->node : 0;
+  const CandidateAddress* candidate = FindCandidateAddress(address);
+  return candidate != nullptr && IsRecent(candidate->node_at) && Find(candidate->node)
+             ? candidate->node
+             : 0;
 }
 
 bool GroupMonitor::IsUp(uint64_t member) const {
-  const NodeHealth* contact = Find(member);
-  return contact != nullptr && !contact->down && FindMember(group(), member) != nullptr;
+  const NodeHealth* health = Find(member);
+  return health != nullptr && !health->down && FindMember(group(), member) != nullptr;
 }
 
 const NodeHealth* GroupMonitor::ServingMaster() const {
   if (!IsUp(group().master().id())) return nullptr;
-  const NodeHealth* contact = Find(group().master().id());
-  const bool serves = contact->incarnation == group().master().incarnation() &&
-                      contact->status.role() == v1::NodeStatus::ROLE_MASTER &&
-                      contact->status.epoch() == group().epoch();
-  return serves ? contact : nullptr;
+  const NodeHealth* health = Find(group().master().id());
+  const bool serves = health->incarnation == group().master().incarnation() &&
+                      health->status.role() == v1::NodeStatus::ROLE_MASTER &&
+                      health->status.epoch() == group().epoch();
+  return serves ? health : nullptr;
 }
 
 bool GroupMonitor::LacksClusterMode(uint64_t member) const {
-  const NodeHealth* contact = Find(member);
-  return IsUp(member) && contact->incarnation != 0 && !contact->status.loading() &&
-         !contact->status.has_shard();
+  const NodeHealth* health = Find(member);
+  return IsUp(member) && health->incarnation != 0 && !health->status.loading() &&
+         !health->status.has_shard();
 }
 
-bool GroupMonitor::IsCurrent(const NodeHealth& contact) const {
-  return contact.pinged_version == group().version() && IsRecent(contact.answered_at);
+bool GroupMonitor::IsCurrent(const NodeHealth& health) const {
+  return health.pinged_version == group().version() && IsRecent(health.answered_at);
 }
 
-bool GroupMonitor::IsFree(const NodeHealth& contact) const {
-  return (contact.ensemble == 0 || contact.ensemble == endpoint_.ensemble()) &&
-         contact.status.belongs_to().empty();
+bool GroupMonitor::IsFree(const NodeHealth& health) const {
+  return (health.ensemble == 0 || health.ensemble == endpoint_.ensemble()) &&
+         health.status.belongs_to().empty();
 }
 
 bool GroupMonitor::refused() const { return endpoint_.Since(refused_at_) < kLingerFor; }

@@ -1,5 +1,6 @@
-// One sentinel's eyes on one group: it pings the nodes, probes stock servers, and keeps what they
-// last said. It decides nothing; GroupEvents tells clients, and the leader's GroupController acts.
+// One sentinel's observations of one group. It pings the nodes, probes stock servers, and keeps
+// what they last said. It changes nothing: GroupEvents tells clients, and the leader's
+// GroupController acts.
 //
 // Invariant: `group()` is committed, whether it came from the record or by way of a node.
 #pragma once
@@ -14,13 +15,13 @@ namespace redoubt::sentinel {
 class GroupMonitor {
  public:
   // `hints` are more addresses to try.
-  GroupMonitor(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
+  GroupMonitor(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& entry,
                std::vector<v1::Address> hints);
 
-  void SetMonitor(const v1::Monitor& monitor);
+  void SetEntry(const v1::Monitor& entry);
   // `relay` is the voter that passed it on, or null.
   void OnStatus(const v1::Envelope& envelope, const v1::Address* relay);
-  void OnKnocked(const v1::Address& address);
+  void OnPortOpen(const v1::Address& address);
   void OnProbed(const Probed& probed);
   void OnRefused(const v1::Address& address);
   // `leader` is null unless another sentinel leads.
@@ -32,16 +33,18 @@ class GroupMonitor {
   }
   // This process has just stood still for that long, which is no node's silence.
   void ExcuseStall(Duration stall);
-  // An envelope for the caller to fill. It goes by way of a voter if only that reaches the member.
+  // Returns an envelope to that member, for the caller to fill. If only another voter reaches the
+  // member, the envelope is relayed by that voter.
   v1::Envelope& ToMember(const v1::Member& member) const;
   // Returns the serial that the answer will carry.
   uint64_t SendProbe(const v1::Address& address, std::vector<std::vector<std::string>> commands);
 
-  const std::string& name() const { return monitor_.name(); }
-  const v1::Monitor& monitor() const { return monitor_; }
-  const v1::Group& group() const { return monitor_.group(); }
-  const std::map<uint64_t, NodeHealth>& contacts() const { return contacts_; }
-  const std::vector<CandidateAddress>& leads() const { return leads_; }
+  const std::string& name() const { return entry_.name(); }
+  // The group's entry in the record: its name, configured address, credentials and state.
+  const v1::Monitor& entry() const { return entry_; }
+  const v1::Group& group() const { return entry_.group(); }
+  const std::map<uint64_t, NodeHealth>& nodes() const { return nodes_; }
+  const std::vector<CandidateAddress>& candidate_addresses() const { return candidate_addresses_; }
   const NodeHealth* Find(uint64_t id) const;
   const CandidateAddress* FindCandidateAddress(const v1::Address& address) const;
   // The node that answers pings there, or 0.
@@ -49,40 +52,44 @@ class GroupMonitor {
 
   bool IsRecent(MonoTime time) const { return endpoint_.Since(time) <= 3 * PingInterval(); }
   bool IsUp(uint64_t member) const;
-  // A quorum of the sentinels cannot use it, so as master it would be deposed again.
-  bool IsShunned(uint64_t member) const;
-  // Whether a loopback address would reach hosts to which it means something else.
+  // Whether a quorum of the sentinels cannot reach one of the member's ports. If it became master,
+  // they would find it down and fail over again.
+  bool IsUnreachableByQuorum(uint64_t member) const;
+  // Whether the group spans hosts, so that a loopback address would mislead some of them.
   bool AvoidsLoopback() const;
   // False while a better address than its loopback one may still turn up.
-  bool HasSettledAddress(const NodeHealth& contact) const;
-  // It has answered a ping that carried the current version.
-  bool IsCurrent(const NodeHealth& contact) const;
-  // Unbound, or bound to this group of this ensemble.
-  bool IsFree(const NodeHealth& contact) const;
+  bool HasSettledAddress(const NodeHealth& health) const;
+  // Whether the node has lately answered a ping that carried the group's current version. Only then
+  // is its status known not to be a late message from an earlier process.
+  bool IsCurrent(const NodeHealth& health) const;
+  // Whether the node is unbound, or bound to this group of this ensemble.
+  bool IsFree(const NodeHealth& health) const;
 
   // The master in the record, if it is up and has said that it serves. Otherwise null.
   const NodeHealth* ServingMaster() const;
   // The master of the current epoch has been seen to serve.
   bool MasterHasServed() const { return served_epoch_ == group().epoch(); }
-  // The group is `sync`, and no master has shown that it works by that.
+  // Whether the group is set to `sync`, but no master has yet shown that it works in that mode.
   bool MasterLagsSync() const;
   // It is known to run without `cluster-enabled`.
   bool LacksClusterMode(uint64_t member) const;
 
-  // Of the master in the record or, before adoption, of whoever is at the configured address.
+  // Whether this sentinel finds the master down, which is Redis Sentinel's s_down. Before adoption,
+  // the master is whatever server is at the configured address.
   bool master_down() const { return master_down_; }
-  // The same, and no voter relays its answers either.
+  // Whether the master is down, and no voter relays answers from it either.
   bool MasterIsOutOfReach() const { return master_down_ && !IsUp(group().master().id()); }
-  // A master that refuses this sentinel's credentials is silent to it, but is clearly alive.
+  // Whether this sentinel tells the others that the master is down. It does not if the master
+  // refuses its credentials, since such a master is clearly alive.
   bool VotesDown() const;
   uint32_t DownVotes() const;
   bool ObjectivelyDown() const { return DownVotes() >= group().settings().quorum(); }
-  // For the leader: the master has just answered it, and so has a majority of the voters.
-  bool MasterIsInTouch() const;
-  // For the leader, over and over while it wants to know: has the master's RESP port taken new
-  // connections from so many sentinels that no quorum will find it dead? The leader's own say is
-  // not enough, as it may be on the master's host. Also true once they have had time to fail it
-  // over.
+  // Whether the master and a majority of the voters have all just answered this leader.
+  bool HearsMasterAndMajority() const;
+  // Whether so many sentinels have just connected to the master's RESP port that no quorum can find
+  // it dead. The first call asks them to try, and the leader keeps calling for as long as it wants
+  // to know. Its own connection is not enough, as it may be on the master's host. The result also
+  // becomes true once the others have had time to declare the master down.
   bool MastersPortIsSettled();
 
   bool refused() const;
@@ -90,37 +97,37 @@ class GroupMonitor {
   void Fill(v1::Hello& hello, bool leading) const;
 
  private:
-  // How long an address, a stranger or a refusal is remembered after it was last mentioned.
+  // How long an address, a node that is no member, or a refused login is remembered.
   static constexpr Seconds kLingerFor{3};
 
   void Learn(const v1::Group& group);
-  void Record(NodeHealth& contact, const v1::Envelope& envelope);
-  void NoteAnswer(NodeHealth& contact, const v1::Address* relay);
-  void NoteAddress(NodeHealth& contact, const v1::Address& answered_at);
+  void Record(NodeHealth& health, const v1::Envelope& envelope);
+  void NoteAnswer(NodeHealth& health, const v1::Address* relay);
+  void NoteAddress(NodeHealth& health, const v1::Address& answered_at);
   bool AnotherAnswersAt(const v1::Member& member) const;
-  void NoteTwin(NodeHealth& contact, const v1::Envelope& envelope);
-  void FollowUp(NodeHealth& contact, uint64_t id);
-  CandidateAddress* AddLead(const v1::Address& address, Duration lifetime);
-  void RefreshLeads();
+  void NoteDuplicateId(NodeHealth& health, const v1::Envelope& envelope);
+  void NoteMentionedAddresses(NodeHealth& health, uint64_t id);
+  CandidateAddress* AddCandidateAddress(const v1::Address& address, Duration lifetime);
+  void RefreshCandidateAddresses();
   void CheckPorts(bool leading);
   void DoubtMastersPort();
   bool DoubtsMastersPort() const;
   bool MastersPortIsOpen() const;
   void PingAll(bool leading, const Peer* leader, bool wants_introductions);
-  void Ping(const v1::Address& address, const NodeHealth* contact, bool for_leader,
+  void Ping(const v1::Address& address, const NodeHealth* health, bool for_leader,
             bool introductions);
   void JudgeHealth();
   bool HasBeenSilent(MonoTime since, bool was_down, bool pausing = false);
-  bool RelayFindsUnusable(uint64_t member) const;
+  bool RelayFindsDataPortDead(uint64_t member) const;
   Duration DataPortTimeout() const;
   Duration PingInterval() const;
 
   SentinelEndpoint& endpoint_;
   Peers& peers_;
-  v1::Monitor monitor_;
+  v1::Monitor entry_;
   const std::vector<v1::Address> hints_;
-  std::map<uint64_t, NodeHealth> contacts_;
-  std::vector<CandidateAddress> leads_;
+  std::map<uint64_t, NodeHealth> nodes_;
+  std::vector<CandidateAddress> candidate_addresses_;
   MonoTime ping_at_ = kLongAgo;
   MonoTime excused_until_ = kLongAgo;
   MonoTime port_doubted_since_ = kLongAgo;

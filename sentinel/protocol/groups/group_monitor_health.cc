@@ -10,7 +10,7 @@ constexpr Millis kVoterAnswersWithin{150};  // Three heartbeats.
 constexpr Millis kRecoverFromStall{100};
 // A lost SYN is sent again only after a second.
 constexpr Millis kShortestDataPortTimeout{1500};
-// The master repeats its request, and the leader its greeting, well within this.
+// The master repeats its request, and the leader its Hello, well within this time.
 constexpr Millis kDoubtLasts{300};
 
 }  // namespace
@@ -18,26 +18,28 @@ constexpr Millis kDoubtLasts{300};
 void GroupMonitor::CheckPorts(bool leading) {
   const MonoTime now = endpoint_.now();
   for (const v1::Member& member : group().members()) {
-    NodeHealth& contact = contacts_[member.id()];
-    const bool unreached = now - contact.out_of_reach_since > PingInterval() * 3 / 2;
-    // The voters begin to relay when they hear of it.
-    if (!std::exchange(contact.unreached, unreached) && unreached && leading) peers_.GreetNow();
-    // A reactor that accepts no connections for a while may let the queue of them overflow.
-    const v1::NodeStatus& status = contact.status;
-    if (unreached || status.loading() || status.busy_ms() != 0) contact.data_port.Excuse();
+    NodeHealth& health = nodes_[member.id()];
+    const bool unreached = now - health.out_of_reach_since > PingInterval() * 3 / 2;
+    // Tell the voters at once, since they begin to relay when they hear that the leader misses a
+    // node.
+    if (!std::exchange(health.unreached, unreached) && unreached && leading) peers_.SendHelloNow();
+    // A loading or busy node may let its queue of connections overflow, which does not make its
+    // port dead.
+    const v1::NodeStatus& status = health.status;
+    if (unreached || status.loading() || status.busy_ms() != 0) health.data_port.Excuse();
     if (!unreached) {
-      if (contact.data_port.TakeKnock(now)) endpoint_.Emit(Knock{name(), member.address()});
-    } else if (contact.data_port.TakeProbe(now)) {
+      if (health.data_port.TakeCheck(now)) endpoint_.Emit(PortCheck{name(), member.address()});
+    } else if (health.data_port.TakeProbe(now)) {
       SendProbe(member.address(), {});
     }
   }
 }
 
-void GroupMonitor::OnKnocked(const v1::Address& address) {
-  if (DoubtsMastersPort() && !MastersPortIsOpen()) peers_.GreetNow();
+void GroupMonitor::OnPortOpen(const v1::Address& address) {
+  if (DoubtsMastersPort() && !MastersPortIsOpen()) peers_.SendHelloNow();
   for (const v1::Member& member : group().members()) {
     if (!SameAddress(member.address(), address)) continue;
-    contacts_[member.id()].data_port.OnKnocked(endpoint_.now());
+    nodes_[member.id()].data_port.OnPortOpen(endpoint_.now());
   }
 }
 
@@ -47,47 +49,51 @@ void GroupMonitor::ExcuseStall(Duration stall) {
     if (endpoint_.Since(since) - stall >= DownAfter(group())) return;
     since = std::min(since + stall, endpoint_.now());
   };
-  for (auto& [id, contact] : contacts_) {
-    postpone(contact.silent_since);
-    postpone(contact.out_of_reach_since);
-    if (!contact.unusable) contact.data_port.Excuse();
+  for (auto& [id, health] : nodes_) {
+    postpone(health.silent_since);
+    postpone(health.out_of_reach_since);
+    if (!health.data_port_dead) health.data_port.Excuse();
   }
-  for (CandidateAddress& lead : leads_) postpone(lead.silent_since);
+  for (CandidateAddress& candidate : candidate_addresses_) postpone(candidate.silent_since);
   excused_until_ = endpoint_.now() + kRecoverFromStall;
 }
 
+// Decides which servers are down. A member is down if it has been silent for `down-after`, or busy
+// for `busy-timeout`. The master also counts as down if its RESP port is dead.
 void GroupMonitor::JudgeHealth() {
   for (const v1::Member& member : group().members()) {
-    NodeHealth& contact = contacts_[member.id()];
-    contact.down = HasBeenSilent(contact.silent_since, contact.down, contact.status.pausing()) ||
-                   contact.status.busy_ms() >= group().settings().busy_timeout_ms();
-    const bool unusable =
-        contact.unreached ? RelayFindsUnusable(member.id())
-                          : contact.data_port.UnansweredFor(endpoint_.now()) >= DataPortTimeout();
-    if (std::exchange(contact.unusable, unusable) != unusable) endpoint_.MarkChanged();
+    NodeHealth& health = nodes_[member.id()];
+    health.down = HasBeenSilent(health.silent_since, health.down, health.status.pausing()) ||
+                  health.status.busy_ms() >= group().settings().busy_timeout_ms();
+    const bool data_port_dead =
+        health.unreached ? RelayFindsDataPortDead(member.id())
+                         : health.data_port.UnansweredFor(endpoint_.now()) >= DataPortTimeout();
+    if (std::exchange(health.data_port_dead, data_port_dead) != data_port_dead)
+      endpoint_.MarkChanged();
   }
-  for (CandidateAddress& lead : leads_) lead.down = HasBeenSilent(lead.silent_since, lead.down);
+  for (CandidateAddress& candidate : candidate_addresses_)
+    candidate.down = HasBeenSilent(candidate.silent_since, candidate.down);
 
   bool down = false;
   if (group().has_master() && FindMember(group(), group().master().id()) == nullptr) {
     down = true;
   } else if (group().has_master()) {
     // A sentinel votes by what it sees itself, not by what another passes on.
-    const NodeHealth& master = contacts_[group().master().id()];
-    down = master.down || master.unusable ||
+    const NodeHealth& master = nodes_[group().master().id()];
+    down = master.down || master.data_port_dead ||
            HasBeenSilent(master.out_of_reach_since, master_down_, master.status.pausing());
   } else if (!IsFailingOver(group())) {
-    const CandidateAddress* lead =
-        FindCandidateAddress(group().epoch() == 0 ? monitor_.address() : group().stock_master());
-    down = lead != nullptr && lead->down;
+    const CandidateAddress* candidate =
+        FindCandidateAddress(group().epoch() == 0 ? entry_.address() : group().stock_master());
+    down = candidate != nullptr && candidate->down;
   }
-  if (std::exchange(master_down_, down) != down) peers_.GreetNow();
+  if (std::exchange(master_down_, down) != down) peers_.SendHelloNow();
 }
 
-// Of a member that it cannot reach, a sentinel believes what the voter that relays for it says.
-bool GroupMonitor::RelayFindsUnusable(uint64_t member) const {
-  return std::ranges::any_of(peers_.all(), [&](const auto& entry) {
-    const Peer& peer = entry.second;
+// A sentinel that cannot reach a member believes what the relaying voter says of its RESP port.
+bool GroupMonitor::RelayFindsDataPortDead(uint64_t member) const {
+  return std::ranges::any_of(peers_.all(), [&](const auto& each) {
+    const Peer& peer = each.second;
     return SameAddress(peer.address, Find(member)->relay) && peers_.IsUp(peer) &&
            Contains(peer.hello.unusable(), member);
   });
@@ -107,6 +113,8 @@ bool GroupMonitor::VotesDown() const {
   return master_down_ && endpoint_.Since(master_refused_at_) > kLingerFor;
 }
 
+// Counts the voters that find the master down. A vote counts only if it is recent and names the
+// current epoch, so that votes against one master never depose the next.
 uint32_t GroupMonitor::DownVotes() const {
   if (group().epoch() == 0 || IsFailingOver(group())) return 0;
   uint32_t votes = VotesDown() ? 1 : 0;
@@ -123,8 +131,10 @@ uint32_t GroupMonitor::DownVotes() const {
   return votes;
 }
 
-// Both limits are below the half of `down-after` for which a master bears a replica's silence.
-bool GroupMonitor::MasterIsInTouch() const {
+// Both time limits here are shorter than half of `down-after`, which is how long a master waits
+// before it drops a silent replica. So if the master's own isolation made it ask, the answers that
+// it gave before are already too old to count.
+bool GroupMonitor::HearsMasterAndMajority() const {
   const auto& voters = endpoint_.state().stored().voters();
   const int heard = std::count_if(voters.begin(), voters.end(), [&](const v1::Voter& voter) {
     const Peer* peer = peers_.Find(voter.id());
@@ -139,11 +149,11 @@ bool GroupMonitor::MasterIsInTouch() const {
 void GroupMonitor::DoubtMastersPort() {
   const bool begins = !DoubtsMastersPort();
   port_doubted_at_ = endpoint_.now();
-  if (!begins || !contacts_.contains(group().master().id())) return;
+  if (!begins || !nodes_.contains(group().master().id())) return;
   port_doubted_since_ = endpoint_.now();
-  contacts_[group().master().id()].data_port.KnockSoon();
+  nodes_[group().master().id()].data_port.CheckSoon();
   PingNow();
-  peers_.GreetNow();
+  peers_.SendHelloNow();
 }
 
 bool GroupMonitor::DoubtsMastersPort() const {
@@ -168,9 +178,9 @@ bool GroupMonitor::MastersPortIsSettled() {
          endpoint_.Since(port_doubted_since_) > DataPortTimeout() + 3 * kHelloInterval;
 }
 
-bool GroupMonitor::IsShunned(uint64_t member) const {
-  const NodeHealth& contact = *Find(member);
-  uint32_t votes = contact.unreached || contact.unusable ? 1 : 0;
+bool GroupMonitor::IsUnreachableByQuorum(uint64_t member) const {
+  const NodeHealth& health = *Find(member);
+  uint32_t votes = health.unreached || health.data_port_dead ? 1 : 0;
   for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
     if (!peers_.IsUp(voter.id())) continue;
     const v1::Hello& hello = peers_.Find(voter.id())->hello;
@@ -184,7 +194,7 @@ void GroupMonitor::Fill(v1::Hello& hello, bool leading) const {
   if (!leading && MastersPortIsOpen()) hello.add_port_open(name());
   for (const v1::Member& member : group().members()) {
     if (Find(member.id())->unreached) hello.add_unreached(member.id());
-    if (Find(member.id())->unusable) hello.add_unusable(member.id());
+    if (Find(member.id())->data_port_dead) hello.add_unusable(member.id());
   }
 }
 
@@ -201,40 +211,41 @@ void GroupMonitor::AddProblems(std::vector<std::string>& problems) const {
     if (refused() || !port.AnswersAlone(endpoint_.now())) return;
     one_port(address, address.port(), address.control_port());
   };
-  for (const CandidateAddress& lead : leads_) check_control_port(lead.address, lead.data_port);
+  for (const CandidateAddress& candidate : candidate_addresses_)
+    check_control_port(candidate.address, candidate.data_port);
   for (const v1::Member& member : group().members()) {
     const v1::Address& address = member.address();
-    const NodeHealth& contact = *Find(member.id());
-    check_control_port(address, contact.data_port);
-    if (!contact.down && contact.silent_since - contact.out_of_reach_since > DownAfter(group())) {
+    const NodeHealth& health = *Find(member.id());
+    check_control_port(address, health.data_port);
+    if (!health.down && health.silent_since - health.out_of_reach_since > DownAfter(group())) {
       problems.push_back(fmt::format("the node at {} is reached only by way of the sentinel at {}",
-                                     FormatAddress(address), FormatAddress(contact.relay)));
+                                     FormatAddress(address), FormatAddress(health.relay)));
     }
-    if (contact.unusable) one_port(address, address.control_port(), address.port());
+    if (health.data_port_dead) one_port(address, address.control_port(), address.port());
   }
-  for (const auto& [id, contact] : contacts_) {
+  for (const auto& [id, health] : nodes_) {
     if (group().shard() && LacksClusterMode(id)) {
       problems.push_back(
           fmt::format("the node at {} is in a shard, and needs `cluster-enabled yes`",
-                      FormatAddress(contact.address)));
+                      FormatAddress(health.address)));
     }
-    if (contact.twin_at - contact.twin_since > Seconds(2) &&
-        endpoint_.Since(contact.twin_at) < Seconds(1)) {
+    if (health.duplicate_at - health.duplicate_since > Seconds(2) &&
+        endpoint_.Since(health.duplicate_at) < Seconds(1)) {
       problems.push_back(
           fmt::format("the node at {} has the same id as the one at {}: stop the one with the "
                       "copied directory and empty it",
-                      FormatAddress(contact.twin), FormatAddress(contact.address)));
+                      FormatAddress(health.duplicate), FormatAddress(health.address)));
     }
-    if (!IsRecent(contact.answered_at) || contact.incarnation == 0 || IsFree(contact) ||
+    if (!IsRecent(health.answered_at) || health.incarnation == 0 || IsFree(health) ||
         endpoint_.ensemble() == 0 || group().removed() ||
-        Contains(endpoint_.state().committed().supersedes(), contact.ensemble)) {
+        Contains(endpoint_.state().committed().supersedes(), health.ensemble)) {
       continue;
     }
-    const std::string owner = contact.status.belongs_to().empty()
-                                  ? "another ensemble, " + FormatId(contact.ensemble)
-                                  : "another group, " + contact.status.belongs_to();
+    const std::string owner = health.status.belongs_to().empty()
+                                  ? "another ensemble, " + FormatId(health.ensemble)
+                                  : "another group, " + health.status.belongs_to();
     problems.push_back(fmt::format("the node at {} belongs to {}, and is left alone",
-                                   FormatAddress(contact.address), owner));
+                                   FormatAddress(health.address), owner));
   }
 }
 

@@ -1,5 +1,5 @@
-// All the groups that a sentinel watches: those in the record, and those that it has yet to tell
-// the ensemble about.
+// All the groups that a sentinel monitors: those in the record, and those that it has yet to report
+// to the ensemble.
 #pragma once
 
 #include <map>
@@ -11,21 +11,21 @@
 
 namespace redoubt::sentinel {
 
-struct WatchedGroup {
-  WatchedGroup(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& monitor,
-               std::vector<v1::Address> hints)
-      : watch(endpoint, peers, monitor, std::move(hints)), news(endpoint, watch) {}
+struct MonitoredGroup {
+  MonitoredGroup(SentinelEndpoint& endpoint, Peers& peers, const v1::Monitor& entry,
+                 std::vector<v1::Address> hints)
+      : monitor(endpoint, peers, entry, std::move(hints)), events(endpoint, monitor) {}
 
-  GroupMonitor watch;
-  GroupEvents news;
-  std::optional<GroupController>
-      controller;               // While this sentinel leads and the record has the group.
-  std::optional<int> position;  // Among the committed record's monitors.
-  bool visible = false;         // Not removed.
+  GroupMonitor monitor;
+  GroupEvents events;
+  // It exists while this sentinel leads and the record has the group.
+  std::optional<GroupController> controller;
+  std::optional<int> position;  // Its index among the committed record's monitors.
+  bool visible = false;         // False once the group has been removed.
   std::string waiting_for;      // As last logged by the leader.
-  // With many groups, most ticks concern few of them.
+  // When the group next has work to do. A tick skips the groups that have none.
   MonoTime wake_at = kLongAgo;
-  bool governed = false;  // Since it was last watched.
+  bool controller_stepped = false;  // The controller has run since the monitor last did.
 };
 
 class Groups {
@@ -34,27 +34,28 @@ class Groups {
          const std::vector<MonitorConfig>& configured)
       : endpoint_(endpoint), peers_(peers), consensus_(consensus), configured_(configured) {}
 
-  // After the record, the leader or `local` has changed.
+  // Call this after the record, the leader or the pending groups in `local` have changed.
   void Sync(const std::vector<v1::Monitor>& local);
 
   // Null for a removed group too, unless `even_removed`.
-  WatchedGroup* Find(std::string_view name, bool even_removed = false) const;
-  // Of a group that is in the committed record, as every shard is.
-  const GroupMonitor& Watching(std::string_view name) const { return Find(name, true)->watch; }
-  // For a node that has not said which group it is in.
-  WatchedGroup* Guess(const v1::Address& node) const;
+  MonitoredGroup* Find(std::string_view name, bool even_removed = false) const;
+  // The group must be in the committed record, as every shard is.
+  const GroupMonitor& MonitorOf(std::string_view name) const { return Find(name, true)->monitor; }
+  // Finds the group of a node that has not said which group it is in.
+  MonitoredGroup* Guess(const v1::Address& node) const;
 
-  // Pings, and tells clients. Null means every group that is due.
-  void Watch(WatchedGroup* only);
-  // For the leader: the record with whatever changes are due.
-  std::optional<v1::Record> Govern(WatchedGroup* only);
-  // Makes it due, after an event that may concern it.
+  // Pings the nodes and publishes events, for `only` or, if that is null, for every group that is
+  // due.
+  void StepMonitors(MonitoredGroup* only);
+  // Runs the leader's controllers, and returns the record with their changes if there are any.
+  std::optional<v1::Record> NextRecord(MonitoredGroup* only);
+  // Makes the group due for a step, after an event that may concern it.
   void Wake(std::string_view name) const;
   void ExcuseStall(Duration stall);
 
-  // A group whose master another voter can reach, and this sentinel cannot even by a relay; or
-  // null.
-  const std::string* BlindSpot() const;
+  // Returns the name of a group whose master another voter can reach, while this sentinel cannot
+  // even through a relay. Returns null if there is none.
+  const std::string* GroupOnlyOthersReach() const;
 
   // Whether a node has admitted this sentinel as founder.
   bool Admitted() const;
@@ -64,21 +65,21 @@ class Groups {
 
   void Fill(v1::Hello& hello) const;
   void AddProblems(std::vector<std::string>& problems) const;
-  GroupView View(const WatchedGroup& group) const;
+  GroupView View(const MonitoredGroup& group) const;
   std::vector<GroupView> Views() const;
 
  private:
-  void Sync(const v1::Monitor& monitor, std::optional<int> position);
+  void Sync(const v1::Monitor& entry, std::optional<int> position);
   // Notes in the group when the timers that `step` sets run out.
-  void WithTimers(WatchedGroup& group, FunctionRef<void()> step);
-  void Govern(WatchedGroup& group, std::optional<v1::Record>& next);
-  std::string WaitingFor(const WatchedGroup& group) const;
+  void WithTimers(MonitoredGroup& group, FunctionRef<void()> step);
+  void StepController(MonitoredGroup& group, std::optional<v1::Record>& next);
+  std::string WaitingFor(const MonitoredGroup& group) const;
 
   SentinelEndpoint& endpoint_;
   Peers& peers_;
   const Consensus& consensus_;
   const std::vector<MonitorConfig>& configured_;
-  std::map<std::string, std::unique_ptr<WatchedGroup>, std::less<>> groups_;
+  std::map<std::string, std::unique_ptr<MonitoredGroup>, std::less<>> groups_;
   uint64_t ensemble_ = 0;
   uint64_t term_led_ = 0;
   bool established_ = false;

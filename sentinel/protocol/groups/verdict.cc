@@ -61,7 +61,7 @@ std::optional<Obstacle> FaultOfMaster(const GroupView& group) {
     return fault("holds no lease: it has lost an in-sync replica, and no sentinel lets it go on",
                  "Bring back that replica, or a majority of the sentinels, within its reach");
   }
-  if (master.unfit) {
+  if (master.not_promotable) {
     return fault("cannot write to its disk, or is shutting down", "Its log has the cause");
   }
   if (master.lacks_replicas) {
@@ -83,7 +83,7 @@ std::optional<Obstacle> FaultOfSuccessor(const GroupView& group, const NodeView&
   if (replica.priority == 0) {
     return fault("has replica-priority 0", "Give a replica a 'replica-priority' other than 0");
   }
-  if (replica.unfit) {
+  if (replica.not_promotable) {
     return fault("cannot write to its disk, is shutting down or lacks cluster-enabled",
                  "The replica's log has the cause");
   }
@@ -142,8 +142,10 @@ Obstacle TooFewSentinels(const Topology& topology, uint32_t usable, uint32_t nee
   return obstacle;
 }
 
-// The view counts those that are up, can save and are not refused, and this sentinel even if it has
-// no vote. It does not say who is refused, so one with two faults may be taken off twice.
+// The view's count has the sentinels that are up, can save and are not refused, and has this
+// sentinel even if it is no voter. This takes off those that are still joining or that the leader
+// does not hear. The view does not say which are refused, so one with two faults may be taken off
+// twice.
 uint32_t CountUsable(const Topology& topology, const GroupView& group) {
   const auto useless = std::ranges::count_if(topology.sentinels, [&](const SentinelView& one) {
     const bool joining = !one.voter && topology.ensemble != 0;

@@ -10,25 +10,25 @@
 namespace redoubt::sentinel {
 namespace {
 
-// A shard deletes the keys of slots that are not its own, so it had better have none.
+// A shard deletes the keys of slots that are not its own, so a group that joins must have none.
 Status AddShard(const std::string& name, bool may_have_keys, const Groups& groups,
                 v1::ShardMap& map) {
   if (FindShard(map, name) != nullptr) return Error("ERR {} is a shard already", Quote(name));
   if (map.shards_size() >= kMaxShards) {
     return Error("ERR A cluster has at most {} shards", kMaxShards);
   }
-  const WatchedGroup* group = groups.Find(name);
+  const MonitoredGroup* group = groups.Find(name);
   if (group == nullptr || !group->controller) {
     return Error("TRYAGAIN The sentinels monitor no group {}", Quote(name));
   }
-  const GroupMonitor& watch = group->watch;
-  if (watch.group().has_stock_master()) {
+  const GroupMonitor& monitor = group->monitor;
+  if (monitor.group().has_stock_master()) {
     return Error("ERR The master of {} is a stock Redis server; fail it over first", name);
   }
-  const NodeHealth* master = watch.ServingMaster();
+  const NodeHealth* master = monitor.ServingMaster();
   if (master == nullptr) return Error("TRYAGAIN Group {} has no master that serves", name);
-  for (const v1::Member& member : watch.group().members()) {
-    if (watch.LacksClusterMode(member.id())) {
+  for (const v1::Member& member : monitor.group().members()) {
+    if (monitor.LacksClusterMode(member.id())) {
       return Error("ERR The node at {} needs `cluster-enabled yes`",
                    FormatAddress(member.address()));
     }

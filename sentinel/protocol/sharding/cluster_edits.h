@@ -12,9 +12,10 @@ inline constexpr int kMaxShards = 256;
 // Creating a cluster, resharding it, and cancelling that.
 Status EditCluster(const v1::Command& command, const Groups& groups, v1::Record& record);
 
-// Every record passes through here before it is proposed, so that the map changes in the same
-// commit as the groups do: it lists their nodes, loses the moves whose masters are deposed, and
-// gets its stamp. `generation_seen` is that of a later map than the record's, if a node has one.
+// Every record passes through here before it is proposed, so that the shard map changes in the same
+// commit as the groups do. This lists the groups' nodes in the map, undoes the moves whose masters
+// were deposed, and stamps the map. `generation_seen` is the generation of a later map than the
+// record's, if a node has one.
 void ReconcileCluster(const v1::Record& committed, uint64_t generation_seen, v1::Record& next);
 
 }  // namespace redoubt::sentinel

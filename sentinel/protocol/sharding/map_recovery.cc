@@ -38,11 +38,11 @@ std::optional<v1::Record> MapRecovery::Step() {
   std::optional<v1::Record> next;
   waiting_for_.clear();
   for (const v1::Shard& shard : found_.shards()) {
-    const WatchedGroup* group = groups_.Find(shard.group());
-    if (group != nullptr && HasJoined(group->watch)) continue;
+    const MonitoredGroup* group = groups_.Find(shard.group());
+    if (group != nullptr && HasJoined(group->monitor)) continue;
     waiting_for_ = fmt::format("shard {} to have a master under these sentinels", shard.group());
     if (FindMonitor(committed().monitors(), shard.group()) != nullptr) continue;
-    // It was added at run time, so no config file names it.
+    // The shard was added at run time, so no config file names it, and it must be monitored anew.
     if (!next) next = committed();
     *next->add_monitors() = NewMonitor(shard.group(), shard.nodes(0).address(), {});
   }
@@ -62,13 +62,13 @@ std::optional<v1::Record> MapRecovery::Step() {
   return next;
 }
 
-bool MapRecovery::HasJoined(const GroupMonitor& watch) const {
-  const v1::Monitor* recorded = FindMonitor(committed().monitors(), watch.name());
+bool MapRecovery::HasJoined(const GroupMonitor& monitor) const {
+  const v1::Monitor* recorded = FindMonitor(committed().monitors(), monitor.name());
   return recorded != nullptr && recorded->group().has_master() &&
-         std::ranges::all_of(watch.group().members(), [&](const v1::Member& member) {
-           return watch.IsUp(member.id())
-                      ? watch.Find(member.id())->ensemble == endpoint_.ensemble()
-                      : member.id() != watch.group().master().id();
+         std::ranges::all_of(monitor.group().members(), [&](const v1::Member& member) {
+           return monitor.IsUp(member.id())
+                      ? monitor.Find(member.id())->ensemble == endpoint_.ensemble()
+                      : member.id() != monitor.group().master().id();
          });
 }
 

@@ -1,5 +1,6 @@
-// The way back to the shard map when the record lacks its latest state: after the ensemble
-// was founded anew, or restored from old files. The nodes have stored every map that they acted on.
+// Recovers the shard map from the nodes when the record lacks its latest state, which happens after
+// the ensemble was refounded or restored from old files. The nodes have stored every map that they
+// acted on.
 //
 // Invariant: it takes a map over only once no node of any shard can still learn a later one from
 // the old ensemble. The moves in that map count as undone, since no node has seen them done.
@@ -14,8 +15,8 @@ class MapRecovery {
   MapRecovery(SentinelEndpoint& endpoint, const Groups& groups)
       : endpoint_(endpoint), groups_(groups) {}
 
-  // From a node that is bound to this ensemble. A follower takes note too: should it come to lead,
-  // it goes by what its watches have heard.
+  // Takes a status from a node that is bound to this ensemble. A follower takes note too, since it
+  // will act on what it has heard if it becomes the leader.
   void OnStatus(const v1::Envelope& envelope, bool leading);
   void OnMap(const v1::ShardMap& map);
 
@@ -29,7 +30,7 @@ class MapRecovery {
  private:
   const v1::Record& committed() const { return endpoint_.state().committed(); }
   bool IsInherited(const v1::MapStamp& stamp) const;
-  bool HasJoined(const GroupMonitor& watch) const;
+  bool HasJoined(const GroupMonitor& monitor) const;
 
   SentinelEndpoint& endpoint_;
   const Groups& groups_;

@@ -6,7 +6,7 @@
 namespace redoubt::sentinel {
 namespace {
 
-// Also how long a follower leaves a node to the leader.
+// This is also how long a follower waits before it sends a map, so that the leader can do so first.
 constexpr Millis kMapResendInterval{150};
 
 }  // namespace
@@ -28,11 +28,12 @@ void Sharding::Sync() {
   const v1::ShardMap old = std::exchange(synced_, map());
   send_at_.clear();
   const auto offer_to = [&](const std::string& name) {
-    const WatchedGroup* group = groups_.Find(name);
+    const MonitoredGroup* group = groups_.Find(name);
     if (group == nullptr || !map().has_stamp()) return;
-    for (const v1::Member& member : group->watch.group().members()) Offer(group->watch, member);
+    for (const v1::Member& member : group->monitor.group().members()) Offer(group->monitor, member);
   };
-  // Clients are waiting at these.
+  // The two ends of each move get the map first, since clients are waiting for the paused slots
+  // there.
   for (const v1::Move& move : old.moves()) {
     offer_to(move.target().group());
     offer_to(move.source().group());
@@ -67,21 +68,22 @@ void Sharding::AnnounceChanges(const v1::ShardMap& old) {
   }
 }
 
-void Sharding::OnEnvelope(const GroupMonitor& watch, const v1::Envelope& envelope) {
+void Sharding::OnEnvelope(const GroupMonitor& monitor, const v1::Envelope& envelope) {
   if (envelope.has_shard_map()) recovery_->OnMap(envelope.shard_map());
   if (!envelope.status().has_shard()) return;
   recovery_->OnStatus(envelope, consensus_.leading());
-  const v1::Member* member = FindMember(watch.group(), envelope.from_id());
-  if (member != nullptr && map().has_stamp()) Offer(watch, *member);
+  const v1::Member* member = FindMember(monitor.group(), envelope.from_id());
+  if (member != nullptr && map().has_stamp()) Offer(monitor, *member);
 }
 
-// A group that never was a shard gets no map: by it, all its keys would be strays.
-void Sharding::Offer(const GroupMonitor& watch, const v1::Member& member) {
-  const v1::NodeStatus& status = watch.Find(member.id())->status;
+// Sends the map to a member that lacks it. A group that never was a shard gets no map, since its
+// nodes would conclude that none of their keys are theirs, and delete them.
+void Sharding::Offer(const GroupMonitor& monitor, const v1::Member& member) {
+  const v1::NodeStatus& status = monitor.Find(member.id())->status;
   const v1::MapStamp& stamp = status.shard().stamp();
   const bool lacks = stamp.ensemble() == endpoint_.ensemble()
                          ? IsLater(map().stamp(), stamp)
-                         : status.has_shard() && FindShard(map(), watch.name()) != nullptr;
+                         : status.has_shard() && FindShard(map(), monitor.name()) != nullptr;
   if (!lacks || recovery_->needed()) return;
   const MonoTime now = endpoint_.now();
   MonoTime& send_at =
@@ -89,10 +91,10 @@ void Sharding::Offer(const GroupMonitor& watch, const v1::Member& member) {
           .first->second;
   if (now < send_at) return;
   send_at = now + kMapResendInterval;
-  *endpoint_.ToNode(member.address(), watch.name()).mutable_shard_map() = map();
+  *endpoint_.ToNode(member.address(), monitor.name()).mutable_shard_map() = map();
 }
 
-std::optional<v1::Record> Sharding::Govern() {
+std::optional<v1::Record> Sharding::NextRecord() {
   if (!mover_) return std::nullopt;
   std::optional<v1::Record> next;
   if (recovery_->needed()) {
@@ -105,7 +107,7 @@ std::optional<v1::Record> Sharding::Govern() {
       recovery_->needed() ? recovery_->waiting_for() : mover_->waiting_for();
   if (waiting_for_ != reason) {
     waiting_for_ = reason;
-    peers_.GreetNow();
+    peers_.SendHelloNow();
     endpoint_.MarkChanged();
   }
   return next;
@@ -156,18 +158,18 @@ std::optional<ClusterView> Sharding::View() const {
 }
 
 ShardView Sharding::ViewOf(const v1::Shard& shard) const {
-  const GroupMonitor& watch = groups_.Watching(shard.group());
+  const GroupMonitor& monitor = groups_.MonitorOf(shard.group());
   ShardView view{.name = shard.group(),
                  .ranges = {shard.slots().begin(), shard.slots().end()},
                  .leaving = Contains(consensus_.committed().cluster().leaving(), shard.group()),
-                 .settled = watch.ServingMaster() != nullptr};
-  if (const NodeHealth* master = watch.Find(shard.nodes(0).id())) {
+                 .settled = monitor.ServingMaster() != nullptr};
+  if (const NodeHealth* master = monitor.Find(shard.nodes(0).id())) {
     view.keys = master->status.shard().keys();
     view.stray_keys = master->status.shard().stray_keys();
   }
-  for (const v1::Member& member : watch.group().members()) {
-    if (!watch.IsUp(member.id()) || watch.LacksClusterMode(member.id())) continue;
-    const v1::ShardStatus& status = watch.Find(member.id())->status.shard();
+  for (const v1::Member& member : monitor.group().members()) {
+    if (!monitor.IsUp(member.id()) || monitor.LacksClusterMode(member.id())) continue;
+    const v1::ShardStatus& status = monitor.Find(member.id())->status.shard();
     view.settled &= status.applied_generation() == map().stamp().generation() &&
                     !IsLater(map().stamp(), status.stamp());
   }

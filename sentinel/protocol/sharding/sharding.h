@@ -14,11 +14,11 @@ class Sharding {
 
   // After Groups::Sync.
   void Sync();
-  // From a node of `watch`, which has seen it already.
-  void OnEnvelope(const GroupMonitor& watch, const v1::Envelope& envelope);
+  // Takes a message from a node of that group, after `monitor` has seen it.
+  void OnEnvelope(const GroupMonitor& monitor, const v1::Envelope& envelope);
 
   // For the leader.
-  std::optional<v1::Record> Govern();
+  std::optional<v1::Record> NextRecord();
   Status Apply(const v1::Command& command, v1::Record& next) const;
   // For every record that is about to be proposed.
   void Reconcile(v1::Record& next) const;
@@ -30,7 +30,7 @@ class Sharding {
  private:
   const v1::ShardMap& map() const { return consensus_.committed().cluster().map(); }
   void AnnounceChanges(const v1::ShardMap& old);
-  void Offer(const GroupMonitor& watch, const v1::Member& member);
+  void Offer(const GroupMonitor& monitor, const v1::Member& member);
   ShardView ViewOf(const v1::Shard& shard) const;
 
   SentinelEndpoint& endpoint_;

@@ -27,37 +27,38 @@ void HandOver(const v1::Move& move, v1::Cluster& cluster) {
   EraseIf(cluster.mutable_plan(), [](const v1::Transfer& each) { return !IsValid(each.slots()); });
 }
 
-// Slots that have two copies do not go to one while a second is within reach. A replica that is
-// down is not waited for; `min-replicas-to-write` is for those who want that.
+// Whether a move should wait for a replica of the target to be in sync. Without the wait, data that
+// has two copies at the source would have only one at the target. A replica that is down is not
+// waited for; `min-replicas-to-write` is for operators who want that.
 bool AwaitsReplica(const Groups& groups, const std::string& source, const std::string& target) {
-  const GroupMonitor& watch = groups.Watching(target);
+  const GroupMonitor& monitor = groups.MonitorOf(target);
   const auto up = std::ranges::count_if(
-      watch.group().members(), [&](const v1::Member& each) { return watch.IsUp(each.id()); });
-  return groups.Watching(source).group().in_sync_size() > 1 && up > 1 &&
-         watch.group().in_sync_size() < 2;
+      monitor.group().members(), [&](const v1::Member& each) { return monitor.IsUp(each.id()); });
+  return groups.MonitorOf(source).group().in_sync_size() > 1 && up > 1 &&
+         monitor.group().in_sync_size() < 2;
 }
 
 }  // namespace
 
 const v1::ShardStatus::Progress* FindProgress(const Groups& groups, const v1::Move& move,
                                               const v1::Move::Party& party) {
-  const NodeHealth* contact = groups.Watching(party.group()).Find(party.master().id());
-  if (contact == nullptr) return nullptr;
+  const NodeHealth* health = groups.MonitorOf(party.group()).Find(party.master().id());
+  if (health == nullptr) return nullptr;
   // Only the process that the move names ever has an order with its id.
-  const v1::ShardStatus::Progress& progress = contact->status.shard().progress();
+  const v1::ShardStatus::Progress& progress = health->status.shard().progress();
   return progress.move() == move.id() ? &progress : nullptr;
 }
 
 std::optional<v1::Cluster> SlotMover::Step(const v1::Cluster& committed) {
   waiting_for_.clear();
-  std::erase_if(watched_, [&](const auto& entry) {
+  std::erase_if(progress_, [&](const auto& entry) {
     return std::ranges::count(committed.map().moves(), entry.first, &v1::Move::id) == 0;
   });
   if (committed.plan().empty()) failures_ = 0;
   if (committed.plan().empty() && committed.leaving().empty()) return std::nullopt;
 
   v1::Cluster next = committed;
-  bool changed = DismissLeavers(next);
+  bool changed = RemoveLeavingShards(next);
   changed |= EndMoves(next);
   if (endpoint_.Due(retry_at_)) changed |= BeginMoves(next);
   if (waiting_for_.empty() && failures_ != 0) {
@@ -75,7 +76,7 @@ bool SlotMover::EndMoves(v1::Cluster& cluster) {
       HandOver(move, cluster);
       failures_ = 0;
       ended.insert(move.id());
-    } else if (std::string trouble = Trouble(move); !trouble.empty()) {
+    } else if (std::string trouble = ReasonToUndo(move); !trouble.empty()) {
       endpoint_.Log(log::Level::kWarning, "Undoing the move of slots {} from {} to {}: {}",
                     FormatSlots(move.slots()), move.source().group(), move.target().group(),
                     trouble);
@@ -88,12 +89,13 @@ bool SlotMover::EndMoves(v1::Cluster& cluster) {
                  [&](const v1::Move& move) { return ended.contains(move.id()); });
 }
 
-std::string SlotMover::Trouble(const v1::Move& move) {
+std::string SlotMover::ReasonToUndo(const v1::Move& move) {
   const MonoTime now = endpoint_.now();
-  Watched& watched = watched_.try_emplace(move.id(), Watched{.advanced_at = now}).first->second;
+  MoveProgress& tracked =
+      progress_.try_emplace(move.id(), MoveProgress{.advanced_at = now}).first->second;
   uint64_t bytes = 0;
   for (const v1::Move::Party* party : {&move.source(), &move.target()}) {
-    if (groups_.Watching(party->group()).MasterIsOutOfReach()) {
+    if (groups_.MonitorOf(party->group()).MasterIsOutOfReach()) {
       return fmt::format("the master of {} is down", party->group());
     }
     const auto* progress = FindProgress(groups_, move, *party);
@@ -101,17 +103,17 @@ std::string SlotMover::Trouble(const v1::Move& move) {
     if (progress->stage() == v1::ShardStatus::STAGE_FAILED) {
       return fmt::format("the master of {} says: {}", party->group(), progress->error());
     }
-    if (progress->stage() != v1::ShardStatus::STAGE_COPYING && !watched.paused_at) {
-      watched.paused_at = now;
+    if (progress->stage() != v1::ShardStatus::STAGE_COPYING && !tracked.paused_at) {
+      tracked.paused_at = now;
     }
     bytes += progress->bytes();
   }
-  if (std::exchange(watched.bytes, bytes) != bytes) watched.advanced_at = now;
-  if (watched.paused_at && endpoint_.Due(*watched.paused_at + kLongestPause)) {
+  if (std::exchange(tracked.bytes, bytes) != bytes) tracked.advanced_at = now;
+  if (tracked.paused_at && endpoint_.Due(*tracked.paused_at + kLongestPause)) {
     return fmt::format("{} or its replicas did not finish within {} s of the pause",
                        move.target().group(), kLongestPause.count());
   }
-  if (!endpoint_.Due(watched.advanced_at + kLongestStandstill)) return {};
+  if (!endpoint_.Due(tracked.advanced_at + kLongestStandstill)) return {};
   return fmt::format("nothing passed between the masters of {} and {} for {} s",
                      move.source().group(), move.target().group(), kLongestStandstill.count());
 }
@@ -125,8 +127,8 @@ bool SlotMover::BeginMoves(v1::Cluster& cluster) {
   for (const v1::Transfer& transfer : cluster.plan()) {
     if (busy.contains(transfer.source()) || busy.contains(transfer.target())) continue;
     v1::Move move;
-    if (!Enlist(transfer.source(), *move.mutable_source()) ||
-        !Enlist(transfer.target(), *move.mutable_target())) {
+    if (!FillParty(transfer.source(), *move.mutable_source()) ||
+        !FillParty(transfer.target(), *move.mutable_target())) {
       continue;
     }
     if (AwaitsReplica(groups_, transfer.source(), transfer.target())) {
@@ -143,26 +145,26 @@ bool SlotMover::BeginMoves(v1::Cluster& cluster) {
   return busy.size() != were_busy;
 }
 
-bool SlotMover::Enlist(const std::string& group, v1::Move::Party& party) {
-  const GroupMonitor& watch = groups_.Watching(group);
-  if (watch.ServingMaster() == nullptr) {
+bool SlotMover::FillParty(const std::string& group, v1::Move::Party& party) {
+  const GroupMonitor& monitor = groups_.MonitorOf(group);
+  if (monitor.ServingMaster() == nullptr) {
     waiting_for_ = fmt::format("a master of {}", group);
     return false;
   }
   party.set_group(group);
-  party.set_epoch(watch.group().epoch());
-  *party.mutable_master() = watch.group().master();
+  party.set_epoch(monitor.group().epoch());
+  *party.mutable_master() = monitor.group().master();
   return true;
 }
 
 // A group that is down is not waited for: it deletes what it has left when it comes back.
-bool SlotMover::DismissLeavers(v1::Cluster& cluster) const {
+bool SlotMover::RemoveLeavingShards(v1::Cluster& cluster) const {
   v1::ShardMap& map = *cluster.mutable_map();
   return EraseIf(cluster.mutable_leaving(), [&](const std::string& name) {
     const v1::Shard* shard = FindShard(map, name);
     if (shard == nullptr) return true;
     if (!shard->slots().empty()) return false;
-    if (const NodeHealth* master = groups_.Watching(name).ServingMaster()) {
+    if (const NodeHealth* master = groups_.MonitorOf(name).ServingMaster()) {
       const v1::ShardStatus& status = master->status.shard();
       if (status.applied_generation() != map.stamp().generation() || status.stray_keys() != 0) {
         return false;

@@ -1,8 +1,8 @@
 // The leader's work on the plan: it begins moves, and ends each as done or undone.
 //
-// Invariant: a move is done only on its target's word that the source is paused and that its
-// in-sync replicas have everything. Undoing one is always safe, so every timeout does that.
-// Nothing here is stored: a leader that dies midway is followed by one that resumes from the
+// Invariant: a move is done only once its target reports that the source is paused, and that the
+// target's in-sync replicas have all the data. Undoing a move is always safe, so every timeout
+// undoes it. Nothing here is stored: if the leader dies midway, the next one resumes from the
 // record.
 #pragma once
 
@@ -25,22 +25,22 @@ class SlotMover {
   const std::string& waiting_for() const { return waiting_for_; }
 
  private:
-  struct Watched {
+  struct MoveProgress {
     uint64_t bytes = 0;
     MonoTime advanced_at;
     std::optional<MonoTime> paused_at;
   };
 
   bool EndMoves(v1::Cluster& cluster);
-  // Why it must be undone, or nothing.
-  std::string Trouble(const v1::Move& move);
+  // Returns why the move must be undone, or an empty string.
+  std::string ReasonToUndo(const v1::Move& move);
   bool BeginMoves(v1::Cluster& cluster);
-  bool Enlist(const std::string& group, v1::Move::Party& party);
-  bool DismissLeavers(v1::Cluster& cluster) const;
+  bool FillParty(const std::string& group, v1::Move::Party& party);
+  bool RemoveLeavingShards(v1::Cluster& cluster) const;
 
   SentinelEndpoint& endpoint_;
   const Groups& groups_;
-  std::map<uint64_t, Watched> watched_;
+  std::map<uint64_t, MoveProgress> progress_;
   int failures_ = 0;  // In a row.
   std::string last_failure_;
   MonoTime retry_at_ = kLongAgo;

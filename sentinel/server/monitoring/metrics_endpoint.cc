@@ -29,10 +29,10 @@ MetricsPort::Render CapturePage(Topology topology, const EventLog& log, const st
 
 }  // namespace
 
-Result<std::unique_ptr<MetricsPort>> OpenSentinelSite(Reactor& reactor,
-                                                      const SentinelOptions& options,
-                                                      const Driver& driver,
-                                                      const EventLog& events) {
+Result<std::unique_ptr<MetricsPort>> OpenMetricsEndpoint(Reactor& reactor,
+                                                         const SentinelOptions& options,
+                                                         const Driver& driver,
+                                                         const EventLog& events) {
   if (options.metrics_port == 0) return nullptr;
   const SentinelMachine& machine = driver.machine();
   MetricsPort::Site site{

@@ -6,8 +6,9 @@
 namespace redoubt {
 
 // Serves a sentinel's probes, metrics and status page. Gives null without `metrics-port`.
-Result<std::unique_ptr<MetricsPort>> OpenSentinelSite(Reactor& reactor,
-                                                      const SentinelOptions& options,
-                                                      const Driver& driver, const EventLog& events);
+Result<std::unique_ptr<MetricsPort>> OpenMetricsEndpoint(Reactor& reactor,
+                                                         const SentinelOptions& options,
+                                                         const Driver& driver,
+                                                         const EventLog& events);
 
 }  // namespace redoubt

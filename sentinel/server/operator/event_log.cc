@@ -97,7 +97,7 @@ void EventLog::NoteBeginning(const v1::Event& event) {
   if (!lost && event.channel() != "+new-epoch") return;
   const std::optional<GroupView> group = machine_.group(event.group());
   if (!group || group->epoch == 0) return;
-  // The wait for an answer is most of what clients feel.
+  // The wait for the master's answer is most of the outage that clients see.
   const MonoTime began = MonoClock::now() - (lost ? group->master.since_reply : Duration{});
   if (lost || group->failing_over || group->epoch > 1) {
     failovers_.try_emplace(event.group(), Failover{began, began, /*planned=*/!lost});

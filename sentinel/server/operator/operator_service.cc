@@ -130,7 +130,8 @@ void OperatorService::Execute(uint64_t id, const v1::Command& command) {
   });
 }
 
-// Later, so that a burst of changes makes one report, and does not delay the protocol's messages.
+// The report is sent later, so that a burst of changes makes one report and does not delay the
+// protocol's messages.
 void OperatorService::OnChanged() {
   if (!sessions_.empty() && !push_.pending()) push_.After(Millis(1), [this] { PushReport(); });
 }

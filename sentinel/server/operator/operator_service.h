@@ -38,7 +38,7 @@ class OperatorService final : public SentinelObserver {
   void GetEvents(uint64_t id, const v1::EventsRequest& request);
   void Execute(uint64_t id, const v1::Command& command);
 
-  // Finishes the call if its caller may not.
+  // Ends the call with an error if its caller lacks the permission.
   bool Authorize(uint64_t id, std::string_view permission);
   void Finish(uint64_t id, RpcStatus status = {});
   std::string Report() const;

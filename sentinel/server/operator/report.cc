@@ -26,7 +26,7 @@ std::string FaultOf(const NodeView& node) {
   if (node.data_port_dead) return fmt::format("silent on port {}", node.address.port());
   if (node.down) return {};
   if (node.unleased) return "no lease";
-  if (node.unfit) return "unfit to lead";
+  if (node.not_promotable) return "unfit to lead";
   if (node.lacks_replicas) return "too few replicas";
   return node.refuses_master ? "refuses the master" : "";
 }

@@ -5,7 +5,7 @@
 
 namespace redoubt {
 
-// Whoever may run this command may see the report and the events.
+// A user who may run this command may also see the report and the events.
 inline constexpr std::string_view kLookPermission = "sentinel|masters";
 
 v1::TopologyReport MakeReport(const Topology& topology);

@@ -6,7 +6,7 @@ namespace redoubt::sentinel {
 namespace {
 
 constexpr Seconds kInfoFreshFor{1};
-constexpr Millis kInfoPatience{500};
+constexpr Millis kInfoTimeout{500};
 
 std::vector<NodeView> ServersOf(const GroupView& group) {
   std::vector<NodeView> servers{group.master};
@@ -20,7 +20,7 @@ InfoCache::InfoCache(Reactor& reactor, FrontEnd& front, const Driver& driver, Sh
     : front_(front),
       driver_(driver),
       prober_(reactor, std::move(tls), std::bind_front(&InfoCache::OnProbed, this)),
-      patience_(reactor) {
+      timeout_(reactor) {
   front.commands().Add({{"sentinel|info-cache", -3, kAdmin,
                          "<group> ...: Give the INFO of its master and replicas, with its age.",
                          std::bind_front(&InfoCache::Ask, this)}});
@@ -34,7 +34,7 @@ Status InfoCache::Ask(Client& client, Args groups) {
     return Ok();
   }
   waiters_.push_back({std::move(names), front_.Suspend(client)});
-  if (!patience_.pending()) patience_.After(kInfoPatience, [this] { AnswerAll(); });
+  if (!timeout_.pending()) timeout_.After(kInfoTimeout, [this] { AnswerAll(); });
   return Ok();
 }
 
@@ -58,8 +58,8 @@ void InfoCache::OnProbed(const Probed& probed, std::string_view text) {
   if (found == entries_.end()) return;
   found->second.awaited = false;
   if (probed.info) found->second = {std::string(text), MonoClock::now()};
-  // Not from here, since a client that goes on may probe again.
-  if (!Awaits()) patience_.After({}, [this] { AnswerAll(); });
+  // The answers are sent from a timer, since a client that resumes may start another probe.
+  if (!Awaits()) timeout_.After({}, [this] { AnswerAll(); });
 }
 
 bool InfoCache::Awaits() const {

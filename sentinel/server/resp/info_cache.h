@@ -40,7 +40,7 @@ class InfoCache {
   Prober prober_;
   std::map<Key, Entry> entries_;
   std::vector<Waiter> waiters_;  // One for each client at most.
-  Timer patience_;
+  Timer timeout_;
 };
 
 }  // namespace redoubt::sentinel
