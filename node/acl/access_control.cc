@@ -136,7 +136,7 @@ void AccessControl::SwitchGuard() {
 }
 
 void AccessControl::OfferToRewrite() {
-  // A needless line for the default user would override a later edit of `requirepass`.
+  // An unnecessary `user default` line would override a later edit of `requirepass`.
   const std::string implied = BeforeAnyRule().default_user().Describe();
   std::vector<ConfigLine> lines;
   for (const auto& [name, user] : users().all()) {

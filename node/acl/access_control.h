@@ -1,5 +1,5 @@
-// Makes every change to the users, and sees its consequences through: for their clients, the
-// guard and CONFIG REWRITE.
+// Makes every change to the users, and applies the consequences to their clients, to the ACL guard
+// and to CONFIG REWRITE.
 //
 // Invariant: no client points to a removed user, or stays subscribed to a channel that its user has
 // lost. The guard is off exactly while nobody could be denied anything.
@@ -51,7 +51,8 @@ class AccessControl final : public AclAdministration {
   const std::string& channels_at_first_;
   AclLog denials_;
   AclGuard guard_;
-  // The user of those whose own was removed, until they are gone: one may be inside an EXEC.
+  // Clients whose user was removed point to this user until they are closed. That may not be at
+  // once, since such a client may be inside an EXEC.
   const AclUser nobody_{"(removed)", {}};
   std::set<const Client*> orphans_;
 };

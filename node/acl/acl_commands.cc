@@ -78,7 +78,7 @@ Status AclCommands::DryRun(CommandContext& ctx, ArgParser& args) {
     return Error("ERR Command '{}' not found", request[0]);
   if (!command->Accepts(request.size())) return errors::WrongArity(command->spec.name);
   const std::optional<AclGuard::Verdict> verdict = access_.guard().Judge(*user, *command, request);
-  // SORT's refusal of a pattern is its own, and arises only when it runs.
+  // SORT itself refuses a pattern, and only when it runs, so that does not count as a denial here.
   const bool denied = verdict && verdict->reason != AclDenial::Reason::kAnyKey;
   denied ? ctx.reply().Bulk(ExplainDenial(*user, verdict->reason, verdict->object))
          : ctx.reply().Ok();

@@ -55,7 +55,8 @@ std::optional<AclGuard::Verdict> AclGuard::Judge(const AclUser& user, const Comm
   if (user.unrestricted() || (command.spec.flags & kNoAuth) != 0) return std::nullopt;
   const std::string_view name = command.spec.name;
   keys_.clear();
-  // If the keys cannot all be found, the command fails on the same arguments.
+  // If malformed arguments hide some of the keys, that is harmless: the command then fails on the
+  // same arguments.
   ForEachKey(command, args, [&](size_t position, uint16_t flags) {
     if ((flags & key::kNotKey) == 0) keys_.push_back({args[position], NeedsOfKey(flags)});
   });

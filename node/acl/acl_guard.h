@@ -1,4 +1,4 @@
-// Holds each request against the permissions of its client's user. Thread: the reactor's.
+// Checks each request against the permissions of its client's user. Thread: the reactor's.
 #pragma once
 
 #include <optional>
@@ -24,13 +24,13 @@ class AclGuard final : public Guard {
   AclGuard(AclLog& log, const ClientDescriber& describer) : log_(log), describer_(describer) {}
 
   Status Admit(Request& request) override;
-  // Nothing if it is allowed.
+  // Returns why the request is denied, or nothing if it is allowed.
   std::optional<Verdict> Judge(const AclUser& user, const Command& command, Args args);
 
  private:
   AclLog& log_;
   const ClientDescriber& describer_;
-  std::vector<AclRequest::Key> keys_;  // Reused, so that judging allocates nothing.
+  std::vector<AclRequest::Key> keys_;  // Reused, so that a check allocates nothing.
 };
 
 }  // namespace redoubt

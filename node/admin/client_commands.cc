@@ -34,7 +34,7 @@ Result<bool> ReadChoice(ArgParser& args, std::string_view yes, std::string_view 
   return errors::kSyntax;
 }
 
-// What is not set matches every client.
+// A field that is not set matches every client.
 struct Filter {
   std::optional<uint64_t> id;
   std::optional<ClientType> type;

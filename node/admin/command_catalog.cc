@@ -16,7 +16,8 @@ namespace {
 using Commands = std::vector<const Command*>;
 using Find = KeySpec::Find;
 
-// In the order of their bits, but for the last, which follows from the key specs.
+// The names are in the order of the flags' bits. The last has no bit, and follows from the key
+// specs.
 constexpr std::string_view kFlagNames[] = {
     "write",    "readonly",     "denyoom",           "admin",
     "pubsub",   "noscript",     "blocking",          "loading",
@@ -29,7 +30,7 @@ constexpr std::string_view kKeyFlagNames[] = {
     "RO",     "RW",     "OW",      "RM",         "access",        "update",
     "insert", "delete", "not_key", "incomplete", "variable_flags"};
 
-// First, last and step, which is all that older clients know about keys.
+// The first key, the last key and the step, which are all that older clients know about keys.
 struct KeyRange {
   int first = 0;
   int last = 0;
@@ -143,13 +144,13 @@ void WriteDocs(RespWriter& reply, const Command& command) {
   for (const Command* subcommand : command.subcommands) WriteDocs(reply, *subcommand);
 }
 
-// Not one that `rename-command` has hidden.
+// A command that `rename-command` has hidden is not listed.
 bool IsListed(const CommandTable& table, const Command& command) {
   const Command& top = command.parent != nullptr ? *command.parent : command;
   return table.Find(top.spec.name) == &top;
 }
 
-// The named commands, with null for an unknown one; without names, all of the top level.
+// The named commands, with null for an unknown one; without names, all top-level commands.
 Commands Select(const CommandTable& table, Args names) {
   Commands commands;
   for (const std::string_view name : names) {

@@ -15,7 +15,7 @@
 namespace redoubt {
 namespace {
 
-// By lower-case name: the spelling to reply with, and the directive.
+// Maps a lower-case name to the spelling to reply with, and to the directive.
 using Matches = StringMap<std::pair<std::string_view, const Directive*>>;
 
 void Match(std::string_view pattern, Matches& matches) {

@@ -10,7 +10,7 @@ class CommandTable;
 class Config;
 class InfoRegistry;
 
-// Applies a "no", "yes" or "local" of `enable-debug-command` or its like to this client.
+// Whether a setting such as `enable-debug-command` ("no", "yes" or "local") allows this client.
 bool IsEnabledFor(std::string_view setting, const Client& client);
 
 // CONFIG. Thread: the reactor's.

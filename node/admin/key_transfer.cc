@@ -174,7 +174,7 @@ void WriteRestore(const Entry& entry, UnixMillis now, bool replace, bool compres
 // Adds to `stored` each key that the target took, and returns the first error.
 Status SendKeys(CommandContext& ctx, const Migration& plan, Args keys, bool compress,
                 std::vector<std::string_view>& stored) {
-  // So few that their replies fit the socket's buffer while we are still sending.
+  // This is few enough that the replies fit into the socket's buffer while we are still sending.
   constexpr size_t kKeysInFlight = 100;
   REDOUBT_TRY_ASSIGN(BlockingLink link, OpenTarget(plan));
   Status first_refusal;
@@ -240,7 +240,7 @@ Status KeyTransfer::Migrate(CommandContext& ctx, ArgParser& args) {
   }
   std::vector<std::string_view> stored;
   Status outcome = SendKeys(ctx, plan, present, compress_, stored);
-  // Even after an error, what has moved must not stay here as well.
+  // Even after an error, the keys that the target has stored must not stay here as well.
   for (const std::string_view key : stored) {
     if (!plan.copy && ctx.Delete(key)) ctx.ReplicateAs({"DEL", key});
   }

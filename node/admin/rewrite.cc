@@ -31,7 +31,8 @@ std::string WithUnit(int64_t bytes) {
   return std::to_string(bytes);
 }
 
-// Redis reads some lists only as a line for each group of words, and the file must suit it too.
+// Redis reads some lists only if each group of words has its own line, and the rewritten file must
+// work for Redis too.
 size_t WordsPerLine(const Directive& directive) {
   if (directive.name == "save") return 2;
   return directive.name == "client-output-buffer-limit" ? 4 : SIZE_MAX;
@@ -159,7 +160,7 @@ class Rewriter {
     }
     const DirectiveValue& value = config_.Peek(directive);
     if (directive.name == "replicaof" && value.words.empty() && !has_includes_) return;
-    // Save points would add to those of an included file.
+    // Clear the save points first, or they would add to those of an included file.
     if (directive.name == "save" && has_includes_ && !value.words.empty()) Emit("save \"\"");
     for (const std::string& line : LinesOf(directive, value)) Emit(line);
   }

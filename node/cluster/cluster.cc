@@ -65,7 +65,8 @@ void Cluster::EndTurn() {
   relay_.EndTurn();
 }
 
-// From the pause on, the target may be serving without the source having heard of it.
+// Once the pause has begun, the target may already be serving the slots without the source knowing
+// it.
 void Cluster::FollowPause() {
   using enum SlotGuard::Mode;
   const SlotGuard::Mode mode = guard_.mode();
@@ -84,7 +85,8 @@ void Cluster::Dismiss(const SlotSet& slots, bool waiters_too) {
   pubsub_.CloseShardChannels(is_lost);
 }
 
-// The save during the move lacks the writes that came after it, which the source may have saved.
+// The target saves again after a move. Its save during the move lacks the writes that came later,
+// which the source may already have had on disk.
 void Cluster::SaveIfDue() {
   if (!save_due_ || env_.snapshots.child_running()) return;
   save_due_ = false;
@@ -107,7 +109,8 @@ void Cluster::CarryOut(const Assignment& assignment) {
   FollowOrder(is_master ? assignment.move : std::nullopt);
   if (const SlotSet lost = served_before & ~served_; lost.any())
     Dismiss(lost, /*waiters_too=*/true);
-  // The report that follows must say if the move cannot go on under this assignment.
+  // Advance the move now, so that the next report tells the sentinels if the move cannot continue
+  // under this assignment.
   if (move_ != nullptr) move_->EndTurn();
   relay_.Refresh();
   sweeper_.Sweep(is_master ? StraySlots() : SlotSet(),

@@ -1,5 +1,5 @@
-// What `cluster-enabled` adds to a node, wired together: it carries out the sentinels' slot map and
-// their orders to move slots. See replication/agent/slot_assignment.h for the contract.
+// Wires together what `cluster-enabled` adds to a node. It applies the sentinels' shard map, and
+// carries out their orders to move slots. See replication/agent/slot_assignment.h for the contract.
 //
 // Thread: the reactor's.
 #pragma once
@@ -28,15 +28,17 @@ class Cluster : public SlotKeeper {
           Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Role& role,
           const AssignmentExecutor& executor, Transactions& transactions, Tracking& tracking);
 
-  // The turn's step, after its effects have reached the AOF and before its replies are released.
+  // Runs in each turn, after the turn's changes have reached the AOF and before its replies are
+  // released.
   void EndTurn();
 
-  // Writes that wait for the target of a move.
+  // The size of the writes that have yet to be sent to the target of a move.
   size_t tail_bytes() const { return move_ != nullptr ? move_->tail_bytes() : 0; }
 
-  // Whether the client may do what only nodes should. Many users have all of CLUSTER.
+  // Checks that the client may run the subcommands that are meant for nodes. The ACL for CLUSTER is
+  // not enough, since many ordinary users may run all its subcommands.
   Status CheckIsNode(Client& client) const;
-  // For the commands.
+  // The CLUSTER subcommands use these.
   Topology topology() const;
   PubSub& pubsub() const { return pubsub_; }
   const PublishRelay& relay() const { return relay_; }
@@ -55,7 +57,7 @@ class Cluster : public SlotKeeper {
   void SaveIfDue();
   void FollowMap(const SlotMap* map);
   void FollowOrder(const std::optional<MoveOrder>& order);
-  // Those that are neither this shard's nor being filled by a move.
+  // The slots that are neither this shard's nor being filled by a move.
   SlotSet StraySlots() const;
 
   Dispatcher& dispatcher_;

@@ -91,7 +91,8 @@ Status GetKeysInSlot(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-// ASKING, as no node here ever answers ASK, and SAVECONFIG, as every map is saved when it comes.
+// Serves ASKING, since no node ever answers ASK, and SAVECONFIG, since every shard map is saved
+// when it arrives.
 Status NothingToDo(Cluster&, CommandContext& ctx, ArgParser&) {
   ctx.reply().Ok();
   return Ok();
@@ -130,7 +131,7 @@ Status Generation(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-// For a subcommand that would change the topology.
+// Refuses a subcommand that would change the topology, and names the redoubtctl command to use.
 Status PointToCtl(Cluster&, CommandContext& ctx, ArgParser&) {
   constexpr std::pair<std::string_view, std::string_view> kInstead[] = {
       {"addslots", "'redoubtctl cluster create' or 'redoubtctl cluster move'"},

@@ -5,7 +5,7 @@
 
 namespace redoubt {
 
-// Splits a stream of effects into its commands, without running them.
+// Splits the journal's output into its commands, without running them.
 class CommandReader {
  public:
   using Visitor = FunctionRef<Status(const Command& command, Args args, std::string_view encoded)>;

@@ -14,7 +14,7 @@ class PeerLink::Socket final : public Connection {
  public:
   explicit Socket(PeerLink& link) : owner(&link) {}
 
-  PeerLink* owner;  // Null once it has let go.
+  PeerLink* owner;  // Null once the owner has closed the link.
 
  private:
   void OnInput() override {

@@ -1,5 +1,5 @@
 // A connection on which this node is a client of another shard's node, with the password and the
-// TLS settings of replication. It calls nobody back: its owner looks at it once a turn.
+// TLS settings of replication. It has no callbacks: its owner polls it once a turn.
 //
 // Thread: the reactor's.
 #pragma once
@@ -22,7 +22,7 @@ class PeerLink {
   PeerLink& operator=(const PeerLink&) = delete;
   ~PeerLink();
 
-  // Whole requests, which wait here until the link is up.
+  // These send complete requests, which are buffered until the link is up.
   void Send(std::string_view encoded);
   void Send(std::initializer_list<std::string_view> request);
   size_t unsent_bytes() const;

@@ -9,7 +9,8 @@
 namespace redoubt {
 namespace {
 
-// For each destination, and for what waits for the replicas. The last message may go beyond it.
+// This limit applies to each destination, and to the messages that wait for the replicas. The last
+// message may exceed it.
 constexpr size_t kMaxRelayBytes = 32 << 20;
 constexpr Millis kRelayRedialDelay{100};
 
@@ -24,7 +25,8 @@ PublishRelay::PublishRelay(Reactor& reactor, PubSub& pubsub, Role& role,
 }
 
 void PublishRelay::Refresh() {
-  // What waits may tell of writes that the next master lacks.
+  // A demoted master drops its waiting messages, since they may reveal writes that the next master
+  // lacks.
   if (std::exchange(was_master_, role_.is_master()) && !role_.is_master()) {
     for (; !batches_.empty(); batches_.pop_front()) waiting_.Consume(batches_.front().bytes);
   }

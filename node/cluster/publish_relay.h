@@ -1,6 +1,6 @@
-// Takes what is published here to every other shard's master, whose stream takes it on to the
-// replicas. A replica sends it to its own master too. As ever in pub/sub, a message that finds no
-// way is dropped.
+// Forwards the messages that are published here to every other shard's master, whose replication
+// stream carries them to its replicas. A replica forwards them to its own master too. As always in
+// pub/sub, a message that cannot be delivered is dropped.
 //
 // Invariant: in a `sync` group no message leaves before the writes that preceded it are replicated.
 // Thread: the reactor's.
@@ -22,7 +22,7 @@ class PublishRelay {
  public:
   PublishRelay(Reactor& reactor, PubSub& pubsub, Role& role, const AssignmentExecutor& executor);
 
-  // After each assignment.
+  // Call this after each new assignment.
   void Refresh();
   void EndTurn();
 

@@ -13,9 +13,10 @@
 namespace redoubt {
 namespace {
 
-// Of one request: a few milliseconds' work for the target. A string of this size fills its block.
+// The most bytes in one request, which is a few milliseconds' work for the target. A string of this
+// size exactly fills its allocation.
 constexpr size_t kMovePieceBytes = (256 << 10) - 1;
-// Where `client-output-buffer-limit replica` sets none.
+// The limit of the tail if `client-output-buffer-limit replica` sets none.
 constexpr uint64_t kMaxTailBytes = 1 << 30;
 constexpr Millis kAskAgainAfter{5};
 
@@ -59,7 +60,8 @@ Status SlotExport::Fork() {
   if (pipe2(ends.data(), O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe");
   pipe_ = Fd(ends[0]);
   fcntl(pipe_.get(), F_SETFL, O_NONBLOCK);
-  fcntl(pipe_.get(), F_SETPIPE_SZ, 4 * kMovePieceBytes);  // Only slower if it is refused.
+  // If the kernel refuses this size, the move is only slower.
+  fcntl(pipe_.get(), F_SETPIPE_SZ, 4 * kMovePieceBytes);
   const auto on_ended = [this](const Status& outcome) {
     child_running_ = false;
     Fail(outcome.WithContext("the snapshot"));
@@ -83,7 +85,8 @@ Status SlotExport::SendSnapshot() {
     awaiting_pipe_ = true;
     watch_->WhenReadable([this] { awaiting_pipe_ = false; });
   } else if (!child_running_) {
-    // A pipe also ends when its writer dies, so only the child's exit says that it is whole.
+    // A pipe also ends when its writer dies, so only the child's exit shows that the snapshot is
+    // complete.
     phase_ = Phase::kTail;
     Send("SYNC");
   }
@@ -105,7 +108,7 @@ void SlotExport::SendTail() {
   } else if (tail_.empty()) {
     env_.guard.Open();
   } else {
-    // Writers get half of what the target takes, so that the tail is sure to shrink.
+    // Clients may write half as much as the target receives, so that the tail is sure to shrink.
     env_.guard.Throttle(order_.slots, kMovePieceBytes / 2);
   }
 }
@@ -116,7 +119,8 @@ void SlotExport::Send(std::string_view step, std::string_view bytes) {
   awaiting_reply_ = true;
 }
 
-// Each effect keeps to one slot. MULTI and EXEC can go, since nobody sees the target's copy yet.
+// Each command in the journal touches one slot only. MULTI and EXEC can be left out, since no
+// client sees the target's copy yet.
 void SlotExport::OnEffects(std::string_view encoded) {
   if (failed()) return;
   const auto filter = [this](const Command& command, Args args, std::string_view bytes) {

@@ -1,6 +1,6 @@
 // The source's side of a move; see slot_move.h.
 //
-// Invariant: from the fork to the pause, every effect on the slots is sent or is in the tail.
+// Invariant: from the fork to the pause, every change to the slots has been sent or is in the tail.
 #pragma once
 
 #include <deque>

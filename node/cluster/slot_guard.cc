@@ -93,11 +93,12 @@ Status SlotGuard::Route(const Request& request, uint16_t slot) const {
     const SlotMap::Node& master = map->shards[owner].nodes.front();
     return Redirect(request, slot, EndpointOf(master, endpoint_type_), master.port);
   }
-  // A node without a role is the next guard's business.
+  // A node without a role is handled by the next guard.
   if (role_.kind() != Role::Kind::kReplica) [[likely]]
     return Ok();
   if (SuitsReplica(request) && map->generation >= required_generation_) return Ok();
-  // The map may not know yet which of the shard's nodes is the master, but it has that one's name.
+  // The shard map may not show the new master yet, so redirect to the node that this replica
+  // follows. The map supplies only that node's host name.
   const HostPort& upstream = role_.upstream().address;
   SlotMap::Node master{.host = upstream.host};
   for (const SlotMap::Node& node : map->shards[map->own_shard].nodes) {

@@ -18,17 +18,18 @@ class SlotGuard : private Guard {
  public:
   enum class Mode { kOpen, kThrottled, kHeld, kOverdue };
 
-  // `assignment` and `endpoint_type` are always the latest.
+  // `assignment` and `endpoint_type` are references that always show the latest values.
   SlotGuard(Reactor& reactor, Clients& clients, Dispatcher& dispatcher, const Role& role,
             const Assignment& assignment, const std::string& endpoint_type);
 
-  // As a replica, it serves no reads while its map is older than this.
+  // A replica serves no reads while its shard map is older than this generation.
   void RequireGeneration(uint64_t generation) { required_generation_ = generation; }
 
-  // Each lasts until the next of the three.
-  // Nothing runs that could touch the slots of the order. Clients wait, but not for ever.
+  // Hold, Throttle and Open each set a mode, which lasts until one of them is called again. Under
+  // Hold, nothing runs that could touch the slots of the order, and clients wait for a limited
+  // time.
   void Hold(const MoveOrder& order);
-  // After so many bytes of writes to these slots, further ones wait, for a moment at most.
+  // After this many bytes of writes to these slots, further writes are delayed briefly.
   void Throttle(SlotRange slots, int64_t bytes);
   void Open();
   Mode mode() const { return mode_; }

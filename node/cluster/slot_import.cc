@@ -11,7 +11,8 @@ namespace {
 
 // Far above any command that the source accepts by default.
 constexpr size_t kMaxImportedCommandBytes = size_t{4} << 30;
-// Less than the sentinels let a move stand still, so that they learn the cause.
+// This is shorter than the time after which the sentinels undo a stalled move, so that they learn
+// the cause.
 constexpr Seconds kMaxFsyncWait{8};
 constexpr std::string_view kImportOver = "ERR the move has been given up";
 
@@ -76,7 +77,8 @@ Status SlotImport::Continue(std::string_view step, std::string_view bytes) {
 Status SlotImport::Apply(std::string_view bytes) {
   if (unapplied_.size() > kMaxImportedCommandBytes) return Error("a command is over 4 GB");
   unapplied_.Append(bytes);
-  // No guard sees a replay.
+  // Replayed commands bypass the guards, so check here that they only write to the slots of the
+  // move.
   const auto check = [this](const Command& command, Args args, std::string_view) {
     const std::string_view name = command.spec.name;
     bool inside = (command.spec.flags & kWrite) != 0 && name != "migrate";
@@ -132,8 +134,8 @@ Status SlotImport::Advance() {
 }
 
 Status SlotImport::AdvanceSave() {
-  // The sentinels undo a move that stands still, and a save may take long. So may a child that
-  // has to end first.
+  // The sentinels undo a move that makes no progress. A save may take long, and so may another
+  // child that has to end first, so a child's progress is reported as the move's.
   const uint64_t written = env_.snapshots.child_progress();
   if (std::exchange(keys_saved_, written) != written) ++report_.bytes;
   if (env_.snapshots.child_running() || save_ == Save::kRunning) return Ok();
@@ -154,7 +156,7 @@ Status SlotImport::Seal(uint64_t offset) {
   return Ok();
 }
 
-// Also true where the AOF is off. One that awaits a rewrite has nothing on the disk.
+// Also true where the AOF is off. An AOF that awaits a rewrite has nothing on the disk.
 bool SlotImport::IsOnDisk(uint64_t offset) const {
   return !env_.snapshots.aof_enabled() || env_.snapshots.SyncedOffset() >= offset;
 }

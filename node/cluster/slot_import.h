@@ -16,9 +16,9 @@ class SlotImport final : public SlotMove, private ChangeListener {
   SlotImport(const Environment& environment, const MoveOrder& order);
   ~SlotImport() override;
 
-  // One request of the source.
+  // Handles one request from the source.
   Status Take(CommandContext& ctx, std::string_view step, std::string_view bytes);
-  // From then on, what the slots hold is of this move.
+  // Whether the import has begun. From then on, all keys in the slots belong to this move.
   bool begun() const { return source_id_ != 0; }
 
  private:
@@ -26,8 +26,8 @@ class SlotImport final : public SlotMove, private ChangeListener {
   enum class Save { kNone, kDue, kRunning };
   // A reply that waits for the replicas to reach an offset.
   struct Owed {
-    std::optional<uint64_t> offset;  // If none, that at the end of the turn.
-    // If there is one, it waits for the disk as well, and the move fails at that time.
+    std::optional<uint64_t> offset;  // If empty, the offset at the end of the turn.
+    // If this is set, the reply also waits for the disk, and the move fails at this time.
     std::optional<MonoTime> disk_deadline;
   };
 
@@ -44,7 +44,7 @@ class SlotImport final : public SlotMove, private ChangeListener {
   bool IsOnDisk(uint64_t offset) const;
   size_t CountKeys() const;
 
-  uint64_t source_id_ = 0;  // Its client's.
+  uint64_t source_id_ = 0;  // The id of the source's client.
   Step step_ = Step::kSnapshot;
   std::optional<Owed> owed_;
   Save save_ = Save::kNone;

@@ -1,16 +1,19 @@
 // One side of a move. The source is a client of the target, with one request under way at a time:
 //
-//   CLUSTER IMPORT id BEGIN         TRYAGAIN until the target has the order, and the slots are
-//   empty CLUSTER IMPORT id DATA bytes    first a child's snapshot of the slots, as commands
-//   CLUSTER IMPORT id SYNC          the snapshot is whole
-//   CLUSTER IMPORT id DATA bytes    then the tail: the effects on the slots since the fork
-//   CLUSTER IMPORT id END bytes     the rest of the tail, once the slots are paused
+//   CLUSTER IMPORT id BEGIN        TRYAGAIN until the target has the order and its slots are empty
+//   CLUSTER IMPORT id DATA bytes   first a child's snapshot of the slots, as commands
+//   CLUSTER IMPORT id SYNC         the snapshot is complete
+//   CLUSTER IMPORT id DATA bytes   then the tail: the changes to the slots since the fork
+//   CLUSTER IMPORT id END bytes    the rest of the tail, once the slots are paused
 //
-// The target answers, with the number of keys that it has, when its replicas have them too; during
-// the snapshot they may be a request behind. So the copy goes at the pace of the slowest, and the
-// pause begins only when all are up to date. It answers SYNC only when its disk has the keys as
-// well, since the source's disk is about to lose them, however long they have been there. Thread:
-// the reactor's.
+// The target answers each request with the number of keys that it has, once its replicas have them
+// too. During the snapshot, the replicas may be one request behind. So the copy goes at the pace of
+// the slowest node, and the pause begins only when all are up to date.
+//
+// The target answers SYNC only when the keys are on its disk as well. The source is about to delete
+// them from its own disk, so a power cut could otherwise lose keys that were saved long ago.
+//
+// Thread: the reactor's.
 #pragma once
 
 #include "common/result.h"
@@ -32,7 +35,7 @@ class StraySweeper;
 
 class SlotMove {
  public:
-  // For tests: where a target stands still.
+  // Tests use this to make a target stall at a chosen step.
   enum class Stall { kNowhere, kAfterSnapshot, kInPause };
 
   struct Environment {
@@ -60,7 +63,7 @@ class SlotMove {
   SlotMove& operator=(const SlotMove&) = delete;
   virtual ~SlotMove() = default;
 
-  // Once a turn, after its effects have reached the AOF.
+  // Runs in each turn, after the turn's changes have reached the AOF.
   void EndTurn();
 
   const MoveOrder& order() const { return order_; }
@@ -69,11 +72,11 @@ class SlotMove {
 
  protected:
   virtual Status Advance() = 0;
-  // After a failure, in the place of Advance: gives up the link and what feeds it.
+  // Called instead of Advance after a failure. It closes the link and stops whatever feeds it.
   virtual void Abandon() = 0;
 
   bool failed() const { return report_.stage == MoveReport::Stage::kFailed; }
-  // From anywhere. The first cause counts.
+  // Fails the move. It may be called at any point, and only the first cause is kept.
   void Fail(const Status& cause);
 
   const Environment& env_;

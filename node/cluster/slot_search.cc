@@ -6,7 +6,7 @@
 namespace redoubt {
 namespace {
 
-// About half a millisecond.
+// Scanning this many buckets takes about half a millisecond.
 constexpr int kBucketsPerSearchSlice = 2048;
 
 }  // namespace
@@ -39,7 +39,7 @@ bool SlotSearch::RunSlice(Search& search, RespWriter& reply) const {
 void SlotSearch::Continue() {
   if (searches_.empty()) return;
   timer_.After({}, [this] { Continue(); });
-  // Not beside a script, whose changes nobody may see yet.
+  // Do not search while a script is running, since no client may see its changes yet.
   if (keyspace_.notifier().journal().in_unit()) return;
   auto next = searches_.upper_bound(served_last_);
   if (next == searches_.end()) next = searches_.begin();

@@ -22,7 +22,8 @@ class SlotSearch {
   SlotSearch(Reactor& reactor, Keyspace& keyspace, Clients& clients, Blocking& blocking)
       : keyspace_(keyspace), clients_(clients), blocking_(blocking), timer_(reactor) {}
 
-  // Replies with `count` keys of the slot, now or later; fewer if some go meanwhile.
+  // Replies with `count` keys of the slot, now or later; or with fewer if some are deleted
+  // meanwhile.
   void Start(CommandContext& ctx, uint16_t slot, size_t count);
 
  private:
@@ -34,7 +35,7 @@ class SlotSearch {
     std::set<std::string> found;
   };
 
-  // True if it has ended, and replied.
+  // Returns true if the search has ended and its reply is written.
   bool RunSlice(Search& search, RespWriter& reply) const;
   void Continue();
 

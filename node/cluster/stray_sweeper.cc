@@ -5,9 +5,9 @@
 namespace redoubt {
 namespace {
 
-// By then the replicas usually have the new map too.
+// After this delay, the replicas usually have the new shard map too.
 constexpr Millis kSweepDelay{100};
-// Clients keep about two thirds of the time.
+// With these, clients keep about two thirds of the reactor's time.
 constexpr Micros kSweepSlice{500};
 constexpr Micros kSweepPause{1000};
 constexpr Millis kSweepRetry{500};
@@ -25,11 +25,13 @@ void StraySweeper::Sweep(const SlotSet& slots, uint64_t generation) {
 void StraySweeper::RunSlice() {
   const KeyTable& table = keyspace_.database(0).table();
   if (slots_.none()) return;
-  // It keeps looking, since DEBUG POPULATE or a reload can bring strays too.
+  // It keeps looking, since DEBUG POPULATE or a reload can also add keys to slots that the shard
+  // does not own.
   const bool may_delete = keyspace_.removes_expired() && table.SizeOf(slots_) > 0;
   timer_.After(may_delete ? kSweepPause : kSweepRetry, [this] { RunSlice(); });
   if (!may_delete) return;
-  // A replica with an older map would tell its readers that these keys do not exist.
+  // Announce the generation before deleting. Otherwise a replica with an older shard map would tell
+  // its readers that these keys do not exist.
   if (const uint64_t generation = std::exchange(unannounced_generation_, 0); generation != 0)
     history_.AppendSignal({"CLUSTER", "GENERATION", std::to_string(generation)});
   for (const MonoTime end = MonoClock::now() + kSweepSlice; MonoClock::now() < end;) {
@@ -37,7 +39,7 @@ void StraySweeper::RunSlice() {
       cursor_ = table.keys().Scan(cursor_, [this](Entry* entry) {
         if (slots_[SlotOf(entry->key())]) found_.push_back(entry);
       });
-      // Beyond this, the same entries could be found again.
+      // Stop when the scan wraps around, or the same entries could be found twice.
       if (cursor_ == 0) break;
     }
     if (!found_.empty()) DeleteFound();

@@ -1,4 +1,5 @@
-// Deletes the keys that a move has left behind, a slice at a time and through the effect stream.
+// Deletes the keys that a move has left behind, in short slices of time. The deletions go through
+// the journal.
 //
 // Thread: the reactor's.
 #pragma once
@@ -18,9 +19,9 @@ class StraySweeper {
   StraySweeper(Reactor& reactor, Keyspace& keyspace, History& history)
       : keyspace_(keyspace), history_(history), timer_(reactor) {}
 
-  // Empties these slots, and no others, on the strength of the map of that generation.
+  // Empties these slots, and no others, because the shard map of that generation says so.
   void Sweep(const SlotSet& slots, uint64_t generation);
-  // Leaves alone some of those.
+  // Excludes this range from the slots that are being emptied.
   void Spare(SlotRange range) { slots_ &= ~ToSet(range); }
 
  private:

@@ -1,4 +1,4 @@
-// The slot map in the forms in which cluster clients ask for it.
+// The shard map in the forms in which cluster clients ask for it.
 #pragma once
 
 #include <string>

@@ -55,12 +55,13 @@ MemoryMeter::MemoryMeter()
 }
 
 uint64_t MemoryMeter::used() const {
-  // Below zero if this thread has freed much that others allocated.
+  // The sum can be negative if this thread has freed much that other threads allocated.
   return std::max<int64_t>(base_ + *allocated_by_thread_ - *freed_by_thread_, 0);
 }
 
 AllocatorTotals MemoryMeter::Refresh() {
-  // Blocks in a thread's cache count as allocated, and ours has just what eviction freed.
+  // Blocks in a thread's cache count as allocated, and this thread's cache holds the very blocks
+  // that eviction freed.
   mallctl("thread.tcache.flush", nullptr, nullptr, nullptr, 0);
   WriteControl<uint64_t>("epoch", 1);
   const AllocatorTotals totals{ReadControl<size_t>("stats.allocated"),
@@ -87,7 +88,8 @@ void PurgeAllocator() {
   mallctl(fmt::format("arena.{}.purge", MALLCTL_ARENAS_ALL).c_str(), nullptr, nullptr, nullptr, 0);
 }
 
-// A purge passes over any arena in which the allocator's own thread is purging a few pages.
+// One purge is not enough, because it skips any arena that the allocator's own thread is purging at
+// that moment.
 void PurgeAllocatorFully() {
   constexpr int kMostTries = 1000;
   constexpr size_t kNegligibleBytes = 1 << 20;

@@ -1,4 +1,5 @@
-// What the allocator knows: jemalloc or, in a sanitizer's build, the sanitizer's own.
+// Statistics and controls of the allocator, which is jemalloc or, in a sanitizer's build, the
+// sanitizer's own.
 #pragma once
 
 #include <cstdint>
@@ -14,8 +15,9 @@ struct AllocatorTotals {
   uint64_t resident = 0;
 };
 
-// Bytes in use by the whole process, at no cost to allocation and little to ask: the allocator's
-// total at the last Refresh, plus what this thread has allocated and freed since.
+// Estimates the bytes that the whole process uses, without slowing allocation down and at little
+// cost for each reading. The estimate is the allocator's total at the last Refresh, plus what this
+// thread has allocated and freed since.
 //
 // Thread: the one that made it.
 class MemoryMeter {
@@ -23,7 +25,7 @@ class MemoryMeter {
   MemoryMeter();
 
   uint64_t used() const;
-  // Takes in what other threads did. Costs some tens of microseconds.
+  // Updates the total with what other threads did. This costs some tens of microseconds.
   AllocatorTotals Refresh();
 
  private:
@@ -36,9 +38,11 @@ std::string_view AllocatorName();
 std::string AllocatorReport();
 // Gives unused pages back to the system now.
 void PurgeAllocator();
-// The same, but it makes sure, which may take seconds. Not for the reactor.
+// Like PurgeAllocator, but repeats until the pages are really returned. That may take seconds, so
+// do not call it on the reactor.
 void PurgeAllocatorFully();
-// Whether a thread of the allocator's does that over time, in place of those that allocate.
+// Sets whether a background thread of the allocator returns unused pages over time, instead of the
+// threads that allocate.
 void SetBackgroundPurging(bool on);
 
 uint64_t ResidentBytes();

@@ -9,7 +9,7 @@
 namespace redoubt {
 
 uint64_t ContainerLimitBytes() {
-  // A running container can be resized.
+  // The limit is read again from time to time, because a running container can be resized.
   static MonoTime read_again_at;
   static uint64_t limit = 0;
   if (const MonoTime now = MonoClock::now(); now >= read_again_at) {

@@ -10,11 +10,11 @@ namespace redoubt {
 // The cgroup's limit as of a second ago at most; 0 if there is none.
 uint64_t ContainerLimitBytes();
 
-// The lowest of the three. Whatever Redoubt sizes by itself is a small share of this.
-// `maxmemory` is 0 for none.
+// The lowest of those three limits. Every buffer whose size Redoubt chooses by itself is a small
+// share of this. `maxmemory` is 0 for none.
 uint64_t MemoryCeilingBytes(uint64_t maxmemory);
 
-// How much more can be allocated before one of the three is in danger.
+// How much more can be allocated before one of those three limits may be exceeded.
 uint64_t MemoryHeadroomBytes(uint64_t maxmemory, uint64_t used);
 
 }  // namespace redoubt

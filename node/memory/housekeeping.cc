@@ -8,7 +8,7 @@ namespace redoubt {
 namespace {
 
 constexpr Micros kSlice{500};
-// With a backlog, slices come this far apart: clients keep two thirds of the time.
+// While work is left over, slices come this far apart, so that clients keep two thirds of the time.
 constexpr Micros kPauseWhenBehind{1000};
 constexpr size_t kBucketsPerClockRead = 64;
 

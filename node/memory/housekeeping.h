@@ -9,8 +9,9 @@ class Config;
 class InfoRegistry;
 class LatencyMonitor;
 
-// Binds the keyspace to its directives, and gives it slices of time between turns for expiry and
-// rehashing. No slice is longer than a millisecond, however much there is to do.
+// Applies the directives that concern the keyspace, and gives the keyspace slices of time between
+// turns for expiry and rehashing. No slice is longer than a millisecond, however much there is to
+// do.
 class Housekeeping {
  public:
   Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,

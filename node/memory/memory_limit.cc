@@ -18,10 +18,10 @@ constexpr ErrorText kOutOfMemory{"OOM command not allowed when used memory > 'ma
 constexpr int kKeysPerClockRead = 16;
 // Below this, even the client that set the limit would be evicted.
 constexpr uint64_t kSmallestClientLimit = 128 << 10;
-// How far pending frees may take memory over the limit before writes wait, at the least.
+// Pending frees may always take memory this far over the limit before writes have to wait.
 constexpr uint64_t kLeastSlack = 256 << 10;
 
-// Half a millisecond at the default of 10, growing to hours at 100.
+// A slice is half a millisecond at the default tenacity of 10, growing to hours at 100.
 Duration SliceFor(int64_t tenacity) {
   const double micros =
       tenacity <= 10 ? 50.0 * static_cast<double>(tenacity) : 500 * std::pow(1.2, tenacity - 10);
@@ -89,7 +89,8 @@ bool MemoryLimit::Exceeded(uint64_t allowance) const {
          (!keyspace_.held(Hold::kReplica) || ReplicaKeepsLimit());
 }
 
-// Never in a group: the replica may be promoted, and must then have all that it acknowledged.
+// A replica in a group never applies the limit: it may be promoted, and must then have all that it
+// acknowledged.
 bool MemoryLimit::ReplicaKeepsLimit() const { return !replica_ignores_ && !managed_(); }
 
 bool MemoryLimit::MayEvict() const {
@@ -115,7 +116,8 @@ void MemoryLimit::Evict() {
   const MonoTime start = MonoClock::now();
   if (!exceeded_since_) exceeded_since_ = start;
   keyspace_.SetTime(keyspace_.clock().WallMillis());
-  // Twice the estimate, since one that is too low would cost keys for nothing.
+  // Assume that the freeing thread will free twice the estimate, since an estimate that is too low
+  // would evict keys needlessly.
   const auto needs_keys = [this] { return Exceeded(2 * use_.doomed()); };
   bool out_of_time = false;
   for (int evicted = 1; !full_ && !out_of_time && needs_keys(); ++evicted) {
@@ -138,7 +140,8 @@ void MemoryLimit::CarryOn() {
 }
 
 void MemoryLimit::OnTimer() {
-  // For a replica, whose master's commands meet no guard, and for a limit that was just lowered.
+  // Evict here too: a replica's writes come from its master and pass no guard, and a limit that was
+  // just lowered must take effect without a command.
   CarryOn();
   if (max_client_bytes_ != 0) EvictClients();
 }
@@ -148,14 +151,14 @@ void MemoryLimit::EvictClients() {
       max_client_bytes_ > 0 ? max_client_bytes_ : max_bytes_ / 100 * -max_client_bytes_;
   if (configured == 0) return;
   const uint64_t limit = std::max(configured, kSmallestClientLimit);
-  // Resting clients hold no buffer, so they do not count.
+  // Idle clients hold no buffer, so they do not count.
   uint64_t total = 0;
   std::vector<std::pair<uint64_t, Client*>> by_size;
   for (Client* client : clients_.awake()) {
     if (client->kind != Client::Kind::kNormal || client->connection == nullptr ||
         client->connection->closed())
       continue;
-    // Spare room is ours to give back, and no reason to close anybody.
+    // Give unused buffer space back first, so that no client is closed because of it.
     if (!reactor_.nested()) client->connection->TrimBuffers(kSmallestClientLimit / 8);
     total += MemoryOf(*client);
     if (!client->no_evict) by_size.emplace_back(MemoryOf(*client), client);

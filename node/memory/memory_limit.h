@@ -15,10 +15,10 @@ class InfoRegistry;
 class LatencyMonitor;
 class MemoryUse;
 
-// `maxmemory` and `maxmemory-clients`. Before a command it evicts keys for at most one slice of
-// time, and carries on between turns; it refuses a command only when there is nothing to evict.
-// What the freeing thread has yet to free costs no further keys. If that thread falls behind,
-// commands that could grow the data wait for it.
+// Enforces `maxmemory` and `maxmemory-clients`. Before a command it evicts keys for at most one
+// slice of time, and carries on between turns; it refuses a command only when there is nothing to
+// evict. Memory that the freeing thread has yet to free causes no further evictions. If that thread
+// falls behind, commands that could grow the data wait for it.
 //
 // Thread: the reactor's.
 class MemoryLimit : private Guard {
@@ -51,9 +51,11 @@ class MemoryLimit : private Guard {
   const int64_t& tenacity_;
   const bool& replica_ignores_;
   Eviction eviction_;
-  // A large table's doubling would otherwise cost a good part of the keys at once.
+  // Delays the growth of tables near the limit. Doubling a large table would otherwise evict a good
+  // part of the keys at once.
   GrowthBudget growth_;
-  // As of the last client's command. A script is judged by the state in which it began.
+  // Whether memory was full at the last command from a client. A script is judged by the state in
+  // which it began.
   bool full_ = false;
   bool awaits_freer_ = false;
   bool has_postponed_ = false;

@@ -29,7 +29,8 @@ Status KeyUsage(CommandContext& ctx, ArgParser& args) {
   }
   REDOUBT_TRY(args.Finish());
   const Entry* entry = ctx.db().Peek(key);
-  // With its slot in the table, and in the table of expiring keys.
+  // The figure includes the key's slot in the main table and, if it expires, in the table of
+  // expiring keys.
   entry != nullptr ? ctx.reply().Integer(entry->MemoryUsage(samples) +
                                          (entry->has_expiry() ? 2 : 1) * (sizeof(void*) + 1))
                    : ctx.reply().Null();
@@ -207,7 +208,7 @@ Status MemoryReport::Stats(CommandContext& ctx, ArgParser&) {
 Status MemoryReport::Doctor(CommandContext& ctx, ArgParser&) {
   const Reading now = Read();
   std::string findings;
-  // Smaller amounts are not worth anybody's time.
+  // Smaller amounts are not worth reporting.
   const auto note = [&](uint64_t bytes, std::string_view what) {
     if (bytes >= std::max<uint64_t>(16 << 20, now.used / 4))
       findings += fmt::format("{} MB {}\n", bytes >> 20, what);

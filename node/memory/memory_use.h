@@ -16,8 +16,9 @@ class LazyFreer;
 // Thread: the reactor's.
 class MemoryUse {
  public:
-  // Memory that holds effects on their way out. Evicting a key makes it grow, so what is beyond
-  // `repl-backlog-size` must not count, or eviction would feed itself.
+  // The buffers that hold changes on their way to the AOF and the replicas. Evicting a key makes
+  // them grow, so what is beyond `repl-backlog-size` must not count, or one eviction would cause
+  // the next.
   struct Streams {
     std::function<uint64_t()> backlog_bytes;
     std::function<uint64_t()> lag_bytes;
@@ -33,11 +34,12 @@ class MemoryUse {
   uint64_t backlog_bytes() const { return streams_.backlog_bytes(); }
   uint64_t aof_buffer_bytes() const { return streams_.aof_buffer_bytes(); }
   uint64_t at_startup() const { return at_startup_; }
-  // Of the readings, which come ten times a second.
+  // The highest of the readings, which are taken ten times a second.
   uint64_t peak() const { return peak_; }
 
   AllocatorTotals Refresh();
-  // Before acting on a high reading, which may count what other threads have freed since.
+  // Call this before acting on a high reading, which may still count memory that other threads have
+  // freed since.
   void Confirm();
   // Call when everything is set up and no data is loaded yet.
   void MarkStartup() { at_startup_ = Refresh().allocated; }

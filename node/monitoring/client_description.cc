@@ -18,7 +18,8 @@ bool IsOnUnixSocket(const Client& client) {
          SocketAddress::OfLocalEnd(client.connection->fd()).family() == AF_UNIX;
 }
 
-// There is one output buffer here, which Redis's fields for its list of blocks stand for.
+// A client has a single output buffer. It is reported in the fields that Redis uses for its list of
+// output blocks.
 std::string DescribeBuffers(const Client& client) {
   const Connection* connection = client.connection;
   const size_t input = connection != nullptr ? connection->input().size() : 0;

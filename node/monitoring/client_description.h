@@ -15,7 +15,7 @@ struct Client;
 std::string PeerAddressOf(const Client& client);
 std::string LocalAddressOf(const Client& client);
 std::string_view UserNameOf(const Client& client);
-// Its state and buffers, in bytes.
+// The size of the client's state and buffers, in bytes.
 size_t MemoryOf(const Client& client);
 
 // Gathers what the services know about a client into its line of CLIENT LIST. Some libraries fail
@@ -29,7 +29,7 @@ class ClientDescriber {
         transactions_(transactions),
         tracking_(tracking) {}
 
-  // Without a line break.
+  // The line has no line break at its end.
   std::string Describe(Client& client) const;
 
  private:

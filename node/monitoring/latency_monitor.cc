@@ -36,7 +36,8 @@ std::string_view AdviceFor(std::string_view event) {
   return "SLOWLOG GET names the commands; split up large values.";
 }
 
-// As Redis gives it: the calls up to each power of two of microseconds, where that adds any.
+// Writes Redis's format: the cumulative number of calls up to each power of two of microseconds,
+// leaving out the powers that add no call.
 void WriteHistogram(RespWriter& reply, const LatencyHistogram& histogram) {
   std::map<int64_t, int64_t> calls_up_to;
   uint64_t calls = 0;

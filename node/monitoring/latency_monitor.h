@@ -20,7 +20,7 @@ class LatencyMonitor : private CommandObserver {
   };
   struct Series {
     std::deque<Spike> spikes;  // Oldest first, at most one a second, and never empty.
-    int64_t worst_millis = 0;  // Also of those that are no longer kept.
+    int64_t worst_millis = 0;  // Includes the spikes that are no longer kept.
   };
 
   LatencyMonitor(const Clock& clock, Config& config, CommandTable& table, Dispatcher& dispatcher);

@@ -28,7 +28,7 @@ class MetricsEndpoint {
         tls_(tls),
         shutdown_(shutdown) {}
 
-  // Before the data is loaded, so that probes are answered meanwhile.
+  // Call this before the data is loaded, so that probes are answered meanwhile.
   Status Start();
 
  private:

@@ -16,7 +16,8 @@ class Monitors : private CommandObserver {
   Monitors(CommandTable& table, Clients& clients, Dispatcher& dispatcher);
 
   bool watching() const { return !monitors_.empty(); }
-  // For a command with kSkipMonitor, so that a script shows before the commands that it runs.
+  // A command with kSkipMonitor calls this itself, so that a script is shown before the commands
+  // that it runs.
   void Show(const Client& client, const Command& command, Args args);
 
   Status Monitor(CommandContext& ctx, ArgParser& args);

@@ -19,7 +19,7 @@ struct InfoMetric {
   double scale = 1;
 };
 
-// A field that INFO lacks just now, as a master lacks a replica's, gives no sample.
+// A field that INFO currently lacks, such as a replica's field on a master, gives no sample.
 // clang-format off
 constexpr InfoMetric kInfoMetrics[] = {
     {"uptime_in_seconds", "uptime_seconds", "Time since the process started."},

@@ -1,4 +1,4 @@
-// A node's figures for Prometheus. They are INFO's, so nothing is counted twice.
+// A node's figures for Prometheus. They are taken from INFO, so nothing is counted twice.
 #pragma once
 
 #include "common/monitoring/metrics_port.h"
@@ -8,7 +8,7 @@ namespace redoubt {
 class CommandTable;
 class InfoRegistry;
 
-// Copies the figures; the result turns them into text, on any thread.
+// Copies the figures; the returned function turns them into text, and may run on any thread.
 MetricsPort::Render CaptureMetrics(const InfoRegistry& info, const CommandTable& table);
 
 }  // namespace redoubt

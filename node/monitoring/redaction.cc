@@ -26,7 +26,8 @@ std::vector<std::string_view> Redacted(const Command& command, Args args) {
       if (EqualsIgnoreCase(args[i], "auth2")) hide(i + 1, 2);
     }
   } else if (name == "config|set") {
-    // An unknown name may be a mistyped `requirepass`.
+    // The value of an unknown directive is hidden too, since its name may be a mistyped
+    // `requirepass`.
     for (size_t i = 2; i < args.size(); i += 2) {
       const Directive* directive = FindDirective(args[i]);
       if (directive == nullptr || directive->Has(Directive::kSensitive)) hide(i + 1, 1);

@@ -20,7 +20,8 @@ namespace redoubt {
 namespace {
 
 constexpr auto kRewrite = ChildProcess::Purpose::kAofRewrite;
-// A replica goes on taking writes while its disk is full. Past this, a rewrite replaces them.
+// A replica keeps applying writes while its disk is full. Beyond this limit they are no longer
+// buffered, and a rewrite restores the AOF later.
 size_t MaxUnwrittenBytes() { return std::min<uint64_t>(64 << 20, MemoryCeilingBytes(0) / 16); }
 
 }  // namespace
@@ -176,13 +177,14 @@ void Aof::SyncIfDue() {
 }
 
 void Aof::RewriteIfDue() {
-  // A failure is logged, and tried again.
+  // A failure has already been logged, and the rewrite will be tried again.
   if (!child_.running() && IsRewriteDue()) static_cast<void>(StartRewrite());
 }
 
 bool Aof::IsRewriteDue() const {
   if (rewrite_scheduled_) return true;
-  // Each attempt forks, and in kOn leaves another file. In kStarting writes are waiting.
+  // Retries back off, because each one forks and, in kOn, leaves another file behind. The pause
+  // stays short in kStarting, where no write is durable until the rewrite succeeds.
   const int64_t longest_pause = state_ == State::kStarting ? 4 : 1800;
   const int64_t pause = (int64_t{1} << std::min<uint64_t>(failed_rewrites_, 12)) / 2;
   if (dataset_.clock().Now() - last_rewrite_ < Seconds(std::min(pause, longest_pause)))
@@ -217,7 +219,8 @@ Status Aof::ForkRewrite() {
 }
 
 Status Aof::SwitchIncrement() {
-  // Or else a crash could keep the start of the new file and lose the end of this one.
+  // Sync the old file first. Otherwise a crash could keep the start of the new file and lose the
+  // end of this one.
   if (is_current() && !Sync()) Abandon();
   REDOUBT_TRY(directory_->Prepare());
   base_path_ = TemporaryPath(directory_->path(), "base");
@@ -231,7 +234,7 @@ Status Aof::SwitchIncrement() {
     increment_path_ = TemporaryPath(directory_->path(), "increment");
     return appender_.Open(increment_path_, /*truncate=*/true);
   }
-  // The manifest may name the new file even if that failed, so the old one must not grow.
+  // The manifest may name the new file even if adding it fails, so the old one must not grow.
   const Result<std::string> added = directory_->AddIncrement();
   const Status opened = added.ok() ? appender_.Open(*added, /*truncate=*/false) : added.status();
   if (!opened.ok()) {
@@ -251,7 +254,7 @@ Status Aof::WriteBase(SnapshotSource source, const std::string& path) const {
 }
 
 Status Aof::CommitRewrite() {
-  // The new AOF must be no less durable than it will be said to be.
+  // Writes count as durable as soon as the new AOF is in the manifest, so sync them first.
   if (state_ == State::kStarting) REDOUBT_TRY(WriteAndSync());
   REDOUBT_TRY(directory_->Replace(base_path_, base_is_rdb_, increment_path_));
   changes_in_files_ = changes_at_rewrite_;

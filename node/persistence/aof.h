@@ -3,9 +3,10 @@
 //   kOff --appendonly yes--> kStarting --a rewrite ends--> kOn
 //                                ^-- a full sync, or a file beyond repair --'
 //
-// A rewrite forks a child for a new base, and sends later effects to a new incremental file. In kOn
-// that file joins the manifest at once, so the AOF is whole throughout. In kStarting the files on
-// the disk are of other data, and the new ones stay out of the manifest until the base is ready.
+// A rewrite forks a child to write a new base, and sends later changes to a new incremental file.
+// In kOn that file joins the manifest at once, so the AOF is complete throughout. In kStarting the
+// files on disk do not hold the node's current data, and the new files stay out of the manifest
+// until the base is ready.
 //
 // Thread: the reactor's.
 #pragma once
@@ -34,9 +35,9 @@ struct SnapshotSource;
 class Aof {
  public:
   struct Hooks {
-    // refusal() has changed.
+    // Called when refusal() has changed.
     std::function<void()> on_health_changed;
-    // Under `always`, the writes whose replies are waiting are not on the disk.
+    // Called when, under `always`, writes whose replies are waiting have failed to reach the disk.
     std::function<void()> on_promise_broken;
   };
 
@@ -45,31 +46,34 @@ class Aof {
 
   AofDirectory& directory() { return *directory_; }
   bool enabled() const { return state_ != State::kOff; }
-  // The files hold the node's data, but for what awaits a write or an fsync.
+  // Whether the files hold the node's data, apart from changes that await a write or an fsync.
   bool is_current() const { return state_ == State::kOn; }
   bool syncs_every_write() const { return fsync_policy_ == "always"; }
   // Why writes are refused, if they are.
   const Status& refusal() const { return refusal_; }
 
-  // At start-up: the data came from these files, or from elsewhere and is not known to be newer.
+  // At start-up, NoteLoaded says that the data came from these files. NoteUnchanged says that it
+  // came from elsewhere and is not known to be newer than they are.
   void NoteLoaded();
   void NoteUnchanged();
-  // At start-up: goes on with the files that were just loaded, or writes new ones on the spot.
+  // At start-up, Resume continues the files that were just loaded, and RewriteNow writes new ones
+  // before it returns.
   Status Resume();
   Status RewriteNow();
-  // Switches on. If it is on, the files so far count as being of other data.
+  // Switches the AOF on. If it is on already, the existing files count as outdated from now on.
   void Restart();
   void Stop();
-  // After `dir` has changed.
+  // Call this after `dir` has changed.
   void FollowDirectory();
 
-  // Writes the effects so far and, under `always`, syncs them.
+  // Writes the journal's changes so far and, under `always`, syncs them.
   void Flush();
-  // Writes and syncs now, whatever the policy. False if the files are not current after it.
+  // Writes and syncs now, whatever the policy. Returns false if the files are not current
+  // afterwards.
   bool Sync();
-  // Leaves everything synced, with the replication point. For shutting down.
+  // Syncs everything, including the replication point, before a shutdown.
   Status Finish();
-  // The background fsync, and the next attempt after a failed write.
+  // Starts the periodic background fsync if it is due, and retries a write that failed.
   void SyncIfDue();
   // Starts a background fsync whatever the policy, unless one is running.
   void SyncInBackground() {
@@ -81,12 +85,13 @@ class Aof {
   std::optional<uint64_t> SyncedOffset();
 
   Status StartRewrite();
-  // Starts one as soon as no child is running.
+  // Starts a rewrite as soon as no child is running.
   void ScheduleRewrite() { rewrite_scheduled_ = true; }
   void RewriteIfDue();
-  // The RDB file has been replaced with the data as of that Dataset::changes().
+  // Call this when the RDB file has been replaced. `changes` is the Dataset::changes() that it
+  // holds.
   void OnRdbSaved(uint64_t changes);
-  // While the files are not current: the next start is to prefer the RDB file to them.
+  // Makes the next start prefer the RDB file to the AOF. Use it while the AOF is not current.
   void MarkOutdated();
 
  private:
@@ -128,7 +133,7 @@ class Aof {
   // The Dataset::changes() that the files have, while they are not kept current.
   uint64_t changes_in_files_ = 0;
 
-  // Of the rewrite under way.
+  // These describe the rewrite that is under way.
   std::string base_path_;
   bool base_is_rdb_ = true;
   std::string increment_path_;
@@ -138,8 +143,8 @@ class Aof {
   MonoTime last_rewrite_;
   int64_t last_rewrite_seconds_ = -1;
   uint64_t rewrites_ = 0;
-  uint64_t failed_rewrites_ = 0;  // In a row.
-  uint64_t earlier_bytes_ = 0;    // Of the files before the one being appended to.
+  uint64_t failed_rewrites_ = 0;  // Consecutive failures.
+  uint64_t earlier_bytes_ = 0;    // The size of all files but the last.
   uint64_t size_after_rewrite_ = 0;
 };
 

@@ -52,7 +52,7 @@ Status AofAppender::Open(const std::string& path, bool truncate) {
   file_ = std::make_shared<Fd>(std::move(fd));
   dataset_.keyspace().notifier().journal().Attach(*this);
   size_ = size;
-  // An earlier process may have left any of it unsynced.
+  // An earlier process may have left any part of the file unsynced.
   synced_size_ = 0;
   written_offset_ = dataset_.observer().Offset();
   synced_offset_ = size == 0 ? std::optional(written_offset_) : std::nullopt;
@@ -121,7 +121,7 @@ Status AofAppender::ReserveRoom() {
   constexpr off_t kUsualRoom = 1 << 20;
   if (reserved_size_ >= size_ + kLeastRoom) return Ok();
   for (const off_t room : {kUsualRoom, kLeastRoom}) {
-    // Where the file system cannot reserve, the write itself will have to tell.
+    // If the file system cannot reserve space, a full disk shows only when a write fails.
     if (fallocate(file_->get(), FALLOC_FL_KEEP_SIZE, static_cast<off_t>(size_), room) == 0 ||
         (errno != ENOSPC && errno != EDQUOT)) {
       reserved_size_ = size_ + room;
@@ -159,7 +159,7 @@ void AofAppender::NoteSynced(int error, uint64_t size, uint64_t offset) {
 }
 
 std::optional<uint64_t> AofAppender::SyncedOffset() const {
-  // The offset also moves for what is not data, such as pings.
+  // The offset also advances for bytes that never reach the AOF, such as pings.
   if (unwritten_.empty() && synced_size_ >= size_) return dataset_.observer().Offset();
   return synced_offset_;
 }

@@ -17,34 +17,34 @@ namespace redoubt {
 
 class Dataset;
 
-// Appends the effect stream to one file, a batch at a time, and knows how much of it is synced.
+// Appends the journal to one file, a batch at a time, and knows how much of it is synced.
 //
-// Invariant: the file ends with a whole batch, unless it is broken(). What a failed write could not
-// store stays here for the next.
+// Invariant: the file ends with a whole batch, unless it is broken(). Bytes that a failed write
+// could not store are kept for the next attempt.
 // Thread: the reactor's. Only the background fsync runs elsewhere.
 class AofAppender final : private EffectSink {
  public:
-  // `on_synced` follows each background fsync, whether it worked or not.
+  // `on_synced` is called after each background fsync, whether it worked or not.
   AofAppender(Reactor& reactor, Dataset& dataset, const bool& timestamps,
               std::function<void()> on_synced);
   ~AofAppender() override;
 
-  // The effects from here on go to this file, in the place of any other.
+  // Later changes go to this file, instead of any file that was open before.
   Status Open(const std::string& path, bool truncate);
-  // Drops what is not written.
+  // Closes the file, and discards the changes that have not been written.
   void Close();
   bool is_open() const { return file_ != nullptr; }
 
-  // If the point is not the one last written, the next batch tells all of it, even if that batch
-  // has no commands.
+  // If the replication point differs from the one last written, makes the next batch record it in
+  // full, even if that batch has no commands.
   void RestatePoint();
   bool has_unwritten() const { return !unwritten_.empty() || restate_point_; }
   Status Write();
-  // Sets disk space aside for the next few batches, so that a full disk shows before a write has
-  // been made that it cannot take.
+  // Reserves disk space for the next few batches, so that a full disk is noticed before the node
+  // accepts a write that it cannot store.
   Status ReserveRoom();
   Status SyncNow();
-  // Nothing if one is under way, or all is synced.
+  // Does nothing if an fsync is under way, or if everything is synced.
   void SyncInBackground();
 
   // After a failed fsync the kernel may have dropped any of the unsynced bytes, and a later one
@@ -52,12 +52,13 @@ class AofAppender final : private EffectSink {
   const Status& broken() const { return broken_; }
   bool syncing() const { return syncing_; }
   uint64_t size() const { return size_; }
-  // That of the file's last batch, if all is written and synced; else null.
+  // The replication point of the file's last batch, or null unless everything is written and
+  // synced.
   const ReplicationPoint* synced_point() const {
     return point_ && !has_unwritten() && synced_size_ >= size_ ? &*point_ : nullptr;
   }
   size_t unwritten_bytes() const { return unwritten_.size(); }
-  // As Snapshots::SyncedOffset.
+  // See Snapshots::SyncedOffset.
   std::optional<uint64_t> SyncedOffset() const;
 
  private:

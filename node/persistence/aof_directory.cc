@@ -34,7 +34,7 @@ uint64_t AofDirectory::SizeOf(const AofPart& part) const {
 }
 
 Status AofDirectory::Scan() {
-  // A manifest that we may not look at is not a missing one.
+  // A manifest that we lack the permission to read must not be treated as missing.
   if (FileExists(manifest_path()) || (errno != ENOENT && errno != ENOTDIR)) {
     REDOUBT_TRY_ASSIGN(manifest_, AofManifest::Read(manifest_path()));
     return Ok();
@@ -56,7 +56,7 @@ Status AofDirectory::Prepare() {
     return ErrnoError("cannot create " + path_);
   }
   if (!ours_) REDOUBT_TRY(Scan());
-  // So that a crash cannot leave files without a manifest.
+  // Write a manifest first, so that a crash cannot leave files without one.
   return FileExists(manifest_path()) ? Ok() : SetOutdated(true);
 }
 

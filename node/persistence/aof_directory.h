@@ -18,7 +18,8 @@ namespace redoubt {
 // Thread: the reactor's.
 class AofDirectory {
  public:
-  // `directory` is below the present working directory, and stays there if that changes.
+  // `directory` is resolved against the working directory now. A later change of the working
+  // directory does not move it.
   AofDirectory(std::string_view directory, std::string stem, Worker& deleter);
 
   const std::string& path() const { return path_; }
@@ -27,22 +28,23 @@ class AofDirectory {
   const AofManifest& manifest() const { return manifest_; }
   uint64_t SizeOf(const AofPart& part) const;
 
-  // Reads the manifest, if there is one. Fails if it is damaged, or missing from among its files.
+  // Reads the manifest, if there is one. Fails if it is damaged, or if it is missing although AOF
+  // files exist.
   Status Scan();
-  // The node's data came from these files.
+  // Records that the node's data came from these files, which allows deleting them later.
   void Claim() { ours_ = true; }
-  // They hold data that the node no longer has.
+  // Records that the files hold data that the node no longer has, so they must be kept.
   void Disclaim() { ours_ = false; }
-  // Before any file is written here.
+  // Call this before any file is written here.
   Status Prepare();
 
   // Adds an empty file to the end of the AOF, and returns its path.
   Result<std::string> AddIncrement();
-  // Makes a new AOF of the synced file `base` and, unless it is empty, `increment`, which is either
-  // the present last file or a temporary one.
+  // Replaces the AOF with the synced file `base`, followed by `increment` unless that is empty.
+  // `increment` is either the current last file or a temporary file.
   Status Replace(const std::string& base, bool base_is_rdb, const std::string& increment);
   Status SetOutdated(bool outdated);
-  // Moves a file that this AOF has replaced in here, under a name that nothing loads.
+  // Moves a file that this AOF has replaced into the directory, under a name that is never loaded.
   void Retire(const std::string& path) const;
 
  private:

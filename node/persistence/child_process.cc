@@ -18,7 +18,7 @@
 
 namespace redoubt {
 
-// A page that both processes see.
+// A page of memory that the parent and the child share.
 struct ChildProcess::Shared {
   std::atomic<uint64_t> keys_written = 0;
   uint64_t copied_bytes = 0;
@@ -45,7 +45,8 @@ void CloseAllBut(int one, int other) {
   CloseRange(first, INT32_MAX);
 }
 
-// The parent's handlers would pass a signal on to the parent. What it ignores stays ignored.
+// The inherited handlers would forward the child's signals to the parent. Signals that the parent
+// ignores stay ignored.
 void DropSignalHandlers() {
   for (const int number : {SIGTERM, SIGINT, SIGUSR1}) signal(number, SIG_DFL);
 }
@@ -128,7 +129,8 @@ void ChildProcess::RunChild(pid_t parent, int lifeline, int kept_fd, Job job) {
   CloseAllBut(lifeline, kept_fd);
 
   const Status status = job(shared_->keys_written);
-  // Whoever reads it should not wait for this process's memory to be given back.
+  // Close it before exiting, so that its reader does not wait while the kernel frees this process's
+  // memory.
   if (kept_fd >= 0) close(kept_fd);
   status.message().copy(shared_->error.data(), shared_->error.size() - 1);
   shared_->copied_bytes = PrivateDirtyBytes();
@@ -164,7 +166,8 @@ void ChildProcess::Finish(const Status& status) {
   lifeline_ = Fd();
   keyspace_.access().frozen = false;
   std::exchange(done_, nullptr)(status);
-  // Later, so that whoever killed this child gets to start the next.
+  // The callback is deferred, so that the caller who killed this child can start the next one
+  // first.
   reactor_.Post(on_ended_);
 }
 

@@ -21,16 +21,17 @@ class LatencyMonitor;
 // The forked child that writes a snapshot while the node goes on. It closes what it inherited, so
 // that it keeps no port or connection open, and it dies with its parent.
 //
-// Invariant: there is at most one.
+// Invariant: there is at most one child.
 // Thread: the reactor's.
 class ChildProcess {
  public:
   enum class Purpose { kSave, kTransfer, kAofRewrite };
-  // Runs in the child, where other threads' locks may be held for ever: it must not log.
+  // A job runs in the child, where locks that other threads held at the fork are never released. So
+  // it must not log.
   using Job = FunctionRef<Status(std::atomic<uint64_t>& keys_written)>;
   using Done = std::function<void(Status)>;
 
-  // `on_fork` runs in the parent, before and after each fork. `on_ended` follows every `done`.
+  // `on_fork` runs in the parent, before and after each fork. `on_ended` runs after every `done`.
   ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info, LatencyMonitor& latency,
                std::function<void(bool begins)> on_fork, std::function<void()> on_ended);
   ~ChildProcess();
@@ -38,14 +39,15 @@ class ChildProcess {
   bool running() const { return pid_ != 0; }
   bool running(Purpose purpose) const { return running() && purpose_ == purpose; }
   uint64_t keys_written() const;
-  // Since the child of this purpose started; -1 if there is none.
+  // The seconds since the child with this purpose started, or -1 if there is none.
   int64_t SecondsRunning(Purpose purpose) const;
-  // What the last child of this purpose had to copy, or made its parent copy.
+  // The bytes that copy-on-write duplicated while the last child with this purpose ran.
   uint64_t last_copied_bytes(Purpose purpose) const { return copied_[static_cast<int>(purpose)]; }
 
   // `kept_fd` stays open in the child, unless it is -1. On an error `done` never runs.
   Status Start(Purpose purpose, int kept_fd, Job job, Done done);
-  // Waits for it to be gone, and runs its `done` with an error that IsCancellation.
+  // Kills the child and waits for it to exit. Its `done` runs with an error for which
+  // IsCancellation is true.
   void Kill();
   static bool IsCancellation(const Status& status);
 

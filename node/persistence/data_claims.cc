@@ -7,7 +7,7 @@
 namespace redoubt {
 namespace {
 
-// A second claim on the RDB file says that it is not to be shared. No file can have this name.
+// A node that cannot share its RDB file also claims this second name, which no real file can have.
 std::string SoleUseOf(const std::string& name) { return name + "//sole"; }
 
 Status InUse(const std::string& directory, const std::string& name, std::string_view directive) {

@@ -11,18 +11,20 @@ class Config;
 
 // Keeps two nodes in one directory from writing the same data files.
 //
-// An AOF has one writer. So has the RDB file of a node that depends on it: one whose config sets
-// save points or names sentinels. Nodes that merely have the default save points may share the file
-// with each other, as stock servers that are started from one shell do.
+// An AOF has one writer. So does the RDB file of a node that depends on it, which means a node
+// whose config sets save points or names sentinels. Nodes that merely have the default save points
+// may share the file with each other, as stock servers that are started from one shell do.
 //
 // Thread: the reactor's.
 class DataClaims {
  public:
   explicit DataClaims(Config& config);
 
-  // Claims what the config now calls for. On an error, which names the file, nothing has changed.
+  // Claims the files that the current config needs. On an error, which names the file, nothing has
+  // changed.
   Status Refresh();
-  // For a write that the config did not foresee, such as SAVE or BGREWRITEAOF.
+  // Call these before a write that the config did not claim the file for, such as SAVE or
+  // BGREWRITEAOF.
   Status CheckRdb() const;
   Status CheckAof() const;
 

@@ -128,7 +128,7 @@ Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
                      Unite(std::move(snapshot.functions), functions_.Sources(), overwrite));
   REDOUBT_TRY(functions_.Replace(std::move(sources)));
   for (size_t index = 0; index < snapshot.tables.size(); ++index) {
-    // Out and in again, which tells WATCH, tracking and blocked clients.
+    // Taking the table out and putting it back notifies WATCH, tracking and blocked clients.
     Database& db = keyspace_.databases()[index];
     KeyTable table = db.ReplaceTable({});
     MoveEntries(snapshot.tables[index], table);

@@ -14,18 +14,18 @@ namespace redoubt {
 class Config;
 class Keyspace;
 
-// Whatever runs function libraries.
+// The part of the node that holds and runs function libraries.
 class FunctionStore {
  public:
   virtual ~FunctionStore() = default;
 
   virtual FunctionSources Sources() const = 0;
-  // All or nothing.
+  // Replaces all libraries, or fails and changes nothing.
   virtual Status Replace(FunctionSources sources) = 0;
 };
 
-// All that a snapshot holds, as it lives in the node: keys, function libraries, and the place in
-// the replication stream.
+// The node's live copy of everything that a snapshot holds: the keys, the function libraries, and
+// the position in the replication stream.
 //
 // Thread: the reactor's.
 class Dataset {
@@ -36,24 +36,24 @@ class Dataset {
   Keyspace& keyspace() const { return keyspace_; }
   const Clock& clock() const;
   ReplicationObserver& observer() const { return observer_; }
-  // Only ever grows.
+  // The number of changes made so far. It never decreases.
   uint64_t changes() const;
   bool empty() const;
   std::optional<ReplicationPoint> Point() const;
 
-  // Cuts the effect stream, so that what follows continues from the snapshot. Fails in the middle
-  // of a transaction or a script that has written.
+  // Cuts the journal, so that the changes after the cut continue from the snapshot. Fails in the
+  // middle of a transaction or a script that has written.
   Result<SnapshotSource> Capture() const;
   RdbLoadOptions LoadOptions() const;
-  // Puts the snapshot in the place of everything, or fails having changed nothing.
+  // Replaces all data with the snapshot, or fails and changes nothing.
   Status Install(LoadedSnapshot& snapshot);
-  // Frees everything to make room for a snapshot. Until the next Install the emptiness is not the
-  // data but the lack of it, and cannot be captured.
+  // Frees all data to make room for a snapshot. Until the next Install, the node has no data, which
+  // differs from having an empty dataset: Capture fails.
   void Drop();
   bool dropped() const { return dropped_; }
   void Clear();
-  // Adds it to what is there, or fails having changed nothing. A key or a library that is in both
-  // is a failure, unless the snapshot's is to `overwrite` the other.
+  // Adds the snapshot to the existing data, or fails and changes nothing. A key or a library that
+  // is in both is an error, unless `overwrite` lets the snapshot's version win.
   Status Add(LoadedSnapshot& snapshot, bool overwrite);
 
  private:

@@ -16,7 +16,7 @@
 namespace redoubt {
 namespace {
 
-// A load that is over by then is never seen by a client.
+// Clients are first answered after this time, so they never see LOADING for a shorter load.
 constexpr Millis kFirstPauseAfter{50};
 constexpr Millis kPauseEvery{5};
 constexpr Seconds kLogEvery{5};
@@ -129,7 +129,8 @@ Result<AofPosition> DiskLoader::Run(uint64_t total_bytes, Pause pause, FunctionR
 Result<uint64_t> DiskLoader::LoadSnapshot(ByteSource& source, UnixMillis expired_before) {
   RdbLoadOptions options = dataset_.LoadOptions();
   options.expired_before = expired_before;
-  // When each key is made to take long, so would a whole buffer of them.
+  // With an artificial delay for each key, a whole buffer would take too long between two pauses,
+  // so read in small pieces.
   WatchedSource watched(*this, source, options.key_delay.count() > 0 ? 256 : SIZE_MAX);
   LoadProgress unwatched;
   REDOUBT_TRY_ASSIGN(LoadedSnapshot snapshot, LoadRdb(watched, options, unwatched));
@@ -156,7 +157,7 @@ Status DiskLoader::LoadPart(const std::string& path, const std::string& checked_
   Result<uint64_t> commands_at = 0;
   if (file->starts_with_rdb()) {
     if (!dataset_.empty()) return Error("{}: it holds an RDB, but is not the first file", context);
-    // Later commands may need a key that has expired since.
+    // Keep expired keys, because the commands that follow may need a key that has expired since.
     commands_at = LoadSnapshot(file->source(), kNoExpiry);
     REDOUBT_TRY(commands_at.status().WithContext(context));
   }

@@ -21,7 +21,7 @@ class InfoRegistry;
 class InfoWriter;
 class Pipeline;
 
-// Loads the node's own files in the place of its data. It holds the reactor's thread for as long
+// Replaces the node's data with that of its own files. It occupies the reactor's thread for as long
 // as that takes, and calls back now and then so that clients can be told to wait.
 class DiskLoader {
  public:
@@ -32,16 +32,16 @@ class DiskLoader {
 
   // `pause` may be null.
   Result<AofPosition> LoadRdbFile(const std::string& path, Pause pause);
-  // Keeps the data; see Dataset::Add.
+  // Adds the file to the existing data; see Dataset::Add.
   Status AddRdbFile(const std::string& path, bool overwrite);
-  // A torn end is cut off the last file.
+  // If the last file ends in a partly written command, that end is cut off.
   Result<AofPosition> LoadAof(const AofDirectory& directory, Pause pause);
   Result<AofPosition> LoadSingleAof(const std::string& path, Pause pause);
 
   bool loading() const { return loading_; }
-  // By the last load.
+  // Whether the last load replayed any commands.
   bool replayed_commands() const { return replayed_commands_; }
-  // For INFO, of a snapshot that came from elsewhere.
+  // Updates the figures in INFO for a snapshot that was loaded elsewhere.
   void Count(const LoadedSnapshot& snapshot);
 
  private:

@@ -18,7 +18,7 @@
 
 namespace redoubt {
 
-// The reactor pushes, and the worker reads.
+// The queue of snapshot bytes, which the reactor fills and the worker reads.
 class IncomingLoad::Channel final : public ByteSource,
                                     public std::enable_shared_from_this<Channel> {
  public:
@@ -33,7 +33,7 @@ class IncomingLoad::Channel final : public ByteSource,
         copy_path_(std::move(copy_path)) {
     const uint64_t used = MemoryMeter().used();
     headroom_bytes_ = MemoryHeadroomBytes(room_.maxmemory, used + max_queued_bytes_);
-    // The new data is taken to be as large as the old, until it turns out to be larger.
+    // The new data is assumed to be as large as the old, until it turns out to be larger.
     tight_ = used > headroom_bytes_;
   }
 
@@ -88,10 +88,10 @@ class IncomingLoad::Channel final : public ByteSource,
   std::optional<uint64_t> size() const override { return std::nullopt; }
 
  private:
-  // Few enough that they cannot expand to much before the next look at the meter.
+  // The memory meter is checked after this many bytes, which is too few to expand into much memory.
   static constexpr size_t kMeteredBytes = 32 << 10;
   static constexpr uint64_t kRefreshBytes = 1 << 20;
-  // For the parser's own buffers.
+  // The parser needs this much for its own buffers.
   static constexpr uint64_t kLeastHeadroomBytes = 2 << 20;
   static constexpr ErrorText kLoadCancelled{"cancelled"};
 
@@ -112,8 +112,8 @@ class IncomingLoad::Channel final : public ByteSource,
     return LoadRdb(file, options, progress_);
   }
 
-  // Where the keys cannot be kept they are still checked, so that a snapshot which would never
-  // load does not cost the old data.
+  // If there is no room to keep the keys, they are still checked, so that the old data is not
+  // dropped for a snapshot that would never load.
   Result<LoadedSnapshot> LoadMetered(RdbLoadOptions options, bool check_only) {
     if (check_only) {
       options.check_only = true;
@@ -127,8 +127,8 @@ class IncomingLoad::Channel final : public ByteSource,
     return loaded;
   }
 
-  // It passes if it meets a single value that does not fit beside the old data, since nothing more
-  // can be learnt then.
+  // The check also passes if it stops at a single value that does not fit beside the old data,
+  // since nothing more can be checked then.
   Status CheckWholeCopy(const RdbLoadOptions& options) {
     REDOUBT_TRY_ASSIGN(checked_copy_, FileSource::Open(copy_path_));
     const Result<LoadedSnapshot> checked = LoadMetered(options, /*check_only=*/true);
@@ -163,7 +163,7 @@ class IncomingLoad::Channel final : public ByteSource,
     return Ok();
   }
 
-  // Not under a running script.
+  // Runs `act` on the reactor, but never in the middle of a script.
   void WhenReactorIsFree(std::function<void(Channel&)> act) {
     reactor_.Post([self = shared_from_this(), act = std::move(act)] {
       self->reactor_.WhenNotNested([self, act] { act(*self); });
@@ -191,8 +191,9 @@ class IncomingLoad::Channel final : public ByteSource,
 
     position_ = 0;
     taken_bytes_ += current_.size();
-    // The meter sees this thread free the chunks and not the reactor allocate them. Unless it takes
-    // in the other threads, data that is no larger in memory than on the wire never seems to grow.
+    // The meter sees this thread free the chunks, but does not see the reactor allocate them.
+    // Without a refresh, which counts the other threads, data that is no larger in memory than on
+    // the wire would never seem to grow.
     if (meter_ && taken_bytes_ >= next_refresh_at_) {
       meter_->Refresh();
       next_refresh_at_ = taken_bytes_ + kRefreshBytes;
@@ -231,7 +232,7 @@ class IncomingLoad::Channel final : public ByteSource,
   const size_t max_queued_bytes_;
   LoadProgress progress_;
 
-  std::mutex mutex_;  // For the next six.
+  std::mutex mutex_;  // Guards the next six members.
   std::condition_variable changed_;
   std::deque<std::string> chunks_;
   size_t queued_bytes_ = 0;
@@ -239,18 +240,18 @@ class IncomingLoad::Channel final : public ByteSource,
   bool ended_ = false;
   bool dropped_ = false;
 
-  // The worker's.
+  // Only the worker uses these.
   std::string current_;
   size_t position_ = 0;
   uint64_t taken_bytes_ = 0;
   const std::string copy_path_;
   std::optional<FileSink> copy_;
-  std::optional<FileSource> checked_copy_;  // While it is read in the place of the chunks.
+  std::optional<FileSource> checked_copy_;  // Set while it is read instead of the chunks.
   uint64_t headroom_bytes_ = 0;
   bool tight_ = false;
-  std::optional<MemoryMeter> meter_;  // While the new data grows beside the old.
+  std::optional<MemoryMeter> meter_;  // Set while the new data grows beside the old.
   uint64_t most_used_ = 0;
-  uint64_t next_refresh_at_ = 0;  // Of `taken_bytes_`.
+  uint64_t next_refresh_at_ = 0;  // A value of `taken_bytes_`.
   bool outgrown_ = false;
   bool lacked_room_ = false;
 };

@@ -20,8 +20,8 @@ namespace {
 using Purpose = ChildProcess::Purpose;
 
 constexpr Millis kTickPeriod{100};
-// A load that begins later than this after a failed one is no retry of it. The master may have to
-// save a large snapshot in between.
+// A load that begins later than this after a failed one does not count as a retry. The time is long
+// because the master may have to save a large snapshot in between.
 constexpr Seconds kLongestLoadRetry{600};
 constexpr ErrorText kStillLoading{"the data is still being loaded"};
 
@@ -59,7 +59,7 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       mark_(WorkingDirectory(), UnusualFileNames(config)),
       commands_(table, child_, saver_, aof_, loader_),
       ticker_(reactor) {
-  // One in the AOF is history.
+  // A FLUSHALL that is replayed from the AOF happened long ago, and must not cause a save.
   keyspace.OnFlushedAll([this] { flushed_all_ |= !loader_.loading(); });
   FollowDirectives(config);
   // A replica's old data is served as usual until it goes, so there is no such state to show.
@@ -98,7 +98,7 @@ Status Persistence::Recover() {
       {append_only_, saver_.path(), single_aof_path_, aof_.directory(), !claims_.CheckAof().ok()},
       dataset_, loader_, [this] { return reactor_.RunOnce(); });
   if (stopped_) return Ok();
-  // Also if the load failed: whatever the operator does about that may lose data.
+  // Remove the intact mark even if the load failed, because the operator's repair may lose data.
   const Status taken = mark_.TakePrevious();
   REDOUBT_TRY(load.status());
   REDOUBT_TRY(taken);
@@ -108,7 +108,7 @@ Status Persistence::Recover() {
     saver_.NoteUpToDate();
     aof_.NoteUnchanged();
   }
-  // Replication takes up its point first, since the AOF goes on to record it.
+  // Replication gets its point first, since the AOF then records that point.
   const auto& [point, exact] = load->position;
   recovering_ = false;
   const std::optional<uint64_t> vouched =
@@ -139,7 +139,7 @@ Status Persistence::Admit(Request& request) {
                ? Ok()
                : ErrorText{"LOADING Redis is loading the dataset in memory"};
   }
-  // PING too, so that health checks notice.
+  // PING is refused too, so that health checks notice the failure.
   const bool refused = (request.flags & kWrite) != 0 || request.command.spec.name == "ping";
   return refused ? write_refusal_ : Ok();
 }
@@ -161,7 +161,7 @@ void Persistence::Tick() {
   saver_.SaveIfDue();
 }
 
-// Or else a crash would bring back what was flushed.
+// Without this save, a crash would bring back the data that was flushed.
 void Persistence::SaveAfterFlushAll() {
   if (reactor_.nested()) return;
   flushed_all_ = false;
@@ -209,7 +209,8 @@ std::optional<uint64_t> Persistence::SyncedOffset() {
   return synced;
 }
 
-// The writes have happened in memory, so an error would be as untrue as an OK.
+// Closes the clients whose writes did not reach the disk under `always`. They get no reply: OK
+// would claim that the writes are durable, and an error would deny that they happened in memory.
 void Persistence::DropUnkeptPromises() {
   for (const auto& [id, client] : clients_.all()) {
     if (client->kind == Client::Kind::kNormal && client->reveals_data && client->connection)
@@ -303,7 +304,7 @@ void Persistence::DropData(const std::string& history) {
   log::Warning(
       "Dropping the old data from memory, which has no room for the master's beside it. The files "
       "stay as they are until the full sync has ended");
-  // A child would keep the old pages alive.
+  // A running child would keep the old data's pages in memory.
   child_.Kill();
   if (aof_.enabled()) aof_.Restart();
   dataset_.Drop();
@@ -333,14 +334,14 @@ Status Persistence::Install(const std::string& history, IncomingLoad::Outcome& o
   REDOUBT_TRY(outcome.snapshot.status());
   if (recovering_) return kStillLoading;
   aof_.Flush();
-  // This master may have been chosen only because this node had no data to show, and then the old
-  // files are the last copy.
+  // A master with another replication id may have been chosen only because this node had dropped
+  // its data. In that case the old files are the last copy of that data.
   const bool keeps_old_files = dataset_.dropped() && history != dropped_for_;
   REDOUBT_TRY(dataset_.Install(*outcome.snapshot));
   if (keeps_old_files) SetOldFilesAside();
   dispatcher_.SetGuard(Stage::kLoading, nullptr);
   loader_.Count(*outcome.snapshot);
-  // Whatever a child is writing is of the old data.
+  // A running child is saving the old data, which is of no use now.
   child_.Kill();
   if (aof_.enabled()) aof_.Restart();
   RefreshMark();
@@ -349,7 +350,7 @@ Status Persistence::Install(const std::string& history, IncomingLoad::Outcome& o
 }
 
 void Persistence::KeepAsRdbFile(const std::string& copy_path) {
-  // Freeing the old file's blocks takes time, and falls to whoever closes it last.
+  // Freeing the old file's blocks takes time, and is done by the thread that closes it last.
   auto old_file = std::make_shared<Result<Fd>>(OpenFile(saver_.path(), O_RDONLY | O_NONBLOCK));
   const Status renamed = RenameDurably(copy_path, saver_.path());
   load_worker_.Submit([old_file = std::move(old_file)] {});

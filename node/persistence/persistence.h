@@ -23,7 +23,7 @@ class Clients;
 class LatencyMonitor;
 class Shutdown;
 
-// Joins the RDB file and the AOF to the life of the node: start-up, turns, replication, shutdown.
+// Coordinates the RDB file and the AOF with the node's start-up, turns, replication and shutdown.
 //
 // Invariant: nothing is saved before the data on the disk has been loaded in full, nor while the
 // data is dropped.
@@ -41,11 +41,13 @@ class Persistence final : private Snapshots, private Guard {
   size_t aof_buffer_bytes() const { return aof_.unwritten_bytes(); }
   void AddDebugSubcommands(DebugRegistry& debug) { commands_.AddDebugSubcommands(debug); }
 
-  // Before anything is written in `dir`. It fails if another process is using the data files.
+  // Call this before anything is written in `dir`. It fails if another process is using the data
+  // files.
   Status ClaimFiles() { return claims_.Refresh(); }
-  // Once, before the reactor runs. It runs turns meanwhile, and may end early by a shutdown.
+  // Loads the data. Call it once, before the reactor runs. It runs turns while it loads, so a
+  // shutdown may end it early.
   Status Recover();
-  // The turn's step between flushing the effects and releasing the replies.
+  // Runs in each turn, after the journal is flushed and before the replies are released.
   void EndTurn();
 
  private:
@@ -100,14 +102,15 @@ class Persistence final : private Snapshots, private Guard {
   bool recovering_ = true;
   bool stopped_ = false;
   bool has_point_ = false;
-  bool left_directory_ = false;  // The mark would lie beside files that no longer grow.
+  // Set once `dir` has changed: the intact mark would lie beside files that no longer grow.
+  bool left_directory_ = false;
   Status write_refusal_;
-  Done snapshot_done_;  // Replication's, while its child runs.
+  Done snapshot_done_;  // Replication's callback, while its child runs.
   bool flushed_all_ = false;
   uint64_t loads_started_ = 0;
   IncomingLoad::Handle load_;
-  // Replication ids: of the snapshot that the data was dropped for, and of the last load if it
-  // fitted neither in memory nor on the disk.
+  // Two replication ids: that of the snapshot for which the data was dropped, and that of the last
+  // load if it fitted neither in memory nor on the disk.
   std::string dropped_for_;
   std::string lacked_room_for_;
   MonoTime lacked_room_at_;

@@ -33,7 +33,7 @@ Status ForClient(const Status& status) {
   return status.ok() ? Ok() : Error("ERR {}", status.message());
 }
 
-// A snapshot taken there would hold half of it.
+// A snapshot taken inside a transaction would hold only half of the transaction.
 bool InTransaction(const CommandContext& ctx) { return !ctx.may_block(); }
 
 }  // namespace

@@ -70,7 +70,7 @@ Status RdbSaver::StartSave(ChildProcess::Done done) {
 }
 
 void RdbSaver::SaveIfDue() {
-  // A failure is logged, and tried again.
+  // A failure has already been logged, and the save will be tried again.
   if (!child_.running() && IsDue()) static_cast<void>(StartSave(nullptr));
 }
 
@@ -79,7 +79,7 @@ void RdbSaver::NoteUpToDate() { saved_changes_ = dataset_.changes(); }
 bool RdbSaver::IsDue() const {
   if (scheduled_) return true;
   const MonoTime now = dataset_.clock().Now();
-  // Writes may be refused until a save works, so that cannot wait for more of them.
+  // Writes may be refused until a save succeeds, so the retry cannot wait for more writes.
   if (failed_) return has_save_points() && now - last_attempt_ >= kRetryAfter;
   const auto changes = static_cast<int64_t>(dataset_.changes() - saved_changes_);
   for (size_t i = 0; i + 1 < save_points_.size(); i += 2) {

@@ -40,14 +40,14 @@ class RdbSaver {
   int64_t last_save_seconds() const { return last_save_ / 1000; }
   bool stops_writes() const { return failed_ && stop_writes_on_error_ && has_save_points(); }
 
-  // Not while a child is saving.
+  // Must not be called while a child is saving.
   Status SaveNow();
   // `done` may be null.
   Status StartSave(ChildProcess::Done done);
-  // Starts one as soon as no child is running.
+  // Starts a save as soon as no child is running.
   void Schedule() { scheduled_ = true; }
   void SaveIfDue();
-  // The file holds the data as it is now, because the data came from it.
+  // Records that the file holds the data as it is now, because the data came from it.
   void NoteUpToDate();
 
  private:

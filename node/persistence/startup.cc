@@ -12,7 +12,8 @@ namespace {
 
 using From = StartupLoad::From;
 
-// A file that we may not look at is not a missing one; loading it will say what is wrong.
+// A file that we lack the permission to read must not be treated as missing. Loading it will report
+// the real error.
 bool MayExist(const std::string& path) { return FileExists(path) || errno != ENOENT; }
 
 From Choose(const StartupFiles& files) {
@@ -59,7 +60,8 @@ Result<StartupLoad> LoadAtStartup(const StartupFiles& files, const Dataset& data
   }
   REDOUBT_TRY_ASSIGN(const StartupLoad first, Load(Choose(files), files, loader, pause));
 
-  // Redis, told to append where there is only an RDB file, starts an empty AOF beside it.
+  // When Redis is started with `appendonly yes` and has only an RDB file, it creates an empty AOF
+  // beside it.
   const std::optional<AofPart>& base = files.aof.manifest().base;
   const bool never_held_data = (first.from == From::kAof || first.from == From::kSingleAof) &&
                                dataset.empty() && !loader.replayed_commands() &&

@@ -1,5 +1,5 @@
-// Which files a starting node loads. The rule behind every case: settings alone never put nothing
-// in the place of data, and the files that are passed over stay on the disk.
+// Decides which files a starting node loads. In every case, a setting alone never makes a node
+// start empty when there is data on the disk, and files that are not loaded stay on the disk.
 #pragma once
 
 #include <string>
@@ -12,10 +12,11 @@ namespace redoubt {
 struct StartupFiles {
   bool append_only;
   std::string rdb_path;
-  // As Redis wrote it before version 7.
+  // The path of an AOF in a single file, as Redis wrote it before version 7.
   std::string single_aof_path;
   AofDirectory& aof;
-  bool aof_is_anothers = false;  // A running neighbour's, so not to be read or repaired.
+  // The AOF belongs to another running node, so it must not be read or repaired.
+  bool aof_is_anothers = false;
 };
 
 struct StartupLoad {

@@ -28,7 +28,8 @@ void RemoveStaleTemporaries(const std::string& directory) {
     if (!name.starts_with(kPrefix)) return;
     pid_t owner = 0;
     std::from_chars(name.begin() + kPrefix.size(), name.end(), owner);
-    // In a container, every run has the same process id.
+    // A file with our own process id is stale too, because in a container every run has the same
+    // id.
     if (owner == getpid() || (owner > 0 && kill(owner, 0) != 0 && errno == ESRCH))
       unlink(fmt::format("{}/{}", directory, name).c_str());
   });

@@ -1,4 +1,5 @@
-// Files are written under a temporary name, and get their own only when whole and synced.
+// Files are written under a temporary name, and get their final name only when they are complete
+// and synced.
 #pragma once
 
 #include <string>
@@ -10,9 +11,10 @@
 
 namespace redoubt {
 
-// "directory/temp-redoubt-<pid>-<purpose>". Nodes may share a directory.
+// "directory/temp-redoubt-<pid>-<purpose>". The process id is there because nodes may share a
+// directory.
 std::string TemporaryPath(std::string_view directory, std::string_view purpose);
-// Removes those that ended processes left behind. Call it before making any.
+// Removes the temporary files of processes that have ended. Call it before creating any.
 void RemoveStaleTemporaries(const std::string& directory);
 
 // Leaves no file if it fails.

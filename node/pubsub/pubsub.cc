@@ -34,7 +34,7 @@ Status PubSub::Publish(CommandContext& ctx, ArgParser& args) {
   const auto only_count = [](void*, std::string_view) {};
   ctx.reply().Integer(comes_back ? subscriptions_.Publish(kKind, channel, message, only_count)
                                  : Send(kKind, channel, message));
-  // For the subscribers on replicas.
+  // The message is replicated so that it reaches the subscribers on replicas.
   ctx.ReplicateAs(ctx.args());
   return Ok();
 }

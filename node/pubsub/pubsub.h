@@ -26,13 +26,13 @@ class PubSub {
   // Its subscribers are Clients.
   const Subscriptions& subscriptions() const { return subscriptions_; }
 
-  // In a cluster: takes each PUBLISH of a client to the other shards. It returns true if the
-  // message will also come back here, in the master's stream.
+  // In a cluster, the relay forwards each client's PUBLISH to the other shards. It returns true if
+  // the message will also come back here, in the master's stream.
   using Relay = std::function<bool(std::string_view channel, std::string_view message)>;
   void SetRelay(Relay relay) { relay_ = std::move(relay); }
-  // To this node's subscribers. Returns how many got it.
+  // Sends a message to this node's subscribers, and returns how many got it.
   size_t Send(Kind kind, std::string_view channel, std::string_view message);
-  // Tells their subscribers that these shard channels are served here no more.
+  // Tells the subscribers of these shard channels that this node no longer serves them.
   void CloseShardChannels(FunctionRef<bool(std::string_view channel)> wanted);
 
   template <Kind kKind>

@@ -30,8 +30,8 @@ class TrackedKeys {
   size_t key_count() const { return keys_.size(); }
   size_t reader_count() const { return reader_count_; }
 
-  // A client that leaves stays listed. `is_gone` weeds those out before a key's list grows, so a
-  // key that is never written does not gather them without end.
+  // A client that disconnects stays listed. `is_gone` removes such clients before a key's list
+  // grows, so the list of a key that is never written does not grow without bound.
   void Add(std::string_view key, uint64_t client_id, FunctionRef<bool(uint64_t)> is_gone);
   // Null if nobody has read the key.
   std::unique_ptr<Readers> Take(std::string_view key);

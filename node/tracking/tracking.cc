@@ -80,7 +80,8 @@ void Tracking::OnCommand(Client& client, const Command& command, Args args, uint
     });
     Trim();
   }
-  // The choice lasts for one request, which may be a whole transaction or script.
+  // The choice made by CLIENT CACHING lasts for one request, which may be a whole transaction or
+  // script.
   const bool request_ends = owner->last_command == &command && owner->transaction == nullptr;
   if (request_ends && !command.spec.name.starts_with("client|")) options.caching_chosen = false;
 }

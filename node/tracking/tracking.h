@@ -38,7 +38,8 @@ class Tracking : private CommandObserver, private ChangeListener {
   // Tells every tracking client to drop its whole cache.
   void InvalidateAll();
 
-  // The turn's step, before replies are released: one message for each prefix with changed keys.
+  // Runs in each turn before the replies are released, and sends one message for each prefix with
+  // changed keys.
   void Broadcast() {
     if (!trackers_.empty()) [[unlikely]]
       BroadcastChanges();
@@ -65,7 +66,7 @@ class Tracking : private CommandObserver, private ChangeListener {
   void Invalidate(const TrackedKeys::Readers& readers, bool changed);
   void Trim();
   void BroadcastChanges();
-  // No keys means all of them.
+  // An empty `keys` invalidates all keys.
   void Send(Tracker& tracker, Args keys);
 
   Keyspace& keyspace_;
@@ -75,7 +76,7 @@ class Tracking : private CommandObserver, private ChangeListener {
   std::unordered_map<uint64_t, Tracker> trackers_;  // By client id.
   TrackedKeys keys_;
   StringMap<Prefix> prefixes_;
-  bool flush_announced_ = false;  // FLUSHALL replaces many tables, and is one message.
+  bool flush_announced_ = false;  // FLUSHALL replaces many tables, but sends one message.
   Timer trimmer_;
 };
 

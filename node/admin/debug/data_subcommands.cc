@@ -15,12 +15,12 @@
 namespace redoubt {
 namespace {
 
-// POPULATE cannot be interrupted, so a slip of the finger must not be able to take hours.
+// POPULATE cannot be interrupted, so a typing mistake must not be able to take hours.
 constexpr int64_t kMaxPopulatedKeys = 1'000'000'000;
 constexpr int64_t kMaxPackedThreshold = (int64_t{1} << 32) - (1 << 20);
 constexpr size_t kDumpFraming = 11;  // Type, version and checksum.
 
-// Also a key that has expired but is not yet removed: tests look for just that.
+// This also finds a key that has expired but is not yet removed, because tests look for such keys.
 const Entry* FindStored(CommandContext& ctx, std::string_view key) {
   ctx.client().reveals_data = true;
   return ctx.db().table().keys().Find(key);

@@ -20,7 +20,7 @@ class Digest {
   Digest& Then(std::string_view bytes);
   Digest& Then(uint64_t number);
   Digest& Then(const Digest& other);
-  // Among these calls it does not.
+  // The order of the calls to Include does not matter.
   void Include(const Digest& other);
 
   // Forty digits, all zero while nothing was added.
@@ -30,7 +30,7 @@ class Digest {
   std::array<uint64_t, 3> lanes_{};
 };
 
-// Of the value and its expiry time, without the key's name.
+// The digest of the value and its expiry time, without the key's name.
 Digest DigestOf(const Entry& entry);
 Digest DigestOf(const Keyspace& keyspace);
 
