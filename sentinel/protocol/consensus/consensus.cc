@@ -389,7 +389,8 @@ void Consensus::Commit() {
 
 bool Consensus::IsCommitted() const { return PositionOf(committed()) == PositionOf(stored()); }
 
-// A new term need not be saved for its own sake: it goes with the first vote or record in it.
+// A new term need not be saved at once. It is saved with the first vote or record of that term, and
+// nothing depends on it before then.
 void Consensus::BecomeFollower(uint64_t term, uint64_t leader) {
   if (term > state_.term()) {
     state_.set_term(term);

@@ -48,7 +48,7 @@ class Peers {
   // Whether the peer sends us Hellos and is in no other ensemble. Such a peer wants to become a
   // voter, if it is not one yet.
   bool Applies(const Peer& peer) const;
-  // Up, and in this sentinel's ensemble.
+  // Whether that peer is up, and is in this sentinel's ensemble.
   bool IsUp(uint64_t id) const;
   // Where it was last heard, or else where the record has it.
   const v1::Address& AddressOf(const v1::Voter& voter) const;

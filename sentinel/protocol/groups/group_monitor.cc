@@ -107,7 +107,8 @@ void GroupMonitor::NoteAddress(NodeHealth& health, const v1::Address& answered_a
     health.address = answered_at;
     health.address_at = endpoint_.now();
   }
-  // It shares this sentinel's host, so it may answer at the address that the others know that by.
+  // The node shares this sentinel's host, so it may also answer at the address by which the other
+  // sentinels know that host.
   if (rank(health.address) == 0)
     AddCandidateAddress(AsMeantBy(answered_at, peers_.own_address()), kLingerFor);
 }

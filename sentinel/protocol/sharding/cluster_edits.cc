@@ -154,7 +154,8 @@ void StampGroups(const v1::Record& committed, uint64_t generation, v1::Record& n
     if (!changed && group.shard() == shard) continue;
     if (!changed) group.set_version(group.version() + 1);
     group.set_shard(shard);
-    // Of a former shard too: one of its replicas may have missed that it lost its slots.
+    // A former shard gets the generation too, since one of its replicas may have missed that it
+    // lost its slots.
     group.set_map_generation(std::max(group.map_generation(), generation));
   }
 }

@@ -12,15 +12,15 @@ class Sharding {
   Sharding(SentinelEndpoint& endpoint, Peers& peers, const Consensus& consensus,
            const Groups& groups);
 
-  // After Groups::Sync.
+  // Brings this up to date with the record. Call it after Groups::Sync.
   void Sync();
   // Takes a message from a node of that group, after `monitor` has seen it.
   void OnEnvelope(const GroupMonitor& monitor, const v1::Envelope& envelope);
 
-  // For the leader.
+  // On the leader, returns the record with the next step of a move or a recovery, if one is due.
   std::optional<v1::Record> NextRecord();
   Status Apply(const v1::Command& command, v1::Record& next) const;
-  // For every record that is about to be proposed.
+  // Brings the shard map in line with the groups. Every record passes here before it is proposed.
   void Reconcile(v1::Record& next) const;
 
   void Fill(v1::Hello& hello) const;
