@@ -121,11 +121,11 @@ void SlotExport::Send(std::string_view step, std::string_view bytes) {
 
 // Each command in the journal touches one slot only. MULTI and EXEC can be left out, since no
 // client sees the target's copy yet.
-void SlotExport::OnEffects(std::string_view encoded) {
+void SlotExport::OnJournal(std::string_view encoded) {
   if (failed()) return;
   const auto filter = [this](const Command& command, Args args, std::string_view bytes) {
     if ((command.spec.flags & kWrite) == 0) return Ok();
-    if (command.spec.name.starts_with("flush")) return Error("the source was flushed");
+    if ((command.spec.flags & kFlushes) != 0) return Error("the source was flushed");
     const std::optional<uint16_t> slot = FirstSlotOf(command, args);
     return slot && order_.slots.Contains(*slot) ? AddToTail(bytes) : Ok();
   };

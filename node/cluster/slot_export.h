@@ -14,7 +14,7 @@
 
 namespace redoubt {
 
-class SlotExport final : public SlotMove, private EffectSink {
+class SlotExport final : public SlotMove, private JournalSink {
  public:
   SlotExport(const Environment& environment, const MoveOrder& order);
   ~SlotExport() override { StopCopying(); }
@@ -26,7 +26,7 @@ class SlotExport final : public SlotMove, private EffectSink {
 
   Status Advance() override;
   void Abandon() override;
-  void OnEffects(std::string_view encoded) override;
+  void OnJournal(std::string_view encoded) override;
 
   Status TakeReply();
   Status Fork();

@@ -60,14 +60,14 @@ inline void SlotGuard::Reach::Add(const Command& command, Args args) {
   // A request that is malformed gets its error from the handler.
   ForEachKey(command, args, add_key);
   runs_script |= (command.spec.flags & kNoMandatoryKeys) != 0;
-  flushes |= command.spec.name.starts_with("flush");
+  flushes |= (command.spec.flags & kFlushes) != 0;
 }
 
 Status SlotGuard::Admit(Request& request) {
   Reach reach;
   reach.Add(request.command, request.args);
   const Transaction* transaction = request.client.transaction.get();
-  if (transaction != nullptr && request.command.spec.name == "exec") [[unlikely]] {
+  if (transaction != nullptr && (request.command.spec.flags & kRunsTransaction) != 0) [[unlikely]] {
     if (transaction->aborted) return Ok();
     for (const auto& [command, queued] : transaction->commands) reach.Add(*command, queued.args());
   }

@@ -36,7 +36,7 @@ void StraySweeper::RunSlice() {
     history_.AppendSignal({"CLUSTER", "GENERATION", std::to_string(generation)});
   for (const MonoTime end = MonoClock::now() + kSweepSlice; MonoClock::now() < end;) {
     for (int buckets = 0; buckets < kBucketsPerDeletion; ++buckets) {
-      cursor_ = table.keys().Scan(cursor_, [this](Entry* entry) {
+      cursor_ = table.keys().Scan(cursor_, [this](const Entry* entry) {
         if (slots_[SlotOf(entry->key())]) found_.push_back(entry);
       });
       // Stop when the scan wraps around, or the same entries could be found twice.
@@ -51,8 +51,9 @@ void StraySweeper::DeleteFound() {
   for (const Entry* entry : found_) command.push_back(entry->key());
   keyspace_.notifier().journal().Append(0, command);
   keyspace_.notifier().CountChanges(found_.size());
-  for (Entry* entry : found_)
-    keyspace_.freer().Free(keyspace_.database(0).Extract(*entry), /*lazily=*/true);
+  Database& db = keyspace_.database(0);
+  for (const Entry* entry : found_)
+    keyspace_.freer().Free(db.Extract(db.Change(*entry)), /*lazily=*/true);
   found_.clear();
 }
 

@@ -33,7 +33,7 @@ class StraySweeper {
   SlotSet slots_;
   uint64_t unannounced_generation_ = 0;
   uint64_t cursor_ = 0;
-  std::vector<Entry*> found_;
+  std::vector<const Entry*> found_;
   Timer timer_;
 };
 

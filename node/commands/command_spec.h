@@ -46,6 +46,16 @@ enum CommandFlag : uint32_t {
   kWhileSubscribed = 1 << 20,
   // Its reply shows replicated data, though it has no key and is flagged neither read nor write.
   kShowsData = 1 << 21,
+  // Empties whole databases.
+  kFlushes = 1 << 22,
+  // Runs the commands that a transaction has queued.
+  kRunsTransaction = 1 << 23,
+  // Its reply is the same whether or not keys have expired, until they are deleted.
+  kIgnoresExpiry = 1 << 24,
+  // Health checks send it, so it fails whenever the disk makes the node refuse writes.
+  kHealthCheck = 1 << 25,
+  // Makes the node follow another master, or none.
+  kChangesMaster = 1 << 26,
 };
 
 // ACL categories. A row names only those that its flags do not imply: read, write, admin with

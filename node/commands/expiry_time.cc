@@ -16,7 +16,7 @@ Result<UnixMillis> ToExpiryTime(const CommandContext& ctx, std::string_view amou
 }
 
 void ExpireAt(CommandContext& ctx, std::string_view key, Entry& entry, UnixMillis time) {
-  // A replica waits for its master's word even then.
+  // A replica keeps the key even if the time has passed, until its master deletes it.
   if (time <= ctx.now() && !ctx.keyspace().caller().replaying) {
     LazyFreer& freer = ctx.keyspace().freer();
     freer.Free(ctx.db().Extract(entry), freer.settings.expire);

@@ -14,7 +14,8 @@ namespace hll = hyperloglog;
 constexpr ErrorText kCorrupt{"INVALIDOBJ Corrupted HLL object detected"};
 
 // `entry` may be null, and so is the result then.
-Result<Entry*> AsCounter(Entry* entry) {
+template <typename MaybeConstEntry>
+Result<MaybeConstEntry*> AsCounter(MaybeConstEntry* entry) {
   if (entry == nullptr) return entry;
   if (!entry->is_string()) return kWrongType;
   if (NumberBuffer digits; hll::HasValidHeader(entry->text(digits))) return entry;
@@ -67,7 +68,7 @@ Status PfAdd(CommandContext& ctx, ArgParser& args) {
 }
 
 Result<int64_t> CountOne(CommandContext& ctx, std::string_view key) {
-  REDOUBT_TRY_ASSIGN(Entry* const entry, AsCounter(ctx.db().Read(key)));
+  REDOUBT_TRY_ASSIGN(const Entry* entry, AsCounter(ctx.db().Read(key)));
   if (entry == nullptr) return 0;
   NumberBuffer digits;
   if (const std::optional<int64_t> cached = hll::CachedCount(entry->text(digits))) return *cached;
@@ -75,10 +76,11 @@ Result<int64_t> CountOne(CommandContext& ctx, std::string_view key) {
   if (!hll::MergeInto(registers, entry->text(digits))) return kCorrupt;
   const int64_t count = hll::Estimate(registers);
 
-  // The cache is part of the string, so a replica leaves it to its master to fill.
+  // The cached count is part of the string, so storing it is a write. A node that may not change
+  // data by itself, such as a replica, leaves the cache as it is.
   Keyspace& keyspace = ctx.keyspace();
   if (keyspace.removes_expired() || keyspace.caller().replaying) {
-    hll::CacheCount(ctx.db().MakeRaw(*entry), count);
+    hll::CacheCount(ctx.db().MakeRaw(ctx.db().Change(*entry)), count);
     keyspace.notifier().KeyChanged(ctx.db().index(), key);
     ctx.ReplicateAs(ctx.args());
   }

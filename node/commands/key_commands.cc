@@ -39,12 +39,7 @@ Status Exists(CommandContext& ctx, ArgParser& args) {
 
 Status Touch(CommandContext& ctx, ArgParser& args) {
   int64_t found = 0;
-  for (const std::string_view key : args.Rest()) {
-    Entry* entry = ctx.db().Inspect(key);
-    if (entry == nullptr) continue;
-    ctx.keyspace().access().Touch(*entry);  // Even under CLIENT NO-TOUCH.
-    ++found;
-  }
+  for (const std::string_view key : args.Rest()) found += ctx.db().Touch(key);
   ctx.reply().Integer(found);
   return Ok();
 }
@@ -55,7 +50,7 @@ Status Type(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-// Deleting first makes the key a new one to those who listen for such.
+// Deletes the old key first, so that subscribers get a "new" event as they do from Redis.
 void StoreAsNew(Database& db, EntryPtr entry, bool keep_access) {
   const uint32_t access = entry->access();
   db.Erase(entry->key());
@@ -160,10 +155,10 @@ Status ScanKeys(CommandContext& ctx, ArgParser& args) {
 }
 
 // Null if the database shows no key.
-Entry* DrawVisible(CommandContext& ctx) {
+const Entry* DrawVisible(CommandContext& ctx) {
   const Dict<Entry>& keys = ctx.db().table().keys();
   for (int draws = 0; draws < 1000; ++draws) {
-    Entry* entry = keys.RandomItem(ThreadRandom());
+    const Entry* entry = keys.RandomItem(ThreadRandom());
     if (entry == nullptr || !ctx.keyspace().Hides(entry->key())) return entry;
   }
   if (ctx.db().VisibleSize() == 0) return nullptr;
@@ -176,7 +171,7 @@ Status RandomKey(CommandContext& ctx, ArgParser&) {
   // A replica cannot remove expired keys, and may have no others.
   int tries_left = 100;
   Database& db = ctx.db();
-  while (Entry* entry = DrawVisible(ctx)) {
+  while (const Entry* entry = DrawVisible(ctx)) {
     if (!db.IsExpired(*entry) || (!ctx.keyspace().removes_expired() && --tries_left == 0)) {
       ctx.reply().Bulk(entry->key());
       return Ok();
@@ -192,21 +187,14 @@ Status DbSize(CommandContext& ctx, ArgParser&) {
   return Ok();
 }
 
-Status Flush(CommandContext& ctx, ArgParser& args, std::span<Database> databases) {
-  LazyFreer& freer = ctx.keyspace().freer();
-  const bool lazily = args.Keyword("async") || (!args.Keyword("sync") && freer.settings.user_flush);
+template <bool kAll>
+Status Flush(CommandContext& ctx, ArgParser& args) {
+  const bool lazy_by_default = ctx.keyspace().freer().settings.user_flush;
+  const bool lazily = args.Keyword("async") || (!args.Keyword("sync") && lazy_by_default);
   REDOUBT_TRY(args.Finish());
-  for (Database& db : databases) freer.Free(db.ReplaceTable({}), lazily);
+  kAll ? ctx.keyspace().FlushAll(lazily) : ctx.db().Flush(lazily);
   ctx.ChangedQuietly();
   ctx.reply().Ok();
-  return Ok();
-}
-
-Status FlushDb(CommandContext& ctx, ArgParser& args) { return Flush(ctx, args, {&ctx.db(), 1}); }
-
-Status FlushAll(CommandContext& ctx, ArgParser& args) {
-  REDOUBT_TRY(Flush(ctx, args, ctx.keyspace().databases()));
-  ctx.keyspace().AnnounceFlushedAll();
   return Ok();
 }
 
@@ -224,7 +212,7 @@ Status SwapDb(CommandContext& ctx, ArgParser& args) {
 constexpr KeySpec kTaken = KeyAt(1, key::kRW | key::kAccess | key::kDelete);
 constexpr std::string_view kSummed = "request_policy:multi_shard response_policy:agg_sum";
 constexpr std::string_view kEverywhere = "request_policy:all_shards response_policy:all_succeeded";
-constexpr uint32_t kSweeping = acl::kKeyspace | acl::kDangerous;
+constexpr uint32_t kDangerousKeyspace = acl::kKeyspace | acl::kDangerous;
 
 // clang-format off
 constexpr CommandSpec kKeyCommands[] = {
@@ -235,7 +223,7 @@ constexpr CommandSpec kKeyCommands[] = {
      "Deletes keys.", kSummed},
     {"exists", -2, kReadOnly | kFast, acl::kKeyspace, {KeysFrom(1, key::kRO)}, Exists,
      "Counts how many of these keys are there.", kSummed},
-    {"keys", 2, kReadOnly, kSweeping, {}, Keys,
+    {"keys", 2, kReadOnly, kDangerousKeyspace, {}, Keys,
      "Lists all keys that match a pattern.",
      "request_policy:all_shards nondeterministic_output_order"},
     {"move", 3, kWrite | kFast, acl::kKeyspace, {KeyAt(1, key::kRW | key::kAccess | key::kUpdate)},
@@ -259,13 +247,13 @@ constexpr CommandSpec kKeyCommands[] = {
 };
 
 constexpr CommandSpec kDatabaseCommands[] = {
-    {"dbsize", 1, kReadOnly | kFast, acl::kKeyspace, {}, DbSize,
+    {"dbsize", 1, kReadOnly | kFast | kIgnoresExpiry, acl::kKeyspace, {}, DbSize,
      "Counts the database's keys.", "request_policy:all_shards response_policy:agg_sum"},
-    {"flushall", -1, kWrite, kSweeping, {}, FlushAll,
+    {"flushall", -1, kWrite | kFlushes, kDangerousKeyspace, {}, Flush<true>,
      "Empties every database.", kEverywhere},
-    {"flushdb", -1, kWrite, kSweeping, {}, FlushDb,
+    {"flushdb", -1, kWrite | kFlushes, kDangerousKeyspace, {}, Flush<false>,
      "Empties the database.", kEverywhere},
-    {"swapdb", 3, kWrite | kFast, kSweeping, {}, SwapDb,
+    {"swapdb", 3, kWrite | kFast, kDangerousKeyspace, {}, SwapDb,
      "Exchanges the contents of two databases."},
 };
 // clang-format on

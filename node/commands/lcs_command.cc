@@ -61,8 +61,8 @@ void ReplyStretches(RespWriter& reply, std::vector<Stretch> matches, int64_t min
 }
 
 Status Lcs(CommandContext& ctx, ArgParser& args) {
-  const Result<Entry*> first = ctx.db().ReadString(args.String());
-  const Result<Entry*> second = ctx.db().ReadString(args.String());
+  const Result<const Entry*> first = ctx.db().ReadString(args.String());
+  const Result<const Entry*> second = ctx.db().ReadString(args.String());
   if (!first.ok() || !second.ok())
     return ErrorText{"ERR The specified keys must contain string values"};
   bool only_length = false;

@@ -222,16 +222,16 @@ class Sorter {
   std::vector<std::optional<std::string>> text_weights_;  // Only for ALPHA with BY.
 };
 
-Result<Elements> SortedElements(CommandContext& ctx, Entry* entry, SortOptions options) {
+Result<Elements> SortedElements(CommandContext& ctx, const Entry* entry, SortOptions options) {
   if (entry == nullptr) return Elements();
   const bool is_set = entry->type() == ValueType::kSet;
   if (!is_set && entry->type() != ValueType::kList && entry->type() != ValueType::kSortedSet) {
     return kWrongType;
   }
   const size_t size = entry->element_count();
-  if (entry->holds<SortedSetValue>()) {
+  if (entry->holds<SortedSetValue>() && entry->value<SortedSetValue>().listpack() != nullptr) {
     // Redis leaves it a skiplist, and OBJECT ENCODING and ZSCAN show that.
-    entry->value<SortedSetValue>().Reserve(size, {.zset_max_listpack_entries = 0});
+    ctx.db().Change(*entry).value<SortedSetValue>().Reserve(size, {.zset_max_listpack_entries = 0});
   }
   const RankRange range = Limit(options, size);
   if (options.keep_order) {

@@ -73,7 +73,7 @@ struct ResultMember {
 
   std::string_view key() const { return member; }
 };
-// It keeps its items in place as it grows.
+// A deque never moves its items as it grows, so a Dict can point at them.
 using Members = std::deque<ResultMember>;
 
 Aggregate ReadAggregate(ArgParser& args) {

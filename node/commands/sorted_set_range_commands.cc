@@ -120,7 +120,8 @@ struct RangeOptions {
 
   RankRange Limit(RankRange ranks) const {
     if (by == By::kRank) return ranks;
-    // Cast, a negative offset skips everything and a negative limit holds nothing back.
+    // The casts make negative numbers huge, so such an offset skips everything and such a limit is
+    // no limit.
     const size_t skipped = std::min(static_cast<size_t>(offset), ranks.count);
     const size_t count = std::min(static_cast<size_t>(limit), ranks.count - skipped);
     return {ranks.first + (*descending ? ranks.count - skipped - count : skipped), count};

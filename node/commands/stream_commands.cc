@@ -56,7 +56,7 @@ class TrimOptions {
   }
 
  private:
-  // A hundred nodes' worth keeps one command short.
+  // By default one command trims at most a hundred nodes' entries, so that it stays quick.
   static int64_t DefaultLimit(const EncodingLimits& limits) {
     const int64_t per_node = limits.stream_node_max_entries;
     return 100 * (per_node == 0 ? 100 : std::min<int64_t>(per_node, 10'000));

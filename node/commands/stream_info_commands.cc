@@ -73,7 +73,7 @@ void ReplyGroupsInFull(RespWriter& reply, const StreamValue& stream, size_t limi
     PendingFields(reply, group.pending(), limit, [&reply](StreamId id, const PendingEntry& entry) {
       reply.Array(4);
       ReplyStreamId(reply, id);
-      reply.Bulk(entry.owner->name());
+      reply.Bulk(entry.owner().name());
       reply.Integer(entry.delivered_at);
       reply.Integer(entry.deliveries);
     });
@@ -83,8 +83,8 @@ void ReplyGroupsInFull(RespWriter& reply, const StreamValue& stream, size_t limi
   }
 }
 
-Result<StreamValue*> RequireStream(CommandContext& ctx, std::string_view key) {
-  REDOUBT_TRY_ASSIGN(StreamValue* const stream, ctx.db().Read<StreamValue>(key));
+Result<const StreamValue*> RequireStream(CommandContext& ctx, std::string_view key) {
+  REDOUBT_TRY_ASSIGN(const StreamValue* stream, ctx.db().Read<StreamValue>(key));
   if (stream == nullptr) return errors::kNoSuchKey;
   return stream;
 }
@@ -136,7 +136,7 @@ Status Groups(CommandContext& ctx, ArgParser& args) {
 
 Status Consumers(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
-  REDOUBT_TRY_ASSIGN(StreamValue* const stream, RequireStream(ctx, key));
+  REDOUBT_TRY_ASSIGN(const StreamValue* stream, RequireStream(ctx, key));
   const ConsumerGroup* const group = stream->FindGroup(args.Peek());
   if (group == nullptr) return NoSuchGroup(key, args.Peek());
   RespWriter& reply = ctx.reply();

@@ -8,16 +8,16 @@
 namespace redoubt {
 namespace {
 
-// Both are there, or the command fails.
+// Finds a group in order to change it. The command fails unless both key and group exist.
 Result<FoundGroup> RequireGroup(CommandContext& ctx, std::string_view key, std::string_view name) {
-  REDOUBT_TRY_ASSIGN(StreamValue* const stream, ctx.db().Read<StreamValue>(key));
+  REDOUBT_TRY_ASSIGN(StreamValue* const stream, ctx.db().ReadForChange<StreamValue>(key));
   ConsumerGroup* const group = stream != nullptr ? stream->FindGroup(name) : nullptr;
   if (group == nullptr) return NoSuchKeyOrGroup(key, name);
   return FoundGroup{stream, group};
 }
 
 Status XAck(CommandContext& ctx, ArgParser& args) {
-  REDOUBT_TRY_ASSIGN(StreamValue* const stream, ctx.db().Read<StreamValue>(args.String()));
+  REDOUBT_TRY_ASSIGN(StreamValue* const stream, ctx.db().ReadForChange<StreamValue>(args.String()));
   ConsumerGroup* const group = stream != nullptr ? stream->FindGroup(args.String()) : nullptr;
   int64_t count = 0;
   if (group != nullptr) {
@@ -92,7 +92,7 @@ void ReplyPending(CommandContext& ctx, const RadixTree<T>& pending, const Pendin
     if (idle < query.min_idle) continue;
     reply.Array(4);
     ReplyStreamId(reply, item->id());
-    reply.Bulk(entry.owner->name());
+    reply.Bulk(entry.owner().name());
     reply.Integer(idle);
     reply.Integer(entry.deliveries);
     ++count;
@@ -105,12 +105,14 @@ Status XPending(CommandContext& ctx, ArgParser& args) {
   const std::string_view name = args.String();
   const bool summary = args.AtEnd();
   REDOUBT_TRY_ASSIGN(const PendingQuery query, summary ? PendingQuery() : ParsePendingQuery(args));
-  REDOUBT_TRY_ASSIGN(const FoundGroup found, RequireGroup(ctx, key, name));
+  REDOUBT_TRY_ASSIGN(const StreamValue* stream, ctx.db().Read<StreamValue>(key));
+  const ConsumerGroup* const group = stream != nullptr ? stream->FindGroup(name) : nullptr;
+  if (group == nullptr) return NoSuchKeyOrGroup(key, name);
   if (summary) {
-    ReplyPendingSummary(ctx.reply(), *found.group);
+    ReplyPendingSummary(ctx.reply(), *group);
   } else if (!query.consumer) {
-    ReplyPending(ctx, found.group->pending(), query);
-  } else if (const Consumer* consumer = found.group->FindConsumer(*query.consumer)) {
+    ReplyPending(ctx, group->pending(), query);
+  } else if (const Consumer* consumer = group->FindConsumer(*query.consumer)) {
     ReplyPending(ctx, consumer->pending(), query);
   } else {
     ctx.reply().Array(0);

@@ -8,7 +8,7 @@
 namespace redoubt {
 namespace {
 
-// It stands for ">", and Redis takes it as that when it is spelled out.
+// The highest id stands for ">". As in Redis, a client that sends that id gets the same effect.
 constexpr StreamId kUndelivered = StreamId::Max();
 
 struct ReadOptions {
@@ -23,7 +23,7 @@ struct ReadOptions {
 
 struct Source {
   std::string_view key;
-  StreamValue* stream = nullptr;
+  const StreamValue* stream = nullptr;
   ConsumerGroup* group = nullptr;
   StreamId after;
 };
@@ -89,9 +89,13 @@ Result<std::vector<Source>> FindSources(CommandContext& ctx, const ReadOptions& 
   for (size_t i = 0; i < sources.size(); ++i) {
     Source& source = sources[i];
     source.key = options.keys[i];
-    REDOUBT_TRY_ASSIGN(source.stream, ctx.db().Read<StreamValue>(source.key));
-    if (options.group) {
-      if (source.stream != nullptr) source.group = source.stream->FindGroup(*options.group);
+    if (!options.group) {
+      REDOUBT_TRY_ASSIGN(source.stream, ctx.db().Read<StreamValue>(source.key));
+    } else {
+      REDOUBT_TRY_ASSIGN(StreamValue* const stream,
+                         ctx.db().ReadForChange<StreamValue>(source.key));
+      source.stream = stream;
+      if (stream != nullptr) source.group = stream->FindGroup(*options.group);
       if (source.group == nullptr) {
         return Error("{} in XREADGROUP with GROUP option",
                      NoSuchKeyOrGroup(source.key, *options.group).message());

@@ -139,15 +139,15 @@ Status GetEx(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   SetOptions options;
   REDOUBT_TRY(options.Read(args, /*for_set=*/false));
-  REDOUBT_TRY_ASSIGN(Entry * entry, ctx.db().ReadString(key));
+  REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(key));
   if (entry == nullptr) {
     ctx.reply().Null();
     return Ok();
   }
   REDOUBT_TRY_ASSIGN(const UnixMillis expiry, options.Expiry(ctx));
   ReplyString(ctx, entry);
-  if (expiry != kNoExpiry) ExpireAt(ctx, key, *entry, expiry);
-  if (options.ttl_keyword) Persist(ctx, key, *entry);
+  if (expiry != kNoExpiry) ExpireAt(ctx, key, ctx.db().Change(*entry), expiry);
+  if (options.ttl_keyword) Persist(ctx, key, ctx.db().Change(*entry));
   return Ok();
 }
 
@@ -195,7 +195,7 @@ Status Add(CommandContext& ctx, std::string_view key, int64_t delta) {
   value = CheckedAdd(*value, delta);
   if (!value) return errors::kIncrementOverflow;
   if (in_place) {
-    entry->integer() = *value;
+    entry->set_integer(*value);
   } else {
     ctx.db().Put(entry,
                  Entry::OfInteger(key, *value, entry != nullptr ? entry->expiry() : kNoExpiry));

@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::string_view kOutdatedLine = "# redoubt 1 outdated";
 constexpr size_t kMaxManifestBytes = 1 << 20;
-// Far from overflow, however many rewrites follow.
+// The limit leaves the sequence number room to grow without overflow.
 constexpr int64_t kMaxSequence = INT64_MAX / 2;
 
 bool IsFileName(std::string_view name) {
@@ -25,7 +25,7 @@ Status ParseLine(std::string_view line, AofManifest& manifest) {
 
   AofPart part;
   std::string_view type;
-  // Other names are those of later versions.
+  // Unknown fields are ignored, since a later version may add some.
   for (size_t i = 0; i < words->size(); i += 2) {
     const std::string& name = (*words)[i];
     const std::string& value = (*words)[i + 1];
@@ -69,7 +69,8 @@ Result<AofManifest> AofManifest::Parse(std::string_view text) {
     if (line.starts_with('#')) continue;
     REDOUBT_TRY(ParseLine(line, manifest).WithContext(fmt::format("line {}", number)));
   }
-  // Only we write one without files, and only before the first are ready.
+  // The only valid manifest without files is the outdated one that a node writes before its first
+  // files are ready.
   if (manifest.Parts().empty() && !manifest.outdated) return ErrorText{"it names no files"};
   return manifest;
 }

@@ -50,7 +50,8 @@ Result<std::string> AofPartFile::Repair(Keep keep) {
     unlink(kept.c_str());
     return copied;
   }
-  // The header promises more than is left, so it becomes an annotation without meaning.
+  // The last batch's header states more bytes than remain. Overwriting a letter of its tag turns it
+  // into an annotation that readers skip.
   if (extent.short_batch_at &&
       TEMP_FAILURE_RETRY(
           pwrite(fd.get(), "-", 1, static_cast<off_t>(*extent.short_batch_at + 1))) != 1)

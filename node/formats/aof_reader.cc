@@ -15,7 +15,7 @@ bool IsCommand(const ParsedArgs& args, std::string_view name) {
   return args.views.size() == 1 && EqualsIgnoreCase(args.views[0], name);
 }
 
-// The parser skips them unseen, as Redis does for clients.
+// The request parser skips the CRLF after each argument without checking it, as Redis does.
 bool HasLineEnds(const ParsedArgs& args) {
   return std::all_of(args.views.begin(), args.views.end(), [](std::string_view word) {
     return std::string_view(word.end(), 2) == "\r\n";
@@ -37,7 +37,7 @@ Result<std::string_view> AofReader::Next() {
   }
   REDOUBT_TRY_ASSIGN(size_t run, MeasureRunnable(0));
   if (run == 0) return "";
-  // Whatever ends the run is met again by the next call.
+  // An error here only ends the run of commands. The next call meets it again and reports it.
   while (run < std::min(buffer_.size(), kRunBytes) && buffer_.view()[run] == '*') {
     const Result<size_t> bytes = MeasureRunnable(run);
     if (!bytes.ok() || *bytes == 0) break;
@@ -55,7 +55,7 @@ Result<size_t> AofReader::MeasureRunnable(size_t at) {
 
 Result<size_t> AofReader::MeasureCommand(size_t at) {
   if (buffer_.view()[at] != '*') return Damage(at, "no command starts here");
-  // Whatever proto-max-bulk-len is now, it may have been higher.
+  // proto-max-bulk-len does not apply, since it may have been higher when the file was written.
   constexpr RequestLimits kLimits{.max_bulk_bytes = int64_t{1} << 40};
   RequestParser parser;
   while (true) {

@@ -203,7 +203,7 @@ void CommandWriter::WriteGroup(std::string_view name, const ConsumerGroup& group
   const std::string_view min_idle = has_consumers_ ? Consumer::kRebuildingClaim : "0";
   for (const auto* item = group.pending().first(); item != nullptr; item = item->next()) {
     const PendingEntry& pending = item->value;
-    Command({"XCLAIM", key_, name, pending.owner->name(), min_idle, item->id().ToString(), "TIME",
+    Command({"XCLAIM", key_, name, pending.owner().name(), min_idle, item->id().ToString(), "TIME",
              std::to_string(pending.delivered_at), "RETRYCOUNT", std::to_string(pending.deliveries),
              "JUSTID", "FORCE"});
   }
@@ -229,7 +229,8 @@ Status WriteSlotsAsCommands(const SnapshotSource& source, SlotRange slots, ByteS
   uint64_t keys = 0;
   MonoTime pinged_at = MonoClock::now();
   WriteEntries(source, source.keyspace.databases()[0].table(), [&](const Entry& entry) {
-    // A long search for a few keys must not look like a standstill.
+    // A slot's keys may lie far apart. A PING now and then shows the receiver that the scan goes
+    // on.
     if (++keys % kKeysPerClockRead == 0 && MonoClock::now() - pinged_at > Seconds(1)) {
       pinged_at = MonoClock::now();
       writer.Command({"PING"});

@@ -126,7 +126,7 @@ Result<FileReport> AofCheck::Conclude(Finding finding) {
   return FileReport{finding == Finding::kSound, lines_};
 }
 
-// Or else the node would claim to hold the acknowledged writes that the repair drops.
+// A repair may drop acknowledged writes, so the mark that says that the disk has them all must go.
 Status AofCheck::RemoveIntactMark() const {
   const fs::path aof_directory = fs::path(file_->path()).remove_filename();
   return IntactMark(aof_directory / "..").TakePrevious();

@@ -9,7 +9,8 @@
 namespace redoubt {
 
 struct FileReport {
-  // A node would load it without a warning; after a repair, that is how it is now.
+  // Whether a node would load the file without a warning. After a repair, this is of the repaired
+  // file.
   bool sound = false;
   // For the operator.
   std::vector<std::string> lines;

@@ -70,12 +70,12 @@ Status IntactMark::SetAlways(const ReplicationPoint& synced) {
   return Ok();
 }
 
-// A failure leaves an earlier point, which is as true as it was.
+// A failed write can be ignored: it leaves an earlier offset, which the AOF still reaches.
 void IntactMark::Advance(const ReplicationPoint& synced) {
   const bool renamed = synced.id != stated_.id;
   if (!file_.valid() || (!renamed && synced.offset == stated_.offset)) return;
   Compose("always", synced);
-  // With the old id the mark would not vouch for the AOF after a power cut.
+  // A new id is synced at once. If a power cut left the old one, the mark would not match the AOF.
   if (pwrite(file_.get(), text_.data(), text_.size(), 0) > 0 && renamed) fdatasync(file_.get());
 }
 

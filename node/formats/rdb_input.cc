@@ -29,7 +29,7 @@ uint64_t RdbInput::Checksum() {
 }
 
 size_t RdbInput::Plausible(uint64_t count) const {
-  // A table for so many is address space only, until items arrive.
+  // Reserving a table of this size takes only address space until items arrive.
   constexpr uint64_t kMostOnTrust = 1 << 24;
   return std::min(count, size_ ? *size_ - offset() : kMostOnTrust);
 }

@@ -144,7 +144,8 @@ void RdbLoader::ReadAux() {
 void RdbLoader::ReadTableSizes() {
   const size_t keys = in_.Plausible(in_.Length());
   const size_t expiring = std::min<uint64_t>(in_.Length(), keys);
-  // A file that has not kept its last promise gets no more room in advance.
+  // If fewer keys came than the last size hint stated, further hints are ignored. Otherwise a small
+  // file could make the loader reserve a great deal of memory.
   if (promised_keys_ > 0 || options_.check_only) return;
   promised_keys_ = keys;
   table().Reserve(keys, expiring);

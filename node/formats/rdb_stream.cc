@@ -62,14 +62,18 @@ Status ReadHistory(Type type, RdbInput& in, bool miscounted, StreamValue& stream
 }
 
 // A group's pending entries come first, and only then the consumers that own them.
-using Unowned = std::map<StreamId, PendingEntry>;
+struct Delivery {
+  UnixMillis delivered_at;
+  int64_t deliveries;
+};
+using Unowned = std::map<StreamId, Delivery>;
 
 Unowned ReadPendingEntries(RdbInput& in) {
   Unowned unowned;
   for (uint64_t left = in.Length(); left > 0 && in.ok(); --left) {
     const StreamId id = ReadRawId(in);
-    const PendingEntry entry{.delivered_at = in.Fixed<UnixMillis>(),
-                             .deliveries = static_cast<int64_t>(in.Length())};
+    const Delivery entry{.delivered_at = in.Fixed<UnixMillis>(),
+                         .deliveries = static_cast<int64_t>(in.Length())};
     if (!unowned.emplace(id, entry).second) in.Fail(ErrorText{"a stream entry is pending twice"});
   }
   return unowned;

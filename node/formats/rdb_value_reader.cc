@@ -142,7 +142,8 @@ Result<SetValue> RdbValueReader::ReadIntset() {
   return SetValue::FromIntset(std::move(integers), limits_);
 }
 
-// A hash keeps the form with times after its last one has gone, and can then be held.
+// Redis goes on writing a hash in the form with field expiry times after the last such time has
+// gone. That hash can be loaded, though one that still has a time cannot.
 Result<HashValue> RdbValueReader::ReadHash(bool with_ttls) {
   if (with_ttls) in_.Fixed<UnixMillis>();  // The earliest of them.
   HashValue hash;

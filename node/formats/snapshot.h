@@ -29,7 +29,7 @@ struct SnapshotSource {
   bool aof_base = false;
   // For tests: a pause after each key.
   Micros key_delay{0};
-  // If set, it follows the work.
+  // If set, it counts the keys as they are written.
   std::atomic<uint64_t>* keys_written = nullptr;
 };
 
@@ -44,7 +44,7 @@ struct LoadedSnapshot {
   uint64_t keys = 0;
   uint64_t expired_keys = 0;  // Left out, like the next.
   uint64_t empty_keys = 0;
-  // Those that stated a wrong length, and the name of one, in quotes.
+  // How many streams stated a wrong length, and the quoted key of the first.
   uint64_t miscounted_streams = 0;
   std::string first_miscounted_stream;
 };

@@ -1,5 +1,6 @@
-// Every change to the data is announced here, and from here it reaches WATCH, blocked clients,
-// tracking, keyspace notifications and the effect stream. With nobody listening it costs a counter.
+// Every change to the data is announced here after it is made. From here it reaches WATCH, blocked
+// clients, tracking and keyspace notifications. With nobody listening it costs a counter. To see an
+// entry before it changes, use an EntryObserver.
 //
 // Thread: the reactor's.
 #pragma once

@@ -2,6 +2,11 @@
 
 namespace redoubt {
 
+const Consumer* ConsumerGroup::FindConsumer(std::string_view name) const {
+  const auto found = consumers_.find(name);
+  return found != consumers_.end() ? &found->second : nullptr;
+}
+
 Consumer* ConsumerGroup::FindConsumer(std::string_view name) {
   const auto found = consumers_.find(name);
   return found != consumers_.end() ? &found->second : nullptr;
@@ -27,9 +32,9 @@ PendingEntry& ConsumerGroup::Assign(StreamId id, Consumer& consumer) {
   auto* item = pending_.Find(id);
   if (item == nullptr) item = pending_.Insert(id, {});
   PendingEntry& entry = item->value;
-  if (entry.owner == &consumer) return entry;
-  if (entry.owner != nullptr) entry.owner->pending_.Erase(entry.owner->pending_.Find(id));
-  entry.owner = &consumer;
+  if (entry.owner_ == &consumer) return entry;
+  if (entry.owner_ != nullptr) entry.owner_->pending_.Erase(entry.owner_->pending_.Find(id));
+  entry.owner_ = &consumer;
   consumer.pending_.Insert(id, &entry);
   return entry;
 }
@@ -37,7 +42,7 @@ PendingEntry& ConsumerGroup::Assign(StreamId id, Consumer& consumer) {
 bool ConsumerGroup::Acknowledge(StreamId id) {
   auto* const item = pending_.Find(id);
   if (item == nullptr) return false;
-  RadixTree<PendingEntry*>& owned = item->value.owner->pending_;
+  RadixTree<const PendingEntry*>& owned = item->value.owner_->pending_;
   owned.Erase(owned.Find(id));
   pending_.Erase(item);
   return true;

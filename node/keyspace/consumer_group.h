@@ -19,22 +19,29 @@ namespace redoubt {
 class Consumer;
 
 // An entry that was delivered and not acknowledged. It may outlive the entry itself.
-struct PendingEntry {
-  Consumer* owner = nullptr;  // Only ConsumerGroup changes it.
+class PendingEntry {
+ public:
+  const Consumer& owner() const { return *owner_; }
+
   UnixMillis delivered_at = 0;
   int64_t deliveries = 1;
+
+ private:
+  friend class ConsumerGroup;
+
+  Consumer* owner_ = nullptr;
 };
 
 class Consumer {
  public:
   static constexpr UnixMillis kNever = -1;
-  // As the min-idle-time of a replayed XCLAIM, it says that the command rebuilds a pending entry
-  // and is no act of the consumer's, whose times stay. Any other server takes it for 0.
+  // A replayed XCLAIM with this min-idle-time only rebuilds a pending entry. The consumer did
+  // nothing, so its `seen_at` and `active_at` stay as they are. Other servers read the value as 0.
   static constexpr std::string_view kRebuildingClaim = "-1";
 
   std::string_view name() const { return name_; }
   // Points into the group's own pending entries.
-  const RadixTree<PendingEntry*>& pending() const { return pending_; }
+  const RadixTree<const PendingEntry*>& pending() const { return pending_; }
 
   UnixMillis seen_at = 0;         // Its last attempt to read or claim.
   UnixMillis active_at = kNever;  // Its last attempt that got something.
@@ -43,7 +50,7 @@ class Consumer {
   friend class ConsumerGroup;
 
   std::string_view name_;
-  RadixTree<PendingEntry*> pending_;
+  RadixTree<const PendingEntry*> pending_;
 };
 
 class ConsumerGroup {
@@ -55,6 +62,7 @@ class ConsumerGroup {
   const Consumers& consumers() const { return consumers_; }
   const RadixTree<PendingEntry>& pending() const { return pending_; }
 
+  const Consumer* FindConsumer(std::string_view name) const;
   Consumer* FindConsumer(std::string_view name);
   // Null if the name is taken.
   Consumer* AddConsumer(std::string_view name, UnixMillis now);

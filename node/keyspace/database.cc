@@ -15,17 +15,25 @@ size_t Database::VisibleSize() const {
   return table_.size() - (keyspace_.sharded() ? table_.SizeOf(keyspace_.hidden_slots()) : 0);
 }
 
+inline void Database::BeforeChange(const Entry& entry) {
+  if (EntryObserver* observer = keyspace_.observer()) [[unlikely]]
+    observer->BeforeChange(index_, entry);
+}
+
+inline void Database::Stored(const Entry& entry, bool key_is_new) {
+  if (EntryObserver* observer = keyspace_.observer()) [[unlikely]]
+    observer->OnStored(index_, entry, key_is_new);
+}
+
 inline Entry* Database::Find(std::string_view key, bool for_write) {
-  Entry* entry = table_.keys().Find(key, keyspace_.Hash(key));
+  Entry* entry = table_.Find(key, keyspace_.Hash(key));
   if (entry == nullptr || !IsExpired(*entry)) [[likely]]
     return entry;
   if (for_write || keyspace_.removes_expired()) Expire(*entry);
   return nullptr;
 }
 
-Entry* Database::Peek(std::string_view key) { return Find(key, false); }
-
-Entry* Database::Inspect(std::string_view key) {
+inline Entry* Database::FindAndCount(std::string_view key) {
   Entry* entry = Find(key, false);
   if (entry != nullptr) {
     ++keyspace_.stats().hits;
@@ -36,16 +44,43 @@ Entry* Database::Inspect(std::string_view key) {
   return entry;
 }
 
-Entry* Database::Read(std::string_view key) {
-  Entry* entry = Inspect(key);
+const Entry* Database::Peek(std::string_view key) { return Find(key, false); }
+
+const Entry* Database::Inspect(std::string_view key) { return FindAndCount(key); }
+
+const Entry* Database::Read(std::string_view key) {
+  Entry* entry = FindAndCount(key);
   if (entry != nullptr) keyspace_.Touch(*entry);
   return entry;
 }
 
+bool Database::Touch(std::string_view key) {
+  Entry* entry = FindAndCount(key);
+  if (entry != nullptr) keyspace_.access().Touch(*entry);
+  return entry != nullptr;
+}
+
 Entry* Database::ForWrite(std::string_view key) {
   Entry* entry = Find(key, true);
-  if (entry != nullptr) keyspace_.Touch(*entry);
+  if (entry == nullptr) return nullptr;
+  BeforeChange(*entry);
+  keyspace_.Touch(*entry);
   return entry;
+}
+
+Entry* Database::ReadForChange(std::string_view key) {
+  Entry* entry = FindAndCount(key);
+  if (entry == nullptr) return nullptr;
+  BeforeChange(*entry);
+  keyspace_.Touch(*entry);
+  return entry;
+}
+
+Entry& Database::Change(const Entry& entry) {
+  Entry* const stored = table_.Find(entry.key(), keyspace_.HashOfCopy(entry.key()));
+  REDOUBT_CHECK(stored == &entry);
+  BeforeChange(entry);
+  return *stored;
 }
 
 void Database::ForEachKey(std::span<const std::string_view> words, size_t step,
@@ -71,11 +106,13 @@ Entry& Database::Put(Entry* old, EntryPtr entry) {
   if (old == nullptr) {
     keyspace_.access().Stamp(stored);
     table_.Insert(std::move(entry), hash);
+    Stored(stored, /*key_is_new=*/true);
     keyspace_.notifier().Notify(index_, stored.key(), Event::kNewKey, "new");
   } else {
     stored.set_access(old->access());
     LazyFreer& freer = keyspace_.freer();
     freer.Free(table_.Replace(*old, std::move(entry), hash), freer.settings.server_del);
+    Stored(stored, /*key_is_new=*/false);
   }
   return stored;
 }
@@ -112,45 +149,67 @@ Entry& Database::SetExpiry(Entry& entry, UnixMillis expiry) {
 bool Database::Erase(std::string_view key) {
   Entry* entry = Find(key, true);
   if (entry == nullptr) return false;
-  keyspace_.freer().Free(Extract(*entry), keyspace_.freer().settings.server_del);
+  BeforeChange(*entry);
+  keyspace_.freer().Free(Remove(*entry), keyspace_.freer().settings.server_del);
   return true;
 }
 
-EntryPtr Database::Extract(Entry& entry) {
+EntryPtr Database::Remove(const Entry& entry) {
   return table_.Remove(entry, keyspace_.HashOfCopy(entry.key()));
 }
 
-void Database::Expire(Entry& entry) {
+void Database::Expire(const Entry& entry) {
   ++keyspace_.stats().expired;
   Drop(entry, Event::kExpired, "expired", keyspace_.freer().settings.expire);
 }
 
-void Database::Evict(Entry& entry) {
+void Database::Evict(const Entry& entry) {
   ++keyspace_.stats().evicted;
   Drop(entry, Event::kEvicted, "evicted", keyspace_.freer().settings.eviction);
 }
 
-void Database::Drop(Entry& entry, Event kind, std::string_view event, bool lazily) {
-  EntryPtr dropped = Extract(entry);
+void Database::Drop(const Entry& entry, Event kind, std::string_view event, bool lazily) {
+  BeforeChange(entry);
+  EntryPtr dropped = Remove(entry);
   const std::string_view key = dropped->key();
-  ChangeNotifier& gate = keyspace_.notifier();
-  gate.KeyChanged(index_, key);
-  gate.Notify(index_, key, kind, event);
-  gate.journal().Append(index_, std::array<std::string_view, 2>{lazily ? "UNLINK" : "DEL", key});
+  ChangeNotifier& notifier = keyspace_.notifier();
+  notifier.KeyChanged(index_, key);
+  notifier.Notify(index_, key, kind, event);
+  notifier.journal().Append(index_,
+                            std::array<std::string_view, 2>{lazily ? "UNLINK" : "DEL", key});
   keyspace_.freer().Free(std::move(dropped), lazily);
 }
 
-KeyTable Database::ReplaceTable(KeyTable table) {
+void Database::ReplaceTable(KeyTable table, bool lazily) {
   if (keyspace_.sharded()) table.CountSlots();
   std::swap(table, table_);
   keyspace_.notifier().CountChanges(table.size());
   keyspace_.notifier().TableReplaced(index_, table, table_);
-  return table;
+  if (EntryObserver* observer = keyspace_.observer()) observer->OnTableReplaced(index_, table);
+  keyspace_.freer().Free(std::move(table), lazily);
+}
+
+void Database::Merge(KeyTable loaded) {
+  keyspace_.notifier().CountChanges(table_.size());
+  loaded.TakeAll([this](EntryPtr entry) {
+    const uint64_t hash = HashKey(entry->key());
+    const Entry* const old = table_.Find(entry->key(), hash);
+    const bool key_is_new = old == nullptr;
+    if (!key_is_new) {
+      BeforeChange(*old);
+      table_.Remove(*old, hash);
+    }
+    Stored(table_.Insert(std::move(entry), hash), key_is_new);
+  });
+  // WATCH, tracking and blocked clients take every key for changed, as after any load.
+  keyspace_.notifier().TableReplaced(index_, table_, table_);
 }
 
 void Database::SwapTables(Database& other) {
   if (&other == this) return;
   std::swap(table_, other.table_);
+  if (EntryObserver* observer = keyspace_.observer())
+    observer->OnTablesSwapped(index_, other.index_);
   keyspace_.notifier().TableReplaced(index_, other.table_, table_);
   keyspace_.notifier().TableReplaced(other.index_, table_, other.table_);
 }

@@ -1,7 +1,11 @@
 // One numbered database as commands see it: a key whose time has passed is not there.
 //
-// These calls announce only what they do on their own account (expiry, misses, new keys). A
-// command announces its changes through CommandContext.
+// This is the one place where data changes. Reads give const values. A mutable Entry or value comes
+// only from the calls that first show it to the EntryObserver, so whatever takes a mutable Entry
+// knows that the observer has seen it. Do not keep one beyond the command that asked for it.
+//
+// Listeners and subscribers hear of a change after it is made. Database tells them only of what it
+// does by itself (expiry, misses, new keys); a command tells them the rest through CommandContext.
 //
 // An Entry, its Collection or a view into it lasts until its key is next stored or erased, or gains
 // or loses an expiry time.
@@ -10,6 +14,7 @@
 
 #include <span>
 #include <string_view>
+#include <type_traits>
 
 #include "common/function_ref.h"
 #include "common/result.h"
@@ -30,33 +35,53 @@ class Database {
   int index() const { return index_; }
   // Includes keys that have expired and are not yet removed.
   const KeyTable& table() const { return table_; }
-  // Leaves out those that the keyspace hides.
+  // Leaves out the keys of other shards' slots; see Keyspace::Shard.
   size_t VisibleSize() const;
   bool IsExpired(const Entry& entry) const;
 
-  // Null if the key is missing. Read counts a hit or a miss, and a use of the key. Inspect counts
-  // no use (TYPE, TTL, EXISTS), ForWrite no hit or miss, and Peek neither.
-  Entry* Read(std::string_view key);
-  Entry* Inspect(std::string_view key);
-  Entry* ForWrite(std::string_view key);
-  Entry* Peek(std::string_view key);
-
-  // The same, or WRONGTYPE.
-  Result<Entry*> ReadString(std::string_view key) { return AsString(Read(key)); }
-  Result<Entry*> StringForWrite(std::string_view key) { return AsString(ForWrite(key)); }
+  // Lookups, which give null if the key is missing. They differ in what they count:
+  //
+  //                           a hit or a miss    a use of the key, for eviction
+  //   Read, ReadForChange     yes                yes
+  //   Inspect (TYPE, TTL)     yes                no
+  //   ForWrite                no                 yes
+  //   Peek                    no                 no
+  //
+  // The typed forms give WRONGTYPE if the key holds something else.
+  const Entry* Read(std::string_view key);
+  const Entry* Inspect(std::string_view key);
+  const Entry* Peek(std::string_view key);
+  Result<const Entry*> ReadString(std::string_view key) { return AsString(Read(key)); }
   template <Collection T>
-  Result<T*> Read(std::string_view key) {
-    return As<T>(Read(key));
+  Result<const T*> Read(std::string_view key) {
+    return As<const T>(Read(key));
   }
+  // Counts a hit or a miss, and a use even under CLIENT NO-TOUCH. False if the key is missing.
+  bool Touch(std::string_view key);
+
+  Entry* ForWrite(std::string_view key);
+  Result<Entry*> StringForWrite(std::string_view key) { return AsString(ForWrite(key)); }
   template <Collection T>
   Result<T*> ForWrite(std::string_view key) {
     return As<T>(ForWrite(key));
   }
+  // For the commands that Redis counts as reads of a key though they change it, such as XACK.
+  Entry* ReadForChange(std::string_view key);
   template <Collection T>
-  static Result<T*> As(Entry* entry) {
+  Result<T*> ReadForChange(std::string_view key) {
+    return As<T>(ReadForChange(key));
+  }
+  // For a caller that learns only after reading an entry that it must change it. This costs a
+  // second lookup.
+  Entry& Change(const Entry& entry);
+
+  // The value of `entry`, which may be null. For a const entry, T must be const.
+  template <typename T>
+  static Result<T*> As(auto* entry) {
+    using Value = std::remove_const_t<T>;
     if (entry == nullptr) return static_cast<T*>(nullptr);
-    if (!entry->holds<T>()) return kWrongType;
-    return &entry->value<T>();
+    if (!entry->template holds<Value>()) return kWrongType;
+    return &entry->template value<Value>();
   }
 
   // Visits the positions of the keys, which are every `step`th of `words`, with their lookups
@@ -85,24 +110,32 @@ class Database {
   // False if the key was missing. Frees as lazyfree-lazy-server-del says.
   bool Erase(std::string_view key);
   // Takes the entry out, for the caller to free or to move.
-  EntryPtr Extract(Entry& entry);
+  EntryPtr Extract(Entry& entry) { return Remove(entry); }
   // Removes a key that no command asked to remove, and announces and replicates that.
-  void Expire(Entry& entry);
-  void Evict(Entry& entry);
+  void Expire(const Entry& entry);
+  void Evict(const Entry& entry);
 
-  // Announces the change, and returns what was here.
-  KeyTable ReplaceTable(KeyTable table);
+  // Frees the table that was here, in the background if `lazily`.
+  void ReplaceTable(KeyTable table, bool lazily);
+  void Flush(bool lazily) { ReplaceTable({}, lazily); }
+  // Stores loaded entries over those that are here. Like any load, it publishes no keyspace event.
+  void Merge(KeyTable loaded);
   void SwapTables(Database& other);
   void Reserve(size_t keys) { table_.Reserve(keys, 0); }
   bool Rehash(size_t buckets) { return table_.Rehash(buckets); }
 
  private:
-  static Result<Entry*> AsString(Entry* entry) {
+  template <typename E>
+  static Result<E*> AsString(E* entry) {
     if (entry != nullptr && !entry->is_string()) return kWrongType;
     return entry;
   }
   Entry* Find(std::string_view key, bool for_write);
-  void Drop(Entry& entry, Event kind, std::string_view event, bool lazily);
+  Entry* FindAndCount(std::string_view key);
+  void BeforeChange(const Entry& entry);
+  void Stored(const Entry& entry, bool key_is_new);
+  EntryPtr Remove(const Entry& entry);
+  void Drop(const Entry& entry, Event kind, std::string_view event, bool lazily);
 
   Keyspace& keyspace_;
   int index_;

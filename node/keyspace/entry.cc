@@ -13,18 +13,18 @@ namespace redoubt {
 namespace {
 
 template <typename Visit>
-auto VisitCollection(const Entry& entry, Visit visit) {
+auto VisitCollection(auto& entry, Visit visit) {
   switch (entry.form()) {
     case Entry::Form::kList:
-      return visit(entry.value<ListValue>());
+      return visit(entry.template value<ListValue>());
     case Entry::Form::kSet:
-      return visit(entry.value<SetValue>());
+      return visit(entry.template value<SetValue>());
     case Entry::Form::kSortedSet:
-      return visit(entry.value<SortedSetValue>());
+      return visit(entry.template value<SortedSetValue>());
     case Entry::Form::kHash:
-      return visit(entry.value<HashValue>());
+      return visit(entry.template value<HashValue>());
     default:
-      return visit(entry.value<StreamValue>());
+      return visit(entry.template value<StreamValue>());
   }
 }
 
@@ -73,7 +73,7 @@ EntryPtr Entry::OfText(std::string_view key, std::string_view text, UnixMillis e
 
 EntryPtr Entry::OfInteger(std::string_view key, int64_t value, UnixMillis expiry) {
   EntryPtr entry = Make(key, Form::kInt, sizeof value, expiry);
-  entry->integer() = value;
+  entry->set_integer(value);
   return entry;
 }
 
@@ -123,7 +123,7 @@ size_t Entry::CollectionAllocations() const {
 bool Entry::OverwriteInPlace(std::string_view text) {
   if (const std::optional<int64_t> number = ParseInteger(text)) {
     if (form() != Form::kInt) return false;
-    integer() = *number;
+    set_integer(*number);
   } else if (form() == Form::kEmbedded && text.size() == payload_size_) {
     text.copy(bytes() + key_size_, text.size());
   } else if (form() == Form::kRaw && text.size() > kMaxEmbeddedBytes) {

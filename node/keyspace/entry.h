@@ -28,7 +28,7 @@ using EntryPtr = std::unique_ptr<Entry, EntryDeleter>;
 
 class Entry {
  public:
-  // Three of strings, and then the collections in the order of ValueType.
+  // The three forms of a string come first, and then the collections in the order of ValueType.
   enum class Form : uint8_t { kInt, kEmbedded, kRaw, kList, kSet, kSortedSet, kHash, kStream };
   static constexpr size_t kMaxEmbeddedBytes = 44;
   static constexpr size_t kMaxKeyBytes = (1 << 30) - 1;
@@ -56,7 +56,7 @@ class Entry {
   Entry(const Entry&) = delete;
   Entry& operator=(const Entry&) = delete;
 
-  // A new entry with this value. MoveTo leaves this one fit only to be looked up and freed.
+  // Both make a new entry with this value. After MoveTo this one has only its key and expiry time.
   EntryPtr CopyTo(std::string_view key, UnixMillis expiry) const;
   EntryPtr MoveTo(std::string_view key, UnixMillis expiry);
 
@@ -79,20 +79,22 @@ class Entry {
       return {bytes() + key_size_, payload_size_};
     return form() == Form::kInt ? FormatInteger(integer(), buffer) : raw().view();
   }
-  // Each only in its own form.
-  int64_t& integer() const { return Payload<int64_t>(); }
-  RawString& raw() const { return Payload<RawString>(); }
+  // Each of these is valid only if the entry has that form.
+  int64_t integer() const { return Payload<int64_t>(); }
+  void set_integer(int64_t value) { Payload<int64_t>() = value; }
+  const RawString& raw() const { return Payload<RawString>(); }
+  RawString& raw() { return Payload<RawString>(); }
   template <Collection T>
-  T& value() const {
-    if constexpr (kHeldInPlace<T>) {
-      return Payload<T>();
-    } else {
-      return *Payload<T*>();
-    }
+  const T& value() const {
+    return ValueOf<T>(*this);
+  }
+  template <Collection T>
+  T& value() {
+    return ValueOf<T>(*this);
   }
   // Of any collection.
   size_t element_count() const;
-  // Stores `text` if that takes no other form or size of entry.
+  // Stores `text` if the entry can keep its form and size, and says whether it did.
   bool OverwriteInPlace(std::string_view text);
 
   bool has_expiry() const { return has_expiry_; }
@@ -101,7 +103,7 @@ class Entry {
     if (has_expiry_) std::memcpy(&time, bytes() + PayloadEnd(), sizeof time);
     return time;
   }
-  // Only from one time to another; KeyTable adds and removes one.
+  // The entry must have an expiry time already. Database::SetExpiry adds or removes one.
   void ChangeExpiry(UnixMillis time) { std::memcpy(bytes() + PayloadEnd(), &time, sizeof time); }
 
   // 24 bits that AccessClock interprets.
@@ -131,14 +133,27 @@ class Entry {
   size_t CollectionAllocations() const;
   void PrefetchOutside() const;
 
-  char* bytes() const { return reinterpret_cast<char*>(const_cast<Entry*>(this) + 1); }
+  const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
+  char* bytes() { return reinterpret_cast<char*>(this + 1); }
   size_t AlignedPayloadStart() const { return (size_t{key_size_} + 7) & ~size_t{7}; }
   size_t PayloadEnd() const {
     return (form() == Form::kEmbedded ? size_t{key_size_} : AlignedPayloadStart()) + payload_size_;
   }
   template <typename T>
-  T& Payload() const {
+  const T& Payload() const {
+    return *reinterpret_cast<const T*>(bytes() + AlignedPayloadStart());
+  }
+  template <typename T>
+  T& Payload() {
     return *reinterpret_cast<T*>(bytes() + AlignedPayloadStart());
+  }
+  template <Collection T>
+  static auto& ValueOf(auto& entry) {
+    if constexpr (kHeldInPlace<T>) {
+      return entry.template Payload<T>();
+    } else {
+      return *entry.template Payload<T*>();
+    }
   }
 
   uint64_t key_size_ : 30;

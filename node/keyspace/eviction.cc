@@ -6,7 +6,7 @@ namespace redoubt {
 namespace {
 
 constexpr size_t kPoolSize = 16;
-// Reached only where nearly all keys are hidden.
+// This limit is reached only where nearly all keys belong to other shards.
 constexpr int kMaxDraws = 256;
 
 }  // namespace
@@ -41,7 +41,7 @@ uint64_t Eviction::Score(const Entry& entry) const {
   }
 }
 
-// In proportion to its keys, so that a small database is not emptied first.
+// Draws each database in proportion to its keys, so that a small one is not emptied first.
 Database* Eviction::DrawDatabase() {
   size_t total = 0;
   for (const Database& db : keyspace_.databases()) total += Evictable(db).size();
@@ -59,7 +59,7 @@ bool Eviction::EvictOne(size_t samples) {
     Database* const drawn = DrawDatabase();
     if (drawn == nullptr) break;
     if (policy_.order == EvictionPolicy::Order::kRandom) {
-      Entry& entry = *Evictable(*drawn).RandomItem(ThreadRandom());
+      const Entry& entry = *Evictable(*drawn).RandomItem(ThreadRandom());
       if (keyspace_.Hides(entry.key())) continue;
       drawn->Evict(entry);
       return true;
@@ -68,7 +68,7 @@ bool Eviction::EvictOne(size_t samples) {
     for (; !pool_.empty(); pool_.pop_back()) {
       const Candidate& best = pool_.back();
       Database& db = keyspace_.database(best.db);
-      Entry* entry = Evictable(db).Find(best.key);
+      const Entry* entry = Evictable(db).Find(best.key);
       // It may have been deleted or used since it was sampled.
       if (entry == nullptr || Score(*entry) < best.score || keyspace_.Hides(best.key)) continue;
       pool_.pop_back();

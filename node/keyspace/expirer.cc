@@ -37,12 +37,12 @@ double Expirer::Sample(Database& db, size_t keys) {
   double ttl_sum = 0;
   // Removing only between steps keeps the walk valid, and meets no entry twice.
   for (size_t steps = keys * 4; steps > 0 && alive + removed < keys; --steps) {
-    state.cursor = expiring.Scan(state.cursor, [&](Entry* entry) {
+    state.cursor = expiring.Scan(state.cursor, [&](const Entry* entry) {
       if (db.IsExpired(*entry)) return expired_.push_back(entry);
       ++alive;
       ttl_sum += static_cast<double>(entry->expiry() - keyspace_.now());
     });
-    for (Entry* entry : expired_) db.Expire(*entry);
+    for (const Entry* entry : expired_) db.Expire(*entry);
     removed += expired_.size();
     expired_.clear();
     if (state.cursor == 0) break;

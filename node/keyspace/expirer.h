@@ -37,7 +37,7 @@ class Expirer {
 
   Keyspace& keyspace_;
   std::vector<State> states_;
-  std::vector<Entry*> expired_;
+  std::vector<const Entry*> expired_;
   size_t next_db_ = 0;
   double stale_fraction_ = 0;
 };

@@ -5,12 +5,12 @@
 
 namespace redoubt {
 
-void Journal::Attach(EffectSink& sink) {
+void Journal::Attach(JournalSink& sink) {
   Cut();
   sinks_.push_back(&sink);
 }
 
-void Journal::Detach(EffectSink& sink) {
+void Journal::Detach(JournalSink& sink) {
   Flush();
   std::erase(sinks_, &sink);
 }
@@ -44,7 +44,7 @@ void Journal::Flush() {
   constexpr size_t kKeptCapacity = 4 << 20;
   const size_t finished = in_unit() ? std::exchange(unit_start_, 0) : buffer_.size();
   if (finished == 0) return;
-  for (EffectSink* sink : sinks_) sink->OnEffects(buffer_.view().substr(0, finished));
+  for (JournalSink* sink : sinks_) sink->OnJournal(buffer_.view().substr(0, finished));
   buffer_.Consume(finished);
   buffer_.Trim(kKeptCapacity);
 }

@@ -1,5 +1,6 @@
-// What commands changed, as commands that repeat the change exactly. It is encoded once, and each
-// turn's worth goes to the AOF and to the replicas.
+// The journal holds the effects of commands: what they changed, written as commands that repeat the
+// change exactly. It is encoded once, and each turn's worth goes to the sinks, such as the AOF and
+// the replicas. A unit is all the effects of one client command, transaction or script.
 //
 // Invariant: a sink never gets part of a unit, and a unit of several commands is in MULTI/EXEC.
 // Thread: the reactor's.
@@ -14,19 +15,19 @@
 
 namespace redoubt {
 
-class EffectSink {
+class JournalSink {
  public:
-  virtual ~EffectSink() = default;
-  virtual void OnEffects(std::string_view encoded) = 0;
+  virtual ~JournalSink() = default;
+  virtual void OnJournal(std::string_view encoded) = 0;
 };
 
 class Journal {
  public:
   // A sink gets the effects from here on, starting with a SELECT. Without one nothing is encoded.
-  void Attach(EffectSink& sink);
-  void Detach(EffectSink& sink);
+  void Attach(JournalSink& sink);
+  void Detach(JournalSink& sink);
   bool enabled() const { return !sinks_.empty() && !muted_; }
-  // While the node replays its own AOF, which is no news to any sink.
+  // Set while the node replays its own AOF, whose commands must not be recorded a second time.
   void SetMuted(bool muted) { muted_ = muted; }
 
   // `db` is -1 for a command that belongs to no database.
@@ -34,7 +35,7 @@ class Journal {
   // For a request that arrived in RESP already.
   void AppendEncoded(int db, std::string_view command);
 
-  // Everything that one client command causes is one unit. Units nest.
+  // Units nest, and only the outermost one counts.
   void BeginUnit() {
     if (depth_++ == 0) unit_start_ = buffer_.size();
   }
@@ -49,7 +50,7 @@ class Journal {
   // Hands the finished units to the sinks. It runs in every turn before replies are released;
   // call it too before reading an offset.
   void Flush();
-  // Flushes, and repeats the SELECT: a snapshot taken here can be followed by the stream. Not
+  // Flushes, and repeats the SELECT: a snapshot taken here can be followed by the journal. Not
   // while unit_has_effects().
   void Cut();
 
@@ -57,7 +58,7 @@ class Journal {
   void BeginCommand(int db);
   void WrapUnit();
 
-  std::vector<EffectSink*> sinks_;
+  std::vector<JournalSink*> sinks_;
   ByteBuffer buffer_;
   int selected_db_ = -1;
   bool muted_ = false;

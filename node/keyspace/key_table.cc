@@ -3,7 +3,7 @@
 namespace redoubt {
 
 KeyTable::~KeyTable() {
-  for (Entry* entry : keys_) EntryDeleter()(entry);
+  keys_.ForEach([](Entry* entry) { EntryDeleter()(entry); });
 }
 
 Entry& KeyTable::Insert(EntryPtr entry, uint64_t hash) {
@@ -25,10 +25,17 @@ EntryPtr KeyTable::Replace(Entry& old, EntryPtr entry, uint64_t hash) {
   return EntryPtr(&old);
 }
 
-EntryPtr KeyTable::Remove(Entry& entry, uint64_t hash) {
+EntryPtr KeyTable::Remove(const Entry& entry, uint64_t hash) {
   if (!slot_sizes_.empty()) --slot_sizes_[SlotOf(entry.key())];
   if (entry.has_expiry()) expiring_.Erase(entry.key(), hash);
   return EntryPtr(keys_.Erase(entry.key(), hash));
+}
+
+void KeyTable::TakeAll(FunctionRef<void(EntryPtr)> take) {
+  keys_.ForEach([take](Entry* entry) { take(EntryPtr(entry)); });
+  keys_.Clear();
+  expiring_.Clear();
+  slot_sizes_.assign(slot_sizes_.size(), 0);
 }
 
 void KeyTable::Reserve(size_t keys, size_t expiring) {

@@ -24,10 +24,13 @@ class KeyTable {
   size_t size() const { return keys_.size(); }
 
   // `hash` is HashKey of the entry's key. Insert's key must be new.
+  Entry* Find(std::string_view key, uint64_t hash) { return keys_.Find(key, hash); }
   Entry& Insert(EntryPtr entry, uint64_t hash);
   // Both give back the entry that was there.
   EntryPtr Replace(Entry& old, EntryPtr entry, uint64_t hash);
-  EntryPtr Remove(Entry& entry, uint64_t hash);
+  EntryPtr Remove(const Entry& entry, uint64_t hash);
+  // Empties the table, and gives each entry to `take`.
+  void TakeAll(FunctionRef<void(EntryPtr)> take);
 
   void Reserve(size_t keys, size_t expiring);
   // True if more is left.

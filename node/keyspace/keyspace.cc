@@ -17,7 +17,17 @@ size_t Keyspace::KeyCount() const {
 void Keyspace::Shard() {
   REDOUBT_CHECK(databases_.size() == 1 && KeyCount() == 0);
   hidden_slots_ = std::make_unique<SlotSet>();
-  database(0).ReplaceTable({});
+  database(0).Flush(/*lazily=*/false);
+}
+
+void Keyspace::SetObserver(EntryObserver* observer) {
+  REDOUBT_CHECK(observer == nullptr || observer_ == nullptr);
+  observer_ = observer;
+}
+
+void Keyspace::FlushAll(bool lazily) {
+  for (Database& db : databases_) db.Flush(lazily);
+  if (on_flushed_all_) on_flushed_all_();
 }
 
 void Keyspace::SetHold(Hold reason, bool held) {

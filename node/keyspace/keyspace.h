@@ -13,11 +13,13 @@
 #include "node/keyspace/change_notifier.h"
 #include "node/keyspace/database.h"
 #include "node/keyspace/encoding_limits.h"
+#include "node/keyspace/entry_observer.h"
 #include "node/keyspace/lazy_freer.h"
 
 namespace redoubt {
 
-// Why the node must not remove keys on its own account. Expired keys are then only hidden.
+// A reason why the node must neither expire nor evict keys for now. While any of them holds, an
+// expired key looks missing to reads, but stays in its table.
 enum class Hold : uint8_t {
   kReplica = 1 << 0,
   kClientPause = 1 << 1,
@@ -39,7 +41,8 @@ class Keyspace {
 
   // Who is running the current command.
   struct Caller {
-    // The master's stream or the AOF: it said when keys expire, so none does by our clock.
+    // The command comes from the master or the AOF. Both delete expired keys explicitly, so no
+    // key expires by this node's clock meanwhile.
     bool replaying = false;
     // CLIENT NO-TOUCH.
     bool no_touch = false;
@@ -54,8 +57,9 @@ class Keyspace {
   Database& database(int index) { return databases_[index]; }
   size_t KeyCount() const;
 
-  // In a cluster. Keys of the slots that other shards own are there only while they are imported or
-  // until they are swept away. They are not listed, counted, announced, expired or evicted.
+  // Makes this the keyspace of a cluster node. It holds keys of other shards' slots while it
+  // imports them, and after a move until it has deleted them. Such keys are hidden: they are not
+  // listed, counted, announced, expired or evicted.
   void Shard();
   bool sharded() const { return hidden_slots_ != nullptr; }
   SlotSet& hidden_slots() const { return *hidden_slots_; }
@@ -69,11 +73,14 @@ class Keyspace {
   Stats& stats() { return stats_; }
   Caller& caller() { return caller_; }
 
-  // FLUSHALL has run, from whatever source. There is one listener.
+  // There is one observer at most, and null removes it. Not in the middle of a command, which may
+  // hold entries that the observer has not seen.
+  void SetObserver(EntryObserver* observer);
+  EntryObserver* observer() const { return observer_; }
+
+  // Empties every database, and then tells the one listener.
+  void FlushAll(bool lazily);
   void OnFlushedAll(std::function<void()> listener) { on_flushed_all_ = std::move(listener); }
-  void AnnounceFlushedAll() const {
-    if (on_flushed_all_) on_flushed_all_();
-  }
 
   const Clock& clock() const { return clock_; }
   // It stands still during a command, a transaction or a script.
@@ -116,6 +123,7 @@ class Keyspace {
   UnixMillis now_ = 0;
   std::string_view hinted_key_;
   uint64_t hinted_hash_ = 0;
+  EntryObserver* observer_ = nullptr;
   Caller caller_;
   uint8_t holds_ = 0;
   bool expiry_is_final_ = false;

@@ -200,7 +200,7 @@ uint64_t SortedSetValue::Scan(uint64_t cursor, Visitor visit) const {
     return 0;
   }
   return large_->index.Scan(
-      cursor, [visit](Skiplist::Node* node) { visit(node->member(), node->score()); });
+      cursor, [visit](const Skiplist::Node* node) { visit(node->member(), node->score()); });
 }
 
 void SortedSetValue::Update(std::string_view member, const EncodingLimits& limits,

@@ -72,7 +72,8 @@ Status StreamValue::SetHistory(const StreamHistory& history) {
   return Ok();
 }
 
-// A stream from outside may have its last id below deleted entries, which are then in the way.
+// A loaded stream may end in deleted entries above its last id. They must go before a lower id can
+// be appended.
 void StreamValue::DropDeletedFrom(StreamId id) {
   while (!nodes_.empty() && nodes_.last()->value.last_id() >= id) {
     StreamNode& tail = nodes_.last()->value;
@@ -153,6 +154,11 @@ void StreamValue::RefreshFirstId() {
   first_id_ = length_ == 0 ? StreamId() : First({}, StreamId::Max(), false)->id();
 }
 
+const ConsumerGroup* StreamValue::FindGroup(std::string_view name) const {
+  const auto found = groups_.find(name);
+  return found != groups_.end() ? &found->second : nullptr;
+}
+
 ConsumerGroup* StreamValue::FindGroup(std::string_view name) {
   const auto found = groups_.find(name);
   return found != groups_.end() ? &found->second : nullptr;
@@ -185,7 +191,8 @@ int64_t StreamValue::EntriesAddedUpTo(StreamId id) const {
   return static_cast<int64_t>(history_.entries_added - length_ + (id == first_id_ ? 1 : 0));
 }
 
-// Whether the group's own count still tells its place: nothing ahead of it has gone unread.
+// Whether `entries_read` is still reliable, which it is unless entries were removed before the
+// group read them.
 bool StreamValue::CanCountOn(const ConsumerGroup& group) const {
   return group.entries_read != kUnknown && group.last_delivered >= first_id_ &&
          !HasGapFrom(group.last_delivered);

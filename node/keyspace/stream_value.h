@@ -78,6 +78,7 @@ class StreamValue {
   std::optional<StreamEntry> Find(StreamId id) const { return First(id, id, false); }
 
   const Groups& groups() const { return groups_; }
+  const ConsumerGroup* FindGroup(std::string_view name) const;
   ConsumerGroup* FindGroup(std::string_view name);
   // Null if the name is taken.
   ConsumerGroup* AddGroup(std::string_view name);

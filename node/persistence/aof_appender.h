@@ -22,7 +22,7 @@ class Dataset;
 // Invariant: the file ends with a whole batch, unless it is broken(). Bytes that a failed write
 // could not store are kept for the next attempt.
 // Thread: the reactor's. Only the background fsync runs elsewhere.
-class AofAppender final : private EffectSink {
+class AofAppender final : private JournalSink {
  public:
   // `on_synced` is called after each background fsync, whether it worked or not.
   AofAppender(Reactor& reactor, Dataset& dataset, const bool& timestamps,
@@ -62,7 +62,7 @@ class AofAppender final : private EffectSink {
   std::optional<uint64_t> SyncedOffset() const;
 
  private:
-  void OnEffects(std::string_view encoded) override { unwritten_.Append(encoded); }
+  void OnJournal(std::string_view encoded) override { unwritten_.Append(encoded); }
   void ComposeHeader();
   Status WriteBatch();
   void NoteSynced(int error, uint64_t size, uint64_t offset);

@@ -10,25 +10,6 @@
 namespace redoubt {
 namespace {
 
-std::vector<Entry*> EntriesOf(const KeyTable& table) {
-  std::vector<Entry*> entries;
-  uint64_t cursor = 0;
-  do {
-    cursor = table.keys().Scan(cursor, [&](Entry* entry) { entries.push_back(entry); });
-  } while (cursor != 0);
-  return entries;
-}
-
-void MoveEntries(KeyTable& from, KeyTable& to) {
-  for (Entry* entry : EntriesOf(from)) {
-    const uint64_t hash = HashKey(entry->key());
-    Entry* const old = to.keys().Find(entry->key(), hash);
-    EntryPtr moved = from.Remove(*entry, hash);
-    if (old != nullptr) to.Remove(*old, hash);
-    to.Insert(std::move(moved), hash);
-  }
-}
-
 Result<FunctionSources> Unite(FunctionSources added, FunctionSources present, bool overwrite) {
   std::set<std::string> names;
   for (const std::string& source : added) {
@@ -72,9 +53,9 @@ std::optional<ReplicationPoint> Dataset::Point() const {
 
 Result<SnapshotSource> Dataset::Capture() const {
   if (dropped_) return ErrorText{"the data was dropped for a full sync that has not ended"};
-  Journal& effects = keyspace_.notifier().journal();
-  if (effects.unit_has_effects()) return ErrorText{"a transaction or a script is half done"};
-  effects.Cut();
+  Journal& journal = keyspace_.notifier().journal();
+  if (journal.unit_has_effects()) return ErrorText{"a transaction or a script is half done"};
+  journal.Cut();
   return SnapshotSource{
       .keyspace = keyspace_,
       .functions = functions_.Sources(),
@@ -99,7 +80,7 @@ Status Dataset::Install(LoadedSnapshot& snapshot) {
   for (Database& db : keyspace_.databases()) {
     KeyTable& table = snapshot.tables[db.index()];
     if (table.size() > 0 || db.table().size() > 0)
-      keyspace_.freer().Free(db.ReplaceTable(std::move(table)), /*lazily=*/true);
+      db.ReplaceTable(std::move(table), /*lazily=*/true);
   }
   keyspace_.notifier().CountChanges(snapshot.keys);
   dropped_ = false;
@@ -119,7 +100,7 @@ void Dataset::Drop() {
 
 Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
   for (size_t index = 0; index < snapshot.tables.size() && !overwrite; ++index) {
-    for (const Entry* entry : EntriesOf(snapshot.tables[index])) {
+    for (const Entry* entry : snapshot.tables[index].keys()) {
       if (keyspace_.databases()[index].table().keys().Find(entry->key()) != nullptr)
         return Error("the key {} exists already", Quote(entry->key().substr(0, 128)));
     }
@@ -127,13 +108,8 @@ Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
   REDOUBT_TRY_ASSIGN(FunctionSources sources,
                      Unite(std::move(snapshot.functions), functions_.Sources(), overwrite));
   REDOUBT_TRY(functions_.Replace(std::move(sources)));
-  for (size_t index = 0; index < snapshot.tables.size(); ++index) {
-    // Taking the table out and putting it back notifies WATCH, tracking and blocked clients.
-    Database& db = keyspace_.databases()[index];
-    KeyTable table = db.ReplaceTable({});
-    MoveEntries(snapshot.tables[index], table);
-    db.ReplaceTable(std::move(table));
-  }
+  for (size_t index = 0; index < snapshot.tables.size(); ++index)
+    keyspace_.databases()[index].Merge(std::move(snapshot.tables[index]));
   keyspace_.notifier().CountChanges(snapshot.keys);
   return Ok();
 }

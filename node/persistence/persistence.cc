@@ -132,15 +132,14 @@ Status Persistence::Recover() {
 Status Persistence::Admit(Request& request) {
   if (recovering_ || dataset_.dropped()) {
     // After a sync that failed, the node must be free to follow another master.
-    const std::string_view name = request.command.spec.name;
     const bool repoints =
-        !recovering_ && !load_.running() && (name == "replicaof" || name == "slaveof");
+        !recovering_ && !load_.running() && (request.command.spec.flags & kChangesMaster) != 0;
     return (request.flags & kLoading) != 0 || repoints
                ? Ok()
                : ErrorText{"LOADING Redis is loading the dataset in memory"};
   }
-  // PING is refused too, so that health checks notice the failure.
-  const bool refused = (request.flags & kWrite) != 0 || request.command.spec.name == "ping";
+  const bool refused =
+      (request.flags & kWrite) != 0 || (request.command.spec.flags & kHealthCheck) != 0;
   return refused ? write_refusal_ : Ok();
 }
 

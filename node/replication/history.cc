@@ -88,11 +88,11 @@ void History::Rename(std::string id) {
 }
 
 void History::AppendApplied(std::string_view commands, int selected_db) {
-  OnEffects(commands);
+  OnJournal(commands);
   stream_db_ = selected_db;
 }
 
-void History::OnEffects(std::string_view encoded) {
+void History::OnJournal(std::string_view encoded) {
   stream_.backlog().Append(encoded);
   last_change_ = stream_.offset();
 }

@@ -14,7 +14,7 @@
 
 namespace redoubt {
 
-class History : private EffectSink {
+class History : private JournalSink {
  public:
   History(Journal& journal, Snapshots& snapshots) : journal_(journal), snapshots_(snapshots) {}
   ~History() override { SetRecording(false); }
@@ -52,7 +52,7 @@ class History : private EffectSink {
   void AppendApplied(std::string_view commands, int selected_db);
 
  private:
-  void OnEffects(std::string_view encoded) override;
+  void OnJournal(std::string_view encoded) override;
   void SetRecording(bool recording);
 
   Journal& journal_;

@@ -61,7 +61,7 @@ bool LocalExpiry::MayRemove() const {
 
 bool LocalExpiry::Visit(const Key& key) {
   Database& db = keyspace_.database(key.first);
-  Entry* entry = db.table().keys().Find(key.second);
+  const Entry* entry = db.table().keys().Find(key.second);
   if (entry == nullptr || !entry->has_expiry()) return false;
   if (!db.IsExpired(*entry)) return true;
   db.Expire(*entry);

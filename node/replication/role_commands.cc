@@ -18,9 +18,11 @@ constexpr int64_t kMaxTimeoutMillis = UINT32_MAX;
 constexpr CommandSpec kRoleCommands[] = {
     {"failover", -1, kFlags, 0, {}, Method<&RoleCommands::Failover>,
      "Hands the master's role to one of its replicas."},
-    {"replicaof", 3, kFlags | kNoAsyncLoading, 0, {}, Method<&RoleCommands::ReplicaOf>,
+    {"replicaof", 3, kFlags | kNoAsyncLoading | kChangesMaster, 0, {},
+     Method<&RoleCommands::ReplicaOf>,
      "Makes the server a replica of another, or a master."},
-    {"slaveof", 3, kFlags | kNoAsyncLoading, 0, {}, Method<&RoleCommands::ReplicaOf>,
+    {"slaveof", 3, kFlags | kNoAsyncLoading | kChangesMaster, 0, {},
+     Method<&RoleCommands::ReplicaOf>,
      "The former name of REPLICAOF."},
 };
 // clang-format on

@@ -1,5 +1,7 @@
 // An index of items by their own keys. It holds pointers and does not own the items: whoever
-// allocates them frees them, for example by iterating before the Dict goes.
+// allocates them frees them, for example with ForEach before the Dict goes.
+//
+// A const Dict gives only const items.
 //
 // `Item` has `std::string_view key() const`. The forms that take a hash want HashKey(key).
 #pragma once
@@ -19,9 +21,9 @@ class Dict {
    public:
     Iterator() = default;
     explicit Iterator(const HashTable& table) : table_(&table) { ++*this; }
-    Item* operator*() const { return item_; }
+    const Item* operator*() const { return item_; }
     Iterator& operator++() {
-      item_ = static_cast<Item*>(table_->Next(position_));
+      item_ = static_cast<const Item*>(table_->Next(position_));
       return *this;
     }
     bool operator==(const Iterator& other) const { return item_ == other.item_; }
@@ -29,7 +31,7 @@ class Dict {
    private:
     const HashTable* table_ = nullptr;
     HashTable::Position position_;
-    Item* item_ = nullptr;
+    const Item* item_ = nullptr;
   };
 
   size_t size() const { return table_.size(); }
@@ -37,11 +39,16 @@ class Dict {
   Iterator begin() const { return Iterator(table_); }
   Iterator end() const { return {}; }
 
-  Item* Find(std::string_view key) const { return Find(key, HashKey(key)); }
-  Item* Find(std::string_view key, uint64_t hash) const {
-    void** slot = Slot(key, hash);
-    return slot != nullptr ? static_cast<Item*>(*slot) : nullptr;
+  // Visits every item, and may change or free it.
+  void ForEach(FunctionRef<void(Item*)> visit) {
+    HashTable::Position position;
+    while (void* const item = table_.Next(position)) visit(static_cast<Item*>(item));
   }
+
+  const Item* Find(std::string_view key) const { return Lookup(key, HashKey(key)); }
+  const Item* Find(std::string_view key, uint64_t hash) const { return Lookup(key, hash); }
+  Item* Find(std::string_view key) { return Lookup(key, HashKey(key)); }
+  Item* Find(std::string_view key, uint64_t hash) { return Lookup(key, hash); }
 
   // The key must not be there yet.
   void Insert(Item* item) { Insert(item, HashKey(item->key())); }
@@ -70,12 +77,14 @@ class Dict {
 
   // Visits a few items and returns the next cursor; 0 starts and ends a pass. An item that is there
   // for a whole pass is visited at least once. `visit` must not change the Dict.
-  uint64_t Scan(uint64_t cursor, FunctionRef<void(Item*)> visit) const {
+  uint64_t Scan(uint64_t cursor, FunctionRef<void(const Item*)> visit) const {
     return table_.Scan(cursor, [visit](void* item) { visit(static_cast<Item*>(item)); });
   }
 
   // Uniformly; null if empty.
-  Item* RandomItem(Random& random) const { return static_cast<Item*>(table_.RandomItem(random)); }
+  const Item* RandomItem(Random& random) const {
+    return static_cast<Item*>(table_.RandomItem(random));
+  }
 
   // For prefetching and statistics.
   const HashTable& table() const { return table_; }
@@ -85,6 +94,11 @@ class Dict {
  private:
   static uint64_t HashOf(const void* item) {
     return HashKey(static_cast<const Item*>(item)->key());
+  }
+
+  Item* Lookup(std::string_view key, uint64_t hash) const {
+    void** slot = Slot(key, hash);
+    return slot != nullptr ? static_cast<Item*>(*slot) : nullptr;
   }
 
   void** Slot(std::string_view key, uint64_t hash) const {

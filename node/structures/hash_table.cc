@@ -22,7 +22,7 @@ constexpr size_t kMaxLoad = HashTable::kSlots;
 constexpr size_t kLoadAfterShrinking = 4;
 constexpr size_t kMaxBuckets = size_t{1} << 31;
 constexpr size_t kBucketsMovedPerInsert = 2;
-// Enough that a shrink ends before the table can be half as full again.
+// This pace ends a shrink before the table can lose half of its items again.
 constexpr size_t kBucketsMovedPerErase = 4;
 
 // calloc gets large blocks as untouched pages, so growing a huge table does not stall.

@@ -29,7 +29,8 @@ class ListpackOr {
   // Exactly one of listpack() and large() is not null.
   const Listpack* listpack() const { return is_large() ? nullptr : &listpack_; }
   Listpack* listpack() { return is_large() ? nullptr : &listpack_; }
-  Large* large() const { return is_large() ? reinterpret_cast<Large*>(tagged_ - 1) : nullptr; }
+  const Large* large() const { return is_large() ? Untagged() : nullptr; }
+  Large* large() { return is_large() ? Untagged() : nullptr; }
 
   void Assign(Listpack pack) {
     Destroy();
@@ -56,6 +57,7 @@ class ListpackOr {
     std::memcpy(&word, static_cast<const void*>(this), sizeof word);
     return (word & 1) != 0;
   }
+  Large* Untagged() const { return reinterpret_cast<Large*>(tagged_ - 1); }
   void Destroy() { is_large() ? delete large() : std::destroy_at(&listpack_); }
 
   union {

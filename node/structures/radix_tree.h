@@ -71,8 +71,10 @@ class RadixTree {
    public:
     StreamId id() const { return Node::id; }
     // Null at either end.
-    Item* next() const { return static_cast<Item*>(after); }
-    Item* previous() const { return static_cast<Item*>(before); }
+    const Item* next() const { return static_cast<Item*>(after); }
+    Item* next() { return static_cast<Item*>(after); }
+    const Item* previous() const { return static_cast<Item*>(before); }
+    Item* previous() { return static_cast<Item*>(before); }
 
     T value;
 
@@ -94,15 +96,18 @@ class RadixTree {
   bool empty() const { return size() == 0; }
 
   // These return null if there is no such item.
-  Item* first() const { return static_cast<Item*>(index_.first()); }
-  Item* last() const { return static_cast<Item*>(index_.last()); }
-  // The lowest at or above `id`, and the highest at or below it.
-  Item* Ceiling(StreamId id) const { return static_cast<Item*>(index_.Ceiling(id)); }
-  Item* Floor(StreamId id) const { return static_cast<Item*>(index_.Floor(id)); }
-  Item* Find(StreamId id) const {
-    Item* const item = Ceiling(id);
-    return item != nullptr && item->id() == id ? item : nullptr;
-  }
+  const Item* first() const { return static_cast<Item*>(index_.first()); }
+  Item* first() { return static_cast<Item*>(index_.first()); }
+  const Item* last() const { return static_cast<Item*>(index_.last()); }
+  Item* last() { return static_cast<Item*>(index_.last()); }
+  const Item* Find(StreamId id) const { return Lookup(id); }
+  Item* Find(StreamId id) { return Lookup(id); }
+  // The lowest at or above `id`.
+  const Item* Ceiling(StreamId id) const { return static_cast<Item*>(index_.Ceiling(id)); }
+  Item* Ceiling(StreamId id) { return static_cast<Item*>(index_.Ceiling(id)); }
+  // The highest at or below `id`.
+  const Item* Floor(StreamId id) const { return static_cast<Item*>(index_.Floor(id)); }
+  Item* Floor(StreamId id) { return static_cast<Item*>(index_.Floor(id)); }
 
   // Null, and no change, if the id is taken.
   Item* Insert(StreamId id, T value) {
@@ -122,6 +127,11 @@ class RadixTree {
   size_t MemoryUsage() const { return size() * sizeof(Item) + index_.BranchBytes(); }
 
  private:
+  Item* Lookup(StreamId id) const {
+    auto* const item = static_cast<Item*>(index_.Ceiling(id));
+    return item != nullptr && item->id() == id ? item : nullptr;
+  }
+
   RadixIndex index_;
 };
 

@@ -28,7 +28,7 @@ char* StringTable::Item::WriteSized(char* out, std::string_view text) {
 }
 
 StringTable::~StringTable() {
-  for (Item* item : items_) Free(item);
+  items_.ForEach([](Item* item) { Free(item); });
 }
 
 std::unique_ptr<StringTable> StringTable::Clone() const {

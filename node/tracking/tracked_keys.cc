@@ -28,7 +28,7 @@ std::unique_ptr<TrackedKeys::Readers> TrackedKeys::TakeAny() {
 }
 
 void TrackedKeys::Clear() {
-  for (Readers* readers : keys_) delete readers;
+  for (const Readers* readers : keys_) delete readers;
   keys_.Clear();
   reader_count_ = 0;
 }

@@ -72,7 +72,7 @@ constexpr CommandSpec kConnectionCommands[] = {
      "Sends its argument back."},
     {"hello", -1, kAnyTime, acl::kConnection, {}, Method<&ConnectionCommands::Hello>,
      "Chooses the protocol and describes the server."},
-    {"ping", -1, kFast | kWhileSubscribed, acl::kConnection, {}, Ping,
+    {"ping", -1, kFast | kWhileSubscribed | kHealthCheck, acl::kConnection, {}, Ping,
      "Checks that the server answers.", "request_policy:all_shards response_policy:all_succeeded"},
     {"quit", -1, kEndsSession, acl::kConnection, {}, Quit,
      "Closes the connection."},

@@ -13,7 +13,7 @@ constexpr uint64_t kMaxStaleNanos = 50'000;
 constexpr size_t kMaxErrorCodes = 128;
 constexpr size_t kMaxErrorCodeBytes = 32;
 
-bool IsExec(const Command& command) { return command.spec.name == "exec"; }
+bool IsExec(const Command& command) { return (command.spec.flags & kRunsTransaction) != 0; }
 
 bool IsScripting(const Command& command) { return (command.categories & acl::kScripting) != 0; }
 

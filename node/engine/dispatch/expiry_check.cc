@@ -8,11 +8,11 @@ namespace redoubt {
 
 bool MayFindExpiredKey(Keyspace& keyspace, const Request& request) {
   const Command& command = request.command;
-  // DBSIZE counts expired keys until they are deleted.
-  if ((request.flags & kReadOnly) == 0 || command.spec.name == "dbsize") return false;
-  const bool names_its_keys = command.spec.keys[0].find != KeySpec::Find::kNone &&
-                              (command.categories & acl::kScripting) == 0 &&
-                              command.spec.name != "sort_ro";
+  if ((request.flags & kReadOnly) == 0 || (command.spec.flags & kIgnoresExpiry) != 0) return false;
+  const bool names_its_keys =
+      command.spec.keys[0].find != KeySpec::Find::kNone &&
+      (command.categories & acl::kScripting) == 0 &&
+      std::ranges::count(command.spec.keys, KeySpec::Find::kUnknown, &KeySpec::find) == 0;
   if (!names_its_keys) {
     return std::ranges::any_of(keyspace.databases(),
                                [](Database& db) { return !db.table().expiring().empty(); });

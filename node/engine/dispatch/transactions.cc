@@ -28,8 +28,8 @@ constexpr uint32_t kControl = kNoScript | kLoading | kStale | kFast | kAllowBusy
 constexpr CommandSpec kCommands[] = {
     {"discard", 1, kControl | kNotQueued, acl::kTransaction, {}, Method<&Transactions::Discard>,
      "Drops the queued commands."},
-    {"exec", 1, kNoScript | kLoading | kStale | kSkipSlowlog | kNotQueued, acl::kTransaction, {},
-     Method<&Transactions::Exec>, "Runs the queued commands as one."},
+    {"exec", 1, kNoScript | kLoading | kStale | kSkipSlowlog | kNotQueued | kRunsTransaction,
+     acl::kTransaction, {}, Method<&Transactions::Exec>, "Runs the queued commands as one."},
     {"multi", 1, kControl | kNotQueued, acl::kTransaction, {}, Multi,
      "Starts queueing commands."},
     {"unwatch", 1, kControl, acl::kTransaction, {}, Method<&Transactions::Unwatch>,

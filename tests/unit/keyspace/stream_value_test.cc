@@ -142,7 +142,7 @@ TEST(ConsumerGroup, APendingEntryHasOneOwner) {
   EXPECT_FALSE(group.Acknowledge({2, 0}));
   EXPECT_TRUE(group.Acknowledge({1, 0}));
   EXPECT_TRUE(bob.pending().empty());
-  EXPECT_EQ(copy.pending().Find({1, 0})->value.owner, copy.FindConsumer("bob"));
+  EXPECT_EQ(&copy.pending().Find({1, 0})->value.owner(), copy.FindConsumer("bob"));
 }
 
 }  // namespace
