@@ -92,6 +92,7 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
     AddCommandStatistics(info_, config, table_, dispatcher_);
     AddKeyspaceInfo(info_, keyspace_, housekeeping_.expirer());
     AddTurnSteps();
+    AddBusySteps();
   }
 
   // A connection tells its part that it has closed, so it must go first.
@@ -133,6 +134,21 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
     reactor_.AddTurnStep([this] { replication_.admission().CountReplicas(); });
     reactor_.AddTurnStep([this] { clients_.Release(); });
     reactor_.AddTurnStep([this] { group_.EndTurn(); });
+  }
+
+  // What is left of a turn while a slow script is half done. Other clients get BUSY, or run the few
+  // commands that are allowed. Writes from before the script still reach the disk and the replicas,
+  // and their replies leave under the usual rules, which also notice a lost lease.
+  void AddBusySteps() {
+    reactor_.AddBusyStep([this] { shutdown_.StopIfAskedNotToSave(); });
+    reactor_.AddBusyStep([this] { pipeline_.RunWhileBusy(); });
+    reactor_.AddBusyStep([this] { tracking_.Broadcast(); });
+    reactor_.AddBusyStep([this] { keyspace_.notifier().journal().Flush(); });
+    reactor_.AddBusyStep([this] { persistence_.FlushAof(); });
+    reactor_.AddBusyStep([this] { replication_.ServeLinks(); });
+    reactor_.AddBusyStep([this] { replication_.admission().CountReplicas(); });
+    // A message may tell of a write that the script has not yet given to the replicas.
+    reactor_.AddBusyStep([this] { clients_.Release(Clients::Messages::kKeep); });
   }
 
   void DiscardTransaction(Client& client) override { transactions_.End(client); }

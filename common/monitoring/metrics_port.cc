@@ -37,6 +37,13 @@ MetricsPort::Render Consult(const MetricsPort::Site& site, const HttpRequest& re
   return site.pages.at(request.path)(request);
 }
 
+// A busy server is not ready, but it still shows its pages.
+MetricsPort::Render ConsultWhileBusy(const MetricsPort::Site& site, const HttpRequest& request) {
+  return request.path == kReadyPath ? Fixed({503, "busy\n"}) : Consult(site, request);
+}
+
+using Answer = MetricsPort::Render (*)(const MetricsPort::Site&, const HttpRequest&);
+
 }  // namespace
 
 // Thread: the port's, between Start and Stop.
@@ -102,14 +109,16 @@ class MetricsPort::Desk : public std::enable_shared_from_this<Desk> {
     if (visiting_ || rest_.pending() || waiting_.empty()) return;
     visiting_ = true;
     const auto oldest = waiting_.begin();
-    host_.Post([weak = weak_from_this(), id = oldest->first, request = oldest->second.request] {
+    const auto visit = [weak = weak_from_this(), id = oldest->first,
+                        request = oldest->second.request](Answer answer) {
       const std::shared_ptr<Desk> desk = weak.lock();
       if (desk == nullptr) return;
       const MonoTime began = MonoClock::now();
-      Render render = Consult(desk->site_, request);
+      Render render = answer(desk->site_, request);
       desk->own_->Post(std::bind_front(&Desk::OnVisited, desk.get(), id, std::move(render),
                                        MonoClock::now() - began));
-    });
+    };
+    host_.PostEither([visit] { visit(Consult); }, [visit] { visit(ConsultWhileBusy); });
   }
 
   void OnVisited(uint64_t id, const Render& render, Duration took) {

@@ -38,7 +38,7 @@ void Connection::Close() {
   closed_ = true;
   reactor_->closed_.push_back(this);
   // The descriptor may stay until a script ends, and the peer must not wait for that.
-  if (reactor_->nested_) reactor_->backend_->HangUp(*this);
+  if (reactor_->in_busy_turn_) reactor_->backend_->HangUp(*this);
 }
 
 void Connection::CloseWhenDrained() {
@@ -104,8 +104,8 @@ void Connection::FailFilter(const Status& cause) {
   Close();
 }
 
-// One try: it only tells the peer why the connection ends.
-void Connection::SendLastWords() {
+// One attempt is enough, because these bytes only tell the peer why the connection ends.
+void Connection::SendClosingNotice() {
   filter_->Finish();
   const std::string_view bytes = filter_->outgoing().view();
   if (!bytes.empty()) send(fd(), bytes.data(), bytes.size(), MSG_NOSIGNAL | MSG_DONTWAIT);

@@ -15,9 +15,13 @@ namespace redoubt {
 
 class Reactor;
 
+// Whether a piece of work runs in the reactor's busy turns, or waits for them to end. Choose kRun
+// only for work that neither reads nor changes the data. See reactor.h.
+enum class WhileBusy : uint8_t { kWait, kRun };
+
 class Connection {
  public:
-  Connection() = default;
+  explicit Connection(WhileBusy while_busy = WhileBusy::kWait) : while_busy_(while_busy) {}
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   virtual ~Connection() = default;
@@ -68,16 +72,18 @@ class Connection {
  protected:
   // New bytes are in input(), or it has yielded. At most once a turn, before the turn's steps.
   virtual void OnInput() = 0;
+  // New bytes have arrived, but OnInput has to wait because the reactor is busy.
+  virtual void OnInputDeferred() {}
   // The peer will send no more. After the turn's steps, so that it still gets its replies.
   virtual void OnInputEnded() { CloseWhenDrained(); }
   // Everything flushed so far has been sent; a bulk sender writes its next piece.
   virtual void OnDrained() {}
-  // By either side or by an error. The object is destroyed right after.
+  // The connection was closed, by either side or by an error. The object is destroyed right after.
   virtual void OnClosed() {}
 
   // For a subclass that never yields. What the back end was already receiving still arrives.
   void SetReading(bool reading);
-  // Only on the way to destruction.
+  // Call this only when the connection is about to be destroyed.
   Fd TakeSocket() { return std::move(fd_); }
 
  private:
@@ -92,7 +98,7 @@ class Connection {
   // False if there is nothing for the socket.
   bool EncodeFlushed();
   void FailFilter(const Status& cause);
-  void SendLastWords();
+  void SendClosingNotice();
   std::string_view flushed() const { return output_.view().substr(0, flushed_ - sent_); }
   std::string_view sendable() const { return filter_ ? filter_->outgoing().view() : flushed(); }
   bool has_unsent() const { return sent_ < flushed_ || (filter_ && !filter_->outgoing().empty()); }
@@ -101,8 +107,8 @@ class Connection {
   Fd fd_;
   // Tells this connection from earlier ones on the same descriptor.
   uint32_t generation_ = 0;
-  // How often nested turns had begun when it was added.
-  uint32_t nesting_ = 0;
+  // The reactor's count of busy periods when this connection was added.
+  uint32_t busy_period_ = 0;
   // Either in the back end's memory, for one turn, or all of `own_input_`.
   std::string_view input_;
   ByteBuffer output_;
@@ -110,6 +116,8 @@ class Connection {
   uint64_t flushed_ = 0;
   std::unique_ptr<StreamFilter> filter_;
   std::string_view notes_;
+  WhileBusy while_busy_;
+  bool input_deferred_ = false;
   bool borrowed_ = false;
   bool ready_ = false;
   bool send_queued_ = false;

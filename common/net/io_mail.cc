@@ -26,7 +26,7 @@ void IoMailbox::Put(IoBatch& batch, Reactor& reader) {
   }
   const bool announced = has_mail_.exchange(true);
   lock.unlock();
-  if (!announced) reader.Post([] {});
+  if (!announced) reader.Wake();
 }
 
 void IoMailbox::AwaitRoom(size_t bytes) {
@@ -62,7 +62,7 @@ void IoMailbox::Recycle(std::vector<IoBatch>& batches, Reactor& writer) {
   const bool asked = HasSurplus();
   for (IoBatch& batch : batches) spare_.push_back(std::move(batch));
   batches.clear();
-  if (!asked && HasSurplus()) writer.Post([this] { FreeSurplus(); });
+  if (!asked && HasSurplus()) writer.Post([this] { FreeSurplus(); }, WhileBusy::kRun);
 }
 
 bool IoMailbox::HasSurplus() const {

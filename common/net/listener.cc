@@ -85,8 +85,8 @@ Result<std::unique_ptr<Listener>> Listener::OpenUnix(Reactor& reactor, const std
 Listener::Listener(Reactor& reactor, Fd socket, OnAccept on_accept)
     : socket_(std::move(socket)),
       on_accept_(std::move(on_accept)),
-      watch_(reactor, socket_.get()),
-      retry_(reactor) {
+      watch_(reactor, socket_.get(), WhileBusy::kRun),
+      retry_(reactor, WhileBusy::kRun) {
   Await();
 }
 

@@ -10,7 +10,7 @@
 
 namespace redoubt {
 
-// Accepts connections until it is destroyed.
+// Accepts connections until it is destroyed, even while the reactor is busy.
 //
 // Invariant: no accepted connection keeps one of the last descriptors that the process may open.
 // Those are for its files, and for the connections that it makes. Thread: the reactor's.

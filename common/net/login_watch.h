@@ -21,7 +21,8 @@ class LoginWatch {
   // Gives null for a client that has logged in, or is gone.
   using Find = std::function<Connection*(uint64_t id)>;
 
-  LoginWatch(Reactor& reactor, Find find) : find_(std::move(find)), sweep_(reactor) {}
+  LoginWatch(Reactor& reactor, Find find)
+      : find_(std::move(find)), sweep_(reactor, WhileBusy::kRun) {}
 
   // Ids rise with time.
   void Add(uint64_t id, const Connection& connection, int64_t max_clients);

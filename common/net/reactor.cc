@@ -39,7 +39,7 @@ Connection& Reactor::Register(Fd socket, std::unique_ptr<Connection> connection)
   const auto index = static_cast<size_t>(socket.get());
   Connection& added = *connection;
   added.reactor_ = this;
-  added.nesting_ = nesting_;
+  added.busy_period_ = busy_period_;
   added.fd_ = std::move(socket);
   added.generation_ = ++generation_ & kGenerationMask;
   if (connections_.size() <= index) connections_.resize(index + 1);
@@ -52,8 +52,7 @@ bool Reactor::Turn() {
   backend_->Poll();
   const bool received = !ready_.empty() || !yielded_.empty();
   OfferInput();
-
-  for (const Task& step : steps_) step();
+  RunSteps();
 
   for (Connection* connection : continued_) {
     if (!connection->yielded_) connection->SetReading(true);
@@ -66,8 +65,8 @@ bool Reactor::Turn() {
 
   Send();
   DestroyClosed();
-  if (!nested_ && !after_nesting_.empty()) [[unlikely]] {
-    for (const Task& task : std::exchange(after_nesting_, {})) task();
+  if (!deferred_tasks_.empty() && !busy_) [[unlikely]] {
+    for (const Task& task : std::exchange(deferred_tasks_, {})) task();
     turn_requested_ = true;
   }
   return received || turn_requested_ || !ready_.empty() || !yielded_.empty() || !to_send_.empty();
@@ -82,16 +81,42 @@ void Reactor::OfferInput() {
   for (Connection* connection : ready_) {
     connection->ready_ = false;
     const bool has_work = std::exchange(connection->yielded_, false) || !connection->input_.empty();
-    if (has_work && !connection->closing()) connection->OnInput();
+    if (has_work && !connection->closing())
+      busy_ ? OfferInputWhileBusy(*connection) : connection->OnInput();
     if (connection->input_ended_ || connection->broken_) ended_.push_back(connection);
   }
   ready_.clear();
 }
 
+void Reactor::OfferInputWhileBusy(Connection& connection) {
+  if (connection.while_busy_ == WhileBusy::kRun) return connection.OnInput();
+  if (!std::exchange(connection.input_deferred_, true)) deferred_input_.push_back(&connection);
+  connection.OnInputDeferred();
+}
+
+void Reactor::RunSteps() {
+  if (busy_) [[unlikely]] {
+    for (const Task& step : busy_steps_) step();
+    return;
+  }
+  for (const Task& step : steps_) {
+    step();
+    // The reactor was stopped in one of this step's busy turns.
+    if (busy_) [[unlikely]]
+      return;
+  }
+  // A connection that has yielded is offered its input in the next turn, and stays open until then.
+  for (Connection* connection : deferred_input_) {
+    connection->input_deferred_ = false;
+    connection->Yield(0);
+  }
+  deferred_input_.clear();
+}
+
 void Reactor::CloseEnded() {
   std::erase_if(ended_, [this](Connection* connection) {
-    // The next turn puts it here again.
-    if (connection->yielded_) return true;
+    // It still has input to work on, and the turn that offers it puts it on this list again.
+    if (connection->yielded_ || connection->input_deferred_) return true;
     if (!MayDestroy(*connection)) return connection->closing();
     connection->broken_ ? connection->Close() : connection->OnInputEnded();
     return true;
@@ -118,22 +143,19 @@ void Reactor::Send() {
   sending_.clear();
 }
 
-void Reactor::WhenNotNested(Task task) {
-  nested_ ? after_nesting_.push_back(std::move(task)) : task();
-}
-
 // The interrupted step may still be working with any connection that it could have seen.
 bool Reactor::MayDestroy(const Connection& connection) const {
-  return !nested_ || connection.nesting_ == nesting_;
+  return !in_busy_turn_ || connection.busy_period_ == busy_period_;
 }
 
 void Reactor::DestroyClosed() {
   if (closed_.empty()) return;
-  // By index: one OnClosed may close others.
+  // This loop goes by index, because one OnClosed may close other connections.
   for (size_t i = 0; i < closed_.size(); ++i) {
     if (MayDestroy(*closed_[i])) closed_[i]->OnClosed();
   }
-  for (auto* list : {&ready_, &yielded_, &continued_, &borrowers_, &ended_, &to_send_}) {
+  for (auto* list :
+       {&ready_, &yielded_, &continued_, &borrowers_, &ended_, &to_send_, &deferred_input_}) {
     std::erase_if(*list, [](const Connection* connection) { return connection->closed_; });
   }
   for (Connection* connection : std::exchange(closed_, {})) {
@@ -141,7 +163,7 @@ void Reactor::DestroyClosed() {
       closed_.push_back(connection);
       continue;
     }
-    if (connection->filter_) connection->SendLastWords();
+    if (connection->filter_) connection->SendClosingNotice();
     std::unique_ptr<Connection>& place = connections_[connection->fd()];
     backend_->Remove(*connection);
     place.reset();

@@ -4,6 +4,14 @@
 //   receive from all -> OnInput of each -> the turn's steps -> send to all -> destroy the closed
 //
 // A turn follows every timer or task, so whatever they flush or close takes effect at once.
+//
+// A step that takes long, as a slow script does, keeps the reactor busy. Its work is half done, so
+// most other work must not run, yet the process must still answer. That step therefore calls
+// RunBusyTurn from time to time. A busy turn sends and receives as usual, but it runs only the
+// steps that were added with AddBusyStep, and only the timers, watches, tasks and connections that
+// chose WhileBusy::kRun. Everything else waits until the interrupted turn has ended, and then runs
+// in the order in which it became due.
+//
 // Thread: the one that created it, except for Post.
 #pragma once
 
@@ -54,7 +62,7 @@ class Reactor {
   // At most once. The threads serve what is added by AddDelegated from then on.
   Status StartIoThreads(int count, const Annotator& annotate);
 
-  // Until Stop.
+  // Runs turns until Stop is called.
   void Run();
   // Before Run, for work that holds the thread: one turn, without waiting. False after Stop.
   bool RunOnce();
@@ -63,26 +71,30 @@ class Reactor {
   void RunUntilIdle();
   void Stop() { stopped_ = true; }
   // From any thread. Tasks run in order, between turns.
-  void Post(Task task);
-  void OnSignal(int signal, Task handler);
+  void Post(Task task, WhileBusy while_busy = WhileBusy::kWait);
+  // The same, but a busy turn runs `when_busy` in the place of `task`.
+  void PostEither(Task task, Task when_busy);
+  // From any thread. Makes a reactor that is waiting run a turn.
+  void Wake() {
+    Post([] {}, WhileBusy::kRun);
+  }
+  void OnSignal(int signal, Task handler, WhileBusy while_busy = WhileBusy::kWait);
 
-  // Steps run in every turn, in the order added.
+  // Steps run in the order added: the first kind in ordinary turns, and the second in busy turns.
   void AddTurnStep(Task step) { steps_.push_back(std::move(step)); }
+  void AddBusyStep(Task step) { busy_steps_.push_back(std::move(step)); }
   // Another turn follows this one without waiting.
   void RequestTurn() { turn_requested_ = true; }
-  // Serves timers and connections once from inside a step that takes long. Views into any
-  // connection's input end here. Of the connections that there were at BeginNestedTurns, none is
-  // destroyed before the outer turn ends.
-  void BeginNestedTurns() { ++nesting_; }
-  void RunNestedTurn();
-  // Runs the task now or, from a nested turn, once the outer turn has ended.
-  void WhenNotNested(Task task);
+  // A step calls this once before its busy turns. It may be working with any connection that exists
+  // now, so none of those is destroyed before its own turn ends.
+  void BeginBusyTurns() { ++busy_period_; }
+  // Views into any connection's input end here. If the reactor is stopped during a busy turn, the
+  // interrupted work will never be finished, so nothing that waits for it runs any more.
+  void RunBusyTurn();
   bool stopped() const { return stopped_; }
-  bool nested() const { return nested_; }
-  // Periodic work that can wait, such as expiry, asks this first. A test may pause all of it.
-  bool may_do_chores() const { return !nested_ && !chores_paused_; }
+  // DEBUG PAUSE-CRON. Periodic work that can be left out, such as expiry, asks this first.
+  bool chores_paused() const { return chores_paused_; }
   void PauseChores(bool paused) { chores_paused_ = paused; }
-  uint64_t nested_turns() const { return nested_turns_; }
 
   // Starts serving `socket`, which is connected and non-blocking.
   template <typename T>
@@ -108,9 +120,17 @@ class Reactor {
   explicit Reactor(const Clock& clock);
   void Adopt(Fd socket, std::unique_ptr<Connection> connection);
   Connection& Register(Fd socket, std::unique_ptr<Connection> connection);
-  // True if it found work, so that there is probably more.
+  // Returns true if it found work, in which case there is probably more.
   bool Turn();
   void OfferInput();
+  void OfferInputWhileBusy(Connection& connection);
+  void RunSteps();
+  // Runs the task now, or keeps it for the end of the interrupted turn.
+  template <typename Function>
+  void RunOrDefer(WhileBusy while_busy, Function task) {
+    if (busy_ && while_busy == WhileBusy::kWait) return deferred_tasks_.push_back(std::move(task));
+    task();
+  }
   void CloseEnded();
   void Send();
   bool MayDestroy(const Connection& connection) const;
@@ -125,28 +145,35 @@ class Reactor {
   std::vector<Connection*> yielded_;
   // Those that yielded in the turn before this one.
   std::vector<Connection*> continued_;
+  // Those whose input is still in the back end's memory, which it takes back after the turn.
   std::vector<Connection*> borrowers_;
   std::vector<Connection*> ended_;
   std::vector<Connection*> to_send_;
   std::vector<Connection*> sending_;
   std::vector<Connection*> closed_;
   std::vector<Task> steps_;
-  std::vector<Task> after_nesting_;
+  std::vector<Task> busy_steps_;
+  // What became due in busy turns and has to wait.
+  std::vector<Task> deferred_tasks_;
+  std::vector<Connection*> deferred_input_;
   std::string backend_choice_;
   Traffic traffic_;
   uint32_t generation_ = 0;
-  uint32_t nesting_ = 0;
-  uint64_t nested_turns_ = 0;
-  bool nested_ = false;
+  // How often BeginBusyTurns has been called.
+  uint32_t busy_period_ = 0;
+  // Whether RunBusyTurn is on the stack.
+  bool in_busy_turn_ = false;
+  // The same, except that it stays set if the reactor was stopped in a busy turn.
+  bool busy_ = false;
   bool chores_paused_ = false;
   bool turn_requested_ = false;
   bool stopped_ = false;
 };
 
-// A time event. Destroying or setting it again cancels it, even from its own task.
+// Runs a task after a delay. Destroying or setting it again cancels it, even from its own task.
 class Timer {
  public:
-  explicit Timer(Reactor& reactor);
+  explicit Timer(Reactor& reactor, WhileBusy while_busy = WhileBusy::kWait);
   ~Timer();
 
   void After(Duration delay, Reactor::Task task);
@@ -159,11 +186,11 @@ class Timer {
   std::shared_ptr<State> state_;
 };
 
-// A file event on a descriptor that is not a Connection. Each wait fires once. Destroy the watch,
+// Watches a descriptor that is not a Connection. Each wait fires once. Destroy the watch,
 // even from its own task, before closing the descriptor.
 class FdWatch {
  public:
-  FdWatch(Reactor& reactor, int fd);
+  FdWatch(Reactor& reactor, int fd, WhileBusy while_busy = WhileBusy::kWait);
   ~FdWatch();
 
   void WhenReadable(Reactor::Task task);

@@ -15,8 +15,8 @@
 namespace redoubt {
 namespace {
 
-// While connections keep the reactor busy, timers and tasks are looked at this often.
-constexpr Duration kBusyPollInterval = Micros(200);
+// While connections give the reactor work in every turn, timers and tasks are looked at this often.
+constexpr Duration kPollIntervalUnderLoad = Micros(200);
 
 struct SignalHandler {
   SignalHandler(asio::io_context& context, int signal, Reactor::Task handler)
@@ -96,14 +96,14 @@ void Reactor::Run() {
     if (!Turn()) {
       if (!stopped_) Wait();
       last_poll = MonoClock::now();
-    } else if (const MonoTime now = MonoClock::now(); now - last_poll >= kBusyPollInterval) {
-      // One at a time, so that a task that posts itself cannot starve the connections.
-      while (asio_->context.poll_one() > 0 && MonoClock::now() - now < kBusyPollInterval) {
+    } else if (const MonoTime now = MonoClock::now(); now - last_poll >= kPollIntervalUnderLoad) {
+      // Handlers run one at a time, so that a task that posts itself cannot starve the connections.
+      while (asio_->context.poll_one() > 0 && MonoClock::now() - now < kPollIntervalUnderLoad) {
       }
       last_poll = MonoClock::now();
     }
   }
-  // Sends what the task that stopped us had to say.
+  // A last turn sends whatever the task that stopped the reactor has written.
   Turn();
 }
 
@@ -132,27 +132,40 @@ void Reactor::Wait() {
   asio_->context.run_one();
 }
 
-void Reactor::RunNestedTurn() {
-  REDOUBT_CHECK(!nested_);
-  nested_ = true;
-  ++nested_turns_;
+void Reactor::RunBusyTurn() {
+  REDOUBT_CHECK(!in_busy_turn_);
+  in_busy_turn_ = busy_ = true;
   asio_->context.poll();
   Turn();
-  nested_ = false;
+  in_busy_turn_ = false;
+  busy_ = stopped_;
   turn_requested_ = true;
 }
 
-void Reactor::Post(Task task) { asio::post(asio_->context, std::move(task)); }
+void Reactor::Post(Task task, WhileBusy while_busy) {
+  asio::post(asio_->context, [this, while_busy, task = std::move(task)]() mutable {
+    RunOrDefer(while_busy, std::move(task));
+  });
+}
 
-void Reactor::OnSignal(int signal, Task handler) {
-  asio_->signal_handlers.emplace_back(asio_->context, signal, std::move(handler)).Await();
+void Reactor::PostEither(Task task, Task when_busy) {
+  asio::post(asio_->context, [this, task = std::move(task), when_busy = std::move(when_busy)] {
+    busy_ ? when_busy() : task();
+  });
+}
+
+void Reactor::OnSignal(int signal, Task handler, WhileBusy while_busy) {
+  Task run = [this, while_busy, handler = std::move(handler)] { RunOrDefer(while_busy, handler); };
+  asio_->signal_handlers.emplace_back(asio_->context, signal, std::move(run)).Await();
 }
 
 struct Timer::State : Alarm, std::enable_shared_from_this<State> {
-  explicit State(Reactor& reactor)
-      : Alarm{asio::steady_timer(reactor.asio_->context)},
-        clock(reactor.clock_),
-        alarms(reactor.asio_->alarms) {
+  State(Reactor& owner, WhileBusy choice)
+      : Alarm{asio::steady_timer(owner.asio_->context)},
+        reactor(owner),
+        while_busy(choice),
+        clock(owner.clock_),
+        alarms(owner.asio_->alarms) {
     alarms.insert(this);
   }
   ~State() { alarms.erase(this); }
@@ -169,23 +182,30 @@ struct Timer::State : Alarm, std::enable_shared_from_this<State> {
     timer.expires_after(delay);
     // A handler that was already due cannot be cancelled, hence the serial number.
     timer.async_wait([self = shared_from_this(), started = serial, period,
-                      task = std::move(task)](const asio::error_code&) {
+                      task = std::move(task)](const asio::error_code&) mutable {
       if (self->serial != started) return;
       // Asio waits in real time, which a test's clock does not follow.
       if (const Duration left = self->due - self->clock.Now(); left > Duration::zero())
         return self->Await(left, period, task);
-      self->pending = false;
-      if (period) self->Start(*period, true, task);
-      task();
+      // A deferred timer stays pending, so it can still be cancelled, and it repeats only once run.
+      self->reactor.RunOrDefer(self->while_busy, [self, started, period, task = std::move(task)] {
+        if (self->serial != started) return;
+        self->pending = false;
+        if (period) self->Start(*period, true, task);
+        task();
+      });
     });
   }
 
+  Reactor& reactor;
+  const WhileBusy while_busy;
   const Clock& clock;
   std::unordered_set<Alarm*>& alarms;
   uint64_t serial = 0;
 };
 
-Timer::Timer(Reactor& reactor) : state_(std::make_shared<State>(reactor)) {}
+Timer::Timer(Reactor& reactor, WhileBusy while_busy)
+    : state_(std::make_shared<State>(reactor, while_busy)) {}
 
 Timer::~Timer() { Cancel(); }
 
@@ -206,20 +226,25 @@ void Timer::Cancel() {
 bool Timer::pending() const { return state_->pending; }
 
 struct FdWatch::State : std::enable_shared_from_this<State> {
-  State(asio::io_context& context, int fd) : descriptor(context, fd) {}
+  State(Reactor& owner, int fd, WhileBusy choice)
+      : reactor(owner), while_busy(choice), descriptor(owner.asio_->context, fd) {}
 
   void Await(asio::posix::descriptor_base::wait_type event, Reactor::Task task) {
-    descriptor.async_wait(
-        event, [self = shared_from_this(), task = std::move(task)](const asio::error_code&) {
-          if (self->descriptor.is_open()) task();
-        });
+    descriptor.async_wait(event, [self = shared_from_this(),
+                                  task = std::move(task)](const asio::error_code&) mutable {
+      self->reactor.RunOrDefer(self->while_busy, [self, task = std::move(task)] {
+        if (self->descriptor.is_open()) task();
+      });
+    });
   }
 
+  Reactor& reactor;
+  const WhileBusy while_busy;
   asio::posix::stream_descriptor descriptor;
 };
 
-FdWatch::FdWatch(Reactor& reactor, int fd)
-    : state_(std::make_shared<State>(reactor.asio_->context, fd)) {}
+FdWatch::FdWatch(Reactor& reactor, int fd, WhileBusy while_busy)
+    : state_(std::make_shared<State>(reactor, fd, while_busy)) {}
 
 FdWatch::~FdWatch() { state_->descriptor.release(); }
 

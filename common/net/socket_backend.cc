@@ -32,7 +32,8 @@ void SocketBackend::InputEnded(Connection& connection) {
 }
 
 void SocketBackend::Broken(Connection& connection) {
-  if (!connection.ready_ && !connection.yielded_) return connection.Close();
+  const bool has_work = connection.ready_ || connection.yielded_ || connection.input_deferred_;
+  if (!has_work) return connection.Close();
   connection.broken_ = connection.send_blocked_ = true;
   connection.MarkReady();
 }

@@ -118,7 +118,7 @@ Status Reply(CommandContext& ctx, ArgParser& args) {
   using enum Client::ReplyMode;
   Client::ReplyMode& mode = ctx.client().reply_mode;
   // Within EXEC's array, leaving a reply out would break the protocol.
-  const bool nested = ctx.client().last_command->spec.name != ctx.name();
+  const bool in_other_command = ctx.client().last_command->spec.name != ctx.name();
   if (args.Keyword("on")) {
     mode = kOn;
   } else if (args.Keyword("off")) {
@@ -128,7 +128,7 @@ Status Reply(CommandContext& ctx, ArgParser& args) {
   } else {
     return errors::kSyntax;
   }
-  if (mode == kOn || nested) ctx.reply().Ok();
+  if (mode == kOn || in_other_command) ctx.reply().Ok();
   return Ok();
 }
 

@@ -58,7 +58,6 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
 }
 
 void Cluster::EndTurn() {
-  if (env_.reactor.nested()) return;
   if (move_ != nullptr) move_->EndTurn();
   FollowPause();
   SaveIfDue();

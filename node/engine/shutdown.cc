@@ -47,11 +47,12 @@ Shutdown::Shutdown(Reactor& reactor, Config& config, CommandTable& table, Client
                    Blocking& blocking)
     : reactor_(reactor), clients_(clients), blocking_(blocking) {
   table.Add({"server", kCommands}, this);
-  reactor.OnSignal(SIGTERM, [this, &words = config.Words("shutdown-on-sigterm")] {
-    OnSignal("SIGTERM", words);
-  });
   reactor.OnSignal(
-      SIGINT, [this, &words = config.Words("shutdown-on-sigint")] { OnSignal("SIGINT", words); });
+      SIGTERM, [this, &words = config.Words("shutdown-on-sigterm")] { OnSignal("SIGTERM", words); },
+      WhileBusy::kRun);
+  reactor.OnSignal(
+      SIGINT, [this, &words = config.Words("shutdown-on-sigint")] { OnSignal("SIGINT", words); },
+      WhileBusy::kRun);
 }
 
 void Shutdown::OnSignal(std::string_view name, const std::vector<std::string>& words) {
@@ -79,19 +80,23 @@ Status Shutdown::Command(CommandContext& ctx, ArgParser& args) {
 }
 
 void Shutdown::Begin(const Options& options) {
+  if (options.save == false) {
+    // A posted task waits for a busy script, so the flag stays set for as long as one is running.
+    asked_not_to_save_ = true;
+    reactor_.Post([this] { asked_not_to_save_ = false; });
+  }
   // A second request can only hurry the first.
-  if (in_progress() && !options.now && !options.force && !reactor_.nested()) return;
+  if (in_progress() && !options.now && !options.force) return;
   log::Notice("Shutting down");
   options_ = options;
-  // Between turns, so that no command is half done and every effect has been flushed.
+  // The steps run between turns, so that no command is half done and every effect has been flushed.
   reactor_.Post([this, attempt = ++attempt_] {
-    // A script is half done, so no step may look at the data: stop without them, or wait.
-    if (attempt == attempt_ && reactor_.nested() && options_->save == false)
-      return RunFrom(steps_.end());
-    reactor_.WhenNotNested([this, attempt] {
-      if (attempt == attempt_) RunFrom(steps_.begin());
-    });
+    if (attempt == attempt_) RunFrom(steps_.begin());
   });
+}
+
+void Shutdown::StopIfAskedNotToSave() {
+  if (std::exchange(asked_not_to_save_, false)) RunFrom(steps_.end());
 }
 
 void Shutdown::RunFrom(Steps::iterator step) {
@@ -110,6 +115,7 @@ void Shutdown::CallOff() {
   log::Warning("The shutdown is called off");
   ++attempt_;
   options_.reset();
+  asked_not_to_save_ = false;
   for (const auto& undo : undo_) undo();
   for (const uint64_t id : std::exchange(waiting_clients_, {})) {
     if (Client* client = clients_.Find(id)) blocking_.Fail(*client, kFailed.text);

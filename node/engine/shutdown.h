@@ -22,14 +22,15 @@ class Reactor;
 class Shutdown {
  public:
   struct Options {
-    // SAVE or NOSAVE; without either, save if there are save points.
+    // Set by SAVE or NOSAVE. Without either, the node saves if it has save points.
     std::optional<bool> save;
     // Do not wait for replicas.
     bool now = false;
     bool force = false;
   };
   enum class Stage { kHandOver, kAwaitReplicas, kSave };
-  // Call it once, at once or later. If the shutdown has been called off, it does nothing.
+  // A step calls this once, either immediately or later. If the shutdown has been called off, it
+  // does nothing.
   using Done = std::function<void(Status)>;
   using Step = std::function<void(const Options&, Done)>;
 
@@ -37,11 +38,14 @@ class Shutdown {
            Blocking& blocking);
 
   void AddStep(Stage stage, Step step) { steps_.emplace(stage, std::move(step)); }
-  // For a step to undo what it began.
+  // Lets a step undo what it began, if the shutdown is called off.
   void OnCalledOff(std::function<void()> undo) { undo_.push_back(std::move(undo)); }
 
   void Begin(const Options& options);
   bool in_progress() const { return options_.has_value(); }
+  // The step of a busy turn. A script is half done, so none of the shutdown's steps may look at the
+  // data. A request with NOSAVE stops the reactor without them, and any other waits for the script.
+  void StopIfAskedNotToSave();
 
   Status Command(CommandContext& ctx, ArgParser& args);
 
@@ -58,7 +62,9 @@ class Shutdown {
   Steps steps_;
   std::vector<std::function<void()>> undo_;
   std::optional<Options> options_;
+  // Tells the callbacks of the current attempt from those of one that was replaced or called off.
   uint64_t attempt_ = 0;
+  bool asked_not_to_save_ = false;
   std::vector<uint64_t> waiting_clients_;
 };
 

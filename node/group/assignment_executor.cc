@@ -163,7 +163,7 @@ void AssignmentExecutor::Receive(const Assignment& assignment) {
 // A snapshot that is replacing dropped data may be the group's last copy. So its load ends first,
 // and the node then answers a fence with that data and not with none.
 void AssignmentExecutor::CarryOutWaiting() {
-  if (!recovered_ || reactor_.nested() || role_.must_finish_load()) return;
+  if (!recovered_ || role_.must_finish_load()) return;
   for (const Assignment& next : std::exchange(waiting_, {})) CarryOut(next);
   Report();
 }
@@ -238,7 +238,7 @@ bool AssignmentExecutor::IsCounted(uint64_t id) const {
 }
 
 void AssignmentExecutor::EndTurn() {
-  if (control_ == nullptr || !recovered_ || reactor_.nested()) return;
+  if (control_ == nullptr || !recovered_) return;
   if (!waiting_.empty() && !role_.must_finish_load()) reactor_.Post([this] { CarryOutWaiting(); });
   if (TakeFingerprint() != reported_) Report();
 }
@@ -263,8 +263,6 @@ AssignmentExecutor::Fingerprint AssignmentExecutor::TakeFingerprint() const {
 void AssignmentExecutor::Report() {
   if (control_ == nullptr) return;
   report_timer_.After(kReportInterval, [this] { Report(); });
-  // Silence is how the agent learns that a script keeps the reactor busy.
-  if (reactor_.nested()) return;
   History& history = role_.history();
   history.Flush();  // A timer may have expired keys.
   DataReport report{.serial = assignment_.serial,

@@ -81,7 +81,7 @@ class AssignmentExecutor final : public GroupMember {
   ReplyGate gate_;
   Assignment assignment_;
   SlotKeeper* slots_ = nullptr;
-  // They wait while the data is loading or a script runs.
+  // They wait while the data is loading.
   std::vector<Assignment> waiting_;
   std::vector<uint64_t> needs_full_sync_;
   bool recovered_ = false;
@@ -89,6 +89,7 @@ class AssignmentExecutor final : public GroupMember {
   uint64_t intact_incarnation_ = 0;
   bool disk_failed_ = false;
   Fingerprint reported_{};
+  // It waits for a slow script, and that silence is how the agent learns of one.
   Timer report_timer_;
   std::function<void()> on_handed_over_;
   std::unique_ptr<ControlThread> control_;  // Null if the node has no control port.

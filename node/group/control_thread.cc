@@ -173,7 +173,7 @@ class ControlThread::Driver {
     lease_.patience = lease.patience;
     const MonoTime before = lease_.until.exchange(lease.until);
     // Replies may be waiting for it, and a turn follows every task.
-    if (before <= main_reactor_.clock().Now()) main_reactor_.Post([] {});
+    if (before <= main_reactor_.clock().Now()) main_reactor_.Wake();
   }
 
   void CarryOut(agent::Save& save) {

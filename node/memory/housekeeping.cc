@@ -69,7 +69,7 @@ Housekeeping::Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config,
 
 void Housekeeping::RunSlice() {
   bool behind = false;
-  if (reactor_.may_do_chores()) {
+  if (!reactor_.chores_paused()) {
     behind |= Expire();
     behind |= Rehash();
   }

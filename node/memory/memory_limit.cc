@@ -33,8 +33,7 @@ Duration SliceFor(int64_t tenacity) {
 MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
                          Clients& clients, Dispatcher& dispatcher, MemoryUse& use,
                          LatencyMonitor& latency, std::function<bool()> managed)
-    : reactor_(reactor),
-      keyspace_(keyspace),
+    : keyspace_(keyspace),
       clients_(clients),
       dispatcher_(dispatcher),
       use_(use),
@@ -50,14 +49,17 @@ MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, I
         return max_bytes_ == 0 || use_.used() + bytes <= max_bytes_ + use_.excused();
       }),
       timer_(reactor),
-      next_slice_(reactor) {
+      next_slice_(reactor),
+      clients_timer_(reactor, WhileBusy::kRun) {
   config.Mirror("lfu-log-factor", keyspace.access().log_factor);
   config.Mirror("lfu-decay-time", keyspace.access().decay_minutes);
   config.Follow("maxmemory-policy", [this, &name = config.Text("maxmemory-policy")] {
     eviction_.SetPolicy(EvictionPolicy::Named(name));
   });
-  config.Follow("maxmemory",
-                [this] { dispatcher_.SetGuard(Stage::kMemory, max_bytes_ > 0 ? this : nullptr); });
+  config.Follow("maxmemory", [this] {
+    dispatcher_.SetGuard(Stage::kEviction, max_bytes_ > 0 ? &eviction_guard_ : nullptr);
+    dispatcher_.SetGuard(Stage::kMemory, max_bytes_ > 0 ? this : nullptr);
+  });
   info.Add("stats", [this](InfoWriter& out) {
     const Duration current = exceeded_since_ ? MonoClock::now() - *exceeded_since_ : Duration();
     out.Field("evicted_clients", evicted_clients_);
@@ -68,11 +70,18 @@ MemoryLimit::MemoryLimit(Reactor& reactor, Keyspace& keyspace, Config& config, I
     evicted_clients_ = 0;
     time_exceeded_ = {};
   });
-  timer_.Every(Millis(100), [this] { OnTimer(); });
+  // Evict on a timer too: a replica's writes come from its master and pass no guard, and a limit
+  // that was just lowered must take effect without a command.
+  timer_.Every(Millis(100), [this] { CarryOn(); });
+  clients_timer_.Every(Millis(100), [this] { EvictClients(); });
+}
+
+Status MemoryLimit::EvictionGuard::Admit(Request& request) {
+  if (request.origin == Request::Origin::kClient) limit_.MakeRoom();
+  return Ok();
 }
 
 Status MemoryLimit::Admit(Request& request) {
-  if (request.origin == Request::Origin::kClient) MakeRoom();
   // Whatever a transaction queues takes memory too.
   const bool queued = request.origin == Request::Origin::kClient &&
                       request.client.transaction != nullptr && (request.flags & kNotQueued) == 0;
@@ -101,7 +110,6 @@ bool MemoryLimit::MayEvict() const {
 }
 
 void MemoryLimit::MakeRoom() {
-  if (reactor_.nested()) return;
   full_ = awaits_freer_ = false;
   if (Exceeded()) use_.Confirm();
   if (!Exceeded()) {
@@ -139,13 +147,6 @@ void MemoryLimit::CarryOn() {
   if (!awaits_freer_ && std::exchange(has_postponed_, false)) clients_.ResumePostponed();
 }
 
-void MemoryLimit::OnTimer() {
-  // Evict here too: a replica's writes come from its master and pass no guard, and a limit that was
-  // just lowered must take effect without a command.
-  CarryOn();
-  if (max_client_bytes_ != 0) EvictClients();
-}
-
 void MemoryLimit::EvictClients() {
   const uint64_t configured =
       max_client_bytes_ > 0 ? max_client_bytes_ : max_bytes_ / 100 * -max_client_bytes_;
@@ -159,7 +160,7 @@ void MemoryLimit::EvictClients() {
         client->connection->closed())
       continue;
     // Give unused buffer space back first, so that no client is closed because of it.
-    if (!reactor_.nested()) client->connection->TrimBuffers(kSmallestClientLimit / 8);
+    if (!client->executing) client->connection->TrimBuffers(kSmallestClientLimit / 8);
     total += MemoryOf(*client);
     if (!client->no_evict) by_size.emplace_back(MemoryOf(*client), client);
   }

@@ -28,6 +28,15 @@ class MemoryLimit : private Guard {
               std::function<bool()> managed);
 
  private:
+  class EvictionGuard final : public Guard {
+   public:
+    explicit EvictionGuard(MemoryLimit& limit) : limit_(limit) {}
+    Status Admit(Request& request) override;
+
+   private:
+    MemoryLimit& limit_;
+  };
+
   Status Admit(Request& request) override;
   bool Exceeded(uint64_t allowance = 0) const;
   bool ReplicaKeepsLimit() const;
@@ -36,9 +45,7 @@ class MemoryLimit : private Guard {
   void Evict();
   void CarryOn();
   void EvictClients();
-  void OnTimer();
 
-  Reactor& reactor_;
   Keyspace& keyspace_;
   Clients& clients_;
   Dispatcher& dispatcher_;
@@ -51,6 +58,7 @@ class MemoryLimit : private Guard {
   const int64_t& tenacity_;
   const bool& replica_ignores_;
   Eviction eviction_;
+  EvictionGuard eviction_guard_{*this};
   // Delays the growth of tables near the limit. Doubling a large table would otherwise evict a good
   // part of the keys at once.
   GrowthBudget growth_;
@@ -64,6 +72,7 @@ class MemoryLimit : private Guard {
   uint64_t evicted_clients_ = 0;
   Timer timer_;
   Timer next_slice_;
+  Timer clients_timer_;
 };
 
 }  // namespace redoubt

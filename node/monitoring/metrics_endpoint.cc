@@ -41,7 +41,6 @@ SharedTls MetricsEndpoint::ClientTls() const {
 }
 
 std::string_view MetricsEndpoint::WhyNotReady() const {
-  if (reactor_.nested()) return "busy";
   if (shutdown_.in_progress()) return "stopping";
   constexpr std::string_view kSections[] = {"persistence", "replication"};
   const std::string text = info_.Render(kSections);

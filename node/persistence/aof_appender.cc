@@ -142,12 +142,14 @@ void AofAppender::SyncInBackground() {
   if (syncing_ || synced_size_ >= size_ || !broken_.ok()) return;
   syncing_ = true;
   syncer_.Submit([this, file = file_, size = size_, offset = written_offset_] {
-    reactor_.Post([this, error = SyncData(file->get()), which = std::weak_ptr(file), size, offset] {
-      if (!is_open() || which.lock() != file_) return;
-      syncing_ = false;
-      NoteSynced(error, size, offset);
-      on_synced_();
-    });
+    reactor_.Post(
+        [this, error = SyncData(file->get()), which = std::weak_ptr(file), size, offset] {
+          if (!is_open() || which.lock() != file_) return;
+          syncing_ = false;
+          NoteSynced(error, size, offset);
+          on_synced_();
+        },
+        WhileBusy::kRun);
   });
 }
 

@@ -117,7 +117,10 @@ Status ChildProcess::Start(Purpose purpose, int kept_fd, Job job, Done done) {
   total_keys_ = keyspace_.KeyCount();
   keyspace_.access().frozen = true;
   lifeline_ = std::move(ours);
-  watch_.emplace(reactor_, lifeline_.get()).WhenReadable([this] { Finish(Reap()); });
+  // A full sync ends only when its child has, and the replica would not wait for a slow script.
+  watch_.emplace(reactor_, lifeline_.get(), WhileBusy::kRun).WhenReadable([this] {
+    Finish(Reap());
+  });
   return Ok();
 }
 

@@ -68,7 +68,7 @@ class IncomingLoad::Channel final : public ByteSource,
     if (outcome->snapshot.ok() && copy_) outcome->copy_path = copy_path_;
     if (outcome->copy_path.empty() || progress_.cancelled) DropCopy();
     if (progress_.cancelled) return;
-    WhenReactorIsFree([outcome](Channel& self) {
+    RunOnReactor([outcome](Channel& self) {
       self.progress_.cancelled ? self.DropCopy() : self.done_(*outcome);
     });
   }
@@ -147,7 +147,7 @@ class IncomingLoad::Channel final : public ByteSource,
   // Returns once the memory is back with the kernel. The allocator would not reuse it here, since
   // it keeps each thread's memory apart.
   Status DropOldData() {
-    WhenReactorIsFree([](Channel& self) {
+    RunOnReactor([](Channel& self) {
       if (self.progress_.cancelled) return;
       self.room_.drop_old_data();
       const std::lock_guard lock(self.mutex_);
@@ -163,11 +163,8 @@ class IncomingLoad::Channel final : public ByteSource,
     return Ok();
   }
 
-  // Runs `act` on the reactor, but never in the middle of a script.
-  void WhenReactorIsFree(std::function<void(Channel&)> act) {
-    reactor_.Post([self = shared_from_this(), act = std::move(act)] {
-      self->reactor_.WhenNotNested([self, act] { act(*self); });
-    });
+  void RunOnReactor(std::function<void(Channel&)> act) {
+    reactor_.Post([self = shared_from_this(), act = std::move(act)] { act(*self); });
   }
 
   Result<LoadedSnapshot> LoadAll(const RdbLoadOptions& options) {
@@ -199,9 +196,11 @@ class IncomingLoad::Channel final : public ByteSource,
       next_refresh_at_ = taken_bytes_ + kRefreshBytes;
     }
     if (has_room_again) {
-      reactor_.Post([self = shared_from_this()] {
-        if (!self->progress_.cancelled) self->on_room_();
-      });
+      reactor_.Post(
+          [self = shared_from_this()] {
+            if (!self->progress_.cancelled) self->on_room_();
+          },
+          WhileBusy::kRun);
     }
     if (copy_) CheckCopy(copy_->Write(current_));
     return true;

@@ -58,7 +58,8 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
             .on_promise_broken = [this] { DropUnkeptPromises(); }}),
       mark_(WorkingDirectory(), UnusualFileNames(config)),
       commands_(table, child_, saver_, aof_, loader_),
-      ticker_(reactor) {
+      ticker_(reactor),
+      sync_ticker_(reactor, WhileBusy::kRun) {
   // A FLUSHALL that is replayed from the AOF happened long ago, and must not cause a save.
   keyspace.OnFlushedAll([this] { flushed_all_ |= !loader_.loading(); });
   FollowDirectives(config);
@@ -125,6 +126,9 @@ Status Persistence::Recover() {
   }
   PointChanged();
   dispatcher_.SetGuard(Stage::kLoading, nullptr);
+  sync_ticker_.Every(kTickPeriod, [this] {
+    if (!stopped_) aof_.SyncIfDue();
+  });
   ticker_.Every(kTickPeriod, [this] { Tick(); });
   return Ok();
 }
@@ -152,17 +156,21 @@ void Persistence::EndTurn() {
   RefreshMark();
 }
 
+void Persistence::FlushAof() {
+  if (recovering_ || stopped_) return;
+  aof_.Flush();
+  RefreshHealth();
+  RefreshMark();
+}
+
 void Persistence::Tick() {
-  if (stopped_) return;
-  aof_.SyncIfDue();
-  if (!reactor_.may_do_chores() || dataset_.dropped()) return;
+  if (stopped_ || reactor_.chores_paused() || dataset_.dropped()) return;
   aof_.RewriteIfDue();
   saver_.SaveIfDue();
 }
 
 // Without this save, a crash would bring back the data that was flushed.
 void Persistence::SaveAfterFlushAll() {
-  if (reactor_.nested()) return;
   flushed_all_ = false;
   if (!saver_.has_save_points()) return;
   if (child_.running(Purpose::kSave)) child_.Kill();

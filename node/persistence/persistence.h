@@ -49,6 +49,8 @@ class Persistence final : private Snapshots, private Guard {
   Status Recover();
   // Runs in each turn, after the journal is flushed and before the replies are released.
   void EndTurn();
+  // The part of EndTurn that does not read the data.
+  void FlushAof();
 
  private:
   void PointChanged() override;
@@ -116,6 +118,7 @@ class Persistence final : private Snapshots, private Guard {
   MonoTime lacked_room_at_;
   Worker load_worker_{"snapshot-load"};
   Timer ticker_;
+  Timer sync_ticker_;
 };
 
 }  // namespace redoubt

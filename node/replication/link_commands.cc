@@ -39,7 +39,7 @@ Status CheckHost(std::string_view host) {
 
 LinkCommands::LinkCommands(Reactor& reactor, CommandTable& table, Clients& clients, Role& role,
                            GroupMember& group)
-    : role_(role), group_(group), timer_(reactor) {
+    : role_(role), group_(group), timer_(reactor, WhileBusy::kRun) {
   table.Add({"server", kLinkCommands}, this);
   clients.OnClose([this](Client& client) {
     const auto peer = peers_.extract(&client);

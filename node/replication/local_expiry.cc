@@ -15,7 +15,7 @@ constexpr size_t kLocalKeysPerSweep = 200;
 }  // namespace
 
 LocalExpiry::LocalExpiry(Reactor& reactor, Config& config, Keyspace& keyspace)
-    : reactor_(reactor), keyspace_(keyspace), timer_(reactor) {
+    : keyspace_(keyspace), timer_(reactor) {
   config.Follow("replica-read-only", [this, &read_only = config.Flag("replica-read-only")] {
     keyspace_.notifier().SetListening(*this, !read_only || !keys_.empty());
   });
@@ -55,8 +55,7 @@ void LocalExpiry::Sweep() {
 
 bool LocalExpiry::MayRemove() const {
   constexpr Hold kOthers[] = {Hold::kClientPause, Hold::kSwitchover, Hold::kLoading};
-  return !reactor_.nested() &&
-         std::ranges::none_of(kOthers, [this](Hold hold) { return keyspace_.held(hold); });
+  return std::ranges::none_of(kOthers, [this](Hold hold) { return keyspace_.held(hold); });
 }
 
 bool LocalExpiry::Visit(const Key& key) {

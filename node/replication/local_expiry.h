@@ -30,7 +30,6 @@ class LocalExpiry final : private ChangeListener {
   // False once the key is gone, or has no expiry time.
   bool Visit(const Key& key);
 
-  Reactor& reactor_;
   Keyspace& keyspace_;
   std::set<Key> keys_;
   Key cursor_;

@@ -51,13 +51,17 @@ MasterLink::MasterLink(Environment environment, std::string_view early_input, On
 }
 
 void MasterLink::OnInput() {
-  heard_at_ = environment_.reactor.clock().Now();
-  has_news_ = true;
+  NoteInput();
   Apply();
 }
 
+void MasterLink::NoteInput() {
+  heard_at_ = environment_.reactor.clock().Now();
+  has_news_ = true;
+}
+
 void MasterLink::Apply() {
-  if (!has_news_ || closed() || environment_.reactor.nested()) return;
+  if (!has_news_ || closed()) return;
   has_news_ = false;
   const bool carrying = !carried_.empty();
   if (carrying) {

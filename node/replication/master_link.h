@@ -38,7 +38,7 @@ class MasterLink final : public Connection {
 
   MasterLink(Environment environment, std::string_view early_input, OnLost on_lost);
 
-  // Applies what has arrived, unless a command is running.
+  // Applies what has arrived.
   void Apply();
   // Tells the master how far we are, if that is news or `always`.
   void Acknowledge(std::optional<ReplOffset> synced, bool always);
@@ -54,7 +54,9 @@ class MasterLink final : public Connection {
 
  private:
   void OnInput() override;
+  void OnInputDeferred() override { NoteInput(); }
   void OnClosed() override;
+  void NoteInput();
   Status OnCommandFailed(Args command, std::string_view error);
 
   Environment environment_;

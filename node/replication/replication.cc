@@ -35,6 +35,11 @@ void Replication::EndTurn() {
   role_.EndTurn();
 }
 
+void Replication::ServeLinks() {
+  waits_.EndTurn();
+  role_.FeedLinks();
+}
+
 size_t Replication::backlog_bytes() { return role_.history().stream().backlog().memory_bytes(); }
 
 size_t Replication::lag_bytes() {

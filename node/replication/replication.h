@@ -22,6 +22,8 @@ class Replication {
 
   // The turn's step, after its effects were flushed and before its replies are released.
   void EndTurn();
+  // The part of EndTurn that leaves the data and the role alone.
+  void ServeLinks();
 
   // The backlog, and the part of it that only lagging replicas keep alive.
   size_t backlog_bytes();

@@ -32,12 +32,14 @@ Role::Role(Reactor& reactor, Config& config, Keyspace& keyspace, Clients& client
       snapshot_port_(config, keyspace, snapshots,
                      [this](ReplicationPoint point) { OnSnapshotLoaded(std::move(point)); }),
       source_(reactor, history_.stream(), snapshot_port_, directives_.settings()),
-      tick_(reactor) {
+      tick_(reactor, WhileBusy::kRun),
+      backlog_tick_(reactor) {
   config.OnChange("appendonly", [this] {
     Refresh();
     return Ok();
   });
   tick_.Every(Seconds(1), [this] { Tick(); });
+  backlog_tick_.Every(Seconds(1), [this] { FreeUnusedBacklog(); });
   Refresh();
 }
 
@@ -195,6 +197,11 @@ void Role::TakeEpochIfReached() {
 
 void Role::EndTurn() {
   if (link_ != nullptr) link_->Apply();
+  FeedLinks();
+  source_.StartFullSyncIfDue();
+}
+
+void Role::FeedLinks() {
   Acknowledge(false);
   source_.Pump();
 }
@@ -215,20 +222,22 @@ void Role::Tick() {
                 false);
   }
   Acknowledge(true);
-  if (is_master() && !paused()) TickAsMaster(now);
+  if (is_master() && !paused() && !source_.links().empty()) PingReplicas(now);
 }
 
-void Role::TickAsMaster(MonoTime now) {
-  if (!source_.links().empty()) {
-    had_replicas_at_ = now;
-    // A ping that no replica gets would put this node ahead of its successor.
-    if (++seconds_since_ping_ < ping_seconds_ || keyspace_.held(Hold::kClientPause)) return;
-    seconds_since_ping_ = 0;
-    return history_.AppendSignal({"PING"});
-  }
+void Role::PingReplicas(MonoTime now) {
+  had_replicas_at_ = now;
+  // A ping that no replica gets would put this node ahead of its successor.
+  if (++seconds_since_ping_ < ping_seconds_ || keyspace_.held(Hold::kClientPause)) return;
+  seconds_since_ping_ = 0;
+  history_.AppendSignal({"PING"});
+}
+
+void Role::FreeUnusedBacklog() {
+  if (!is_master() || paused() || !source_.links().empty()) return;
   const bool needed = append_only_ || directives_.managed() || backlog_ttl_seconds_ == 0;
-  if (needed || !history_.stream().active() || reactor_.nested()) return;
-  if (ToSeconds(now - had_replicas_at_) < backlog_ttl_seconds_) return;
+  if (needed || !history_.stream().active()) return;
+  if (ToSeconds(reactor_.clock().Now() - had_replicas_at_) < backlog_ttl_seconds_) return;
   log::Notice("Freeing the replication backlog, after {} s without replicas", backlog_ttl_seconds_);
   history_.Deactivate();
 }

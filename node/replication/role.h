@@ -64,6 +64,9 @@ class Role {
 
   // Once a turn, after its effects were flushed.
   void EndTurn();
+  // The part of EndTurn that leaves the data alone: it acknowledges to the master, and sends the
+  // replicas what they lack of the stream.
+  void FeedLinks();
 
   Kind kind() const { return kind_; }
   bool is_master() const { return kind_ == Kind::kMaster; }
@@ -98,7 +101,8 @@ class Role {
   void OnLinkEnded();
   void Acknowledge(bool always);
   void Tick();
-  void TickAsMaster(MonoTime now);
+  void PingReplicas(MonoTime now);
+  void FreeUnusedBacklog();
 
   Reactor& reactor_;
   Keyspace& keyspace_;
@@ -122,7 +126,9 @@ class Role {
   bool has_followed_ = false;
   uint8_t pauses_ = static_cast<uint8_t>(Pause::kRecovery);
   std::function<void()> on_change_;
+  // It keeps the links alive, so it runs during a slow script too.
   Timer tick_;
+  Timer backlog_tick_;
   int64_t seconds_since_ping_ = 0;
   MonoTime had_replicas_at_ = reactor_.clock().Now();
 

@@ -10,7 +10,6 @@ namespace redoubt {
 namespace {
 
 constexpr uint32_t kFlags = kAdmin | kNoScript | kStale;
-constexpr Millis kWhileScriptRuns{10};
 // Over a month; much more would overflow the clock.
 constexpr int64_t kMaxTimeoutMillis = UINT32_MAX;
 
@@ -35,7 +34,7 @@ bool SameAddress(const HostPort& a, const HostPort& b) {
 
 RoleCommands::RoleCommands(Reactor& reactor, CommandTable& table, Role& role,
                            const GroupMember& group)
-    : reactor_(reactor), role_(role), group_(group), timeout_(reactor) {
+    : role_(role), group_(group), timeout_(reactor) {
   table.Add({"server", kRoleCommands}, this);
 }
 
@@ -140,7 +139,7 @@ const ReplicaLink* RoleCommands::FindCaughtUp() const {
 }
 
 void RoleCommands::EndTurn() {
-  if (!failover_ || reactor_.nested()) return;
+  if (!failover_) return;
   if (group_.managed()) {
     log::Warning("FAILOVER is called off, as sentinels manage this node now");
     End();
@@ -154,7 +153,6 @@ void RoleCommands::EndTurn() {
 }
 
 void RoleCommands::OnTimeout() {
-  if (reactor_.nested()) return timeout_.After(kWhileScriptRuns, [this] { OnTimeout(); });
   failover_->force ? HandOverTo(*failover_->target) : Abort("no replica caught up in time");
 }
 

@@ -41,7 +41,6 @@ class RoleCommands {
   void Abort(std::string_view reason);
   void End();
 
-  Reactor& reactor_;
   Role& role_;
   const GroupMember& group_;
   std::optional<Plan> failover_;

@@ -10,7 +10,7 @@
 namespace redoubt {
 namespace {
 
-constexpr Millis kNestedTurnPeriod{1};
+constexpr Millis kBusyTurnPeriod{1};
 constexpr size_t kKeptReplyBytes = 1 << 20;
 
 std::string_view CommandFor(Program::Kind kind) {
@@ -84,10 +84,8 @@ Status LuaRunner::Run(CommandContext& ctx, const Program& program, Args keys, Ar
   Interpreter::Outcome outcome = program.code.owner()->Run(program, keys, args, *this, ctx.reply());
   running_ = nullptr;
 
-  if (running.next_turn && !abandoned_) [[unlikely]] {
-    dispatcher_.SetGuard(Stage::kBusy, nullptr);
-    log::Warning("The slow script {} has ended", program.name);
-  }
+  if (running.next_turn && !abandoned_) [[unlikely]]
+    EndBusy(caller, program);
   replies_.Clear();
   replies_.Trim(kKeptReplyBytes);
   if (outcome.reply_errors.any) [[unlikely]] {
@@ -168,7 +166,8 @@ Result<bool> LuaRunner::Permits(Args args) {
 }
 
 Status LuaRunner::OnProgress() {
-  // History has to be replayed whole, and may be replayed from outside a turn.
+  // A script from the master or the AOF never becomes busy. It must not be killed halfway, and it
+  // may be running outside a turn.
   if (busy_after_millis_ == 0 || client_.replays()) return Ok();
   const MonoTime now = MonoClock::now();
   if (!running_->started) running_->started = now;
@@ -179,10 +178,10 @@ Status LuaRunner::OnProgress() {
     return Ok();
   }
   keyspace_.SetHold(Hold::kScript, true);
-  reactor_.RunNestedTurn();
+  reactor_.RunBusyTurn();
   if (reactor_.stopped()) return Abandon();
   keyspace_.SetHold(Hold::kScript, false);
-  running_->next_turn = MonoClock::now() + kNestedTurnPeriod;
+  running_->next_turn = MonoClock::now() + kBusyTurnPeriod;
   return running_->killed ? ErrorText{"ERR Script killed by user with SCRIPT KILL..."} : Ok();
 }
 
@@ -192,9 +191,19 @@ void LuaRunner::BecomeBusy() {
                program.name, busy_after_millis_, CommandFor(program.kind));
   running_->next_turn = MonoClock::now();
   dispatcher_.SetGuard(Stage::kBusy, this);
-  reactor_.BeginNestedTurns();
-  // The interrupted turn has taken these off the list, and may not have got to them.
+  // Nothing may be evicted under the script, which is judged by the memory in use when it began.
+  dispatcher_.SetSuspended(Stage::kEviction, true);
+  reactor_.BeginBusyTurns();
+  // The interrupted turn has taken its clients off the runnable list, and may not have served them.
   for (const auto& [id, client] : clients_.all()) clients_.MarkRunnable(*client);
+}
+
+void LuaRunner::EndBusy(Client& caller, const Program& program) {
+  dispatcher_.SetGuard(Stage::kBusy, nullptr);
+  dispatcher_.SetSuspended(Stage::kEviction, false);
+  // The busy turns passed over whatever the caller has sent behind the script.
+  clients_.MarkRunnable(caller);
+  log::Warning("The slow script {} has ended", program.name);
 }
 
 Status LuaRunner::Abandon() {

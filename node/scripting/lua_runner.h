@@ -1,5 +1,5 @@
 // Runs a script for a client, and is the server as that script sees it. Once a script has taken
-// `busy-reply-threshold`, it runs nested turns, in which other clients get -BUSY.
+// `busy-reply-threshold`, it runs the reactor's busy turns, in which other clients get -BUSY.
 //
 // Invariant: from a script's start to its end, nothing else reads or changes the data.
 // Thread: the reactor's.
@@ -49,13 +49,15 @@ class LuaRunner : private ScriptHost, private Guard {
   std::string_view Call(Args command, CallOptions options) override;
   Result<bool> Permits(Args command) override;
   Status OnProgress() override;
-  // For the other clients, while the node is busy.
+  // Judges the other clients' requests while the node is busy.
   Status Admit(Request& request) override;
 
   Status AdmitCall(Command* command, Args args);
   Status CheckSlot(const Command& command, Args args);
   void SetReplicating(bool replicating);
   void BecomeBusy();
+  void EndBusy(Client& caller, const Program& program);
+  // Ends a script under which the node was told to stop, and keeps its writes from going anywhere.
   Status Abandon();
 
   Reactor& reactor_;

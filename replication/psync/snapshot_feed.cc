@@ -50,7 +50,7 @@ Status SnapshotFeed::StartPipe() {
     FailUnless(status);
   }));
   child_running_ = true;
-  watch_ = std::make_unique<FdWatch>(reactor_, input_.get());
+  watch_ = std::make_unique<FdWatch>(reactor_, input_.get(), WhileBusy::kRun);
   end_mark_ = ReplicationStream::NewId();
   return Ok();
 }

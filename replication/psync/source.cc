@@ -91,7 +91,6 @@ void Source::Pump() {
     const MonoTime now = reactor_.clock().Now();
     if (feed_ != nullptr) feed_->Pump(now);
     if (feed_ != nullptr && feed_->finished()) feed_.reset();
-    if (waiting_since_) StartFullSyncIfDue(now);
     for (const auto& link : links_) {
       link->OnAppended(appended, stream_.offset());
       link->Pump(stream_.backlog(), window_bytes);
@@ -101,9 +100,9 @@ void Source::Pump() {
   TrimBacklog();
 }
 
-void Source::StartFullSyncIfDue(MonoTime now) {
-  // A nested turn runs in the middle of a command.
-  if (feed_ != nullptr || !maker_.CanSnapshot() || reactor_.nested()) return;
+void Source::StartFullSyncIfDue() {
+  if (!waiting_since_ || links_.empty() || feed_ != nullptr || !maker_.CanSnapshot()) return;
+  const MonoTime now = reactor_.clock().Now();
   std::vector<ReplicaLink*> waiting;
   bool diskless = settings_.diskless;
   for (const auto& link : links_) {

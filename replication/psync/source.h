@@ -41,6 +41,8 @@ class Source {
 
   // Once a turn, when the stream has all of that turn's bytes.
   void Pump();
+  // After Pump, and only between commands, because it takes a snapshot of the data.
+  void StartFullSyncIfDue();
   // About once a second.
   void Tick(MonoTime now);
   void DropAll(std::string_view reason);
@@ -50,7 +52,6 @@ class Source {
 
  private:
   ReplicaLink& Add(Connection& connection, ReplicaTraits traits);
-  void StartFullSyncIfDue(MonoTime now);
   MonoTime FullSyncDueAt(size_t waiting, bool diskless) const;
   void EnforceLimit(ReplicaLink& link, MonoTime now);
   void TrimBacklog();

@@ -43,7 +43,8 @@ Status SyncAttempt::Start(Fd socket, bool probe) {
   probe_ = probe;
   socket_ = std::move(socket);
   SetKeepAlive(socket_.get(), settings_.keepalive_seconds);
-  watch_ = std::make_unique<FdWatch>(reactor_, socket_.get());
+  // A master drops a replica that stops reading. Only the end of a load touches the data.
+  watch_ = std::make_unique<FdWatch>(reactor_, socket_.get(), WhileBusy::kRun);
   if (settings_.tls != nullptr) filter_ = settings_.tls->Connect();
   AwaitInput();
   return Introduce();

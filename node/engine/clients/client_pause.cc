@@ -15,7 +15,10 @@ constexpr Millis kLongestPause = std::chrono::years(100);
 
 ClientPause::ClientPause(Reactor& reactor, Keyspace& keyspace, Clients& clients,
                          Dispatcher& dispatcher)
-    : keyspace_(keyspace), clients_(clients), dispatcher_(dispatcher), timer_(reactor) {}
+    : keyspace_(keyspace),
+      clients_(clients),
+      dispatcher_(dispatcher),
+      timer_(reactor, WhileBusy::kRun) {}
 
 void ClientPause::Begin(Scope scope, int64_t millis) {
   const MonoTime now = clients_.clock().Now();

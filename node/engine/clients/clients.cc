@@ -41,7 +41,9 @@ bool CanGoOnWithin(const Client& client, size_t limit) {
 
 class Clients::Socket final : public Connection {
  public:
-  explicit Socket(Clients& clients) : clients_(clients) { client.connection = this; }
+  explicit Socket(Clients& clients) : Connection(WhileBusy::kRun), clients_(clients) {
+    client.connection = this;
+  }
 
   Client client{output()};
 
@@ -179,13 +181,12 @@ void Clients::Push(Client& client, std::string_view type, std::string_view frame
   Wrote(client);
 }
 
-void Clients::Release() {
+void Clients::Release(Messages messages) {
   if (policy_ != nullptr) policy_->BeginRelease();
-  // A command that is running nested turns has written only part of its reply.
-  std::erase_if(with_output_, [this](Client* client) {
+  std::erase_if(with_output_, [this, messages](Client* client) {
+    // A command that is still running has written only part of its reply.
     if (client->executing) return false;
-    // A message may tell of a write that the running script has not yet given to the replicas.
-    if (client->subscribed && client->reveals_data && reactor_.nested()) return false;
+    if (messages == Messages::kKeep && client->subscribed && client->reveals_data) return false;
     client->has_output = false;
     Wake(*client);
     Connection& connection = *client->connection;
@@ -226,7 +227,7 @@ bool Clients::EnforceOutputLimit(Client& client, uint64_t bytes) {
 }
 
 void Clients::Sweep() {
-  if (!reactor_.may_do_chores()) return;
+  if (reactor_.chores_paused()) return;
   const UnixMillis now = reactor_.clock().WallMillis();
   auto next = by_id_.upper_bound(swept_up_to_);
   for (size_t left = std::min({by_id_.size(), by_id_.size() / 10 + 16, kMaxSwept}); left > 0;

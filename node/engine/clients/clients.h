@@ -88,7 +88,9 @@ class Clients {
 
   // Null flushes everything at once.
   void SetReleasePolicy(ReleasePolicy* policy) { policy_ = policy; }
-  void Release();
+  // What Release does with the output of subscribers that have been sent a message.
+  enum class Messages : uint8_t { kRelease, kKeep };
+  void Release(Messages messages = Messages::kRelease);
 
   const OutputLimit& LimitFor(const Client& client) const;
   // Closes the client, and says so, if `bytes` of waiting output break its limit.

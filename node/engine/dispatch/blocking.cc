@@ -20,7 +20,7 @@ Blocking::Blocking(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info, Cli
       clients_(clients),
       dispatcher_(dispatcher),
       lines_(keyspace.databases().size()),
-      timer_(reactor) {
+      timer_(reactor, WhileBusy::kRun) {
   clients.OnClose([this](Client& client) { Forget(client); });
   info.Add("clients", [this](InfoWriter& out) {
     out.Field("blocked_clients", waits_.size() + clients_.postponed_count());

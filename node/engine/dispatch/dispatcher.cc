@@ -44,8 +44,14 @@ Dispatcher::Dispatcher(Keyspace& keyspace, Config& config, Delegate& delegate)
 void Dispatcher::SetGuard(Guard::Stage stage, Guard* guard) {
   const auto index = static_cast<size_t>(stage);
   guards_[index] = guard;
-  active_guards_ =
-      guard != nullptr ? active_guards_ | 1U << index : active_guards_ & ~(1U << index);
+  const bool active = guard != nullptr && !suspended_[index];
+  active_guards_ = active ? active_guards_ | 1U << index : active_guards_ & ~(1U << index);
+}
+
+void Dispatcher::SetSuspended(Guard::Stage stage, bool suspended) {
+  const auto index = static_cast<size_t>(stage);
+  suspended_[index] = suspended;
+  SetGuard(stage, guards_[index]);
 }
 
 void Dispatcher::Observe(CommandObserver& observer, std::optional<uint64_t> min_nanos) {
@@ -99,7 +105,7 @@ inline Status Dispatcher::Screen(Request& request) {
 }
 
 inline void Dispatcher::RefreshTime() {
-  // Inside a unit the time must stand still, even for the commands of a nested turn.
+  // Inside a unit the time must stand still, even if other clients are answered meanwhile.
   if (cycles_.Nanos(time_set_at_, clock_) - 1 < kMaxStaleNanos ||
       keyspace_.notifier().journal().in_unit())
     return;
@@ -183,8 +189,8 @@ inline void Dispatcher::RunAsUnit(Client& client, Command& command, Args args,
   keyspace_.caller() = outer;
 }
 
-// For a script, or an EXEC that may hold one. Its nested turns end all views into the input, and
-// may send earlier output; this returns how many bytes they sent.
+// For a script, or an EXEC that may hold one. A slow script's busy turns end all views into the
+// input, and may send earlier output; this returns how many bytes they sent.
 size_t Dispatcher::RunScripts(Client& client, Command& command, Args args, Block* block) {
   constexpr size_t kKeptBytes = 64 << 10;
   const auto sent = [connection = client.connection] {
@@ -212,7 +218,7 @@ void Dispatcher::Run(Client& client, Command& command, Args args, std::string_vi
   const size_t mark = client.reply.Mark();
   const Status status = command.spec.handler(ctx, parser);
   if (!status.ok()) [[unlikely]] {
-    // A nested turn may have sent earlier output, and so moved the mark.
+    // A slow script may have sent earlier output, and so moved the mark.
     if (!IsScripting(command) && mark < client.reply.Mark()) client.reply.buffer().Truncate(mark);
     ++command.stats.failed;
     ReplyError(client, status.message());

@@ -49,6 +49,8 @@ class Guard {
   enum class Stage : uint8_t {
     kAcl,
     kCluster,
+    // It refuses nothing, but makes room before kMemory judges the request.
+    kEviction,
     kMemory,
     kDisk,
     kReplication,
@@ -100,6 +102,8 @@ class Dispatcher {
 
   // Null switches the stage off. A guard may do this from its own Admit.
   void SetGuard(Guard::Stage stage, Guard* guard);
+  // Admit leaves a suspended stage out, whichever guard it has.
+  void SetSuspended(Guard::Stage stage, bool suspended);
   // For commands that take at least `min_nanos`; nothing stops observing. Not from OnCommand.
   void Observe(CommandObserver& observer, std::optional<uint64_t> min_nanos);
 
@@ -147,11 +151,12 @@ class Dispatcher {
   CycleClock cycles_;
   uint64_t clock_ = 0;
   uint64_t time_set_at_ = 0;
-  // Bit i is set if guards_[i] is not null.
+  // Bit i is set if guards_[i] is not null and not suspended.
   uint32_t active_guards_ = 0;
   uint64_t observed_from_nanos_ = UINT64_MAX;
   Stats stats_;
   std::array<Guard*, static_cast<size_t>(Guard::Stage::kCount)> guards_{};
+  std::array<bool, static_cast<size_t>(Guard::Stage::kCount)> suspended_{};
   std::vector<Observer> observers_;
   Delegate& delegate_;
   OwnedArgs spare_request_;

@@ -52,12 +52,13 @@ struct Pipeline::Batch {
     return {parsed.views.data() + item.first_arg, item.arg_count};
   }
   void Hint(Keyspace& keyspace, const Item& item) const {
-    // Not for a script's key: a nested turn would take the bytes from under the hint.
+    // A script's key gets no hint, because a slow script's input may move while it runs.
     const int key = item.table != nullptr ? item.command->first_key : 0;
     keyspace.HintHash(key != 0 ? ArgsOf(item)[key] : "", item.hash);
   }
   void Clear() {
     items.clear();
+    stale = false;
     parsed.Clear();
     if (parsed.views.capacity() > kKeptArguments) parsed.views.shrink_to_fit();
   }
@@ -65,6 +66,8 @@ struct Pipeline::Batch {
   std::vector<Item> items;
   ParsedArgs parsed;
   std::vector<Client*> runnable;
+  // The input into which the items point has moved, and their requests may have run elsewhere.
+  bool stale = false;
 };
 
 class Pipeline::Borrowed {
@@ -89,7 +92,8 @@ Pipeline::Pipeline(Reactor& reactor, Keyspace& keyspace, const CommandTable& tab
       table_(table),
       clients_(clients),
       dispatcher_(dispatcher),
-      blocking_(blocking) {}
+      blocking_(blocking),
+      turn_batch_(std::make_unique<Batch>()) {}
 
 Pipeline::~Pipeline() = default;
 
@@ -131,9 +135,15 @@ inline Outcome Pipeline::TakeOne(Batch& batch, Client& client, std::string_view 
                   {.max_bulk_bytes = max_bulk_bytes, .authenticated = client.authenticated});
 }
 
-void Pipeline::Run() {
+void Pipeline::Run() { RunClients(*turn_batch_); }
+
+void Pipeline::RunWhileBusy() {
+  turn_batch_->stale = true;
   const Borrowed borrowed(*this);
-  Batch& batch = *borrowed;
+  RunClients(*borrowed);
+}
+
+void Pipeline::RunClients(Batch& batch) {
   // A timer, such as expiry, may have changed a key that somebody waits for.
   blocking_.ServeReady();
   clients_nanos_ = 0;
@@ -173,15 +183,11 @@ uint64_t Pipeline::Execute(Batch& batch) {
   batch.Prefetch();
   dispatcher_.StartClock();
   const uint64_t started = dispatcher_.clock();
-  const uint64_t nested_turns = reactor_.nested_turns();
   Dispatcher::Block block;
   for (const Batch::Item& item : batch.items) {
+    if (batch.stale) [[unlikely]]
+      break;
     Client& client = *item.client;
-    if (reactor_.nested_turns() != nested_turns) [[unlikely]] {
-      // The views are stale, and a nested turn may even have run these requests.
-      clients_.MarkRunnable(client);
-      continue;
-    }
     // Once one of a client's requests is passed over, so are the rest, even if it is woken.
     if (!MayRun(client) || client.connection->input().data() != item.bytes.data()) [[unlikely]]
       continue;
@@ -192,7 +198,7 @@ uint64_t Pipeline::Execute(Batch& batch) {
       client.connection->Close();
       continue;
     }
-    // An empty line is how a replica that is loading shows that it lives.
+    // A replica that is loading sends empty lines to show that it is alive.
     if (args.empty()) [[unlikely]]
       client.last_active = reactor_.clock().WallMillis();
     batch.Hint(keyspace_, item);
@@ -207,8 +213,6 @@ uint64_t Pipeline::Execute(Batch& batch) {
     if (block) [[unlikely]]
       blocking_.Block(client, *item.command, args, *std::exchange(block, std::nullopt));
     blocking_.ServeReady();
-    if (reactor_.nested_turns() != nested_turns) [[unlikely]]
-      clients_.MarkRunnable(client);
   }
   keyspace_.HintHash({}, 0);
   batch.Clear();

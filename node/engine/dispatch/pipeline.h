@@ -48,6 +48,9 @@ class Pipeline {
 
   // The turn's step: runs every client that has input and is not waiting.
   void Run();
+  // The same for a busy turn. It drops the rest of the batch that the slow command belongs to, so
+  // that command has to mark every client runnable when it becomes busy, and its own when it ends.
+  void RunWhileBusy();
   // Applies a master's stream or an AOF for a client that replays. Its replies, which need a buffer
   // of their own, are dropped. The next call's input starts at `consumed`.
   Replayed Replay(Client& client, std::string_view input, OnError on_error) {
@@ -61,7 +64,7 @@ class Pipeline {
   struct Batch;
   class Borrowed;
   struct Budget {
-    // Takes off one batch. False if nothing is left.
+    // Charges one batch, and returns false if nothing is left.
     bool Spend(uint64_t batch_nanos) {
       nanos -= static_cast<int64_t>(batch_nanos);
       return --batches > 0 && nanos > 0;
@@ -71,12 +74,13 @@ class Pipeline {
     int64_t nanos;
   };
   static constexpr Budget kUnlimited{INT64_MAX, INT64_MAX};
-  // 1,024 requests, or fewer if they are slow.
+  // A client may run 1,024 requests in a turn, or fewer if they are slow.
   static constexpr Budget kPerTurn{32, 5'000'000};
 
+  void RunClients(Batch& batch);
   Replayed ReplayWithin(Budget budget, Client& client, std::string_view input, OnError on_error);
   void Gather(Batch& batch, Client& client);
-  // From an I/O thread's note, or else by ParseOne.
+  // Takes the next request from an I/O thread's note if there is one, and otherwise parses it.
   RequestParser::Outcome TakeOne(Batch& batch, Client& client, std::string_view input,
                                  int64_t max_bulk_bytes);
   RequestParser::Outcome ParseOne(Batch& batch, Client& client, std::string_view input,
@@ -93,7 +97,8 @@ class Pipeline {
   Clients& clients_;
   Dispatcher& dispatcher_;
   Blocking& blocking_;
-  // More than one is in use only while a command runs a nested turn or a replay.
+  std::unique_ptr<Batch> turn_batch_;
+  // Busy turns and replays borrow these, as they may run inside a command of the turn's batch.
   std::vector<std::unique_ptr<Batch>> spare_batches_;
   // What the clients' commands took in the latest turn.
   uint64_t clients_nanos_ = 0;

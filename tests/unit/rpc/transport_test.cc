@@ -65,7 +65,7 @@ class TransportTest : public testing::Test {
     const MonoTime deadline = MonoClock::now() + Seconds(30);
     while (!done()) {
       if (MonoClock::now() > deadline) return false;
-      reactor_->RunNestedTurn();
+      reactor_->RunOnce();
       usleep(1000);
     }
     return true;

@@ -132,6 +132,42 @@ def test_a_script_on_a_replica_sees_no_write_of_the_master(fleet):
     wait_until(lambda: replica("GET", "k") == b"1")
 
 
+def test_a_flush_in_an_abandoned_script_is_not_saved(fleet):
+    node = fleet.node(busy_reply_threshold=20, save="3600 1")
+    node("SET", "whole", 1)
+    node("SAVE")
+    start_slow(node, "EVAL", f"redis.call('FLUSHALL') redis.call('SET', 'half', 1) {ENDLESS}", 0)
+    other = node.connect()
+    other.send("SHUTDOWN", "NOSAVE")
+    assert node.wait() == 0
+    assert node.start()("KEYS", "*") == [b"whole"]
+
+
+def test_links_outlive_scripts_that_run_for_longer_than_the_timeout(fleet):
+    settings = dict(busy_reply_threshold=20, repl_timeout=2, repl_ping_replica_period=1)
+    master = fleet.node(**settings)
+    replica = fleet.replica_of(master, **settings)
+    before = master.info("stats")
+    runners = [start_slow(node, "EVAL_RO", f"{SPIN} return 1", 0, 3500)
+               for node in (master, replica)]
+    assert [runner.read() for runner in runners] == [1, 1]
+    master("SET", "k", 1)
+    wait_until(lambda: replica("GET", "k") == b"1")
+    after = master.info("stats")
+    assert all(after[name] == before[name] for name in ("sync_full", "sync_partial_ok"))
+
+
+def test_nothing_is_evicted_under_a_script(fleet):
+    node = fleet.node(busy_reply_threshold=20, maxmemory="20mb", maxmemory_policy="allkeys-random")
+    runner = start_slow(node, "EVAL", f"""
+        for i = 1, 30 do redis.call('SETRANGE', i, 1000000, 'x') end
+        {SPIN} return redis.call('DBSIZE')""", 0, 700)
+    other = node.connect()
+    wait_until(lambda: other.reply("PING") == "PONG")
+    assert runner.read() == 30
+    wait_until(lambda: node("DBSIZE") < 30)
+
+
 def test_flags_decide_what_runs_without_memory(fleet):
     client = fleet.node(maxmemory=1).connect()
     assert client.error("EVAL", WRITE, 0).startswith(OOM + " script: ")
