@@ -14,14 +14,19 @@ class GrowthBudget {
       : fits_(std::move(fits)), outer_(std::exchange(current_, this)) {}
   GrowthBudget(const GrowthBudget&) = delete;
   GrowthBudget& operator=(const GrowthBudget&) = delete;
-  ~GrowthBudget() { current_ = outer_; }
+  // Several nodes in one thread may end in any order.
+  ~GrowthBudget() {
+    GrowthBudget** link = &current_;
+    while (*link != this) link = &(*link)->outer_;
+    *link = outer_;
+  }
 
   static bool Allows(size_t bytes) { return current_ == nullptr || current_->fits_(bytes); }
 
  private:
-  static inline thread_local const GrowthBudget* current_ = nullptr;
+  static inline thread_local GrowthBudget* current_ = nullptr;
   std::function<bool(size_t bytes)> fits_;
-  const GrowthBudget* outer_;
+  GrowthBudget* outer_;
 };
 
 }  // namespace redoubt
