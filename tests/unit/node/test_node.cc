@@ -67,18 +67,25 @@ void TestClient::Receive() {
 }
 
 RespValue TestClient::Read() {
+  const std::string bytes = ReadBytes();
+  std::string_view rest = bytes;
+  return std::move(**ParseReply(rest));
+}
+
+std::string TestClient::ReadBytes() {
   for (const MonoTime end = MonoClock::now() + kGiveUpAfter; MonoClock::now() < end; Receive()) {
     std::string_view rest = input_;
     Result<std::optional<RespValue>> reply = ParseReply(rest);
     Require(reply.status());
     if (reply->has_value()) {
-      input_.erase(0, input_.size() - rest.size());
-      return std::move(**reply);
+      std::string bytes = input_.substr(0, input_.size() - rest.size());
+      input_.erase(0, bytes.size());
+      return bytes;
     }
     if (ended_) break;
   }
   ADD_FAILURE() << (ended_ ? "the node closed the connection" : "no reply came");
-  return {.type = RespValue::Type::kError, .text = "no reply"};
+  return "-no reply\r\n";
 }
 
 bool TestClient::HasReply() {
@@ -192,6 +199,8 @@ void NodeTest::Settle() {
 
 void NodeTest::Advance(Duration time) {
   clock_.Advance(time);
+  // The dispatcher reuses its reading of the clock for 50 real microseconds.
+  std::this_thread::sleep_for(std::chrono::microseconds(100));
   Settle();
 }
 

@@ -65,6 +65,8 @@ class TestClient {
   void SendBytes(std::string_view bytes);
   // The next reply or push. It fails the test, and gives an error, if none comes.
   RespValue Read();
+  // The same as it is on the wire, where a null array differs from a null string.
+  std::string ReadBytes();
   bool HasReply();
   // Whether the node has closed the connection.
   bool IsClosed();
