@@ -14,7 +14,7 @@ import sys
 
 import pytest
 
-from harness import Fleet, hosts, pairs, wait_until
+from harness import Fleet, hosts, pairs
 from harness.group import Group
 
 LOG_LINES_SHOWN = 60
@@ -151,16 +151,3 @@ def client(node):
 @pytest.fixture
 def client3(node):
     return node.connect(protocol=3)
-
-
-@pytest.fixture
-def block(node, client):
-    """Sends a command on a new connection, and returns that once it is waiting."""
-    def start(*command, protocol=2):
-        before = client.info("clients")["blocked_clients"]
-        waiter = node.connect(protocol=protocol)
-        waiter.send(*command)
-        wait_until(lambda: client.info("clients")["blocked_clients"] == before + 1)
-        return waiter
-    wait_until(lambda: client.info("clients")["blocked_clients"] == 0)
-    return start

@@ -32,6 +32,7 @@ def test_a_request_may_arrive_byte_by_byte(start):
     assert [client.read(), client.read()] == ["OK", b"a\r\nb"]
 
 
+@pytest.mark.quick
 def test_pipelines_of_many_clients_keep_their_order(start):
     server = start()
     clients = [server.connect() for _ in range(40)]

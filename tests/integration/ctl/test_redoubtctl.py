@@ -46,6 +46,7 @@ def test_no_sentinel_is_an_exit_code_of_its_own(fleet):
     assert json.loads(result.stdout)["ok"] is False
 
 
+@pytest.mark.quick
 def test_status_tells_health_by_its_exit_code(fleet):
     group = Group(fleet, nodes=2, down_after=1000).start()
     master, replica = group.master(), group.replicas()[0]

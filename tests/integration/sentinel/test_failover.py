@@ -71,6 +71,7 @@ def test_no_flag_hides_the_new_master_once_it_is_announced(fleet):
     assert (master["port"], master["flags"]) == (port, "master")
 
 
+@pytest.mark.quick
 def test_sync_group_loses_nothing_with_its_master_and_leading_sentinel(fleet):
     group = Group(fleet, down_after=500, durability="sync").start()
     old = group.master()
@@ -109,6 +110,7 @@ def test_master_that_restarts_empty_does_not_empty_its_replicas(fleet):
     assert old("GET", "precious") == b"data"
 
 
+@pytest.mark.quick
 def test_switchovers_lose_nothing_and_need_no_full_sync(fleet):
     group = Group(fleet, password="node secret", sentinel_password="sentinel secret").start()
     full_syncs = sum(node.info("stats")["sync_full"] for node in group.nodes)

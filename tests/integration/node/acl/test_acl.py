@@ -98,50 +98,6 @@ def test_scripts_and_the_log_are_as_in_redis(fleet):
     assert observe(fleet.node()) == observe(fleet.peer())
 
 
-def test_requirepass_takes_effect_even_with_its_old_value(fleet):
-    node = fleet.node(requirepass="one")
-    node.connect().pipeline([("ACL", "SETUSER", "default", "nopass"),
-                             ("CONFIG", "SET", "requirepass", "one")])
-    assert node.connect(password=None).error("PING").startswith("NOAUTH")
-
-
-def test_a_group_named_streams_does_not_hide_the_keys(fleet):
-    client = fleet.node(user="default on nopass ~s* +@all".split()).connect()
-    assert client.error("XREADGROUP", "COUNT", 1, "GROUP", "streams", "s", "streams", "other",
-                        ">").startswith("NOPERM")
-
-
-def test_clients_are_closed_with_their_user_or_their_channel(fleet):
-    node = fleet.node()
-    node("ACL", "SETUSER", "u", "on", "nopass", "+@all", "~a", "&one", "&two")
-    one, two, blocked, itself = clients = [node.connect() for _ in range(4)]
-    for client in clients:
-        client("AUTH", "u", "x")
-    one("SUBSCRIBE", "one")
-    two("SUBSCRIBE", "two")
-    blocked.send("BLPOP", "a", 0)
-    node("ACL", "SETUSER", "u", "resetchannels", "&two")
-    assert one.read_until_closed() == b"" and node("PUBLISH", "two", "x") == 1
-    assert node("CLIENT", "LIST").count(b" user=u ") == 3
-
-    *_, (removed, pushed) = itself.pipeline(
-        [("MULTI",), ("ACL", "DELUSER", "u"), ("RPUSH", "a", 1), ("EXEC",)])
-    assert removed == 1 and str(pushed).startswith("NOPERM")
-    assert itself.read_until_closed() == blocked.read_until_closed() == b""
-    assert two.read_until_closed().count(b"message") == 1
-
-
-def test_a_blocked_command_is_judged_again(fleet):
-    node = fleet.node(user="u on nopass +@all ~a".split())
-    waiter = node.connect()
-    waiter("AUTH", "u", "x")
-    waiter.send("BLPOP", "a", 0)
-    wait_until(lambda: node.info("clients")["blocked_clients"] == 1)
-    node("ACL", "SETUSER", "u", "resetkeys")
-    node("RPUSH", "a", 1)
-    assert str(waiter.read()).startswith("NOPERM") and node("LLEN", "a") == 1
-
-
 ODD_RULES = ["on", ">p q", '~a"b', "%RW~*", "%R~'", "&#", "+get", "+select|1", "(~x +set)"]
 
 

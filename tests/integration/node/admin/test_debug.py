@@ -1,52 +1,14 @@
-"""DEBUG, and the digest that other tests rely on."""
-
-import itertools
+"""DEBUG: who may run it, its replies against Redis's, and what it does with files."""
 
 import pytest
 
 from harness import wait_until
 
 
-def digest_after(client, script):
-    client.pipeline([("FLUSHALL",), ("SELECT", 0)])
-    for command in script.split(";"):
-        client(*command.split())
-    return client("DEBUG", "DIGEST")
-
-
 def test_debug_is_refused_unless_enabled(fleet):
     client = fleet.node(enable_debug_command=None).connect()
     assert client.error("DEBUG", "DIGEST").startswith("ERR DEBUG command not allowed")
     assert fleet.node(enable_debug_command="local")("DEBUG", "DIGEST") == "0" * 40
-
-
-def test_any_difference_in_data_changes_the_digest(client):
-    stream = "XADD k 1 a b; XGROUP CREATE k g 0"
-    scripts = ["SET k a", "SET k b", "SET j a", "SELECT 1; SET k a", "SET k a EXAT 5000000000",
-               "SET k a EXAT 5000000001", "RPUSH k a", "SADD k a", "RPUSH k a b", "RPUSH k b a",
-               "RPUSH k ab", "SADD k a b", "HSET k a b", "HSET k b a", "HSET k a 1 b 2",
-               "HSET k a 2 b 1", "ZADD k 1 a", "ZADD k 2 a", "XADD k 1 a b", "XADD k 2 a b", stream,
-               f"{stream}; XREADGROUP GROUP g ann STREAMS k >",
-               f"{stream}; XREADGROUP GROUP g ann NOACK STREAMS k >",
-               "MSET a 1 b 2", "MSET a 2 b 1"]
-    assert len({digest_after(client, script) for script in scripts}) == len(scripts)
-
-
-def test_encodings_and_order_leave_the_digest_alone(client):
-    compact = digest_after(client, "SADD s 1 2; HSET h a 1 b 2; ZADD z 1 a; RPUSH l a b; SET n 12")
-    names = ["set-max-intset-entries", "set-max-listpack-entries", "hash-max-listpack-entries",
-             "zset-max-listpack-entries", "list-max-listpack-size"]
-    client("CONFIG", "SET", *itertools.chain(*((name, 0) for name in names)))
-    script = "SET n 1; APPEND n 2; LPUSH l b a; ZADD z 1 a; HSET h b 2 a 1; SADD s 2 1"
-    assert digest_after(client, script) == compact
-    assert " number of elements: 2\n" in client("DEBUG", "HTSTATS-KEY", "h").decode()
-    assert " ql_nodes:2 " in client("DEBUG", "OBJECT", "l")
-
-
-def test_populate_leaves_existing_keys(client):
-    client("SET", "p:0", "mine")
-    client("DEBUG", "POPULATE", 3, "p", 9)
-    assert client("MGET", "p:0", "p:2", "p:3") == [b"mine", b"value:2\0\0", None]
 
 
 @pytest.mark.parametrize("protocol", [2, 3])

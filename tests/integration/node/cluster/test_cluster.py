@@ -198,6 +198,7 @@ def test_the_commands_between_nodes_are_not_for_an_application(ours, words):
     assert client.error("CLUSTER", *words.split()).startswith("NOPERM This command is for nodes")
 
 
+@pytest.mark.quick
 def test_keys_of_other_shards_are_swept_away_whenever_they_appear(ours):
     master = ours[0][0]
     master("SET", "b", "its own")

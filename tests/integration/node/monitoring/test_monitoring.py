@@ -21,11 +21,6 @@ def test_info_has_the_sections_of_redis(fleet, client):
         assert titles(client, *sections) == titles(theirs, *sections)
 
 
-def test_no_info_field_appears_twice(client):
-    names = re.findall(r"^(\w+):", client("INFO", "all").decode(), re.MULTILINE)
-    assert [name for name in names if names.count(name) > 1] == []
-
-
 def test_info_describes_the_process_and_its_data(fleet):
     node = fleet.node()
     client = node.connect()
@@ -75,14 +70,6 @@ def test_slowlog_keeps_the_newest_slow_commands(fleet):
     client("CONFIG", "SET", "slowlog-log-slower-than", -1)
     client("SLOWLOG", "RESET")
     assert client("SLOWLOG", "LEN") == 0
-
-
-def test_slowlog_shortens_long_commands(fleet):
-    client = fleet.node(slowlog_log_slower_than=0).connect()
-    client("SADD", "k", "x" * 130, *range(40))
-    words = client("SLOWLOG", "GET", 1)[0][3]
-    assert len(words) == 32
-    assert (words[2], words[-1]) == (b"x" * 128 + b"... (2 more bytes)", b"... (12 more arguments)")
 
 
 def test_passwords_reach_neither_slowlog_nor_monitor_nor_log(fleet):

@@ -58,6 +58,7 @@ def test_every_type_passes_through_an_aof(fleet, writer, reader, base):
     assert contents(start_on_copy(fleet, reader, source.directory, appendonly=True)) == expected
 
 
+@pytest.mark.quick
 def test_loadaof_gives_the_same_data_and_logs_nothing_again(fleet):
     node = populate(fleet.node(appendonly=True))
     before = contents(node)

@@ -161,6 +161,7 @@ def test_while_loading_clients_see_progress_and_a_shutdown_saves_nothing(fleet):
     assert (node.directory / "dump.rdb").read_bytes() == data
 
 
+@pytest.mark.quick
 def test_bgsave_holds_the_moment_of_the_command(fleet):
     node = fleet.node(rdb_key_save_delay=200_000)
     node.connect().pipeline([("SET", "k", "before"), ("BGSAVE",), ("SET", "k", "after")])
@@ -221,6 +222,7 @@ def test_a_save_point_needs_both_its_time_and_its_changes(fleet):
     assert node.start()("DBSIZE") == 2
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("points, option, kept", [
     ("3600 1", [], 1), ("3600 1", ["NOSAVE"], 0), ("", [], 0), ("", ["SAVE"], 1)])
 def test_shutdown_saves_as_told(fleet, points, option, kept):

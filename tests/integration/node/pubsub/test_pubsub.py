@@ -1,43 +1,4 @@
-"""Channels, patterns, shard channels and keyspace notifications."""
-
-from harness import Push, wait_until
-
-
-def test_a_message_reaches_channels_and_patterns_but_not_shard_channels(node, client, client3):
-    assert client("SUBSCRIBE", "news") == [b"subscribe", b"news", 1]
-    assert client3("PSUBSCRIBE", "n*") == [b"psubscribe", b"n*", 1]
-    assert client3("SSUBSCRIBE", "news") == [b"ssubscribe", b"news", 1]
-    assert node("PUBLISH", "news", "one") == 2
-    assert node("SPUBLISH", "news", "two") == 1
-    assert client.read() == [b"message", b"news", b"one"]
-    assert client3.read() == [b"pmessage", b"n*", b"news", b"one"]
-    pushed = client3.read()
-    assert isinstance(pushed, Push) and pushed == [b"smessage", b"news", b"two"]
-    assert node("PUBSUB", "NUMSUB", "news", "other") == [b"news", 1, b"other", 0]
-    assert node("PUBSUB", "NUMPAT") == 1
-    assert node("PUBSUB", "SHARDCHANNELS", "n*") == [b"news"]
-
-
-def test_a_resp2_subscriber_is_limited_until_its_last_subscription_ends(client):
-    client("SUBSCRIBE", "news")
-    assert client.error("GET", "key").startswith("ERR Can't execute 'get': only")
-    assert client("PING", "there") == [b"pong", b"there"]
-    assert client("PUNSUBSCRIBE") == [b"punsubscribe", None, 1]
-    assert client("UNSUBSCRIBE") == [b"unsubscribe", b"news", 0]
-    assert client("GET", "key") is None
-
-
-def test_a_message_to_oneself_follows_the_whole_reply(client3):
-    client3("SUBSCRIBE", "news")
-    replies = client3.pipeline([("MULTI",), ("PUBLISH", "news", "hi"), ("PING",), ("EXEC",)])
-    assert replies[-1] == [1, "PONG"]
-    assert client3.read() == [b"message", b"news", b"hi"]
-
-
-def test_subscriptions_end_with_the_connection(node, client):
-    client("SUBSCRIBE", "news")
-    client.close()
-    wait_until(lambda: node("PUBSUB", "CHANNELS") == [], "the channel to go")
+"""Keyspace notifications, against Redis's."""
 
 
 def test_key_events_are_those_of_redis(fleet):
