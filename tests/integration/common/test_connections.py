@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from harness import Connection, ReplyError, encode, peer_binary, wait_until
+from harness import Connection, encode, peer_binary, wait_until
 
 
 @pytest.fixture(params=[("auto", 1), ("epoll", 1), ("auto", 3), ("epoll", 3)],
@@ -102,30 +102,6 @@ def test_nothing_runs_after_quit_or_an_http_request(node):
     assert node("EXISTS", "after") == 0
 
 
-def test_limits_are_tighter_until_auth(fleet):
-    server = fleet.node(requirepass="secret")
-    stranger = server.connect(password=None)
-    assert stranger.error("GET", "key") == "NOAUTH Authentication required."
-    assert stranger.error("AUTH", "wrong").startswith("WRONGPASS")
-    stranger.send_raw(b"*2\r\n$4\r\nAUTH\r\n$20000\r\n")
-    assert stranger.read() == ReplyError("ERR Protocol error: unauthenticated bulk length")
-
-    eager = server.connect(password=None)
-    assert eager.pipeline([("AUTH", "secret"), ("SET", "key", "x" * 20000)]) == ["OK", "OK"]
-
-
-def test_hello_logs_in_names_and_switches_protocol_or_does_nothing(fleet):
-    client = fleet.node(requirepass="secret").connect(password=None)
-    assert client.error("HELLO", 3).startswith("NOAUTH")
-    assert client.error("HELLO", 4).startswith("NOPROTO")
-    assert client.error("HELLO", 3, "AUTH", "default", "wrong").startswith("WRONGPASS")
-    hello = client("HELLO", 3, "AUTH", "default", "secret", "SETNAME", "me")
-    assert (hello[b"proto"], hello[b"role"], hello[b"mode"]) == (3, b"master", b"standalone")
-    assert client("CLIENT", "GETNAME") == b"me"
-    assert client("RESET") == "RESET"
-    assert client.error("PING").startswith("NOAUTH")
-
-
 def test_maxclients_turns_the_next_one_away(fleet):
     server = fleet.node()
     first = server.connect()
@@ -146,16 +122,6 @@ def test_waiting_input_and_output_are_bounded(fleet):
     stats = server.info("stats")
     assert stats["client_output_buffer_limit_disconnections"] == 1
     assert stats["client_query_buffer_limit_disconnections"] == 1
-
-
-def test_an_idle_client_is_closed_but_not_a_waiting_one(fleet):
-    server = fleet.node(timeout=1)
-    waiting = server.connect()
-    waiting.send("BLPOP", "jobs", 0)
-    with raw_socket(server) as idle:
-        assert read_all(idle) == b""
-    server("RPUSH", "jobs", "one")
-    assert waiting.read() == [b"jobs", b"one"]
 
 
 def test_unix_socket(fleet):

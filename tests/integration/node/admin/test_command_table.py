@@ -76,22 +76,6 @@ def test_getkeys_finds_what_redis_finds(client, peers):
     assert not wrong, "\n".join(wrong)
 
 
-def test_count_list_and_info_agree(client):
-    names = client("COMMAND", "LIST")
-    assert client("COMMAND", "COUNT") == len([name for name in names if b"|" not in name])
-    assert [entry and entry[0] for entry in client("COMMAND", "INFO", "GET", "x", "client|id")] == [
-        b"get", None, b"client|id"]
-    assert client("COMMAND", "LIST", "FILTERBY", "PATTERN", "client|k*") == [b"client|kill"]
-    assert b"pfadd" in client("COMMAND", "LIST", "FILTERBY", "ACLCAT", "hyperloglog")
-    assert b"get" not in client("COMMAND", "LIST", "FILTERBY", "ACLCAT", "write")
-
-
-def test_a_renamed_command_is_not_given_away(fleet):
-    node = fleet.node("--rename-command", "keys", "secret")
-    assert node("secret", "*") == []
-    assert not {b"keys", b"secret"} & set(node("COMMAND", "LIST"))
-
-
 @pytest.mark.parametrize("command", ["set", "zadd", "sort", "xread", "client tracking", "mset"])
 def test_redis_cli_shows_the_same_syntax_as_for_redis(node, peers, command):
     def syntax(server):

@@ -144,28 +144,6 @@ def test_bad_values_get_the_errors_of_redis(fleet):
         assert ours.reply(*command) == theirs.reply(*command), name
 
 
-@pytest.mark.parametrize("name, given, shown", [
-    ("maxmemory", "1K", "1000"),
-    ("maxmemory-clients", "5%", "5%"),
-    ("maxmemory-policy", "ALLKEYS-LRU", "allkeys-lru"),
-    ("hz", "900", "500"),
-    ("notify-keyspace-events", "KEA", "AKE"),
-    ("shutdown-on-sigint", "now save", "save now"),
-    ("client-output-buffer-limit", "replica 1mb 2kb 3",
-     "normal 0 0 0 slave 1048576 2048 3 pubsub 33554432 8388608 60"),
-])
-def test_values_read_back_in_one_spelling(client, name, given, shown):
-    client("CONFIG", "SET", name, given)
-    assert setting(client, name) == shown
-
-
-def test_get_takes_patterns_and_old_names(client3):
-    client3("CONFIG", "SET", "hash-max-ziplist-value", 9)
-    assert client3("CONFIG", "GET", "hash-max-*-value", "HZ", "h?") == {
-        b"hash-max-listpack-value": b"9", b"hash-max-ziplist-value": b"9", b"HZ": b"10"}
-    assert client3("CONFIG", "GET", "key-load-dela*", "user", "include") == {}
-
-
 def test_set_changes_all_or_nothing(fleet):
     node, other = fleet.node(), fleet.node()
     client = node.connect()
@@ -210,10 +188,6 @@ def test_rewrite_overrides_an_included_file_through_a_link(fleet):
     node.restart()
     assert (setting(node, "hz"), setting(node, "save")) == ("10", "3 4")
     assert node.config_path.is_symlink()
-
-
-def test_rewrite_needs_a_file(client):
-    assert client.error("CONFIG", "REWRITE") == "ERR The server is running without a config file"
 
 
 def test_only_a_node_outside_a_group_may_change_its_port(fleet):

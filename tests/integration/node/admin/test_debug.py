@@ -2,8 +2,6 @@
 
 import pytest
 
-from harness import wait_until
-
 
 def test_debug_is_refused_unless_enabled(fleet):
     client = fleet.node(enable_debug_command=None).connect()
@@ -24,19 +22,6 @@ def test_replies_are_those_of_redis(fleet, protocol):
         assert ours.frame("DEBUG", *line.split()) == theirs.frame("DEBUG", *line.split()), line
     described = [each("DEBUG", "OBJECT", "key:1").split()[2:5] for each in (ours, theirs)]
     assert described[0] == described[1]
-
-
-def test_pause_cron_stops_periodic_work(fleet):
-    node = fleet.node(save="1 1", timeout=1, hz=100)
-    assert node("DEBUG", "PAUSE-CRON", 1) == "OK"
-    idle = node.connect()
-    idle("SET", "k", "v", "PX", 1)
-    assert not node("BLPOP", "nothing", 1.5)
-    stats = idle.info()
-    assert (stats["expired_keys"], stats["rdb_saves"]) == (0, 0)
-    node("DEBUG", "PAUSE-CRON", 0)
-    assert idle.read_until_closed() == b""
-    wait_until(lambda: node.info()["expired_keys"] == 1 and node.info()["rdb_saves"] > 0)
 
 
 def test_reload_can_add_the_file_to_the_data(fleet):

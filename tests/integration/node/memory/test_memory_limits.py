@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-import pytest
-
 from ctl.test_doctor import findings
 from harness import wait_until
 from harness.cgroups import memory_cgroup
@@ -64,15 +62,6 @@ def test_the_limit_holds_while_evicted_values_are_freed_in_the_background(fleet)
         memory = client.info("memory")
         assert memory["used_memory_peak"] < limit + 2 * MEGABYTE
     assert memory["lazyfreed_objects"] > 3000 and client("DBSIZE") > 300
-
-
-@pytest.mark.parametrize("removal", [("UNLINK", "big"), ("FLUSHALL", "ASYNC")])
-def test_no_write_is_refused_for_memory_that_is_being_freed(client, removal):
-    client.pipeline([("SADD", "big", *(f"member:{start + n}" for n in range(1000)))
-                     for start in range(0, 100_000, 1000)])
-    client("CONFIG", "SET", "maxmemory", used(client) - MEGABYTE)
-    assert client.error("SET", "key", 1).startswith("OOM")
-    assert client.pipeline([removal, ("SET", "key", 1), ("GET", "key")])[1:] == ["OK", b"1"]
 
 
 def test_doctor_compares_the_settings_with_the_containers_limit(fleet):

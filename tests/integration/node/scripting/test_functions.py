@@ -5,7 +5,6 @@ import pytest
 from harness import wait_until
 from node.scripting.test_scripts import ENDLESS, SPIN, start_slow
 
-OOM = "OOM command not allowed when used memory > 'maxmemory'."
 READONLY = "READONLY You can't write against a read only replica."
 WRITE = "return redis.call('SET', 'k', 'v')"
 
@@ -16,26 +15,6 @@ def library(name, function="f", body="return 1"):
 
 def libraries(node):
     return sorted(entry[1] for entry in node("FUNCTION", "LIST"))
-
-
-def test_restore_follows_its_policy_or_changes_nothing(fleet):
-    client = fleet.node().connect()
-    client("FUNCTION", "LOAD", library("a", "f", "return 'dumped'"))
-    client("FUNCTION", "LOAD", library("b", "g"))
-    dump = client("FUNCTION", "DUMP")
-    assert client.error("FUNCTION", "RESTORE", dump) == "ERR Library a already exists"
-
-    client("FUNCTION", "FLUSH")
-    client("FUNCTION", "LOAD", library("a", "f", "return 'newer'"))
-    client("FUNCTION", "LOAD", library("c", "G"))
-    assert client.error("FUNCTION", "RESTORE", dump, "REPLACE") == "ERR Function g already exists"
-    assert client("FCALL", "f", 0) == b"newer"
-
-    client("FUNCTION", "LOAD", "REPLACE", library("c", "h"))
-    client("FUNCTION", "RESTORE", dump, "REPLACE")
-    assert libraries(client) == [b"a", b"b", b"c"] and client("FCALL", "f", 0) == b"dumped"
-    client("FUNCTION", "RESTORE", dump, "FLUSH")
-    assert libraries(client) == [b"a", b"b"]
 
 
 def test_dumps_pass_to_and_from_redis(fleet):
@@ -166,15 +145,6 @@ def test_nothing_is_evicted_under_a_script(fleet):
     wait_until(lambda: other.reply("PING") == "PONG")
     assert runner.read() == 30
     wait_until(lambda: node("DBSIZE") < 30)
-
-
-def test_flags_decide_what_runs_without_memory(fleet):
-    client = fleet.node(maxmemory=1).connect()
-    assert client.error("EVAL", WRITE, 0).startswith(OOM + " script: ")
-    assert client.error("EVAL", "#!lua\nreturn 1", 0) == OOM
-    assert client("EVAL", "#!lua flags=no-writes\nreturn 1", 0) == 1
-    assert client("EVAL", "#!lua flags=allow-oom\n" + WRITE, 0) == "OK"
-    assert client("EVAL", "redis.call('DEL', 'k') " + WRITE, 0) == "OK"
 
 
 def test_flags_decide_what_runs_on_a_replica(fleet):

@@ -67,5 +67,22 @@ TEST_F(DebugCommands, PopulateLeavesExistingKeys) {
   )");
 }
 
+TEST_F(DebugCommands, PauseCronStopsPeriodicWork) {
+  StartNode("--save 1 1 --timeout 1 --hz 100");
+  Check(R"(
+    DEBUG PAUSE-CRON 1   => +OK
+    idle: SET k v PX 1
+  )");
+  for (int i = 0; i < 50; ++i) Advance(Millis(100));
+  Check("idle: PING => +PONG");
+  EXPECT_EQ(InfoNumber("expired_keys"), 0);
+  EXPECT_EQ(InfoNumber("rdb_saves"), 0);
+  Must("DEBUG PAUSE-CRON 0");
+  EXPECT_TRUE(AdvanceUntil([this] {
+    return InfoNumber("expired_keys") == 1 && InfoNumber("rdb_saves") > 0 &&
+           Named("idle").IsClosed();
+  }));
+}
+
 }  // namespace
 }  // namespace redoubt

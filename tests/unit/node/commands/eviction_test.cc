@@ -132,6 +132,24 @@ TEST_F(Eviction, ValueThatIsFreedInTheBackgroundCostsNoFurtherKeys) {
   Check("DBSIZE => 3");
 }
 
+TEST_F(Eviction, NoWriteIsRefusedForMemoryThatIsBeingFreed) {
+  for (const std::string removal : {"UNLINK big", "FLUSHALL ASYNC"}) {
+    LimitTo(0);
+    for (int first = 0; first < 100'000; first += 1000)
+      Must(With("SADD big", Numbered("member:", 1000, first)));
+    LimitTo(Used() - kMegabyte);
+    Check("SET key 1 => -OOM ...");
+    TestClient& writer = Named("writer");
+    writer.SendBytes(removal + "\r\nSET key 1\r\nGET key\r\n");
+    ASSERT_NE(writer.Read().type, RespValue::Type::kError);
+    // The write may be held back until the memory is free, and is tried again on a timer.
+    ASSERT_TRUE(AdvanceUntil([&] { return writer.HasReply(); }));
+    EXPECT_THAT(writer.Read(), IsOk());
+    EXPECT_THAT(writer.Read(), IsBulk("1"));
+    ASSERT_TRUE(AdvanceUntil([this] { return InfoNumber("lazyfree_pending_objects") == 0; }));
+  }
+}
+
 TEST_F(Eviction, MaxMemoryClientsClosesTheGreedyClientButNotAProtectedOne) {
   StartNode("--maxmemory-clients 10mb");
   Check(R"(

@@ -213,5 +213,47 @@ TEST_F(Scripts, DebugSwitchLetsThemCallAdministrativeCommands) {
   ExpectErrorWith(call("CONFIG GET hz"), kRefused);
 }
 
+TEST_F(Scripts, FlagsDecideWhatRunsWithoutMemory) {
+  StartNode("--maxmemory 1");
+  const std::string oom = "OOM command not allowed when used memory > 'maxmemory'.";
+  const std::string write = "return redis.call('SET', 'k', 'v')";
+  EXPECT_THAT(Eval(write), IsError(oom + " script: "));
+  EXPECT_THAT(Eval("#!lua\nreturn 1"), Is("-" + oom));
+  EXPECT_THAT(Eval("#!lua flags=no-writes\nreturn 1"), IsInteger(1));
+  EXPECT_THAT(Eval("#!lua flags=allow-oom\n" + write), IsOk());
+  EXPECT_THAT(Eval("redis.call('DEL', 'k') " + write), IsOk());
+}
+
+TEST_F(Scripts, FunctionRestoreFollowsItsPolicyOrChangesNothing) {
+  const auto load = [this](const char* library, const char* function, const char* result) {
+    Must({"FUNCTION", "LOAD", "REPLACE",
+          fmt::format("#!lua name={}\nredis.register_function('{}', function() return '{}' end)",
+                      library, function, result)});
+  };
+  const auto libraries = [this] {
+    Texts names;
+    for (const RespValue& library : Must("FUNCTION LIST").elements)
+      names.push_back(FieldOf(library, "library_name").text);
+    return Sorted(names);
+  };
+  load("a", "f", "dumped");
+  load("b", "g", "");
+  const std::string dump = Must("FUNCTION DUMP").text;
+  EXPECT_THAT(Run({"FUNCTION", "RESTORE", dump}), Is("-ERR Library a already exists"));
+
+  Must("FUNCTION FLUSH");
+  load("a", "f", "newer");
+  load("c", "G", "");
+  EXPECT_THAT(Run({"FUNCTION", "RESTORE", dump, "REPLACE"}), Is("-ERR Function g already exists"));
+  EXPECT_THAT(Run("FCALL f 0"), IsBulk("newer"));
+
+  load("c", "h", "");
+  Must({"FUNCTION", "RESTORE", dump, "REPLACE"});
+  EXPECT_EQ(libraries(), (Texts{"a", "b", "c"}));
+  EXPECT_THAT(Run("FCALL f 0"), IsBulk("dumped"));
+  Must({"FUNCTION", "RESTORE", dump, "FLUSH"});
+  EXPECT_EQ(libraries(), (Texts{"a", "b"}));
+}
+
 }  // namespace
 }  // namespace redoubt
