@@ -159,7 +159,7 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
   std::optional<ReplicationPoint> Point() override { return role_.history().Point(); }
   uint64_t Offset() override { return role_.history().stream().offset(); }
   int StreamDb() override { return role_.history().stream_db(); }
-  uint64_t Incarnation() override { return group_.assignment().self.incarnation; }
+  uint64_t Incarnation() override { return group_.assignment().self.incarnation.value(); }
   void OnRecovered(const Recovery& recovery) override {
     role_.OnRecovered(recovery);
     group_.OnRecovered(recovery);

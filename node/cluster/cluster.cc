@@ -121,7 +121,7 @@ void Cluster::FollowOrder(const std::optional<MoveOrder>& order) {
     save_due_ |=
         move_->order().side == MoveOrder::Side::kTarget && served_[move_->order().slots.first];
     move_.reset();
-    guard_.Open();
+    guard_.OnMoveEnded(order);
   }
   if (move_ != nullptr || !order) return;
   if (order->side == MoveOrder::Side::kSource) {

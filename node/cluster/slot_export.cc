@@ -106,7 +106,7 @@ void SlotExport::SendTail() {
     phase_ = Phase::kEnding;
     report_.stage = MoveReport::Stage::kPaused;
   } else if (tail_.empty()) {
-    env_.guard.Open();
+    env_.guard.Unthrottle();
   } else {
     // Clients may write half as much as the target receives, so that the tail is sure to shrink.
     env_.guard.Throttle(order_.slots, kMovePieceBytes / 2);

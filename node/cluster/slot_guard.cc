@@ -45,7 +45,7 @@ SlotGuard::SlotGuard(Reactor& reactor, Clients& clients, Dispatcher& dispatcher,
       role_(role),
       assignment_(assignment),
       endpoint_type_(endpoint_type),
-      patience_(reactor) {
+      timeout_(reactor) {
   dispatcher.SetGuard(Stage::kCluster, this);
 }
 
@@ -125,22 +125,34 @@ bool SlotGuard::MustWait(const Request& request, const Reach& reach) {
 void SlotGuard::Hold(const MoveOrder& order) {
   slots_ = order.slots;
   holds_scripts_ = order.side == MoveOrder::Side::kSource;
-  Enter(Mode::kHeld);
-  patience_.After(kMaxHold, [this] { Enter(Mode::kOverdue); });
+  pause_.Begin(order);
+  UpdateMode();
+  timeout_.After(kMaxHold, [this] {
+    pause_.OnTimeout();
+    UpdateMode();
+  });
 }
 
 void SlotGuard::Throttle(SlotRange slots, int64_t bytes) {
   slots_ = slots;
   allowance_bytes_ = bytes;
-  Enter(Mode::kThrottled);
-  patience_.After(kMaxThrottle, [this] { Open(); });
+  UpdateMode(Mode::kThrottled);
+  timeout_.After(kMaxThrottle, [this] { Unthrottle(); });
 }
 
-void SlotGuard::Open() { Enter(Mode::kOpen); }
+void SlotGuard::Unthrottle() { UpdateMode(); }
 
-void SlotGuard::Enter(Mode mode) {
-  mode_ = mode;
-  patience_.Cancel();
+void SlotGuard::OnMoveEnded(const std::optional<MoveOrder>& next) {
+  pause_.OnOrder(next);
+  UpdateMode();
+}
+
+void SlotGuard::UpdateMode(Mode otherwise) {
+  using enum agent::SlotPause::State;
+  mode_ = pause_.state() == kWaiting   ? Mode::kHeld
+          : pause_.state() == kOverdue ? Mode::kOverdue
+                                       : otherwise;
+  timeout_.Cancel();
   if (std::exchange(has_postponed_, false)) clients_.ResumePostponed();
 }
 

@@ -8,6 +8,7 @@
 #include "common/net/reactor.h"
 #include "node/engine/dispatch/dispatcher.h"
 #include "replication/agent/assignment.h"
+#include "replication/agent/slot_pause.h"
 
 namespace redoubt {
 
@@ -25,13 +26,13 @@ class SlotGuard : private Guard {
   // A replica serves no reads while its shard map is older than this generation.
   void RequireGeneration(uint64_t generation) { required_generation_ = generation; }
 
-  // Hold, Throttle and Open each set a mode, which lasts until one of them is called again. Under
-  // Hold, nothing runs that could touch the slots of the order, and clients wait for a limited
-  // time.
+  // Pauses the slots of the order, so that nothing runs that could touch them. See SlotPause.
   void Hold(const MoveOrder& order);
   // After this many bytes of writes to these slots, further writes are delayed briefly.
   void Throttle(SlotRange slots, int64_t bytes);
-  void Open();
+  void Unthrottle();
+  // The move has ended, and `next` is the order in the new assignment.
+  void OnMoveEnded(const std::optional<MoveOrder>& next);
   Mode mode() const { return mode_; }
 
  private:
@@ -48,19 +49,21 @@ class SlotGuard : private Guard {
   Status Admit(Request& request) override;
   Status Route(const Request& request, uint16_t slot) const;
   bool MustWait(const Request& request, const Reach& reach);
-  void Enter(Mode mode);
+  // Enters the mode that the pause calls for, or else `otherwise`.
+  void UpdateMode(Mode otherwise = Mode::kOpen);
 
   Clients& clients_;
   const Role& role_;
   const Assignment& assignment_;
   const std::string& endpoint_type_;
   uint64_t required_generation_ = 0;
+  agent::SlotPause pause_;
   Mode mode_ = Mode::kOpen;
   SlotRange slots_;
   bool holds_scripts_ = false;
   int64_t allowance_bytes_ = 0;
   bool has_postponed_ = false;
-  Timer patience_;
+  Timer timeout_;
 };
 
 }  // namespace redoubt

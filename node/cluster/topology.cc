@@ -62,7 +62,7 @@ void Topology::WriteSlotsEntry(const Node& node, RespWriter& reply) const {
   endpoint_type_ == "unknown-endpoint" ? reply.Null()
                                        : reply.Bulk(EndpointOf(node, endpoint_type_));
   reply.Integer(node.port);
-  reply.Bulk(FormatLongId(node.id));
+  reply.Bulk(FormatLongId(node.id.value()));
   reply.Map((adds_address ? 1 : 0) + (adds_name ? 1 : 0));
   if (adds_address) {
     reply.Bulk("ip");
@@ -90,7 +90,7 @@ void Topology::Shards(RespWriter& reply) const {
     field("nodes").Array(shard.nodes.size());
     for (const Node& node : shard.nodes) {
       reply.Map(node.hostname.empty() ? 7 : 8);
-      field("id").Bulk(FormatLongId(node.id));
+      field("id").Bulk(FormatLongId(node.id.value()));
       field("port").Integer(node.port);
       field("ip").Bulk(node.host);
       field("endpoint").Bulk(EndpointOf(node, endpoint_type_));
@@ -106,11 +106,11 @@ std::string Topology::Line(const Shard& shard, const Node& node) const {
   const Node& master = shard.nodes.front();
   const bool up = IsUp(shard, node);
   std::string line =
-      fmt::format("{} {}:{}@{}{} {}{}{} {} 0 0 {} {}", FormatLongId(node.id), node.host, node.port,
-                  node.control_port, node.hostname.empty() ? "" : "," + node.hostname,
+      fmt::format("{} {}:{}@{}{} {}{}{} {} 0 0 {} {}", FormatLongId(node.id.value()), node.host,
+                  node.port, node.control_port, node.hostname.empty() ? "" : "," + node.hostname,
                   node.id == self_ ? "myself," : "", &node == &master ? "master" : "slave",
-                  up ? "" : ",fail", &node == &master ? "-" : FormatLongId(master.id), shard.epoch,
-                  up ? "connected" : "disconnected");
+                  up ? "" : ",fail", &node == &master ? "-" : FormatLongId(master.id.value()),
+                  shard.epoch.value(), up ? "connected" : "disconnected");
   if (&node != &master) return line;
   for (const auto& [first, last] : shard.ranges)
     line += first == last ? fmt::format(" {}", first) : fmt::format(" {}-{}", first, last);
@@ -144,17 +144,17 @@ std::string Topology::Info() const {
       "cluster_size:{}\r\ncluster_current_epoch:{}\r\ncluster_my_epoch:{}\r\n"
       "cluster_stats_messages_sent:0\r\ncluster_stats_messages_received:0\r\n",
       assigned == kSlotCount && !lapsed_ ? "ok" : "fail", assigned, assigned - failed, failed,
-      nodes, owners, generation_, shards_[own_shard_].epoch);
+      nodes, owners, generation_, shards_[own_shard_].epoch.value());
 }
 
-std::string Topology::MyId() const { return FormatLongId(self_); }
+std::string Topology::MyId() const { return FormatLongId(self_.value()); }
 
 std::string Topology::MyShardId() const { return Sha1Hex(shards_[own_shard_].group); }
 
 Result<const Topology::Shard*> Topology::ShardOf(std::string_view id) const {
   for (const Shard& shard : shards_) {
     for (const Node& node : shard.nodes) {
-      if (FormatLongId(node.id) == id) return &shard;
+      if (FormatLongId(node.id.value()) == id) return &shard;
     }
   }
   return Error("ERR Unknown node {}", id.substr(0, 128));
@@ -162,7 +162,7 @@ Result<const Topology::Shard*> Topology::ShardOf(std::string_view id) const {
 
 Status Topology::Replicas(std::string_view id, RespWriter& reply) const {
   REDOUBT_TRY_ASSIGN(const Shard* shard, ShardOf(id));
-  if (FormatLongId(shard->nodes.front().id) != id)
+  if (FormatLongId(shard->nodes.front().id.value()) != id)
     return ErrorText{"ERR The specified node is not a master"};
   reply.Array(shard->nodes.size() - 1);
   for (const Node& node : std::span(shard->nodes).subspan(1)) reply.Bulk(Line(*shard, node));

@@ -35,7 +35,7 @@ class Topology {
   std::string Line(const Shard& shard, const Node& node) const;
   Result<const Shard*> ShardOf(std::string_view id) const;
 
-  const uint64_t self_;
+  const NodeId self_;
   const std::string_view endpoint_type_;
   const uint64_t offset_;
   const bool lapsed_;

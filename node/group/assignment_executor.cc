@@ -8,6 +8,7 @@
 #include "node/engine/config/config.h"
 #include "node/engine/shutdown.h"
 #include "proto/model/protocol.h"
+#include "replication/agent/catch_up_rule.h"
 
 namespace redoubt {
 namespace {
@@ -23,15 +24,6 @@ std::string SoleBoundHost(const std::vector<std::string>& bind) {
     sole = word;
   }
   return sole;
-}
-
-Upstream UpstreamOf(const Assignment& assignment) {
-  Upstream upstream{assignment.source_address};
-  if (assignment.source.id != 0) {
-    upstream.claim = {assignment.ensemble, assignment.epoch, assignment.self, assignment.source,
-                      assignment.group};
-  }
-  return upstream;
 }
 
 }  // namespace
@@ -78,7 +70,7 @@ Status AssignmentExecutor::Start(std::string run_id, Authenticator& authenticato
           }};
   options.host_is_bound = options.announced.host.empty();
   if (options.host_is_bound) options.announced.host = SoleBoundHost(options.bind);
-  // Whatever maps the one port to the announced one is taken to move the other with it.
+  // If a NAT maps the RESP port to the announced one, it is taken to shift the control port alike.
   options.announced_control_port = config_.IsConfigured("control-port")
                                        ? options.control_port
                                        : settings.announced_port + kControlPortOffset;
@@ -141,7 +133,7 @@ ControlThread::Credentials AssignmentExecutor::ReadCredentials(const AclUsers& u
 void AssignmentExecutor::OnRecovered(const Recovery& recovery) {
   recovered_ = true;
   intact_ = recovery.intact;
-  intact_incarnation_ = recovery.intact_incarnation;
+  intact_incarnation_ = Incarnation(recovery.intact_incarnation);
   Report();
 }
 
@@ -154,7 +146,8 @@ void AssignmentExecutor::HandOver(Duration timeout, std::function<void()> done) 
 }
 
 void AssignmentExecutor::Receive(const Assignment& assignment) {
-  // The latest replaces those of its own duty; a change of duty has effects of its own.
+  // A later assignment replaces a waiting one of the same duty. A change of duty is never skipped,
+  // since it has effects of its own, such as closing the clients of a master.
   if (!waiting_.empty() && waiting_.back().duty == assignment.duty) waiting_.pop_back();
   waiting_.push_back(assignment);
   CarryOutWaiting();
@@ -171,7 +164,7 @@ void AssignmentExecutor::CarryOutWaiting() {
 void AssignmentExecutor::CarryOut(const Assignment& assignment) {
   const bool was_managed = managed();
   assignment_ = assignment;
-  std::erase_if(needs_full_sync_, [this](uint64_t id) { return !IsCounted(id); });
+  full_sync_.OnAssignment(assignment);
   role_.directives().SetManaged(managed());
   for (const auto& link : role_.source().links()) {
     const std::optional<LinkClaim>& claim = link->traits().claim;
@@ -188,13 +181,13 @@ void AssignmentExecutor::CarryOut(const Assignment& assignment) {
       break;
     case Duty::kReplica:
       Demote();
-      role_.Follow(UpstreamOf(assignment),
-                   assignment.catching_up ? std::nullopt : std::optional(assignment.epoch));
+      role_.Follow({assignment.source_address, agent::ClaimOf(assignment)},
+                   agent::EpochOfSource(assignment));
       break;
     case Duty::kMaster:
       role_.BecomeMaster();
       role_.history().Activate();
-      role_.history().SetDataEpoch(assignment.epoch);
+      role_.history().SetDataEpoch(assignment.epoch.value());
       gate_.Enforce(assignment);
       break;
   }
@@ -214,27 +207,11 @@ void AssignmentExecutor::Demote() {
 }
 
 Status AssignmentExecutor::Check(const LinkClaim& claim) const {
-  if (!managed() || claim.ensemble != assignment_.ensemble || claim.group != assignment_.group) {
-    return ErrorText{"ERR this node is not of that group"};
-  }
-  if (claim.source != assignment_.self) return ErrorText{"ERR this is not the node that it seeks"};
-  if (claim.epoch != assignment_.epoch || assignment_.duty == Duty::kReplica) {
-    return ErrorText{"TRYAGAIN this node is not the master of that epoch"};
-  }
-  return Ok();
+  return agent::CheckClaim(assignment_, claim);
 }
 
 Status AssignmentExecutor::AdmitFullSync(const LinkClaim& claim) {
-  if (assignment_.duty != Duty::kMaster) return ErrorText{"TRYAGAIN this node is not master yet"};
-  const uint64_t id = claim.replica.id;
-  if (!IsCounted(id)) return Ok();
-  if (std::ranges::count(needs_full_sync_, id) == 0) needs_full_sync_.push_back(id);
-  return ErrorText{"TRYAGAIN it must leave the in-sync set before a full sync"};
-}
-
-bool AssignmentExecutor::IsCounted(uint64_t id) const {
-  return std::ranges::any_of(assignment_.counted,
-                             [id](const auto& replica) { return replica.process.id == id; });
+  return full_sync_.Admit(assignment_, claim.replica.id);
 }
 
 void AssignmentExecutor::EndTurn() {
@@ -244,7 +221,7 @@ void AssignmentExecutor::EndTurn() {
 }
 
 AssignmentExecutor::Fingerprint AssignmentExecutor::TakeFingerprint() const {
-  uint64_t links = needs_full_sync_.size();
+  uint64_t links = full_sync_.refused().size();
   uint64_t offsets = role_.history().stream().offset();
   for (const auto& link : role_.source().links()) {
     if (!link->online() || !link->acknowledged()) continue;
@@ -266,7 +243,7 @@ void AssignmentExecutor::Report() {
   History& history = role_.history();
   history.Flush();  // A timer may have expired keys.
   DataReport report{.serial = assignment_.serial,
-                    .data_epoch = history.data_epoch(),
+                    .data_epoch = Epoch(history.data_epoch()),
                     .replication_id = history.stream().id(),
                     .offset = history.stream().offset(),
                     .previous_id = history.stream().parent_id(),
@@ -276,7 +253,7 @@ void AssignmentExecutor::Report() {
                     .following = role_.directives().master(),
                     .link_up = role_.link() != nullptr,
                     .pending_bytes = role_.link() != nullptr ? role_.link()->pending_bytes() : 0,
-                    .needs_full_sync = needs_full_sync_,
+                    .needs_full_sync = full_sync_.refused(),
                     .holds_replies = gate_.holds_replies(),
                     .lacks_replicas = lacks_replicas(),
                     .priority = static_cast<uint32_t>(priority_),

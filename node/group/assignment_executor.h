@@ -1,5 +1,5 @@
 // The reactor's side of belonging to a group: it carries out the agent's assignments, and reports
-// what the data plane is. See assignment.h for the contract.
+// the state of the data and the links. See assignment.h for the contract.
 //
 // Thread: the reactor's.
 #pragma once
@@ -13,6 +13,7 @@
 #include "node/group/control_thread.h"
 #include "node/group/reply_gate.h"
 #include "node/replication/group_member.h"
+#include "replication/agent/link_rules.h"
 
 namespace redoubt {
 
@@ -25,7 +26,7 @@ class TlsSettings;
 class SlotKeeper {
  public:
   virtual ~SlotKeeper() = default;
-  // Between turns, when the node has taken on the assignment's duty.
+  // This runs between turns, when the node has taken on the assignment's duty.
   virtual void CarryOut(const Assignment& assignment) = 0;
   virtual SlotReport Report() const = 0;
   virtual MoveReport::Stage move_stage() const = 0;
@@ -45,7 +46,7 @@ class AssignmentExecutor final : public GroupMember {
   void OnFork(bool begins) {
     if (control_ != nullptr) begins ? control_->BeginPause() : control_->EndPause();
   }
-  // Once a turn, after its replies were released.
+  // Call this once a turn, after its replies were released.
   void EndTurn();
 
   const Assignment& assignment() const override { return assignment_; }
@@ -57,7 +58,7 @@ class AssignmentExecutor final : public GroupMember {
   Status AdmitFullSync(const LinkClaim& claim) override;
 
  private:
-  // Whatever differs from the last report's makes a new one urgent.
+  // A digest of the facts that the agent must hear of at once. When it changes, a report is sent.
   using Fingerprint = std::array<uint64_t, 4>;
 
   ControlThread::Credentials ReadCredentials(const AclUsers& users) const;
@@ -68,7 +69,6 @@ class AssignmentExecutor final : public GroupMember {
   void CarryOutWaiting();
   void CarryOut(const Assignment& assignment);
   void Demote();
-  bool IsCounted(uint64_t id) const;
   Fingerprint TakeFingerprint() const;
   void Report();
 
@@ -81,12 +81,12 @@ class AssignmentExecutor final : public GroupMember {
   ReplyGate gate_;
   Assignment assignment_;
   SlotKeeper* slots_ = nullptr;
-  // They wait while the data is loading.
+  // Assignments wait here while the data is loading.
   std::vector<Assignment> waiting_;
-  std::vector<uint64_t> needs_full_sync_;
+  agent::FullSyncRule full_sync_;
   bool recovered_ = false;
   bool intact_ = false;
-  uint64_t intact_incarnation_ = 0;
+  Incarnation intact_incarnation_;
   bool disk_failed_ = false;
   Fingerprint reported_{};
   // It waits for a slow script, and that silence is how the agent learns of one.

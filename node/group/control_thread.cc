@@ -128,10 +128,10 @@ class ControlThread::Driver {
 
   std::optional<v1::Envelope> AddressMember(uint64_t id) const {
     const v1::Member* member = FindMember(agent_.group(), id);
-    if (member == nullptr || id == agent_.assignment().self.id) return std::nullopt;
+    if (member == nullptr || id == agent_.assignment().self.id.value()) return std::nullopt;
     v1::Envelope envelope;
     envelope.set_format(kProtocolFormat);
-    envelope.set_from_id(agent_.assignment().self.id);
+    envelope.set_from_id(agent_.assignment().self.id.value());
     envelope.set_group(agent_.group().name());
     *envelope.mutable_to() = member->address();
     return envelope;
@@ -169,10 +169,10 @@ class ControlThread::Driver {
   void CarryOut(agent::Exited /*unused*/) { reactor_->Stop(); }
   void CarryOut(agent::MayPause /*unused*/) { may_pause_.set_value(); }
 
-  void CarryOut(const agent::Lease& lease) {
-    lease_.patience = lease.patience;
+  void CarryOut(const Lease& lease) {
+    lease_.hold_limit = lease.hold_limit;
     const MonoTime before = lease_.until.exchange(lease.until);
-    // Replies may be waiting for it, and a turn follows every task.
+    // Replies may be waiting for the lease, so the reactor must run a turn.
     if (before <= main_reactor_.clock().Now()) main_reactor_.Wake();
   }
 
@@ -181,7 +181,7 @@ class ControlThread::Driver {
     if (!saving_) SaveLatest();
   }
 
-  // An fsync may take longer than a lease.
+  // An fsync may take longer than a lease, so it must not run on the thread that renews leases.
   void SaveLatest() {
     saving_ = true;
     disk_.Submit([this, save = *std::exchange(unsaved_, std::nullopt)] {

@@ -18,16 +18,15 @@
 
 namespace redoubt {
 
-// Written by the control thread, read by the reactor.
+// The latest Lease. The control thread writes it, and the reactor reads it.
 struct SharedLease {
-  std::atomic<MonoTime> until{MonoTime{}};
-  // How long clients may be held without it. The first value covers a new master's first lease.
-  std::atomic<Duration> patience{Millis(250)};
+  std::atomic<MonoTime> until{Lease().until};
+  std::atomic<Duration> hold_limit{Lease().hold_limit};
 };
 
 class ControlThread {
  public:
-  // Values, not references: they cross threads.
+  // These are passed to the control thread, so they must not refer to anything of the reactor's.
   struct Credentials {
     // See TransportOptions.
     std::function<Status(const Caller&)> welcome;
@@ -54,7 +53,7 @@ class ControlThread {
     std::function<void()> on_may_exit;
   };
 
-  // Gives null, with a warning, if the node belongs to no group and cannot have a control port or
+  // Returns null, with a warning, if the node belongs to no group and cannot have a control port or
   // a state file: it works without them, as a stock server does.
   static Result<std::unique_ptr<ControlThread>> Start(Reactor& reactor, SharedLease& lease,
                                                       Options options);
@@ -66,8 +65,8 @@ class ControlThread {
   void Report(DataReport report);
   // Hands the master's role over, if need be; then `on_may_exit` runs.
   void Leave(Duration timeout);
-  // Around a fork, which stops the control thread too. BeginPause waits, for about a round trip,
-  // until the sentinels know that the silence to come is no death.
+  // Call these around a fork, which stops the control thread too. BeginPause waits, for about a
+  // round trip, until the sentinels know that the coming silence is not a crash.
   void BeginPause();
   void EndPause();
   void SetCredentials(Credentials credentials);

@@ -2,24 +2,33 @@
 
 #include <algorithm>
 
+#include "common/check.h"
 #include "common/log.h"
 #include "node/keyspace/keyspace.h"
 
 namespace redoubt {
+namespace {
+
+agent::LinkAck AckOf(const Source::Links::value_type& link) {
+  return link->online() ? agent::LinkAck{link->process(), link->acknowledged()} : agent::LinkAck{};
+}
+
+}  // namespace
 
 void ReplyGate::Enforce(const Assignment& assignment) {
-  sync_ = assignment.sync;
-  role_.keyspace().set_expiry_is_final(sync_);
-  counted_ = assignment.counted;
+  REDOUBT_CHECK(assignment.duty == Assignment::Duty::kMaster);
+  assignment_ = assignment;
+  if (!rule_) rule_.emplace(role_.history().LastChange());
+  role_.keyspace().set_expiry_is_final(assignment.sync);
   clients_.SetReleasePolicy(this);
-  admission_.SetInSyncReplicas(std::count_if(counted_.begin(), counted_.end(),
-                                             [](const auto& replica) { return replica.in_sync; }));
-  // These writes were admitted on the promise of more copies than they will get.
-  if (sync_ && admission_.lacks_replicas()) CloseHeldClients();
+  admission_.SetInSyncReplicas(
+      std::ranges::count(assignment.counted, true, &Assignment::Counted::in_sync));
+  // The held writes were admitted under `min-replicas-to-write`, and will now get too few copies.
+  if (assignment.sync && admission_.lacks_replicas()) CloseHeldClients();
 }
 
 void ReplyGate::Lift() {
-  ReleaseUpTo(UINT64_MAX);
+  ReleaseUpTo(agent::kWholeStream);
   Abandon();
 }
 
@@ -30,25 +39,26 @@ void ReplyGate::Abandon() {
   admission_.SetLeased(true);
   role_.SetLapsed(false);
   role_.keyspace().set_expiry_is_final(false);
-  unleased_since_.reset();
+  rule_.reset();
 }
 
 void ReplyGate::BeginRelease() {
-  last_change_ = role_.history().LastChange();
-  // Read after the commands ran: whatever they saw, no successor had begun to serve.
+  required_offset_ = rule_->RequiredOffset(role_.history().LastChange());
+  // The clock is read here because this turn's commands have all run by now.
   const MonoTime now = clients_.clock().Now();
-  const bool leased = now < lease_.until.load();
-  admission_.SetLeased(leased);
+  const Lease lease{lease_.until.load(), lease_.hold_limit.load()};
+  const agent::ReleaseRule::Decision decision =
+      rule_->Decide(now, lease, assignment_, role_.source().links(), AckOf);
+  admission_.SetLeased(decision.leased);
   open_ = false;
-  if (!leased) return CloseClientsAfterLeaseLoss(now);
-  unleased_since_.reset();
-  if (!role_.claims_master()) {
+  if (decision.close_waiting_clients) CloseClientsAfterLeaseLoss();
+  if (decision.leased && !role_.claims_master()) {
     log::Notice("This master has its lease again");
     role_.SetLapsed(false);
   }
-  if (const std::optional<ReplOffset> acknowledged = sync_ ? Acknowledged() : UINT64_MAX) {
-    ReleaseUpTo(*acknowledged);
-    open_ = *acknowledged >= last_change_;
+  if (decision.release_up_to) {
+    ReleaseUpTo(*decision.release_up_to);
+    open_ = *decision.release_up_to >= required_offset_;
   }
 }
 
@@ -57,20 +67,11 @@ void ReplyGate::Release(Client& client, bool reveals_data) {
   // After a write under CLIENT REPLY OFF, the next reply of any kind is its acknowledgement.
   if (open_ || (!reveals_data && client.held_turns == 0)) return connection.Flush();
   ++client.held_turns;
-  barrier_.Hold({client.id, connection.output_position(), last_change_});
+  barrier_.Hold({client.id, connection.output_position(), required_offset_});
 }
 
 std::optional<ReplOffset> ReplyGate::Acknowledged() const {
-  const Source::Links& links = role_.source().links();
-  ReplOffset least = UINT64_MAX;
-  for (const Assignment::Counted& replica : counted_) {
-    const auto link = std::find_if(links.begin(), links.end(), [&](const auto& candidate) {
-      return candidate->online() && candidate->process() == replica.process;
-    });
-    if (link == links.end() || !(*link)->acknowledged()) return std::nullopt;
-    least = std::min(least, *(*link)->acknowledged());
-  }
-  return least;
+  return agent::ReplicatedOffset(assignment_.counted, role_.source().links(), AckOf);
 }
 
 void ReplyGate::ReleaseUpTo(ReplOffset offset) {
@@ -88,12 +89,10 @@ void ReplyGate::CloseHeldClients() {
   });
 }
 
-// Whoever waits for data here had better ask the sentinels again, and so had whoever trusts a cache
-// for as long as no invalidation comes. Others, such as an operator who is reading INFO, stay.
-void ReplyGate::CloseClientsAfterLeaseLoss(MonoTime now) {
-  if (!unleased_since_) unleased_since_ = now;
-  if (now - *unleased_since_ < lease_.patience.load()) return;
-  unleased_since_ = now;
+// Closes blocked and subscribed clients, so that they look the master up again. Clients that cache
+// keys are closed too, since they would trust their caches for as long as no invalidation came.
+// Others stay, such as an operator who is reading INFO.
+void ReplyGate::CloseClientsAfterLeaseLoss() {
   if (role_.claims_master()) {
     role_.SetLapsed(true);
     log::Warning("This master has no lease from its in-sync replicas, so it serves no data");

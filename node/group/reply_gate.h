@@ -1,16 +1,16 @@
-// A group's master answers by two rules: only under its lease and, in `sync`, only when every
-// counted replica has the stream up to the last change that the reply could show.
+// Holds a master's replies back until ReleaseRule lets them leave. The rule, and the reasons for
+// it, are in replication/agent/release_rule.h; this class applies it to connections.
 //
-// Invariant: a held reply leaves only when both rules hold; otherwise its connection closes.
+// Invariant: a held reply leaves only when the rule says so; otherwise its connection closes.
 // Thread: the reactor's. It never waits, and works per client and turn, not per command.
 #pragma once
 
 #include <optional>
-#include <vector>
 
 #include "node/engine/clients/clients.h"
 #include "node/group/control_thread.h"
 #include "node/replication/admission.h"
+#include "replication/agent/release_rule.h"
 #include "replication/psync/reply_barrier.h"
 
 namespace redoubt {
@@ -20,16 +20,17 @@ class ReplyGate : private ReleasePolicy {
   ReplyGate(Clients& clients, Role& role, Admission& admission, const SharedLease& lease)
       : clients_(clients), role_(role), admission_(admission), lease_(lease) {}
 
-  // Starts the rules, or changes their terms. Between turns, like the two below.
+  // The next three are called between turns.
+  // Starts to hold replies under a kMaster assignment, or takes up a later one of the same epoch.
   void Enforce(const Assignment& assignment);
-  // The node stays master, but outside any group: what is held leaves.
+  // The node stays master, but outside any group, so the held replies leave.
   void Lift();
-  // The node is master no more: clients with held replies are closed.
+  // The node is no longer master, so clients with held replies are closed.
   void Abandon();
 
   bool holds_replies() const { return !barrier_.empty(); }
   bool lacks_replicas() const { return admission_.lacks_replicas(); }
-  // By every counted replica; nothing if one of them has yet to acknowledge anything.
+  // The offset that every counted replica has. It is empty if one has acknowledged nothing yet.
   std::optional<ReplOffset> Acknowledged() const;
 
  private:
@@ -38,19 +39,18 @@ class ReplyGate : private ReleasePolicy {
 
   void ReleaseUpTo(ReplOffset offset);
   void CloseHeldClients();
-  void CloseClientsAfterLeaseLoss(MonoTime now);
+  void CloseClientsAfterLeaseLoss();
 
   Clients& clients_;
   Role& role_;
   Admission& admission_;
   const SharedLease& lease_;
-  bool sync_ = false;
-  std::vector<Assignment::Counted> counted_;
+  Assignment assignment_;
+  std::optional<agent::ReleaseRule> rule_;  // Set while the node is a group's master.
   ReplyBarrier barrier_;
-  std::optional<MonoTime> unleased_since_;
 
-  // For the turn's release.
-  ReplOffset last_change_ = 0;
+  // What this turn's replies wait for, and whether they may leave at once.
+  ReplOffset required_offset_ = 0;
   bool open_ = false;
 };
 

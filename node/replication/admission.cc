@@ -78,7 +78,7 @@ Status Admission::Admit(Request& request) {
     return kStaleReplica;
   }
   // The sentinels may still be sending clients here as to the master, and its data may be anything.
-  if (!role_.has_followed() && role_.directives().managed() && UsesData(request) &&
+  if (!role_.catch_up().MayServeReads() && role_.directives().managed() && UsesData(request) &&
       (request.flags & kLoading) == 0) {
     return kNotCaughtUp;
   }

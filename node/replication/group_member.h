@@ -2,7 +2,7 @@
 
 #include "common/result.h"
 #include "replication/agent/assignment.h"
-#include "replication/psync/link_claim.h"
+#include "replication/agent/link_claim.h"
 
 namespace redoubt {
 

@@ -169,7 +169,7 @@ void ReplicationStatus::WriteStream(InfoWriter& out) const {
 // Probes grep this section for "role", so no name here may contain it.
 void ReplicationStatus::WriteGroup(InfoWriter& out) const {
   const Assignment& assignment = group_.assignment();
-  out.Field("group_epoch", assignment.epoch);
+  out.Field("group_epoch", assignment.epoch.value());
   out.Field("group_data_epoch", role_.history().data_epoch());
   out.Field("group_waiting", role_.kind() == Role::Kind::kStopped);
   if (!role_.is_master()) return;

@@ -57,8 +57,8 @@ void Role::BecomeMaster() {
   Enter(Kind::kMaster);
 }
 
-void Role::Follow(const Upstream& upstream, std::optional<uint64_t> data_epoch) {
-  upstream_epoch_ = data_epoch;
+void Role::Follow(const Upstream& upstream, std::optional<Epoch> data_epoch) {
+  catch_up_.Follow(data_epoch, upstream.claim.has_value());
   if (kind_ == Kind::kReplica && upstream_ == upstream) return TakeEpochIfReached();
   Leave();
   upstream_ = upstream;
@@ -83,7 +83,7 @@ void Role::Leave() {
   if (!is_master()) return;
   history_.StopOriginating();
   link_lost_at_.reset();
-  has_followed_ = false;
+  catch_up_.Reset();
   for (const auto& [id, client] : clients_.all()) {
     if (AwaitsShutdown(*client)) continue;
     blocking_.Fail(*client,
@@ -125,7 +125,7 @@ void Role::OnRecovered(const Recovery& recovery) {
 
 void Role::OnDataDropped() {
   source_.DropAll("this node's data was dropped");
-  has_followed_ = false;
+  catch_up_.Reset();
   history_.OnLoaded({ReplicationStream::NewId()});
   history_.Deactivate();
 }
@@ -164,7 +164,7 @@ void Role::OnLinkEnded() {
 
 void Role::OnSnapshotLoaded(ReplicationPoint point) {
   source_.DropAll("this node's data was replaced");
-  point.data_epoch = upstream_epoch_.value_or(0);
+  point.data_epoch = catch_up_.snapshot_epoch().value();
   history_.OnLoaded(std::move(point));
 }
 
@@ -173,7 +173,7 @@ void Role::OnSynced(SyncAttempt::Synced synced) {
     source_.DropAll("it has to learn the new replication id");
     history_.Rename(std::move(synced.id));
   }
-  upstream_epoch_start_ = synced.epoch_start;
+  catch_up_.OnLinkUp(synced.epoch_start);
   upstream_.takes_over = false;
   const auto on_lost = [this](const Status& cause, bool our_fault) {
     OnLinkEnded();
@@ -189,10 +189,10 @@ void Role::OnSynced(SyncAttempt::Synced synced) {
 }
 
 void Role::TakeEpochIfReached() {
-  if (link_ == nullptr || history_.stream().offset() < upstream_epoch_start_) return;
-  if (upstream_epoch_) history_.SetDataEpoch(*upstream_epoch_);
-  // A member without an epoch is catching up in a failover, from a node that may not win.
-  has_followed_ |= upstream_epoch_ || !upstream_.claim;
+  if (link_ == nullptr) return;
+  if (const std::optional<Epoch> epoch = catch_up_.OnApplied(history_.stream().offset())) {
+    history_.SetDataEpoch(epoch->value());
+  }
 }
 
 void Role::EndTurn() {

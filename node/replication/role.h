@@ -14,6 +14,7 @@
 #include "node/replication/history.h"
 #include "node/replication/master_link.h"
 #include "node/replication/snapshot_port.h"
+#include "replication/agent/catch_up_rule.h"
 #include "replication/psync/follower.h"
 #include "replication/psync/source.h"
 
@@ -44,7 +45,7 @@ class Role {
   void BecomeMaster();
   // Once the link has reached the start of `data_epoch`, if one is given, the data is of that
   // epoch.
-  void Follow(const Upstream& upstream, std::optional<uint64_t> data_epoch = std::nullopt);
+  void Follow(const Upstream& upstream, std::optional<Epoch> data_epoch = std::nullopt);
   void Stop();
   // A change of role would now abandon the only data that the node can offer.
   bool must_finish_load() const { return snapshots_.replacing_dropped_data(); }
@@ -72,8 +73,7 @@ class Role {
   bool is_master() const { return kind_ == Kind::kMaster; }
   // Whether it tells clients and probes that it is master.
   bool claims_master() const { return is_master() && !lapsed_; }
-  // Whether a link has brought it up to date since it started, or was last master.
-  bool has_followed() const { return has_followed_; }
+  const agent::CatchUpRule& catch_up() const { return catch_up_; }
   bool paused() const { return pauses_ != 0; }
   bool paused_for(Pause reason) const { return (pauses_ & static_cast<uint8_t>(reason)) != 0; }
   // Of a replica.
@@ -123,7 +123,6 @@ class Role {
 
   Kind kind_ = Kind::kStopped;
   bool lapsed_ = false;
-  bool has_followed_ = false;
   uint8_t pauses_ = static_cast<uint8_t>(Pause::kRecovery);
   std::function<void()> on_change_;
   // It keeps the links alive, so it runs during a slow script too.
@@ -133,8 +132,7 @@ class Role {
   MonoTime had_replicas_at_ = reactor_.clock().Now();
 
   Upstream upstream_;
-  std::optional<uint64_t> upstream_epoch_;
-  ReplOffset upstream_epoch_start_ = 0;  // While the link is up.
+  agent::CatchUpRule catch_up_;
   std::unique_ptr<Follower> follower_;
   MasterLink* link_ = nullptr;  // The reactor owns it.
   std::optional<MonoTime> link_lost_at_;

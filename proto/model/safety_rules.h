@@ -7,26 +7,46 @@
 namespace redoubt {
 
 enum class SafetyRule {
-  kIncarnationsCount,      // Acks, leases and fence answers count only for the one in the set.
-  kPendingAfterPromotion,  // A new master's reads wait until its replicas have its data.
-  kAddAfterAck,            // An add is asked for only after an ack and a lease.
-  kDiscardAfterDrop,       // A node that is counted gets no full sync.
-  kFenceRefusesOldEpochs,  // A fenced node grants the old master nothing.
-  kOnlyFenceSkipsWait,     // Only the old master's answer to the fence voids the promises.
-  kUnreachableIsNotGone,   // An unclean failover waits for every member.
-  kCopyIsNoFence,        // A restarted node fences the old master only if its predecessor is dead.
-  kAddressIsNoProof,     // A master is not taken for dead because another answers at its address.
-  kWaitOutlivesWinner,   // A winner waits out the promises that its predecessors were to wait out.
-  kRestartedMayBeStale,  // A restarted node's data is compared with that of every in-sync node up.
-  kCopyGetsNewId,        // A sentinel on a copied state file does not vote as its original.
-  kAnswerAfterSave,      // A sentinel vouches only for votes and records that are on its disk.
-  kSyncAwaitsMaster,     // Turning `sync` on is confirmed only once the master works by it.
-  kEpochAfterCatchUp,    // A replica claims an epoch only once it has the data that it began with.
-  kLoadingUntilLinked,   // A restarted or deposed node serves no reads before it has caught up.
-  kFailoverUndoesMove,   // A move ends with the epoch of either master.
-  kImportReachesReplicas,  // Slots change owner only once the target's replicas have their keys.
-  kMapAsNewAsPromotion,    // A master serves no slot by a map from before its promotion.
-  kOnlyRecordEndsPause,    // A source never resumes paused slots by a timer of its own.
+  // An ack, a lease or an answer to a fence counts only from the incarnation in the in-sync set.
+  kIncarnationsCount,
+  // A new master's replies wait until its replicas have the data that it began with.
+  kPendingAfterPromotion,
+  // A master asks to add a replica to the in-sync set only after an ack and a lease from it.
+  kAddAfterAck,
+  // A replica gets no full sync for as long as its master counts it.
+  kDiscardAfterDrop,
+  // A fenced node grants the old master no lease.
+  kFenceRefusesOldEpochs,
+  // A winner skips the wait for the old master's lease only if that master answered the fence.
+  kOnlyFenceSkipsWait,
+  // When no in-sync node has kept its data, a failover waits for every member.
+  kUnreachableIsNotGone,
+  // A restarted node's answer fences the old master only if its earlier incarnation is dead.
+  kCopyIsNoFence,
+  // A master is not taken for dead just because another node answers at its address.
+  kAddressIsNoProof,
+  // If a winner is replaced before it has served, the next winner takes over its wait.
+  kWaitOutlivesWinner,
+  // A restarted node's data is compared with that of every in-sync node that is up.
+  kRestartedMayBeStale,
+  // A sentinel that runs on a copied state file does not vote under the original's id.
+  kCopyGetsNewId,
+  // A sentinel grants a vote or acknowledges a record only once that is on its disk.
+  kAnswerAfterSave,
+  // A change to `sync` is confirmed only once the master works in that mode.
+  kSyncAwaitsMaster,
+  // A replica takes its master's epoch only once it has the data that the epoch began with.
+  kEpochAfterCatchUp,
+  // A node that has restarted or was master serves no reads before it has caught up.
+  kLoadingUntilLinked,
+  // A failover of either shard undoes a move of slots between them.
+  kFailoverUndoesMove,
+  // Slots change their owner only once the target's replicas have their keys.
+  kImportReachesReplicas,
+  // A master serves no slot by a map from before its promotion.
+  kMapAsNewAsPromotion,
+  // Paused slots resume only when the sentinels have ended the move, never after a timeout.
+  kOnlyRecordEndsPause,
 };
 
 bool Enforced(SafetyRule rule);

@@ -1,6 +1,12 @@
-// The contract between a node's agent, on the control thread, and its reactor. The agent says what
-// the reactor should be (Assignment); the reactor says what it is (DataReport). Both are whole
-// values that replace the one before, so either side may skip to the latest.
+// The contract between a node's two threads. The agent, on the control thread, talks to the
+// sentinels and decides what the node should be. The reactor holds the data and serves clients.
+//
+// The agent sends an Assignment and a Lease, and the reactor answers with a DataReport. Each is a
+// whole value that replaces the one before, so either side may skip to the latest.
+//
+// The rules that the reactor applies under an assignment are classes in this folder, so that the
+// simulator tests the very code that the node runs: release_rule.h, link_rules.h, catch_up_rule.h
+// and slot_pause.h. node_agent.h follows one failover through all of them.
 #pragma once
 
 #include <cstdint>
@@ -10,14 +16,15 @@
 #include <vector>
 
 #include "common/clock.h"
+#include "proto/model/ids.h"
 #include "replication/agent/slot_assignment.h"
 
 namespace redoubt {
 
 // One run of one node.
 struct ProcessId {
-  uint64_t id = 0;
-  uint64_t incarnation = 0;
+  NodeId id;
+  Incarnation incarnation;
 
   bool operator==(const ProcessId&) const = default;
 };
@@ -29,96 +36,89 @@ struct HostPort {
   bool operator==(const HostPort&) const = default;
 };
 
-// Links. A managed replica whose `source.id` is not 0 presents (ensemble, group, epoch, self,
-// source) before PSYNC, and gives the attempt up, with its data untouched, if that is refused. The
-// other side accepts only if it is `source`, its own assignment has the same ensemble, group and
-// epoch, and its duty is kMaster or kStopped. An accepted link closes any older one of that id.
-// A refused replica tries again within about 10 ms, since the two learn of a change at about the
-// same time, and may back off later. A link that presents nothing is a stock replica's.
+// The role that the agent gives the reactor.
 //
-// Who may lose data. A full sync is served only under kMaster or kUnmanaged, and never to a node
-// whose id is in `counted`, whatever its incarnation: that one is told to try again, and is
-// reported in `needs_full_sync`, so that it has been dropped by then. The source decides because
-// only it knows of an add that is under way.
-//
-// Acks. A replica acknowledges as soon as its link is up, and after each batch that it applies, in
-// both durabilities; under `appendfsync always`, after the fsync.
-//
-// Data epochs. Nodes are ranked by data epoch before offset, so a replica must not claim an epoch
-// while it lacks data of earlier ones. When it accepts a link, the source names the offset at which
-// its epoch began; under kStopped that is the offset that it has. The replica takes the
-// assignment's epoch as its data epoch once it has applied the stream up to that offset, before it
-// acknowledges that offset, and never while `catching_up`. A source that names no offset (a stock
-// server, or Redoubt 0.1.0) gives its epoch as soon as the link is up.
+// When a master becomes kStopped or kReplica, it closes its clients and never sends the replies
+// that it was holding. Links that CheckClaim no longer accepts are closed, and all links are when
+// the node starts to follow another or takes a new replication id. kMaster in one epoch is never
+// directly followed by kMaster in another.
 struct Assignment {
   enum class Duty {
-    // As a stock Redis server: REPLICAOF works, there are no leases, and the node stays the master
-    // or replica that it is.
+    // No sentinels manage the node, so it behaves as a stock Redis server: REPLICAOF works, there
+    // are no leases, and it stays the master or replica that it is.
     kUnmanaged,
-    // Serves no data and appends nothing to the stream, not even pings or expiries. Closes the link
-    // to its master, and discards what it has received but has had no turn to apply, none of which
-    // it has acknowledged. Still serves partial resyncs, under the replication id that it has.
+    // The node serves no data and appends nothing to the stream, not even pings or expiries, so its
+    // offset stands still while a failover compares it with others. It closes the link to its
+    // master and discards what it has received but not applied, none of which it has acknowledged.
+    // It still serves partial resyncs, under the replication id that it has.
     kStopped,
-    // Follows `source` at `source_address`. A node that has just started, or was master, serves no
-    // data until a link has brought it up to the start of its source's epoch.
+    // The node follows `source`. It acknowledges as soon as its link is up and after each batch
+    // that it applies; under `appendfsync always`, after the fsync.
     kReplica,
-    // Takes a new replication id, keeps the old one for PSYNC, sets its data epoch to `epoch`, and
-    // serves. Every key is pending until the offset of that moment is acknowledged. A node that was
-    // an unmanaged master keeps its id, clients and links.
+    // The node takes a new replication id, keeps the old one for PSYNC, sets its data epoch to
+    // `epoch`, and serves. A node that was an unmanaged master keeps its id, clients and links.
     kMaster,
   };
 
+  // A replica whose acknowledgements the master waits for. That is every replica in the in-sync
+  // set, and every one that the master is about to add to it.
   struct Counted {
     ProcessId process;
-    bool in_sync = false;  // Committed, so it counts for `min-replicas-to-write`.
+    // The sentinels have committed it to the set, so it counts for `min-replicas-to-write`.
+    bool in_sync = false;
 
     bool operator==(const Counted&) const = default;
   };
 
-  // A master, managed or not, that becomes kStopped or kReplica closes its clients and never
-  // releases the replies that it holds. Links from replicas that presented another epoch close,
-  // and all links do when the node starts to follow or takes a new replication id.
-  // kMaster of one epoch is never directly followed by kMaster of another.
   Duty duty = Duty::kUnmanaged;
-  uint64_t serial = 0;  // Rises with every assignment.
-  uint64_t ensemble = 0;
+  uint64_t serial = 0;    // Rises with every assignment.
+  uint64_t ensemble = 0;  // Names the set of sentinels that manages the group.
   std::string group;
-  uint64_t epoch = 0;
+  Epoch epoch;
   ProcessId self;
 
-  // kReplica.
-  ProcessId source;  // Its id is 0 if it is a stock server.
+  // These are for kReplica.
+  ProcessId source;  // It has no id if it is a stock server.
   HostPort source_address;
-  bool catching_up = false;  // From a kStopped node, during a failover.
+  // The source is not a master, but a kStopped node that has more data, during a failover.
+  bool catching_up = false;
 
-  // kMaster.
-  bool sync = false;  // When it turns on, every key is pending.
-  // The barrier waits for an ack from each of these, on a link of exactly that incarnation. One
-  // that has acknowledged nothing yet holds everything back, until it does or leaves this list.
+  // These are for kMaster.
+  bool sync = false;  // The group's `durability` is `sync`.
   std::vector<Counted> counted;
-  // A switchover: writes wait, and nothing is appended to the stream. Reads go on.
+  // During a switchover, writes wait and nothing is appended to the stream. Reads go on.
   bool writes_paused = false;
 
-  // With `cluster-enabled`. While it is null the node serves no slot, and deletes nothing.
+  // These are for `cluster-enabled`. Without a map the node serves no slot, and deletes nothing.
   std::shared_ptr<const SlotMap> slot_map;
   std::optional<MoveOrder> move;
 
   bool operator==(const Assignment&) const = default;
 };
 
+// How long a master may go on answering; see ReleaseRule. The agent renews it many times a second.
+struct Lease {
+  // The earliest time at which another node could become master. It may move back.
+  MonoTime until{};
+  // How long clients may be kept waiting without a lease. The default covers the time before a new
+  // master has its first.
+  Duration hold_limit = Millis(250);
+};
+
 // The longest that an idle reactor leaves between reports. Silence is how the agent knows that the
 // reactor is busy, so a script that is running must not report.
 inline constexpr Millis kReportInterval{50};
 
-// Sent first when the data is loaded, and then: after carrying out an assignment; when a link
-// comes up (with its first ack) or goes down; when `needs_full_sync` grows; at the end of every
-// turn that moved an offset or released a reply while `writes_paused` or `catching_up`; and every
-// kReportInterval. A reactor that is loading a full sync may go on reporting.
+// What the reactor tells the agent. The first is sent when the data is loaded, and others follow:
+// after carrying out an assignment; when a link comes up (with its first ack) or goes down; when
+// `needs_full_sync` grows; at the end of every turn that moved an offset or released a reply while
+// `writes_paused` or `catching_up`; and every kReportInterval. A reactor that is loading a full
+// sync may go on reporting.
 struct DataReport {
   struct Link {
-    ProcessId process;  // Its id is 0 for a stock replica.
+    ProcessId process;  // It has no id if it is a stock replica.
     HostPort address;   // Where that replica listens.
-    // The offset of its last REPLCONF ACK on this link. Nothing before the first.
+    // The offset of its last REPLCONF ACK on this link. It is empty before the first.
     std::optional<uint64_t> acknowledged;
     // About how far the stream has arrived at the replica, which may be inside a command that it
     // cannot apply yet. Only a change means anything: the replica is behind because bytes are on
@@ -127,10 +127,11 @@ struct DataReport {
     uint64_t received = 0;
   };
 
-  uint64_t serial = 0;  // Of the last assignment that it has carried out in full.
+  uint64_t serial = 0;  // That of the last assignment which the reactor has carried out in full.
 
-  // The data that it holds. While a full sync has left it with part of the data or none: 0, "", 0.
-  uint64_t data_epoch = 0;
+  // The position of the node's data. All three are empty while a full sync has left the node with
+  // part of the data or none.
+  Epoch data_epoch;
   std::string replication_id;
   uint64_t offset = 0;
   // The history that this one branched from, if any, and how much of it the two share.
@@ -139,21 +140,20 @@ struct DataReport {
   // The disk held all that the previous incarnation acknowledged: it shut down cleanly with a save,
   // or ran under `appendfsync always`. Only the first report's value is read.
   bool intact = false;
-  // With `intact`: the incarnation that the disk vouches for, or 0 if it does not say. Data files
-  // that were put back from an earlier run vouch for that run, and for none after it.
-  uint64_t intact_incarnation = 0;
+  // With `intact`: the incarnation that wrote the data files, if they say. Files that were restored
+  // from an earlier run hold what that run acknowledged, and nothing of the runs after it.
+  Incarnation intact_incarnation;
 
-  // Whom it follows: under kUnmanaged by REPLICAOF, and before its first role by its config's
-  // `replicaof`, which then only says how a new group starts out.
+  // The master that REPLICAOF or `replicaof` names. For a node that waits for its first role, it
+  // only tells the sentinels how a new group should start out.
   std::optional<HostPort> following;
   bool link_up = false;  // PSYNC has succeeded, and any snapshot is loaded.
   // Bytes that have arrived on that link and are not yet applied, such as part of a command.
   uint64_t pending_bytes = 0;
   std::vector<Link> links;
-  // The ids of the counted replicas that were refused a full sync. Each stays until it leaves
-  // `counted`. Waiting for one is of no use unless it has a link after all.
-  std::vector<uint64_t> needs_full_sync;
-  bool holds_replies = false;   // Some wait for the barrier or the lease.
+  // The counted replicas that were refused a full sync, and so should be dropped; see FullSyncRule.
+  std::vector<NodeId> needs_full_sync;
+  bool holds_replies = false;   // Some replies wait for the barrier or the lease.
   bool lacks_replicas = false;  // `min-replicas-to-write` makes it refuse writes.
 
   uint32_t priority = 100;  // `replica-priority`.

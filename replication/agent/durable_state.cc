@@ -1,5 +1,7 @@
 #include "replication/agent/durable_state.h"
 
+#include "common/check.h"
+
 namespace redoubt::agent {
 namespace {
 
@@ -21,8 +23,10 @@ void Prepend(uint64_t incarnation, Incarnations& list) {
   list.Truncate(std::min(list.size(), kMaxAncestors));
 }
 
-// That a process is dead stays true wherever the file is copied to. That it was presumed dead rests
-// on the file being the one that it wrote.
+// Records what is known about the incarnation that last wrote the file.
+//
+// A process that is known to be dead stays dead wherever the file is copied to. But one was only
+// presumed dead because this was the very file that it wrote, and a copy cannot claim that.
 void NotePredecessor(v1::NodeState& state, StateOrigin origin) {
   v1::Predecessors& known = *state.mutable_predecessors();
   if (origin == StateOrigin::kCopy) known.clear_presumed_dead();
@@ -44,7 +48,8 @@ DurableState::DurableState(AgentEndpoint& endpoint, const v1::NodeState& stored,
       promised_until_(endpoint.now() + FromMillis(stored.longest_lease_ms())) {
   if (stored.incarnation() != 0) {
     NotePredecessor(state_, origin);
-    // One that ended before it had loaded its data acknowledged nothing, and passes its claim on.
+    // If the last incarnation ended before it had loaded its data, it acknowledged nothing. This
+    // one may then be the heir of the same incarnations as that one, so the list stays as it is.
     if (stored.may_be_heir_of().empty()) {
       *state_.mutable_may_be_heir_of() = stored.heir_of();
       Prepend(stored.incarnation(), *state_.mutable_may_be_heir_of());
@@ -64,13 +69,15 @@ void DurableState::OnLoaded(const DataReport& report) {
   const Incarnations& claim = state_.may_be_heir_of();
   if (claim.empty()) return;
   if (report.intact) {
-    const uint64_t vouched_for = report.intact_incarnation;
+    // The list has the newest first. The data files hold nothing of runs after their writer.
+    const Incarnation writer = report.intact_incarnation;
     const auto first =
-        vouched_for == 0 ? claim.begin() : std::find(claim.begin(), claim.end(), vouched_for);
+        writer ? std::find(claim.begin(), claim.end(), writer.value()) : claim.begin();
     state_.mutable_heir_of()->Assign(first, claim.end());
   }
   state_.clear_may_be_heir_of();
-  // The node takes no role before this is on disk, which is what lets a successor skip it above.
+  // The node takes no role before this is on disk. So a file that still has `may_be_heir_of` was
+  // written by an incarnation that acknowledged nothing, which the constructor relies on.
   Change(true);
 }
 
@@ -80,13 +87,15 @@ void DurableState::MarkExited() {
 }
 
 void DurableState::Bind(uint64_t ensemble, const v1::Group& group) {
-  const bool fences = ensemble != state_.ensemble() || group.epoch() != state_.group().epoch();
-  if (!fences && SameMembers(group, state_.group())) return;
-  if (ensemble != state_.ensemble()) state_.clear_sentinels();
+  const bool rebinds = ensemble != state_.ensemble();
+  REDOUBT_CHECK(rebinds || EpochOf(group) >= EpochOf(state_.group()));
+  const bool new_epoch = rebinds || EpochOf(group) != EpochOf(state_.group());
+  if (!new_epoch && SameMembers(group, state_.group())) return;
+  if (rebinds) state_.clear_sentinels();
   state_.set_ensemble(ensemble);
   endpoint_.set_ensemble(ensemble);
   *state_.mutable_group() = group;
-  Change(fences);
+  Change(new_epoch);
 }
 
 void DurableState::RememberSentinel(const v1::Address& address) {
@@ -106,11 +115,12 @@ void DurableState::AllowPromises(Duration duration) {
   const uint64_t wanted = ToMillis(duration);
   const uint64_t needed = std::max(wanted, PromisedMillis());
   const uint64_t stored = state_.longest_lease_ms();
-  // It is lowered in one step, once the longer promises have run out.
+  // A shorter length is stored only once the longer promises have run out, which takes one save.
   if (needed > stored || (needed < stored && needed == wanted)) {
     state_.set_longest_lease_ms(needed);
     Change(needed > stored);
   }
+  REDOUBT_CHECK(state_.longest_lease_ms() >= PromisedMillis());
 }
 
 void DurableState::Promise(Duration duration) {
@@ -124,6 +134,11 @@ uint64_t DurableState::PromisedMillis() const {
 
 void DurableState::Flush() {
   if (std::exchange(dirty_, false)) endpoint_.Emit(Save{state_, ++emitted_});
+}
+
+void DurableState::OnSaved(uint64_t serial) {
+  REDOUBT_CHECK(serial <= emitted_);
+  saved_ = std::max(saved_, serial);
 }
 
 void DurableState::Change(bool must_be_durable) {

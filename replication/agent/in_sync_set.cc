@@ -2,12 +2,14 @@
 
 #include <tuple>
 
+#include "common/check.h"
 #include "proto/model/safety_rules.h"
+#include "replication/agent/release_rule.h"
 
 namespace redoubt::agent {
 namespace {
 
-constexpr Millis kAskInterval{40};
+constexpr Millis kRequestInterval{40};
 
 }  // namespace
 
@@ -18,11 +20,12 @@ InSyncSet::InSyncSet(AgentEndpoint& endpoint, const v1::Group& group)
 
 void InSyncSet::OnGroupChanged() {
   for (const v1::Process& process : group_.in_sync()) {
-    if (process.id() != endpoint_.id() && Find(ToProcessId(process)) == nullptr) {
+    if (NodeId(process.id()) != SelfOf(endpoint_).id && Find(ToProcessId(process)) == nullptr) {
       replicas_.push_back({.process = ToProcessId(process), .stage = Stage::kInSync});
     }
   }
-  // A later version settles every request that was made against an earlier one.
+  // A request names the version that it was made against. So once there is a later version, every
+  // earlier request has either succeeded, and shows in this record, or can never succeed.
   for (Replica& replica : replicas_) {
     const v1::Process* entry = FindInSync(group_, replica.process.id);
     if (entry != nullptr && ToProcessId(*entry) == replica.process) {
@@ -31,31 +34,34 @@ void InSyncSet::OnGroupChanged() {
       }
       replica.stage = Stage::kInSync;
     } else if (replica.stage == Stage::kInSync) {
-      const char* fault = Fault(replica, DownAfter(group_) / 2);
+      const char* fault = ReasonToDrop(replica, DownAfter(group_) / 2);
       endpoint_.Log(log::Level::kWarning, "Replica {} is out of the in-sync set: {}", Name(replica),
                     fault != nullptr ? fault : "it was slow for a while");
       MoveOutside(replica);
-    } else if (replica.stage == Stage::kAsked) {
+    } else if (replica.stage == Stage::kRequested) {
       replica.stage = Stage::kCounted;
     }
   }
-  ask_again_at_ = kLongAgo;
+  request_again_at_ = kLongAgo;
 }
 
 void InSyncSet::OnGrant(ProcessId from, const v1::LeaseGrant& grant) {
   Replica* replica = Find(from);
   const MonoTime sent_at{Duration(grant.sent_at_ns())};
-  if (replica == nullptr || grant.master_incarnation() != endpoint_.incarnation() ||
+  if (replica == nullptr ||
+      Incarnation(grant.master_incarnation()) != SelfOf(endpoint_).incarnation ||
       sent_at > endpoint_.now() || sent_at < kLongAgo) {
     return;
   }
-  replica->known_version = grant.epoch() == group_.epoch() ? grant.version() : 0;
-  if (grant.epoch() != group_.epoch() || grant.duration_ms() == 0) return;
+  replica->known_version = EpochOf(grant) == EpochOf(group_) ? grant.version() : 0;
+  if (EpochOf(grant) != EpochOf(group_) || grant.duration_ms() == 0) return;
 
-  // A tenth is given up to the difference between the two clocks.
+  // The replica counts its promise from when the request arrived, and the master counts from when
+  // it was sent. The master also gives up a tenth, in case its clock runs slower than the
+  // replica's.
   const Duration duration = FromMillis(grant.duration_ms());
   replica->lease_until = std::max(replica->lease_until, sent_at + duration * 9 / 10);
-  replica->unfit = grant.unfit();
+  replica->not_promotable = grant.unfit();
   if (grant.busy()) replica->busy_at = endpoint_.now();
   // Grants that always come too late to be of use must not keep a replica in the set.
   if (endpoint_.Since(sent_at) < duration / 2) {
@@ -67,7 +73,7 @@ void InSyncSet::OnGrant(ProcessId from, const v1::LeaseGrant& grant) {
 void InSyncSet::OnReport(const DataReport& report, bool current) {
   for (const DataReport::Link& link : report.links) {
     if (link.acknowledged && FindMember(group_, link.process.id) != nullptr &&
-        link.process.id != endpoint_.id() && Find(link.process) == nullptr) {
+        link.process.id != SelfOf(endpoint_).id && Find(link.process) == nullptr) {
       replicas_.push_back({.process = link.process});
     }
   }
@@ -93,7 +99,8 @@ void InSyncSet::TrackLink(Replica& replica, const DataReport& report, Duration l
     receiving = acknowledged && std::exchange(replica.received, link.received) != link.received;
   }
   replica.needs_full_sync = !acknowledged && Contains(report.needs_full_sync, replica.process.id);
-  // Against the previous report: what was written since then it cannot be expected to have.
+  // The replica cannot be expected to have the very latest writes, so it is compared with the
+  // master's offset in the previous report.
   const bool advancing =
       acknowledged && (acknowledged != replica.acknowledged || *acknowledged >= reported_offset_);
   replica.overdue = advancing ? Duration::zero() : replica.overdue + listened;
@@ -122,7 +129,21 @@ void InSyncSet::Step(bool leader_heard) {
     Decide(replica, leader_heard);
     RenewLease(replica);
   }
-  SpareLastBusyReplica();
+  KeepLastBusyReplica();
+  CheckInvariant();
+}
+
+void InSyncSet::CheckInvariant() {
+  for (const Replica& replica : replicas_) {
+    REDOUBT_CHECK(!replica.wanted || replica.stage >= Stage::kRequested);
+  }
+  for (const v1::Process& process : group_.in_sync()) {
+    const NodeId id(process.id());
+    if (id == SelfOf(endpoint_).id) continue;
+    // Should a record list an id twice, its first entry is the one that counts.
+    const Replica* replica = Find(ToProcessId(*FindInSync(group_, id)));
+    REDOUBT_CHECK(replica != nullptr && replica->stage == Stage::kInSync);
+  }
 }
 
 void InSyncSet::RenewLease(Replica& replica) {
@@ -139,9 +160,10 @@ void InSyncSet::RenewLease(Replica& replica) {
 }
 
 void InSyncSet::Decide(Replica& replica, bool leader_heard) {
-  const bool healthy = Fault(replica, DownAfter(group_) / 2) == nullptr;
-  replica.wanted = healthy && replica.stage >= Stage::kAsked;
+  const bool healthy = ReasonToDrop(replica, DownAfter(group_) / 2) == nullptr;
+  replica.wanted = healthy && replica.stage >= Stage::kRequested;
   if (replica.stage == Stage::kOutside) {
+    // An earlier incarnation of the same node must leave the set first.
     const bool predecessor = std::any_of(replicas_.begin(), replicas_.end(), [&](const auto& each) {
       return each.process.id == replica.process.id && each.stage != Stage::kOutside;
     });
@@ -156,37 +178,38 @@ void InSyncSet::Decide(Replica& replica, bool leader_heard) {
     if (!healthy || !leader_heard) {
       MoveOutside(replica);
     } else if (ready || !Enforced(SafetyRule::kAddAfterAck)) {
-      replica.stage = Stage::kAsked;
+      replica.stage = Stage::kRequested;
       replica.wanted = true;
     }
   }
 }
 
-// Without it the group could not fail over, which is worse than waiting for it.
-void InSyncSet::SpareLastBusyReplica() {
+// The last in-sync replica may stall for `busy-timeout` if it says that it is busy. Without it the
+// group could not fail over, which is worse than waiting for it.
+void InSyncSet::KeepLastBusyReplica() {
   const auto stays = [](const Replica& each) {
     return each.wanted && each.stage == Stage::kInSync;
   };
   if (std::any_of(replicas_.begin(), replicas_.end(), stays)) return;
-  const Duration patience = FromMillis(group_.settings().busy_timeout_ms());
+  const Duration stall_limit = FromMillis(group_.settings().busy_timeout_ms());
   for (Replica& replica : replicas_) {
     const bool busy = endpoint_.Since(replica.busy_at) < 2 * (RenewInterval() + kReportInterval);
-    if (replica.stage == Stage::kInSync && busy && Fault(replica, patience) == nullptr) {
+    if (replica.stage == Stage::kInSync && busy && ReasonToDrop(replica, stall_limit) == nullptr) {
       replica.wanted = true;
       return;
     }
   }
 }
 
-const char* InSyncSet::Fault(const Replica& replica, Duration patience) const {
+const char* InSyncSet::ReasonToDrop(const Replica& replica, Duration stall_limit) const {
   if (FindMember(group_, replica.process.id) == nullptr) return "another node has replaced it";
   if (replica.was_linked && !replica.acknowledged) return "its link broke";
   if (replica.needs_full_sync) return "it needs a full sync";
   if (replica.unanswered >= DownAfter(group_) / 2) return "it grants no lease";
-  if (replica.stalled >= patience) return "it acknowledges nothing";
+  if (replica.stalled >= stall_limit) return "it acknowledges nothing";
   // A large value may take any time to reach the first replica, since to drop them all would leave
   // it on the master alone. Once one has it, a slower link does not hold the clients up for ever.
-  const Duration longest = std::max(patience, FromMillis(group_.settings().busy_timeout_ms()));
+  const Duration longest = std::max(stall_limit, FromMillis(group_.settings().busy_timeout_ms()));
   if (replica.overdue >= longest && IsOvertaken(replica)) return "its link is too slow";
   return nullptr;
 }
@@ -204,24 +227,24 @@ void InSyncSet::MoveOutside(Replica& replica) {
   replica.goal.reset();
 }
 
-void InSyncSet::Ask(const v1::Address& leader) {
+void InSyncSet::RequestChange(const v1::Address& leader) {
   const bool settled = std::all_of(replicas_.begin(), replicas_.end(), [](const Replica& each) {
-    return each.stage != Stage::kAsked && each.wanted == (each.stage == Stage::kInSync);
+    return each.stage != Stage::kRequested && each.wanted == (each.stage == Stage::kInSync);
   });
   if (settled) return;
-  std::vector<ProcessId> wanted{{endpoint_.id(), endpoint_.incarnation()}};
+  std::vector<ProcessId> wanted{SelfOf(endpoint_)};
   for (const Replica& replica : replicas_) {
     if (replica.wanted) wanted.push_back(replica.process);
   }
-  if (wanted != last_asked_) ask_again_at_ = kLongAgo;
-  if (!endpoint_.Beat(ask_again_at_, kAskInterval)) return;
+  if (wanted != last_requested_) request_again_at_ = kLongAgo;
+  if (!endpoint_.Beat(request_again_at_, kRequestInterval)) return;
 
   v1::ChangeSet& change = *endpoint_.ToSentinel(leader, group_.name()).mutable_change_set();
   change.set_epoch(group_.epoch());
   change.set_version(group_.version());
   for (const ProcessId& each : wanted)
-    *change.add_in_sync() = MakeProcess(each.id, each.incarnation);
-  last_asked_ = std::move(wanted);
+    *change.add_in_sync() = MakeProcess(each.id.value(), each.incarnation.value());
+  last_requested_ = std::move(wanted);
 }
 
 std::vector<Assignment::Counted> InSyncSet::Counted() const {
@@ -236,12 +259,14 @@ std::vector<Assignment::Counted> InSyncSet::Counted() const {
 MonoTime InSyncSet::LeaseUntil() const {
   MonoTime until = kNever;
   for (const Replica& replica : replicas_) {
-    if (replica.stage >= Stage::kAsked) until = std::min(until, replica.lease_until);
+    if (replica.stage >= Stage::kRequested) until = std::min(until, replica.lease_until);
   }
   return until;
 }
 
-uint64_t InSyncSet::BestSuccessor() const {
+NodeId InSyncSet::BestSuccessor() const {
+  // The least tuple wins: the lowest `replica-priority`, then the highest offset, then the lowest
+  // id.
   const auto rank = [&](const Replica& replica) {
     return std::tuple(FindMember(group_, replica.process.id)->priority(), ~*replica.acknowledged,
                       replica.process.id);
@@ -251,30 +276,29 @@ uint64_t InSyncSet::BestSuccessor() const {
     if (replica.stage != Stage::kInSync || !CanSucceed(replica.process.id)) continue;
     if (best == nullptr || rank(replica) < rank(*best)) best = &replica;
   }
-  return best != nullptr ? best->process.id : 0;
+  return best != nullptr ? best->process.id : NodeId();
 }
 
-bool InSyncSet::CanSucceed(uint64_t id) const {
+bool InSyncSet::CanSucceed(NodeId id) const {
   const Replica* replica = FindInSyncReplica(id);
   const v1::Member* member = FindMember(group_, id);
   return replica != nullptr && member != nullptr && member->priority() != 0 && replica->wanted &&
-         replica->acknowledged && !replica->unfit;
+         replica->acknowledged && !replica->not_promotable;
 }
 
-bool InSyncSet::HasAcknowledged(uint64_t id, uint64_t offset) const {
+bool InSyncSet::HasAcknowledged(NodeId id, uint64_t offset) const {
   const Replica* replica = FindInSyncReplica(id);
   return replica != nullptr && replica->acknowledged >= offset;
 }
 
 InSyncSet::Replica* InSyncSet::Find(ProcessId process) {
   for (Replica& replica : replicas_) {
-    if (replica.process.id != process.id) continue;
-    if (replica.process == process || !Enforced(SafetyRule::kIncarnationsCount)) return &replica;
+    if (CountsAs(process, replica.process)) return &replica;
   }
   return nullptr;
 }
 
-const InSyncSet::Replica* InSyncSet::FindInSyncReplica(uint64_t id) const {
+const InSyncSet::Replica* InSyncSet::FindInSyncReplica(NodeId id) const {
   for (const Replica& replica : replicas_) {
     if (replica.process.id == id && replica.stage == Stage::kInSync) return &replica;
   }
@@ -283,7 +307,8 @@ const InSyncSet::Replica* InSyncSet::FindInSyncReplica(uint64_t id) const {
 
 std::string InSyncSet::Name(const Replica& replica) const {
   const v1::Member* member = FindMember(group_, replica.process.id);
-  return member != nullptr ? FormatAddress(member->address()) : FormatId(replica.process.id);
+  return member != nullptr ? FormatAddress(member->address())
+                           : FormatId(replica.process.id.value());
 }
 
 Duration InSyncSet::RenewInterval() const {

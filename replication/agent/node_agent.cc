@@ -1,7 +1,7 @@
 #include "replication/agent/node_agent.h"
 
 #include "replication/agent/durable_state.h"
-#include "replication/agent/farewell.h"
+#include "replication/agent/exit_notice.h"
 #include "replication/agent/node_role.h"
 #include "replication/agent/sentinel_directory.h"
 
@@ -9,12 +9,13 @@ namespace redoubt {
 namespace {
 
 constexpr Millis kSearchInterval{200};
-constexpr Millis kPauseNoticeTakes{20};
+constexpr Millis kPauseNoticeTimeout{20};
 constexpr Seconds kRememberRefusalsFor{3};
 
 }  // namespace
 
-// Decides whom the node listens to, and keeps the sentinels informed. NodeRole does the rest.
+// Decides whose messages the node accepts, and keeps the sentinels informed. NodeRole does the
+// rest. Each event only records a fact. Every part then takes a step, and does whatever is due.
 class NodeAgent::Machine {
  public:
   Machine(MonoTime now, AgentConfig config, const v1::NodeState& stored)
@@ -33,8 +34,8 @@ class NodeAgent::Machine {
     endpoint_.Advance(now);
     endpoint_.ForgetWakeUps();
     Take(event);
-    if (farewell_) {
-      farewell_->Step();
+    if (exit_notice_) {
+      exit_notice_->Step();
     } else {
       role_.Step(sentinels_);
       Announce();
@@ -57,15 +58,16 @@ class NodeAgent::Machine {
   void Take(agent::Saved saved) { durable_.OnSaved(saved.serial); }
   void Take(agent::Leave leave) { role_.OnLeave(leave.timeout); }
   void Take(agent::Exit) {
-    farewell_.emplace(endpoint_, durable_, sentinels_, role_.group(), role_.served_epoch());
+    exit_notice_.emplace(endpoint_, durable_, sentinels_, role_.group(), role_.served_epoch());
   }
 
-  // Only a master's silence sets off a failover. A replica that stands still is dropped and added
-  // again, which is better than a master that waits for it.
+  // A master warns the sentinels before a fork, so that they do not take its silence for a crash. A
+  // replica gives no warning. If it stands still for long, it is dropped from the in-sync set and
+  // added again, which is better than a master that waits for it.
   void Take(agent::Pause pause) {
     pausing_ = pause.begins && role_.serving();
     unaware_of_pause_ = pausing_ ? sentinels_.Addresses() : std::vector<v1::Address>();
-    if (pause.begins) pause_by_ = endpoint_.now() + kPauseNoticeTakes;
+    if (pause.begins) pause_by_ = endpoint_.now() + kPauseNoticeTimeout;
   }
 
   void Take(const agent::Refused& refusal) {
@@ -78,10 +80,10 @@ class NodeAgent::Machine {
 
   void Take(const v1::Envelope& envelope) {
     if (envelope.format() > kProtocolFormat || envelope.from_id() == 0) return;
-    if (farewell_) return TakeWhileExiting(envelope);
+    if (exit_notice_) return TakeWhileExiting(envelope);
     if (envelope.has_ping()) return OnPing(envelope);
     if (envelope.has_fence()) {
-      Consider(envelope, envelope.fence().group(), envelope.fence().supersedes());
+      LearnIfEntitled(envelope, envelope.fence().group(), envelope.fence().supersedes());
     }
     if (!IsOurs(envelope)) return;
     switch (envelope.body_case()) {
@@ -92,12 +94,12 @@ class NodeAgent::Machine {
         sentinels_.OnCall(envelope, true);
         return role_.OnStepAside(envelope.step_aside());
       case v1::Envelope::kLeaseRequest:
-        Consider(envelope, envelope.lease_request().group(), {});
+        LearnIfEntitled(envelope, envelope.lease_request().group(), {});
         return role_.OnLeaseRequest(envelope);
       case v1::Envelope::kLeaseGrant:
         return role_.OnLeaseGrant(envelope);
       case v1::Envelope::kLeaseRefusal:
-        return Consider(envelope, envelope.lease_refusal().group(), {});
+        return LearnIfEntitled(envelope, envelope.lease_refusal().group(), {});
       case v1::Envelope::kShardMap:
         return maps_.Learn(envelope.shard_map());
       case v1::Envelope::kMapRequest:
@@ -108,16 +110,16 @@ class NodeAgent::Machine {
     }
   }
 
-  // It has given its word, so it grants no lease and takes no role.
+  // The node has announced that it has stopped for good, so it grants no lease and takes no role.
   void TakeWhileExiting(const v1::Envelope& envelope) {
     if (!IsOurs(envelope) || !envelope.from_sentinel()) return;
     sentinels_.OnCall(envelope, false);
-    if (envelope.has_farewell()) farewell_->OnNoted();
+    if (envelope.has_farewell()) exit_notice_->OnAcknowledged();
   }
 
   void OnPing(const v1::Envelope& envelope) {
     const v1::Ping& ping = envelope.ping();
-    Consider(envelope, ping.group(), ping.supersedes());
+    LearnIfEntitled(envelope, ping.group(), ping.supersedes());
     const v1::Group& group = role_.group();
     const bool our_group = group_name().empty() || group_name() == envelope.group();
     if (our_group) sentinels_.OnCall(envelope, ping.from_leader());
@@ -141,18 +143,21 @@ class NodeAgent::Machine {
     }
   }
 
-  // Takes up a committed copy of the group, if its ensemble is entitled to this node.
-  void Consider(const v1::Envelope& envelope, const v1::Group& group,
-                const Superseded& superseded) {
+  // Takes up a committed copy of the group, if the ensemble that sent it may manage this node.
+  //
+  // A node obeys one ensemble, to which it is "bound", since two could name two masters. It binds
+  // to another only if it is unbound, or if the other was founded to replace (supersede) its own.
+  void LearnIfEntitled(const v1::Envelope& envelope, const v1::Group& group,
+                       const Superseded& superseded) {
     if (group.epoch() == 0 || envelope.ensemble() == 0 || group.name() != envelope.group()) return;
     if (!IsOurs(envelope)) {
       const uint64_t own = endpoint_.ensemble();
       const bool free = own == 0 || Contains(superseded, own);
       const bool named = group_name().empty() || group_name() == group.name();
-      // A copy from before its release must not bind it again.
+      // After SENTINEL REMOVE, a delayed copy from before the removal must not bind it again.
       const bool stale = own == 0 && envelope.ensemble() == last_ensemble_ &&
                          group.name() == role_.group().name() &&
-                         group.epoch() <= role_.group().epoch();
+                         agent::EpochOf(group) <= role_.epoch();
       if (!free || !named || stale || group.removed() ||
           FindMember(group, endpoint_.id()) == nullptr) {
         return;
@@ -171,16 +176,16 @@ class NodeAgent::Machine {
     return endpoint_.ensemble() != 0 ? role_.group().name() : config_.group;
   }
 
-  // Tells the sentinels at once what they may be waiting for, and looks for them while no leader
-  // calls.
+  // Sends a status as soon as something changes that the sentinels may be waiting for. While no
+  // leader pings this node, it also calls every sentinel that it knows of, so that they find it.
   void Announce() {
     const std::tuple news(role_.reported_role(), role_.sync_pending(), pausing_);
     if (std::exchange(announced_, news) != news) {
       for (const v1::Address& sentinel : sentinels_.Addresses()) SendStatus(sentinel, group_name());
       search_at_ = kLongAgo;
     }
-    const bool released = endpoint_.ensemble() == 0 && last_ensemble_ != 0;
-    if (sentinels_.leader() != nullptr || (released && config_.sentinels.empty()) ||
+    const bool was_removed = endpoint_.ensemble() == 0 && last_ensemble_ != 0;
+    if (sentinels_.leader() != nullptr || (was_removed && config_.sentinels.empty()) ||
         !endpoint_.Beat(search_at_, kSearchInterval)) {
       return;
     }
@@ -233,8 +238,8 @@ class NodeAgent::Machine {
   std::vector<std::pair<v1::Address, MonoTime>> refusals_;
   bool pausing_ = false;
   std::vector<v1::Address> unaware_of_pause_;
-  std::optional<MonoTime> pause_by_;  // While MayPause is owed.
-  std::optional<agent::Farewell> farewell_;
+  std::optional<MonoTime> pause_by_;  // Set until MayPause has been emitted.
+  std::optional<agent::ExitNotice> exit_notice_;
 };
 
 NodeAgent::NodeAgent(MonoTime now, AgentConfig config, const v1::NodeState& stored)

@@ -1,10 +1,29 @@
 // A node's side of the failover protocol, as a state machine: (now, event) in, effects out.
 //
+// A failover, as the nodes see it:
+//   1. While the group is healthy, the master keeps asking its in-sync replicas for a lease
+//      (InSyncSet::RenewLease). A replica grants one by promising not to become master for a while
+//      (NodeRole::OnLeaseRequest). The master answers clients only under a lease (ReleaseRule).
+//   2. The master fails. The leading sentinel commits the next epoch, which has no master yet, and
+//      sends it to every member in a Fence.
+//   3. A member takes up that epoch (NodeRole::Learn) and from then on refuses the old master a
+//      lease. It saves the epoch (DurableState::Bind) and stops its reactor (Duty::kStopped). When
+//      both are done, it tells the leader how much data it has (NodeRole::AnswerFence).
+//   4. The leader picks a winner. If another node has more data, the winner is first told to fetch
+//      the rest from that node (NodeRole::OnFence). The leader then commits it as master.
+//   5. The winner learns that, and waits until all promises to the old master have run out
+//      (NodeRole::MayBeginServing). The old master then has no lease, even if it is still running.
+//      Only now is the winner's reactor assigned Duty::kMaster.
+//   6. The other members link to the winner (CheckClaim), catch up (CatchUpRule) and grant it
+//      leases. Those that were left out of the in-sync set are added again (InSyncSet).
+// A planned switchover begins in Switchover, and then takes steps 2 to 6. The leader's side is in
+// sentinel/protocol/groups, and docs/failover.md states the promises.
+//
 // Invariant: the reactor is assigned kMaster only after every promise that this node made to an
 // earlier master has run out, and its lease never outlasts the promise of a node that could win.
 // Thread: the control thread owns it. It has no clock, socket or disk.
 //
-// The driver:
+// Whoever drives the agent (ControlThread, or the simulator):
 //   1. reads the state file, constructs the agent, and durably writes `InitialState()`, all before
 //      the node loads or serves any data;
 //   2. starts the reactor under `assignment()`, with no lease;
@@ -34,17 +53,21 @@ struct AgentConfig {
   std::vector<v1::Address> sentinels;  // `sentinels`.
   std::string run_id;                  // As in INFO.
   uint64_t seed = 0;                   // Securely random: the id and incarnation come from it.
-  StateOrigin origin = StateOrigin::kSameFile;  // Of the state file.
+  StateOrigin origin = StateOrigin::kSameFile;  // Who last wrote the state file.
 };
 
 namespace agent {
 
-// Events, beside v1::Envelope (a message has arrived) and DataReport.
+// The events that the agent takes, besides v1::Envelope (a message has arrived) and DataReport.
+
+// `wake_at()` has come.
 struct Tick {};
+// The Save with this serial is on disk.
 struct Saved {
   uint64_t serial;
 };
-// SIGTERM or SHUTDOWN. The reactor goes on working until MayExit.
+// The node got SIGTERM or SHUTDOWN, so a master should hand its role over. The reactor goes on
+// working until MayExit.
 struct Leave {
   Duration timeout;
 };
@@ -54,12 +77,13 @@ struct Exit {};
 struct Pause {
   bool begins;
 };
-// That node's control port did not admit us.
+// That node's control port refused this node's credentials.
 struct Refused {
   v1::Address by;
 };
 
-// Effects, beside Send, LogLine and Assignment (post it to the reactor).
+// The effects that the agent asks for, besides Send and LogLine. An Assignment is posted to the
+// reactor. A Lease is stored in an atomic at once, so that even a busy reactor sees the latest.
 
 // Replace the state file atomically, fsync it, and answer with Saved. Later effects need not wait
 // for it, so it may run on another thread. If it fails, keep trying with the latest state.
@@ -67,16 +91,10 @@ struct Save {
   v1::NodeState state;
   uint64_t serial;
 };
-// Under kMaster, the reactor releases a reply only if the time, read after the command ran, is
-// before `until`. Store it in an atomic at once, so that a busy reactor sees the latest. It may
-// move back. Without a lease the reactor holds its clients, and closes them after `patience`.
-struct Lease {
-  MonoTime until;
-  Duration patience;
-};
-// The answer to Leave: another node is master, or this one was not, or no handover is possible.
+// The answer to Leave: another node is master, or this one was not, or no switchover is possible.
 struct MayExit {};
-// The answer to Exit: the state file and the sentinels have this process's word, or time is up.
+// The answer to Exit: the state file and the sentinels know that this process has stopped, or the
+// time for telling them is up.
 struct Exited {};
 // The answer to a Pause that begins: the sentinels know of it, or a few milliseconds have passed.
 struct MayPause {};
@@ -105,7 +123,7 @@ class NodeAgent {
 
   MonoTime wake_at() const;
   const Assignment& assignment() const;
-  // The latest committed copy that it has.
+  // The latest committed copy of the group's record that this node has.
   const v1::Group& group() const;
 
  private:

@@ -1,15 +1,17 @@
 #include "replication/agent/node_role.h"
 
+#include "common/check.h"
 #include "proto/model/safety_rules.h"
 
 namespace redoubt::agent {
 namespace {
 
-constexpr Seconds kVolunteerPause{2};
-constexpr Seconds kExitsWithin{3};
+constexpr Seconds kSwitchoverRetryDelay{2};
+constexpr Seconds kLongestExit{3};
 
-// Long enough to ride out a drop or a switchover, and short enough for clients to look elsewhere.
-Duration Patience(const v1::Group& group) {
+// How long a master without a lease keeps clients waiting. It is long enough to drop a replica or
+// finish a switchover, and short enough for clients to look for another master in good time.
+Duration HoldLimit(const v1::Group& group) {
   return std::clamp<Duration>(DownAfter(group) / 2, Millis(100), Seconds(1));
 }
 
@@ -27,9 +29,9 @@ NodeRole::NodeRole(AgentEndpoint& endpoint, DurableState& durable, SlotMapStore&
       durable_(durable),
       maps_(maps),
       group_(durable.state().group()),
-      unmanaged_(!waits_for_role && !bound()),
+      serves_unbound_(!waits_for_role && !bound()),
       reported_at_(endpoint.now()) {
-  assignment_ = Wanted();
+  assignment_ = WantedAssignment();
   assignment_.serial = 1;
 }
 
@@ -39,25 +41,28 @@ void NodeRole::Learn(uint64_t ensemble, const v1::Group& group) {
   if (rebinds) {
     endpoint_.Log(log::Level::kNotice, "Joining group {} of ensemble {}", group.name(),
                   FormatId(ensemble));
-    served_epoch_ = 0;
+    served_epoch_ = {};
   }
-  if (rebinds || group.epoch() != group_.epoch()) {
-    reign_.reset();
+  if (rebinds || EpochOf(group) != epoch()) {
+    master_.reset();
     fenced_by_.reset();
     catch_up_.reset();
-    donor_ = 0;
+    donor_ = {};
   }
   group_ = group;
   confirmed_ = true;
   durable_.Bind(ensemble, group_);
 
-  if (reign_) {
-    reign_->keeper.OnGroupChanged();
+  if (master_) {
+    master_->in_sync.OnGroupChanged();
   } else if (ToProcessId(group_.master()) == assignment_.self) {
-    reign_.emplace(endpoint_, group_);
+    master_.emplace(endpoint_, group_);
+    // This node has won. It waits for its own promises, unless the old master is known to have
+    // stopped, and for those of other nodes, which the leader has summed up in `wait_ms`.
     if (group_.failover().promises_void()) durable_.VoidPromises();
     durable_.Promise(FromMillis(group_.failover().wait_ms()));
-    // Nothing is certain after an unclean failover, but this outlasts a lease granted until now.
+    // After an unclean failover the old master may still be getting leases. This wait at least
+    // outlasts those that it has got so far.
     if (group_.failover().unclean()) durable_.Promise(DownAfter(group_));
   }
 }
@@ -69,116 +74,127 @@ void NodeRole::OnReport(const DataReport& report) {
     catch_up_deadline_ = endpoint_.now() + CatchUpTimeout(group_);
   }
   report_ = report;
-  if (reactor_is_current()) reactor_syncs_ = assignment_.sync;
+  if (reactor_is_current()) reactor_in_sync_mode_ = assignment_.sync;
   maps_.OnReport(assignment_, report);
   reported_at_ = endpoint_.now();
   // A reactor that is still at work has given up its shutdown, perhaps because it could not save.
-  if (released_at_ && endpoint_.Since(*released_at_) > kExitsWithin) {
+  if (may_exit_since_ && endpoint_.Since(*may_exit_since_) > kLongestExit) {
     leave_by_.reset();
-    released_at_.reset();
+    may_exit_since_.reset();
   }
-  if (serving() && report.data_epoch == group_.epoch()) {
-    reign_->keeper.OnReport(report, reactor_is_current());
+  if (serving() && report.data_epoch == epoch()) {
+    master_->in_sync.OnReport(report, reactor_is_current());
   }
 }
 
+// Learn has already taken up the fence's epoch. AnswerFence replies once the node has stopped.
 void NodeRole::OnFence(const v1::Address& from, const v1::Fence& fence) {
-  if (fence.group().epoch() != group_.epoch() || !IsFailingOver(group_)) return;
+  if (EpochOf(fence.group()) != epoch() || !IsFailingOver(group_)) return;
   confirmed_ = true;
   fenced_by_ = from;
   if (!fence.has_catch_up() || catch_up_) return;
   const v1::Fence::CatchUp& order = fence.catch_up();
-  if (std::exchange(donor_, order.donor().id()) != order.donor().id()) {
-    // A quarter more, for the difference between the donor's clock and ours.
+  const NodeId donor(order.donor().id());
+  if (std::exchange(donor_, donor) != donor) {
+    // The donor is the node to catch up from. This node may win in its place, so it takes on the
+    // donor's promises too. It adds a quarter, in case its clock runs faster than the donor's.
     durable_.Promise(FromMillis(order.promise_ms()) * 5 / 4);
   }
   catch_up_ = order;
   catch_up_deadline_ = endpoint_.now() + CatchUpTimeout(group_);
 }
 
+// A node that knows of a later epoch refuses, and sends the record that shows it. That is how a
+// fence cuts the old master off. A node whose state is not yet on disk could forget a promise, so
+// it answers with a grant of length zero, which only tells the master what version it has.
 void NodeRole::OnLeaseRequest(const v1::Envelope& envelope) {
   const v1::LeaseRequest& request = envelope.lease_request();
-  const bool ended = request.epoch() < group_.epoch();
+  const bool ended = EpochOf(request) < epoch();
   if (ended && Enforced(SafetyRule::kFenceRefusesOldEpochs)) {
     v1::Envelope& refusal = endpoint_.ToNode(envelope.from(), group_.name());
     *refusal.mutable_lease_refusal()->mutable_group() = group_;
     return;
   }
   const bool from_master =
-      request.epoch() == group_.epoch() && SenderOf(envelope) == ToProcessId(group_.master());
+      EpochOf(request) == epoch() && SenderOf(envelope) == ToProcessId(group_.master());
   Duration duration{};
   if (from_master && durable_.durable()) {
     confirmed_ = true;
     duration = std::min(FromMillis(request.duration_ms()), durable_.longest_promise());
     durable_.Promise(duration);
   } else if (ended) {
+    // Only the simulator gets here, when it has switched the refusal above off.
     duration = FromMillis(request.duration_ms());
   }
   // The record has the address that is known to work; the one in the envelope may be a guess.
-  const v1::Member* master = FindMember(group_, envelope.from_id());
+  const v1::Member* master = FindMember(group_, SenderOf(envelope).id);
   const v1::Address& to = master != nullptr ? master->address() : envelope.from();
   v1::LeaseGrant& grant = *endpoint_.ToNode(to, group_.name()).mutable_lease_grant();
-  grant.set_epoch(std::min(request.epoch(), group_.epoch()));
+  grant.set_epoch(std::min(EpochOf(request), epoch()).value());
   grant.set_version(group_.version());
   grant.set_master_incarnation(envelope.from_incarnation());
   grant.set_sent_at_ns(request.sent_at_ns());
   grant.set_duration_ms(ToMillis(duration));
   grant.set_busy(BusyFor() > Duration::zero());
-  grant.set_unfit(unfit());
+  grant.set_unfit(not_promotable());
 }
 
 void NodeRole::OnLeaseGrant(const v1::Envelope& envelope) {
-  if (reign_) reign_->keeper.OnGrant(SenderOf(envelope), envelope.lease_grant());
+  if (master_) master_->in_sync.OnGrant(SenderOf(envelope), envelope.lease_grant());
 }
 
 void NodeRole::OnStepAside(const v1::StepAside& request) {
-  if (serving()) reign_->handover.OnStepAside(request);
+  if (serving()) master_->switchover.OnStepAside(request);
 }
 
 void NodeRole::OnLeave(Duration timeout) {
   leave_by_ = endpoint_.now() + timeout;
-  released_at_.reset();
+  may_exit_since_.reset();
 }
 
 void NodeRole::Step(const SentinelDirectory& sentinels) {
   const v1::Address* leader = sentinels.leader();
   leader_heard_ = leader != nullptr;
   maps_.Step();
-  StepRelease();
+  StepUnbind();
   StepCatchUp();
-  if (reign_) StepReign(leader);
+  if (master_) StepMaster(leader);
   if (bound()) durable_.AllowPromises(serving() ? Duration::zero() : DownAfter(group_));
   durable_.Flush();
   StepLeave(sentinels);
 
-  SetLease(serving() ? reign_->keeper.LeaseUntil() : kLongAgo);
-  Assign(Wanted());
+  // The order matters: the lease and the counted replicas must cover a replica before the leader is
+  // asked to add it, and the lease must be gone before a fence is answered.
+  SetLease(serving() ? master_->in_sync.LeaseUntil() : kLongAgo);
+  Assign(WantedAssignment());
 
   if (serving() && leader != nullptr) {
-    reign_->keeper.Ask(*leader);
-    if (reactor_is_current()) reign_->handover.TellIfDrained(*report_, *leader);
+    master_->in_sync.RequestChange(*leader);
+    if (reactor_is_current()) master_->switchover.TellIfDrained(*report_, *leader);
   }
   AnswerFence();
 }
 
-void NodeRole::StepReign(const v1::Address* leader) {
-  if (!reign_->serving && MayBeginServing()) {
-    reign_->serving = true;
-    served_epoch_ = group_.epoch();
+void NodeRole::StepMaster(const v1::Address* leader) {
+  if (!master_->serving && MayBeginServing()) {
+    master_->serving = true;
+    served_epoch_ = epoch();
   }
-  reign_->keeper.Step(leader != nullptr);
-  Handover& handover = reign_->handover;
-  handover.Step();
-  if (reign_->serving && leader != nullptr && report_->disk_failed &&
-      endpoint_.Since(handover.failed_at()) > kVolunteerPause) {
-    handover.Volunteer(SwitchoverTimeout(group_));
+  master_->in_sync.Step(leader != nullptr);
+  Switchover& switchover = master_->switchover;
+  switchover.Step();
+  if (master_->serving && leader != nullptr && report_->disk_failed &&
+      endpoint_.Since(switchover.failed_at()) > kSwitchoverRetryDelay) {
+    switchover.BeginWithBestSuccessor(SwitchoverTimeout(group_));
   }
 }
 
+// The winner of a failover serves once its epoch is on disk, its reactor has stopped following, and
+// the old master's lease has certainly run out.
 bool NodeRole::MayBeginServing() {
   const bool adopted = assignment_.duty == Duty::kUnmanaged && !group_.has_failover();
-  return report_ && !misconfigured() && durable_.durable() && (adopted || reactor_has_stopped()) &&
-         endpoint_.Due(durable_.promised_until());
+  return report_ && !lacks_cluster_mode() && durable_.durable() &&
+         (adopted || reactor_has_stopped()) && endpoint_.Due(durable_.promised_until());
 }
 
 void NodeRole::StepCatchUp() {
@@ -189,74 +205,85 @@ void NodeRole::StepCatchUp() {
   if (reached || !IsFailingOver(group_) || endpoint_.Due(catch_up_deadline_)) catch_up_.reset();
 }
 
-// The node first takes the role that the last record gives it, and then keeps that unmanaged.
-void NodeRole::StepRelease() {
+// After SENTINEL REMOVE, the node first takes the role that the last record gives it. It then
+// leaves the ensemble, and keeps that role as an unmanaged server.
+void NodeRole::StepUnbind() {
   if (!bound() || !group_.removed() || !reactor_is_current() || !durable_.durable()) return;
-  Assignment wanted = Wanted();
+  Assignment wanted = WantedAssignment();
   wanted.serial = assignment_.serial;
-  if (wanted != assignment_ || (reign_ && !reign_->serving)) return;
+  if (wanted != assignment_ || (master_ && !master_->serving)) return;
   endpoint_.Log(log::Level::kNotice, "The sentinels no longer monitor group {}", group_.name());
-  unmanaged_ = assignment_.duty != Duty::kStopped;
-  reign_.reset();
+  serves_unbound_ = assignment_.duty != Duty::kStopped;
+  master_.reset();
   maps_.Forget();
   durable_.Bind(0, group_);
 }
 
+// A node that is shutting down may exit at once, unless it is a master that can hand its role over.
 void NodeRole::StepLeave(const SentinelDirectory& sentinels) {
-  if (!leave_by_ || released_at_) return;
+  if (!leave_by_ || may_exit_since_) return;
   if (sentinels.ExpectsLeader() && !endpoint_.Due(*leave_by_)) {
-    if (serving() && reign_->handover.Volunteer(*leave_by_ - endpoint_.now())) return;
-    // The winner may yet need its answer to the fence, or the end of its stream.
-    if (IsFailingOver(group_) && served_epoch_ != 0 && served_epoch_ + 1 == group_.epoch()) return;
+    if (serving() && master_->switchover.BeginWithBestSuccessor(*leave_by_ - endpoint_.now()))
+      return;
+    // This node was the last master, so the winner may yet need its answer to the fence, or the end
+    // of its stream.
+    if (IsFailingOver(group_) && served_epoch_ && Next(served_epoch_) == epoch()) return;
   }
-  released_at_ = endpoint_.now();
+  may_exit_since_ = endpoint_.now();
   endpoint_.Emit(MayExit{});
 }
 
+// The leader takes the answer to mean that this node will never again acknowledge a write or grant
+// a lease in an earlier epoch, even after a restart, and that the position in it is final. So the
+// answer waits until the epoch is on disk and the reactor has stopped.
 void NodeRole::AnswerFence() {
   if (!fenced_by_ || catch_up_ || !durable_.durable() || !reactor_has_stopped()) return;
+  REDOUBT_CHECK(!serving() && lease_until_ <= endpoint_.now());
+  REDOUBT_CHECK(EpochOf(durable_.state().group()) == epoch());
   v1::Fenced& fenced = *endpoint_.ToSentinel(*fenced_by_, group_.name()).mutable_fenced();
   fenced.set_epoch(group_.epoch());
   FillPosition(*fenced.mutable_position());
   *fenced.mutable_heir_of() = durable_.state().heir_of();
   fenced.set_priority(report_->priority);
-  fenced.set_unfit(unfit());
-  fenced.set_served_epoch(served_epoch_);
+  fenced.set_unfit(not_promotable());
+  fenced.set_served_epoch(served_epoch_.value());
   fenced.set_promise_ms(durable_.PromisedMillis());
-  fenced.set_donor(donor_);
+  fenced.set_donor(donor_.value());
   *fenced.mutable_predecessors() = durable_.state().predecessors();
   fenced_by_.reset();
 }
 
-Assignment NodeRole::Wanted() const {
+Assignment NodeRole::WantedAssignment() const {
   Assignment wanted = WantedDuty();
-  maps_.Complete(wanted, reign_ ? reign_->map_generation : 0, leader_heard_);
+  maps_.AddToAssignment(wanted, master_ ? master_->map_generation : 0, leader_heard_);
   return wanted;
 }
 
 Assignment NodeRole::WantedDuty() const {
-  Assignment wanted{.self = {endpoint_.id(), endpoint_.incarnation()}};
+  Assignment wanted{.self = SelfOf(endpoint_)};
   // Until its binding is on disk and its role is ready, an unmanaged node carries on as it is.
-  const bool in_transit = !durable_.durable() || (reign_ && !reign_->serving);
-  if (unmanaged_ && (!bound() || (in_transit && !group_.has_failover()))) return wanted;
+  const bool in_transit = !durable_.durable() || (master_ && !master_->serving);
+  if (serves_unbound_ && (!bound() || (in_transit && !group_.has_failover()))) return wanted;
 
   wanted.duty = Duty::kStopped;
   if (!bound()) return wanted;
   wanted.ensemble = endpoint_.ensemble();
   wanted.group = group_.name();
-  wanted.epoch = group_.epoch();
+  wanted.epoch = epoch();
   if (serving()) {
     wanted.duty = Duty::kMaster;
     wanted.sync = group_.settings().sync();
-    wanted.counted = reign_->keeper.Counted();
-    wanted.writes_paused = reign_->handover.active();
+    wanted.counted = master_->in_sync.Counted();
+    wanted.writes_paused = master_->switchover.active();
     return wanted;
   }
 
+  // A node starts to follow only when the epoch is on disk. One that follows already need not stop
+  // for a later save.
   const bool follows = assignment_.duty == Duty::kReplica && assignment_.epoch == wanted.epoch &&
                        assignment_.ensemble == wanted.ensemble;
   if (!confirmed_ || !report_ || !(durable_.durable() || follows)) return wanted;
-  const v1::Member* master = FindMember(group_, group_.master().id());
+  const v1::Member* master = FindMember(group_, NodeId(group_.master().id()));
   if (catch_up_) {
     Follow(wanted, catch_up_->donor(), catch_up_->address());
     wanted.catching_up = true;
@@ -271,32 +298,42 @@ Assignment NodeRole::WantedDuty() const {
 void NodeRole::Assign(Assignment wanted) {
   wanted.serial = assignment_.serial;
   if (wanted == assignment_) return;
+  if (wanted.duty == Duty::kMaster) CheckMayBeMaster(wanted);
   if (wanted.duty != assignment_.duty || wanted.source != assignment_.source) {
     if (wanted.duty == Duty::kMaster) {
-      endpoint_.Log(log::Level::kNotice, "Serving as master in epoch {}", wanted.epoch);
+      endpoint_.Log(log::Level::kNotice, "Serving as master in epoch {}", wanted.epoch.value());
     } else if (wanted.duty == Duty::kReplica) {
       endpoint_.Log(log::Level::kNotice, "Following {}:{} in epoch {}", wanted.source_address.host,
-                    wanted.source_address.port, wanted.epoch);
+                    wanted.source_address.port, wanted.epoch.value());
     } else if (wanted.duty == Duty::kStopped) {
-      endpoint_.Log(log::Level::kNotice, "Waiting for a role in epoch {}", wanted.epoch);
+      endpoint_.Log(log::Level::kNotice, "Waiting for a role in epoch {}", wanted.epoch.value());
     }
   }
-  if (wanted.duty != Duty::kUnmanaged) unmanaged_ = false;
-  if (!wanted.sync) reactor_syncs_ = false;
+  if (wanted.duty != Duty::kUnmanaged) serves_unbound_ = false;
+  if (!wanted.sync) reactor_in_sync_mode_ = false;
   ++wanted.serial;
   assignment_ = std::move(wanted);
   endpoint_.Emit(assignment_);
 }
 
+void NodeRole::CheckMayBeMaster(const Assignment& wanted) const {
+  if (assignment_.duty == Duty::kMaster) {
+    REDOUBT_CHECK(wanted.ensemble == assignment_.ensemble && wanted.epoch == assignment_.epoch);
+    return;
+  }
+  REDOUBT_CHECK(assignment_.duty == Duty::kUnmanaged || reactor_has_stopped());
+  REDOUBT_CHECK(durable_.durable() && EpochOf(durable_.state().group()) == wanted.epoch);
+  REDOUBT_CHECK(durable_.promised_until() <= endpoint_.now());
+}
+
 void NodeRole::SetLease(MonoTime until) {
-  // The reactor may still be kMaster for a moment after the group was released.
-  if (!bound() && unmanaged_) return;
-  if (std::exchange(lease_until_, until) != until) endpoint_.Emit(Lease{until, Patience(group_)});
+  // The reactor may still be kMaster for a moment after the group was removed, and keeps its lease.
+  if (!bound() && serves_unbound_) return;
+  if (std::exchange(lease_until_, until) != until) endpoint_.Emit(Lease{until, HoldLimit(group_)});
 }
 
 bool NodeRole::reactor_has_stopped() const {
-  return assignment_.duty == Duty::kStopped && assignment_.epoch == group_.epoch() &&
-         reactor_is_current();
+  return assignment_.duty == Duty::kStopped && assignment_.epoch == epoch() && reactor_is_current();
 }
 
 Duration NodeRole::BusyFor() const {
@@ -305,7 +342,7 @@ Duration NodeRole::BusyFor() const {
 }
 
 void NodeRole::FillPosition(v1::Position& position) const {
-  position.set_data_epoch(report_->data_epoch);
+  position.set_data_epoch(report_->data_epoch.value());
   position.set_replication_id(report_->replication_id);
   position.set_offset(report_->offset);
   if (bound()) return;
@@ -319,7 +356,7 @@ v1::NodeStatus::Role NodeRole::reported_role() const {
     return report_->following ? v1::NodeStatus::ROLE_REPLICA : v1::NodeStatus::ROLE_MASTER;
   }
   // Clients are sent here on the strength of this, so the reactor must be ready for them.
-  if (serving() && report_->data_epoch == group_.epoch()) return v1::NodeStatus::ROLE_MASTER;
+  if (serving() && report_->data_epoch == epoch()) return v1::NodeStatus::ROLE_MASTER;
   return assignment_.duty == Duty::kReplica ? v1::NodeStatus::ROLE_REPLICA
                                             : v1::NodeStatus::ROLE_WAITING;
 }
@@ -340,7 +377,7 @@ void NodeRole::Describe(v1::NodeStatus& status) const {
   status.set_busy_ms(ToMillis(BusyFor()));
   FillPosition(*status.mutable_position());
   status.set_priority(report_->priority);
-  status.set_unfit(unfit());
+  status.set_unfit(not_promotable());
   status.set_unleased(serving() && lease_until_ <= endpoint_.now());
   status.set_sync_pending(sync_pending());
   status.set_lacks_replicas(report_->lacks_replicas);

@@ -1,25 +1,29 @@
-// Turns the latest committed copy of the group into the reactor's assignment and lease.
+// Turns the latest committed copy of the group into the reactor's assignment and lease, and answers
+// fences and lease requests. node_agent.h follows one failover through it.
 //
 // Invariant: kMaster is assigned only to a reactor that has stopped, with the epoch on disk and
-// every promise run out or void. A fence is answered only by a reactor that has stopped.
+// every promise run out or void. The one exception is an unmanaged master that a new group adopts,
+// which goes on serving. A fence is answered only when the reactor has stopped and has no lease.
 #pragma once
 
 #include "replication/agent/durable_state.h"
-#include "replication/agent/handover.h"
 #include "replication/agent/in_sync_set.h"
 #include "replication/agent/sentinel_directory.h"
 #include "replication/agent/slot_map_store.h"
+#include "replication/agent/switchover.h"
 
 namespace redoubt::agent {
 
 class NodeRole {
  public:
-  // `waits_for_role`: it serves nothing even while it is unbound.
+  // With `waits_for_role`, the node serves nothing even while no ensemble manages it.
   NodeRole(AgentEndpoint& endpoint, DurableState& durable, SlotMapStore& maps, bool waits_for_role);
 
-  // `group` was committed by `ensemble`, which the caller has found entitled to this node.
+  // Takes up a committed copy of the group, if it is later than the one that the node has. The
+  // caller has checked that `ensemble` may manage this node.
   void Learn(uint64_t ensemble, const v1::Group& group);
-  // Somebody in the ensemble holds no later copy, so the one from disk is worth acting on.
+  // A sentinel has the same copy of the group as this node. A restarted node follows no master
+  // until then, since the copy on its disk may be long out of date.
   void Confirm() { confirmed_ = true; }
 
   void OnReport(const DataReport& report);
@@ -29,55 +33,64 @@ class NodeRole {
   void OnStepAside(const v1::StepAside& request);
   void OnLeave(Duration timeout);
 
+  // Does whatever has become due. It runs after every event.
   void Step(const SentinelDirectory& sentinels);
 
   const v1::Group& group() const { return group_; }
+  Epoch epoch() const { return EpochOf(group_); }
   const Assignment& assignment() const { return assignment_; }
   // Fills in what it knows of the data and of its role.
   void Describe(v1::NodeStatus& status) const;
   v1::NodeStatus::Role reported_role() const;
-  bool serving() const { return reign_ && reign_->serving; }
+  bool serving() const { return master_ && master_->serving; }
   // The group is `sync`, but this master may still be answering without the barrier.
-  bool sync_pending() const { return serving() && group_.settings().sync() && !reactor_syncs_; }
-  uint64_t served_epoch() const { return served_epoch_; }
-  // Of the move that it takes part in; empty if there is none.
+  bool sync_pending() const {
+    return serving() && group_.settings().sync() && !reactor_in_sync_mode_;
+  }
+  // The last epoch in which this incarnation served as master, if any.
+  Epoch served_epoch() const { return served_epoch_; }
+  // The progress of the slot move that this node takes part in. It is empty if there is none.
   v1::ShardStatus::Progress move_progress() const;
 
  private:
   using Duty = Assignment::Duty;
 
   // What exists only while the record names this process as master.
-  struct Reign {
-    Reign(AgentEndpoint& endpoint, const v1::Group& group)
-        : keeper(endpoint, group),
-          handover(endpoint, group, keeper),
+  struct MasterState {
+    MasterState(AgentEndpoint& endpoint, const v1::Group& group)
+        : in_sync(endpoint, group),
+          switchover(endpoint, group, in_sync),
           map_generation(group.map_generation()) {}
 
-    InSyncSet keeper;
-    Handover handover;
+    InSyncSet in_sync;
+    Switchover switchover;
     uint64_t map_generation;  // It serves no slot by an older map.
-    bool serving = false;
+    bool serving = false;     // False while it waits for the old master's lease to run out.
   };
 
+  // Whether an ensemble of sentinels manages this node.
   bool bound() const { return endpoint_.ensemble() != 0; }
   bool reactor_is_current() const { return report_ && report_->serial == assignment_.serial; }
   bool reactor_has_stopped() const;
-  // Without `cluster-enabled` it would serve every slot.
-  bool misconfigured() const { return group_.shard() && report_ && !report_->slots; }
-  bool unfit() const { return leave_by_ || (report_ && report_->disk_failed) || misconfigured(); }
+  // The group is a shard, and without `cluster-enabled` this node would serve every slot.
+  bool lacks_cluster_mode() const { return group_.shard() && report_ && !report_->slots; }
+  bool not_promotable() const {
+    return leave_by_ || (report_ && report_->disk_failed) || lacks_cluster_mode();
+  }
   Duration BusyFor() const;
   void FillPosition(v1::Position& position) const;
 
-  void StepReign(const v1::Address* leader);
+  void StepMaster(const v1::Address* leader);
   bool MayBeginServing();
   void StepCatchUp();
-  void StepRelease();
+  void StepUnbind();
   void StepLeave(const SentinelDirectory& sentinels);
   void AnswerFence();
 
-  Assignment Wanted() const;
+  Assignment WantedAssignment() const;
   Assignment WantedDuty() const;
   void Assign(Assignment wanted);
+  void CheckMayBeMaster(const Assignment& wanted) const;
   void SetLease(MonoTime until);
 
   AgentEndpoint& endpoint_;
@@ -86,23 +99,23 @@ class NodeRole {
   v1::Group group_;
   bool leader_heard_ = false;
   bool confirmed_ = false;
-  bool unmanaged_;  // What it is while unbound; otherwise it is stopped.
+  bool serves_unbound_;  // Whether it is kUnmanaged, rather than kStopped, while it is unbound.
   Assignment assignment_;
   MonoTime lease_until_ = kLongAgo;
   std::optional<DataReport> report_;
   MonoTime reported_at_;
-  bool reactor_syncs_ = false;
+  bool reactor_in_sync_mode_ = false;
 
-  std::optional<Reign> reign_;
-  uint64_t served_epoch_ = 0;
+  std::optional<MasterState> master_;
+  Epoch served_epoch_;
 
-  std::optional<v1::Address> fenced_by_;  // Owed an answer.
+  std::optional<v1::Address> fenced_by_;  // The sentinel whose fence is still to be answered.
   std::optional<v1::Fence::CatchUp> catch_up_;
   MonoTime catch_up_deadline_ = kNever;
-  uint64_t donor_ = 0;
+  NodeId donor_;  // The node that this one was last told to catch up from, in this epoch.
 
-  std::optional<MonoTime> leave_by_;
-  std::optional<MonoTime> released_at_;  // When it was told that it may exit.
+  std::optional<MonoTime> leave_by_;        // Set while the node is shutting down.
+  std::optional<MonoTime> may_exit_since_;  // When it was told that it may exit.
 };
 
 }  // namespace redoubt::agent

@@ -5,7 +5,7 @@ namespace {
 
 // Sentinels ping at least four times a second.
 constexpr Millis kRecent{800};
-constexpr Seconds kElectionTakes{3};
+constexpr Seconds kLongestElection{3};
 constexpr size_t kMaxCallers = 32;
 
 }  // namespace
@@ -56,7 +56,7 @@ std::vector<v1::Address> SentinelDirectory::Addresses() const {
 
 bool SentinelDirectory::ExpectsLeader() const {
   return leader_ensemble_ == endpoint_.ensemble() &&
-         endpoint_.Since(leader_heard_at_) < kElectionTakes;
+         endpoint_.Since(leader_heard_at_) < kLongestElection;
 }
 
 bool SentinelDirectory::IsRecent(const Caller& caller) const {

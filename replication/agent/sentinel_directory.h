@@ -1,5 +1,7 @@
-// The sentinels that have pinged this node lately. The order of their first calls is what lets a
-// node admit one founder and introduce the others to it.
+// The sentinels that have pinged this node lately, and which of them leads.
+//
+// Sentinels that know only the master's address find each other through this list. It keeps the
+// order of their first calls, so all of them agree that the first caller founds the ensemble.
 #pragma once
 
 #include "replication/agent/agent_endpoint.h"
@@ -11,9 +13,10 @@ class SentinelDirectory {
   explicit SentinelDirectory(AgentEndpoint& endpoint) : endpoint_(endpoint) {}
 
   void OnCall(const v1::Envelope& envelope, bool from_leader);
+  // Lists the callers in `status`, except those of another ensemble than this node's.
   void Introduce(v1::NodeStatus& status) const;
 
-  // Of this node's ensemble. Null if none has been heard lately.
+  // These two know only this node's ensemble. The leader is null if none has been heard lately.
   const v1::Address* leader() const;
   std::vector<v1::Address> Addresses() const;
   // There is a leader, or there was one so lately that the next is likely being elected.

@@ -6,8 +6,7 @@
 //   target   kCopying ------------------+-> kImported -- replicas ack -+- serves
 //                                                            the sentinels commit the new owner
 //
-// Invariant: no slot has two owners. Only an assignment ends a move, never a timer or a broken
-// link: when the order is gone, the map beside it says whether the move was done or undone.
+// Invariant: no slot has two owners. Only an assignment ends a move; slot_pause.h says why.
 #pragma once
 
 #include <array>
@@ -16,6 +15,7 @@
 #include <vector>
 
 #include "common/slots.h"
+#include "proto/model/ids.h"
 
 namespace redoubt {
 
@@ -26,7 +26,7 @@ struct SlotMap {
   static constexpr uint16_t kNoShard = UINT16_MAX;
 
   struct Node {
-    uint64_t id = 0;
+    NodeId id;
     std::string host;
     uint32_t port = 0;
     uint32_t control_port = 0;
@@ -38,7 +38,7 @@ struct SlotMap {
 
   struct Shard {
     std::string group;
-    uint64_t epoch = 0;
+    Epoch epoch;
     std::vector<Node> nodes;  // Never empty. The master is first; during a failover, the old one.
     bool failing_over = false;
     std::vector<SlotRange> ranges;  // Ascending. None while the shard joins or leaves.
@@ -50,7 +50,9 @@ struct SlotMap {
   uint16_t own_shard = kNoShard;              // kNoShard if this node's group is not a shard.
 };
 
-// Only for a kMaster, and one at a time. A move has one link, which presents the move's id and is
+// Tells a master to give slots to another shard, or to take them. It has one order at a time.
+//
+// A move has one link, which presents the move's id and is
 // accepted only by a node that has the opposite order. The two learn of a move at about the same
 // time, so a refusal is tried again within about 10 ms. An accepted link that breaks is kFailed.
 struct MoveOrder {
@@ -73,10 +75,12 @@ struct MoveReport {
     // Target: deletes what it still has in those slots, and then applies what it is sent, through
     // its own stream. Clients are still sent to the source.
     kCopying,
-    // Source, by its own choice once the target has nearly everything. It runs nothing that reads
+    // The source enters this stage once the target has nearly everything. It runs nothing that
+    // reads
     // or changes the slots, and has sent the end mark behind the last change. Clients wait.
     kPaused,
-    // Target. It has applied all up to the end mark, and under `appendfsync always` has synced it.
+    // The target has applied everything up to the end mark, and under `appendfsync always` has
+    // synced it.
     // Nothing may remove those keys now but their expiry. Clients that ask for the slots wait.
     kImported,
     // Asks the sentinels to undo the move. A node that has reached kPaused or kImported goes on

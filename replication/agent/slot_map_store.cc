@@ -1,7 +1,9 @@
 #include "replication/agent/slot_map_store.h"
 
+#include "common/check.h"
 #include "proto/model/safety_rules.h"
 #include "proto/model/shard_map.h"
+#include "replication/agent/release_rule.h"
 
 namespace redoubt::agent {
 namespace {
@@ -12,8 +14,8 @@ SlotRange ToSlotRange(const v1::SlotRange& range) {
 
 SlotMap::Node ToNode(const v1::Shard::Node& node) {
   const v1::Address& address = node.address();
-  return {node.id(),      address.host(), address.port(), address.control_port(),
-          node.in_sync(), node.hostname()};
+  return {NodeId(node.id()),      address.host(), address.port(),
+          address.control_port(), node.in_sync(), node.hostname()};
 }
 
 std::shared_ptr<const SlotMap> ToSlotMap(const v1::ShardMap& map, const std::string& own_group) {
@@ -22,7 +24,7 @@ std::shared_ptr<const SlotMap> ToSlotMap(const v1::ShardMap& map, const std::str
   for (const v1::Shard& shard : map.shards()) {
     const auto index = static_cast<uint16_t>(result->shards.size());
     SlotMap::Shard& entry = result->shards.emplace_back(SlotMap::Shard{
-        .group = shard.group(), .epoch = shard.epoch(), .failing_over = shard.failing_over()});
+        .group = shard.group(), .epoch = EpochOf(shard), .failing_over = shard.failing_over()});
     for (const v1::Shard::Node& node : shard.nodes()) entry.nodes.push_back(ToNode(node));
     for (const v1::SlotRange& range : shard.slots()) {
       entry.ranges.push_back(ToSlotRange(range));
@@ -33,13 +35,13 @@ std::shared_ptr<const SlotMap> ToSlotMap(const v1::ShardMap& map, const std::str
   return result;
 }
 
-// Whoever succeeds this master then has the stream up to `offset`, whatever the durability.
+// The source deletes its keys once the slots have changed their owner. So the target is ready only
+// when its replicas have the import too, even in `async`, and a failover could not lose it.
 bool IsReplicated(const Assignment& assignment, const DataReport& report, uint64_t offset) {
-  return std::ranges::all_of(assignment.counted, [&](const Assignment::Counted& counted) {
-    return std::ranges::any_of(report.links, [&](const DataReport::Link& link) {
-      return link.process == counted.process && link.acknowledged >= offset;
-    });
-  });
+  const auto ack_of = [](const DataReport::Link& link) {
+    return LinkAck{link.process, link.acknowledged};
+  };
+  return ReplicatedOffset(assignment.counted, report.links, ack_of) >= offset;
 }
 
 v1::ShardStatus::Stage StageOf(const Assignment& assignment, const DataReport& report) {
@@ -75,6 +77,7 @@ void SlotMapStore::Learn(const v1::ShardMap& map) {
     return;
   }
   if (first || map.stamp().generation() != known.generation()) last_save_ = durable_.StoreMap(map);
+  REDOUBT_CHECK(durable_.state().map().stamp().generation() == map.stamp().generation());
   if (unsaved_.size() == 2) unsaved_.pop_back();
   unsaved_.push_back({map, last_save_});
 }
@@ -98,8 +101,8 @@ void SlotMapStore::Activate(v1::ShardMap map) {
   slot_map_ = ToSlotMap(active_, durable_.state().group().name());
 }
 
-void SlotMapStore::Complete(Assignment& wanted, uint64_t least_generation,
-                            bool leader_heard) const {
+void SlotMapStore::AddToAssignment(Assignment& wanted, uint64_t least_generation,
+                                   bool leader_heard) const {
   const v1::MapStamp& stamp = active_.stamp();
   const bool stale = stamp.generation() < least_generation;
   if (slot_map_ == nullptr || stamp.ensemble() != wanted.ensemble ||
@@ -110,7 +113,7 @@ void SlotMapStore::Complete(Assignment& wanted, uint64_t least_generation,
   if (wanted.duty != Assignment::Duty::kMaster) return;
 
   const auto is_us = [&](const v1::Move::Party& party) {
-    return party.epoch() == wanted.epoch && ToProcessId(party.master()) == wanted.self;
+    return EpochOf(party) == wanted.epoch && ToProcessId(party.master()) == wanted.self;
   };
   for (const v1::Move& move : active_.moves()) {
     const bool gives = is_us(move.source());

@@ -14,16 +14,18 @@ class SlotMapStore {
  public:
   SlotMapStore(AgentEndpoint& endpoint, DurableState& durable);
 
-  // From this node's ensemble.
+  // Takes up a map that this node's ensemble has committed, if it is later than the one it has.
   void Learn(const v1::ShardMap& map);
   // The node leaves its ensemble, and must not bring the map to another.
   void Forget();
+  // Puts the maps that have reached the disk into use.
   void Step();
 
   const v1::ShardMap& latest() const { return unsaved_.empty() ? active_ : unsaved_.back().map; }
   // Adds the map and the order to an assignment whose duty is settled, unless the map is older
-  // than `least_generation`.
-  void Complete(Assignment& wanted, uint64_t least_generation, bool leader_heard) const;
+  // than `least_generation`. A new master passes the generation at its promotion: by an older map
+  // it could serve slots that its shard has given away, or delete keys that the shard has gained.
+  void AddToAssignment(Assignment& wanted, uint64_t least_generation, bool leader_heard) const;
   // `report` must have `slots`.
   void Describe(const Assignment& assignment, const DataReport& report,
                 v1::ShardStatus& status) const;

@@ -1,4 +1,4 @@
-// All that replication knows of the data.
+// The interface through which replication takes snapshots of the data and loads them.
 //
 // Thread: the reactor's, callbacks included. A callback never runs inside the call that set it.
 #pragma once
@@ -20,10 +20,10 @@ class SnapshotMaker {
   virtual size_t KeyCount() const = 0;
   // False while a snapshot is being made, for whatever purpose.
   virtual bool CanSnapshot() const = 0;
-  // On return from either, the snapshot is that of the stream's offset.
+  // Both fork at once, so the snapshot holds the data at the stream's present offset.
   virtual Status SnapshotToPipe(Fd pipe, std::function<void(Status)> done) = 0;
   virtual Status SnapshotToFile(std::function<void(Result<Fd> file)> done) = 0;
-  // `done` never runs.
+  // The snapshot's `done` will not run.
   virtual void CancelSnapshot() = 0;
 };
 
@@ -36,10 +36,10 @@ class SnapshotLoader {
   // `done` runs.
   virtual void BeginLoad(std::string id, ReplOffset offset, std::function<void()> on_room,
                          std::function<void(Status)> done) = 0;
-  // False asks for a pause until `on_room`.
+  // If it returns false, feed it no more until `on_room` has run.
   virtual bool FeedLoad(std::string_view bytes) = 0;
   virtual void FinishLoad() = 0;
-  // `done` never runs. Harmless if there is no load.
+  // The load's `done` will not run. This does nothing if there is no load.
   virtual void AbandonLoad() = 0;
 };
 

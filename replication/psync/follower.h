@@ -1,4 +1,4 @@
-// Keeps trying to get a link to one master, each time that there is none.
+// Connects a replica to its master, and connects it again whenever the link is lost.
 //
 // Thread: the reactor's.
 #pragma once
@@ -14,7 +14,7 @@ namespace redoubt {
 
 class Follower {
  public:
-  // The receiver carries the stream from here, and calls OnLinkLost when that ends.
+  // The callee takes over the socket, applies the stream, and calls OnLinkLost when that ends.
   using OnSynced = std::function<void(SyncAttempt::Synced)>;
 
   Follower(Reactor& reactor, Upstream upstream, const ReplicationStream& stream,
@@ -24,13 +24,13 @@ class Follower {
   void OnLinkLost(const Status& cause, bool our_fault);
   // Asks for a snapshot again, though the last one could not be loaded.
   void ForgetObstacle() { obstacle_ = {}; }
-  // About once a second.
+  // Call this about once a second.
   void Tick(MonoTime now);
 
   bool dialing() const { return redialer_.dialing(); }
   // Null unless one is under way.
   const SyncAttempt* attempt() const { return attempt_.get(); }
-  // Whether the master has answered, but not with a link.
+  // Whether the master was reached, and refused the link.
   bool was_refused() const { return was_refused_; }
 
  private:
@@ -54,7 +54,7 @@ class Follower {
   int failures_ = 0;
   int costly_failures_ = 0;
   bool was_refused_ = false;
-  std::string last_cause_;  // Each is logged once, not once a try.
+  std::string last_cause_;  // A cause is logged only when it changes.
 };
 
 }  // namespace redoubt

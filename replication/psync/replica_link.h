@@ -14,8 +14,8 @@
 #include "common/clock.h"
 #include "common/net/connection.h"
 #include "common/result.h"
+#include "replication/agent/link_claim.h"
 #include "replication/psync/backlog.h"
-#include "replication/psync/link_claim.h"
 #include "replication/psync/settings.h"
 
 namespace redoubt {
@@ -38,7 +38,7 @@ class ReplicaLink {
     kWaiting,       // For a snapshot to begin.
     kSaving,        // Its snapshot is being written to a file.
     kTransferring,  // Its snapshot is on the way.
-    kLoading,       // It finds the end mark only if nothing follows, so we await its first ack.
+    kLoading,       // A replica finds the end mark only if nothing follows it, so we await an ack.
     kOnline,
   };
 
@@ -74,11 +74,11 @@ class ReplicaLink {
 
   void OnAck(ReplOffset offset, std::optional<ReplOffset> synced, MonoTime now);
   void OnArrived(ReplOffset offset) { received_ = offset; }
-  // As DataReport::Link::received.
+  // Gives the value for DataReport::Link::received.
   ReplOffset MeasureReceived();
   // The stream has grown by that much in one turn, to `end`.
   void OnAppended(uint64_t bytes, ReplOffset end);
-  // A sign of life: input, or progress of its snapshot.
+  // The replica has sent something, or its snapshot has made progress.
   void Heard(MonoTime now) { heard_at_ = now; }
 
   // These say why the link must close, if it must.

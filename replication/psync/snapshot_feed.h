@@ -25,7 +25,7 @@ class SnapshotFeed {
 
   // A failure, now or later, drops the links.
   void Start(const ReplicationStream& stream, bool diskless, MonoTime now);
-  // Once a turn.
+  // Call this once a turn.
   void Pump(MonoTime now);
   void Forget(const ReplicaLink& link);
   bool finished() const { return links_.empty(); }
@@ -45,7 +45,7 @@ class SnapshotFeed {
   bool child_running_ = false;
   Fd input_;
   bool input_ended_ = false;
-  std::unique_ptr<FdWatch> watch_;  // Of a pipe.
+  std::unique_ptr<FdWatch> watch_;  // Set if the input is a pipe.
   bool awaiting_input_ = false;
   std::string end_mark_;  // Empty if the size was sent instead.
   std::vector<char> piece_;

@@ -15,7 +15,7 @@ using State = ReplicaLink::State;
 
 constexpr size_t kMinWindowBytes = 256 << 10;
 constexpr size_t kMaxWindowBytes = 8 << 20;
-// Freeing what a dead link held back must not stall a turn.
+// A closed link may leave a large backlog behind, and freeing it must not stall a turn.
 constexpr size_t kMaxTrimBytes = 4 * kMaxWindowBytes;
 constexpr Duration kFirstBackoff = Seconds(1);
 constexpr Duration kLongestBackoff = Seconds(32);
@@ -84,7 +84,7 @@ void Source::DropAll(std::string_view reason) {
 }
 
 void Source::Pump() {
-  // A window larger than a turn's writes lets a link gain on them.
+  // A link that is behind can catch up only if it may send more in a turn than the turn wrote.
   const uint64_t appended = stream_.offset() - std::exchange(pumped_to_, stream_.offset());
   const size_t window_bytes = std::clamp<uint64_t>(2 * appended, kMinWindowBytes, kMaxWindowBytes);
   if (!links_.empty() || feed_ != nullptr) {
@@ -125,7 +125,7 @@ MonoTime Source::FullSyncDueAt(size_t waiting, bool diskless) const {
   const size_t enough = settings_.diskless_max_replicas;
   const bool gathers = diskless && (enough == 0 || waiting < enough);
   const Duration worth = kWaitPerKey * static_cast<int64_t>(maker_.KeyCount());
-  // Whoever names a number of replicas to wait for means it.
+  // An operator who has set a number of replicas to wait for gets the whole delay.
   const Duration delay =
       enough != 0 ? settings_.diskless_delay : std::min(settings_.diskless_delay, worth);
   return std::max(backoff_until_, *waiting_since_ + (gathers ? delay : Duration{}));

@@ -30,20 +30,22 @@ class Source {
          const ReplicationSettings& settings)
       : reactor_(reactor), stream_(stream), maker_(maker), settings_(settings), wake_(reactor) {}
 
-  // Both answer the replica. The connection's owner calls OnDrained and Remove from then on.
-  // The stream CanContinue from `offset`.
-  // A member is also told `epoch_start`, the offset from which its data is of this node's epoch.
+  // AddContinuing accepts a partial resync, and AddForFullSync a full one. Both send the reply to
+  // PSYNC. The connection's owner calls OnDrained and Remove from then on.
+  //
+  // The caller has checked that the stream CanContinue from `offset`. A group's member is also told
+  // `epoch_start`, the offset from which its data is of this node's epoch; see CatchUpRule.
   ReplicaLink& AddContinuing(Connection& connection, ReplicaTraits traits, ReplOffset offset,
                              ReplOffset epoch_start);
   ReplicaLink& AddForFullSync(Connection& connection, ReplicaTraits traits);
   void OnDrained(const ReplicaLink& link);
   void Remove(const ReplicaLink& link);
 
-  // Once a turn, when the stream has all of that turn's bytes.
+  // Call this once a turn, when the stream has all of that turn's bytes.
   void Pump();
-  // After Pump, and only between commands, because it takes a snapshot of the data.
+  // Call this after Pump, and only between commands, because it takes a snapshot of the data.
   void StartFullSyncIfDue();
-  // About once a second.
+  // Call this about once a second.
   void Tick(MonoTime now);
   void DropAll(std::string_view reason);
 
@@ -65,8 +67,9 @@ class Source {
   Stats stats_;
   ReplOffset pumped_to_ = 0;
 
-  std::optional<MonoTime> waiting_since_;  // Of the first link that waits for a snapshot.
-  // Full syncs that writes outrun would otherwise fork the node over and over.
+  std::optional<MonoTime> waiting_since_;  // When the first link began to wait for a snapshot.
+  // The pause before the next snapshot. If writes come faster than a replica can sync, its link is
+  // closed and it asks again, which would otherwise fork the node over and over.
   Duration backoff_{};
   MonoTime backoff_until_;
   Timer wake_;

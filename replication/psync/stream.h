@@ -32,11 +32,11 @@ class ReplicationStream {
   // Whether the backlog brings a replica at this point up to date.
   bool CanContinue(std::string_view id, ReplOffset offset) const;
 
-  // The data is now that of another history's point, as after a full sync.
+  // The data has been replaced by that of history `id` at `offset`, as after a full sync.
   void StartAt(std::string id, ReplOffset offset);
   // The same history goes on under another id, as after a promotion.
   void Branch(std::string id);
-  // No other node's data has anything to do with ours from here on.
+  // Begins a new history, from which no replica can continue by a partial resync.
   // Links that are open may go on reading.
   void StartAfresh();
   void Deactivate();

@@ -15,8 +15,8 @@
 
 #include "common/byte_buffer.h"
 #include "common/net/reactor.h"
+#include "replication/agent/link_claim.h"
 #include "replication/psync/dataset.h"
-#include "replication/psync/link_claim.h"
 #include "replication/psync/settings.h"
 #include "replication/psync/snapshot_framing.h"
 #include "replication/psync/stream.h"
@@ -24,11 +24,11 @@
 
 namespace redoubt {
 
-// Whom to follow.
+// The server that a replica follows.
 struct Upstream {
   HostPort address;
   std::optional<LinkClaim> claim;
-  // FAILOVER: it is our replica, and our PSYNC tells it to take over.
+  // For the FAILOVER command: that server is still our replica, and our PSYNC promotes it.
   bool takes_over = false;
 
   bool operator==(const Upstream&) const = default;
@@ -42,7 +42,7 @@ class SyncAttempt {
     Fd socket;
     std::string early_input;  // The start of the stream.
     bool full = false;
-    std::string id;  // Under which the stream goes on.
+    std::string id;  // The replication id under which the stream goes on.
     std::unique_ptr<StreamFilter> filter;
     ReplOffset epoch_start = 0;  // Where the source's epoch began, if it said.
   };
@@ -55,11 +55,11 @@ class SyncAttempt {
   // On a failure `done` never runs. A `probe` only asks where the master's stream stands, and
   // always ends in an error.
   Status Start(Fd socket, bool probe);
-  // About once a second.
+  // Call this about once a second.
   void Tick(MonoTime now);
 
   Phase phase() const { return phase_; }
-  // From kReceiving on.
+  // This is valid from kReceiving on.
   const SnapshotFraming& framing() const { return *framing_; }
   MonoTime heard_at() const { return heard_at_; }
   // What a probe has learnt, or the position of the snapshot.
@@ -67,7 +67,7 @@ class SyncAttempt {
   bool load_failed() const { return load_failed_; }
 
  private:
-  // One request of the introduction.
+  // A request of the handshake whose reply is still to come.
   struct Expected {
     std::string_view what;
     bool may_fail;
@@ -86,7 +86,7 @@ class SyncAttempt {
   Status OnPsyncReply(std::string_view line);
   Status OnSnapshotHeader(std::string_view line);
   void FeedLoader();
-  // The last thing that any event does, as it may destroy the attempt.
+  // This may destroy the attempt, so it must be the last thing that an event does.
   void Conclude(const Status& status);
 
   Reactor& reactor_;

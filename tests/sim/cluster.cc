@@ -180,8 +180,8 @@ bool Cluster::IsHealthy(int group) {
   return std::all_of(sentinels_.begin(), sentinels_.end(), [&](const SimSentinel& sentinel) {
     if (!sentinel.running()) return true;
     const std::optional<GroupView> view = sentinel.machine().group(GroupName(group));
-    return view && view->epoch == assignment.epoch && !view->master.down && !view->failing_over &&
-           world_.Resolve(view->master.address.host()) == master;
+    return view && view->epoch == assignment.epoch.value() && !view->master.down &&
+           !view->failing_over && world_.Resolve(view->master.address.host()) == master;
   });
 }
 

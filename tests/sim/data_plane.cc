@@ -1,7 +1,6 @@
 #include "tests/sim/data_plane.h"
 
 #include "proto/model/endpoint.h"
-#include "proto/model/safety_rules.h"
 
 namespace redoubt::sim {
 
@@ -9,9 +8,8 @@ using Kind = Frame::Kind;
 
 namespace {
 
-bool Counts(const Assignment& assignment, uint64_t id) {
-  return std::ranges::any_of(assignment.counted,
-                             [&](const auto& each) { return each.process.id == id; });
+agent::LinkAck AckOf(const std::shared_ptr<Link>& link) {
+  return {link->claim ? link->claim->replica : ProcessId{}, link->acknowledged};
 }
 
 }  // namespace
@@ -57,9 +55,8 @@ void DataPlane::Assign(const Assignment& assignment) {
   });
 }
 
-void DataPlane::SetLease(MonoTime until, Duration patience) {
-  lease_until_ = until;
-  patience_ = patience;
+void DataPlane::SetLease(const Lease& lease) {
+  lease_ = lease;
   if (!held_.empty()) Later({}, [this] { Release(); });
 }
 
@@ -67,15 +64,13 @@ void DataPlane::Apply(const Assignment& next) {
   const bool was_master = IsMaster();
   const std::optional<HostPort> old_source = Source();
   const Assignment old = std::exchange(assignment_, next);
-  REDOUBT_CHECK(old.duty != Duty::kMaster || !serving() || old.epoch == next.epoch);
   if (next.duty == Duty::kUnmanaged && old.duty != Duty::kUnmanaged) setup_.replicaof = old_source;
 
   if (!IsMaster()) DisconnectClients();
-  DropLinks([&](const Link& link) {
-    const bool anonymous = link.claim.source.id == 0;
-    return next.duty == Duty::kReplica ||
-           (anonymous ? !IsMaster() : link.claim.epoch != next.epoch);
-  });
+  if (was_master && !IsMaster()) catch_up_.Reset();
+  if (!serving()) release_.reset();
+  DropLinks([this](const Link& link) { return !Admits(link); });
+  catch_up_.Follow(agent::EpochOfSource(next), agent::ClaimOf(next).has_value());
   if (Source() != old_source || next.source != old.source || next.epoch != old.epoch ||
       next.catching_up != old.catching_up) {
     Disconnect();
@@ -86,12 +81,10 @@ void DataPlane::Apply(const Assignment& next) {
     if (!was_master) Promote();
     data_.data_epoch = next.epoch;
     epoch_start_ = data_.history.size();
-    has_caught_up_ = false;
-    pending_until_ = Enforced(SafetyRule::kPendingAfterPromotion) ? data_.history.size() : 0;
-    oracle_.OnServing(host_.name(), next.epoch, data_.history, setup_.restarted);
+    release_.emplace(data_.history.size());
+    oracle_.OnServing(host_.name(), next.epoch.value(), data_.history, setup_.restarted);
   }
-  if (next.sync && !old.sync && old.duty == Duty::kMaster) pending_until_ = data_.history.size();
-  std::erase_if(needs_full_sync_, [&](uint64_t id) { return !Counts(next, id); });
+  full_sync_.OnAssignment(next);
   if (slots_) slots_->OnAssignment();
   PauseWrites(paused_);
   Release();
@@ -127,10 +120,10 @@ DataReport DataPlane::Describe() {
                     .following = setup_.replicaof,
                     .link_up = link_up_,
                     .pending_bytes = pending_parts_,
-                    .needs_full_sync = needs_full_sync_,
+                    .needs_full_sync = full_sync_.refused(),
                     .holds_replies = !held_.empty()};
   for (const auto& link : links_) {
-    report.links.push_back({link->claim.source.id != 0 ? link->claim.self : ProcessId{},
+    report.links.push_back({AckOf(link).process,
                             {link->host(Link::kReplica).ip(), 6379},
                             link->acknowledged,
                             link->parts_received});
@@ -158,7 +151,7 @@ void DataPlane::ReadUnawares() {
   reactor_.Run([this] {
     // A replica that is loading a full sync has no replication id, and serves nothing.
     const bool serves = assignment_.duty == Duty::kReplica && !data_.replication_id.empty() &&
-                        (has_caught_up_ || !Enforced(SafetyRule::kLoadingUntilLinked));
+                        catch_up_.MayServeReads();
     if (serves) oracle_.OnReadAtOldMaster(host_.name(), data_.history);
   });
 }
@@ -180,16 +173,14 @@ void DataPlane::Execute(const std::shared_ptr<Command>& command) {
     command->outcome = Outcome::kAcknowledged;
     return;
   }
-  const bool behind_barrier = assignment_.sync && pending_until_ > Replicated();
-  held_.push_back({command, data_.history.size(), assignment_.sync || oracle_.sync_confirmed,
-                   behind_barrier, world_.now(), oracle_.kept(),
+  held_.push_back({command, release_->RequiredOffset(data_.history.size()),
+                   assignment_.sync || oracle_.sync_confirmed, world_.now(), oracle_.kept(),
                    slots_ ? slots_->Look(command->slot) : SlotOracle::Sighting{}});
   Release();
 }
 
 void DataPlane::Append(WriteId write) {
   data_.history.push_back(write);
-  pending_until_ = data_.history.size();
   for (const auto& link : links_) link->SendWrite(write);
 }
 
@@ -201,41 +192,29 @@ void DataPlane::PauseWrites(bool paused) {
 
 void DataPlane::Release() {
   if (!serving()) return;
-  if (host_.Clock() >= lease_until_) {
-    if (!held_.empty() && world_.now() - held_.front().ran_at > patience_) DisconnectClients();
-    return;
-  }
-  const size_t replicated = Replicated();
-  NoteKept(replicated);
-  while (!held_.empty() && (!held_.front().behind_barrier || held_.front().offset <= replicated)) {
+  const agent::ReleaseRule::Decision decision =
+      release_->Decide(host_.Clock(), lease_, assignment_, links_, AckOf);
+  if (decision.close_waiting_clients) DisconnectClients();
+  if (!decision.leased) return;
+  NoteKept(
+      std::min<size_t>(data_.history.size(),
+                       agent::ReplicatedOffset(assignment_.counted, links_, AckOf).value_or(0)));
+  // A reply that was held when the group left `sync` promises no more than an `async` one.
+  const bool still_sync = assignment_.sync || oracle_.sync_confirmed;
+  while (!held_.empty() && held_.front().offset <= decision.release_up_to) {
     const Held held = std::move(held_.front());
     held_.pop_front();
     held.command->outcome = Outcome::kAcknowledged;
-    oracle_.OnReply(host_.name(), assignment_.epoch, held.ran_at, held.offset, held.kept_before);
+    oracle_.OnReply(host_.name(), assignment_.epoch.value(), held.ran_at, held.offset,
+                    held.kept_before);
     if (slots_) slots_->OnReply(held.sighting);
-    if (held.sync) NoteKept(held.offset);
+    if (held.sync && still_sync) NoteKept(held.offset);
   }
 }
 
 void DataPlane::NoteKept(size_t offset) {
-  oracle_.OnKept(host_.name(), assignment_.epoch, data_.history, offset);
+  oracle_.OnKept(host_.name(), assignment_.epoch.value(), data_.history, offset);
   if (slots_) slots_->OnKept(offset);
-}
-
-size_t DataPlane::Replicated() const {
-  size_t offset = data_.history.size();
-  for (const Assignment::Counted& counted : assignment_.counted) {
-    uint64_t acknowledged = 0;
-    for (const auto& link : links_) {
-      const ProcessId replica = link->claim.self;
-      if (link->claim.source.id != 0 && replica.id == counted.process.id &&
-          (replica == counted.process || !Enforced(SafetyRule::kIncarnationsCount))) {
-        acknowledged = link->acknowledged.value_or(0);
-      }
-    }
-    offset = std::min<size_t>(offset, acknowledged);
-  }
-  return offset;
 }
 
 void DataPlane::DisconnectClients() {
@@ -249,7 +228,7 @@ void DataPlane::DisconnectClients() {
 
 void DataPlane::Accept(const std::shared_ptr<Link>& link, Frame frame) {
   reactor_.Run([this, link, frame = std::move(frame)] {
-    if (link->claim.move) return slots_->Accept(link, frame);
+    if (link->move) return slots_->Accept(link, frame);
     if (frame.kind == Kind::kPsync) return OnPsync(link, frame);
     if (std::find(links_.begin(), links_.end(), link) == links_.end()) return;
     if (frame.kind == Kind::kClose) {
@@ -262,14 +241,11 @@ void DataPlane::Accept(const std::shared_ptr<Link>& link, Frame frame) {
   });
 }
 
-bool DataPlane::Admits(const Assignment& claim) const {
-  if (claim.source.id == 0) return IsMaster();
-  return (serving() || assignment_.duty == Duty::kStopped) && claim.source == assignment_.self &&
-         claim.ensemble == assignment_.ensemble && claim.epoch == assignment_.epoch;
+bool DataPlane::Admits(const Link& link) const {
+  return link.claim ? agent::CheckClaim(assignment_, *link.claim).ok() : IsMaster();
 }
 
 void DataPlane::OnPsync(const std::shared_ptr<Link>& link, const Frame& frame) {
-  const Assignment& claim = link->claim;
   const History& history = data_.history;
   const bool shares_history =
       frame.replication_id == data_.replication_id
@@ -278,9 +254,8 @@ void DataPlane::OnPsync(const std::shared_ptr<Link>& link, const Frame& frame) {
   const bool partial = shares_history && !frame.replication_id.empty() &&
                        frame.offset >= backlog_start_ &&
                        history.size() - frame.offset <= setup_.backlog;
-  if (!Admits(claim) || (!partial && !IsMaster())) return link->Close(Link::kSource);
-  if (!partial && Counts(assignment_, claim.self.id) && Enforced(SafetyRule::kDiscardAfterDrop)) {
-    if (!Contains(needs_full_sync_, claim.self.id)) needs_full_sync_.push_back(claim.self.id);
+  if (!Admits(*link)) return link->Close(Link::kSource);
+  if (!partial && link->claim && !full_sync_.Admit(assignment_, link->claim->replica.id).ok()) {
     link->Close(Link::kSource);
     return Report();
   }
@@ -351,6 +326,7 @@ void DataPlane::OnUpstream(const std::shared_ptr<Link>& link, Frame frame) {
     world_.Trace(host_.name(), "discards its data");
     ++full_syncs_;
     data_ = {};
+    catch_up_.Reset();
     loaded_at_ = world_.now() + world_.UpTo(20 * world_.weather().data_latency);
     return Report();
   }
@@ -374,7 +350,7 @@ void DataPlane::Take(const Frame& frame) {
   const bool comes_up = frame.kind != Kind::kWrites;
   if (comes_up) {
     if (frame.replication_id != data_.replication_id) Rename(frame.replication_id);
-    source_epoch_start_ = frame.offset;
+    catch_up_.OnLinkUp(frame.offset);
     link_up_ = true;
   }
   data_.history.insert(data_.history.end(), frame.writes.begin(), frame.writes.end());
@@ -385,12 +361,9 @@ void DataPlane::Take(const Frame& frame) {
 }
 
 void DataPlane::TakeEpochIfDue() {
-  if (assignment_.duty != Duty::kReplica || assignment_.catching_up) return;
-  const bool reached = data_.history.size() >= source_epoch_start_;
-  has_caught_up_ = has_caught_up_ || reached;
-  if (!reached && Enforced(SafetyRule::kEpochAfterCatchUp)) return;
-  if (std::exchange(data_.data_epoch, assignment_.epoch) != assignment_.epoch) {
-    oracle_.OnDataEpoch(host_.name(), data_.data_epoch, data_.history);
+  const std::optional<Epoch> epoch = catch_up_.OnApplied(data_.history.size());
+  if (epoch && std::exchange(data_.data_epoch, *epoch) != *epoch) {
+    oracle_.OnDataEpoch(host_.name(), epoch->value(), data_.history);
   }
 }
 

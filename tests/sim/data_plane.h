@@ -1,13 +1,15 @@
-// A model of one process's reactor. It does what replication/agent/assignment.h asks of the real
-// one and nothing more, so the simulator also tests that contract.
+// A model of one process's reactor: its clients, stream and links. Every decision that safety
+// depends on is made by the rules in replication/agent, which the real reactor calls too.
 #pragma once
 
+#include "replication/agent/catch_up_rule.h"
+#include "replication/agent/release_rule.h"
 #include "tests/sim/slot_plane.h"
 
 namespace redoubt::sim {
 
 struct Data {
-  uint64_t data_epoch = 0;
+  Epoch data_epoch;
   std::string replication_id;
   std::string previous_id;
   size_t previous_end = 0;
@@ -41,7 +43,7 @@ class DataPlane {
 
   // From the control thread.
   void Assign(const Assignment& assignment);
-  void SetLease(MonoTime until, Duration patience);
+  void SetLease(const Lease& lease);
 
   void Submit(const std::shared_ptr<Command>& command);
   // As by a client that was sent here for the master, and does not ask for the role.
@@ -72,7 +74,6 @@ class DataPlane {
     std::shared_ptr<Command> command;
     size_t offset;
     bool sync;
-    bool behind_barrier;
     Duration ran_at;
     size_t kept_before;
     SlotOracle::Sighting sighting;
@@ -87,11 +88,10 @@ class DataPlane {
   void Execute(const std::shared_ptr<Command>& command);
   void Release();
   void NoteKept(size_t offset);
-  size_t Replicated() const;
   void DisconnectClients();
 
   void OnPsync(const std::shared_ptr<Link>& link, const Frame& frame);
-  bool Admits(const Assignment& claim) const;
+  bool Admits(const Link& link) const;
   void DropLinks(FunctionRef<bool(const Link&)> which);
 
   std::optional<HostPort> Source() const;
@@ -113,21 +113,19 @@ class DataPlane {
   bool paused_ = false;
   std::optional<SlotPlane> slots_;
 
-  MonoTime lease_until_{};
-  Duration patience_{};
+  Lease lease_;
+  std::optional<agent::ReleaseRule> release_;  // While it serves.
   std::deque<Held> held_;
   std::vector<std::shared_ptr<Command>> postponed_;
-  size_t pending_until_ = 0;  // Reads wait for this offset.
   std::vector<std::shared_ptr<Link>> links_;
   size_t backlog_start_ = data_.history.size();  // The backlog does not outlive the process.
   size_t epoch_start_ = 0;
-  std::vector<uint64_t> needs_full_sync_;
+  agent::FullSyncRule full_sync_;
 
   std::shared_ptr<Link> upstream_;
   bool link_up_ = false;
-  size_t source_epoch_start_ = 0;
   uint64_t pending_parts_ = 0;
-  bool has_caught_up_ = false;  // Since it started, or was master.
+  agent::CatchUpRule catch_up_;
   Duration loaded_at_{};
   std::vector<Frame> unloaded_;
   Duration retry_after_ = Millis(5);

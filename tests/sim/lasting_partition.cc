@@ -70,7 +70,7 @@ bool LastingPartition::Reaches(const Host& from, const Host& to) const {
 bool LastingPartition::IsEligible(const SimNode& node, const v1::Group& group) const {
   const v1::Process* entry = FindInSync(group, node.id());
   return node.running() && &node != victim_ && node.config.priority != 0 && entry != nullptr &&
-         entry->incarnation() == node.plane()->assignment().self.incarnation;
+         entry->incarnation() == node.plane()->assignment().self.incarnation.value();
 }
 
 bool LastingPartition::MajorityReaches(const SimNode& node) const {

@@ -2,7 +2,7 @@
 // slot move is one too, on which the move's source dials as a replica would.
 #pragma once
 
-#include "replication/agent/assignment.h"
+#include "replication/agent/link_rules.h"
 #include "tests/sim/host.h"
 #include "tests/sim/oracle.h"
 
@@ -33,8 +33,8 @@ class Link : public std::enable_shared_from_this<Link> {
   // Called in true time; it must see to it that the host can run.
   using Receiver = std::function<void(const std::shared_ptr<Link>&, Frame)>;
 
-  Link(Host& replica, Host& source, Assignment presented)
-      : claim(std::move(presented)), ends_{{{&replica}, {&source}}} {}
+  Link(Host& replica, Host& source, const Assignment& presented)
+      : claim(agent::ClaimOf(presented)), move(presented.move), ends_{{{&replica}, {&source}}} {}
 
   void Listen(Side side, Receiver receiver) { ends_[side].receiver = std::move(receiver); }
   void Send(Side from, Frame frame);
@@ -44,8 +44,9 @@ class Link : public std::enable_shared_from_this<Link> {
   void Close(Side side);
   Host& host(Side side) const { return *ends_[side].host; }
 
-  // The replica's assignment when it connected.
-  const Assignment claim;
+  // What the dialling side presented: a replica its claim, and the source of a move its order.
+  const std::optional<LinkClaim> claim;
+  const std::optional<MoveOrder> move;
   // Kept by the source.
   std::optional<uint64_t> acknowledged;
   uint64_t parts_received = 0;

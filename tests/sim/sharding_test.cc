@@ -86,8 +86,12 @@ TEST(Sharding, PausedSlotsWaitForTheSentinelsAndOthersDoNot) {
     for (SimSentinel& sentinel : story.sentinels()) sentinel.Kill();
   });
   const auto held = story.Master()->Submit(story.slot_oracle().NewWrite(0), 0);
-  story.Wait(Seconds(15));
+  story.Wait(Millis(100));
   EXPECT_EQ(held->outcome, Outcome::kPending);
+  // Clients are refused when the pause has lasted too long, but the slot is not served again.
+  story.Wait(Seconds(15));
+  EXPECT_NE(held->outcome, Outcome::kAcknowledged);
+  EXPECT_EQ(story.Run(*story.Master(), 0, 0), Outcome::kRefused);
   EXPECT_EQ(story.Run(*story.Master(), 0, kSlotStride), Outcome::kAcknowledged);
 
   story.Start();

@@ -23,7 +23,7 @@ void SimNode::Start() {
     if (!std::exchange(loaded_, true)) disk_.intact = false;
     report.priority = config.priority;
     report.disk_failed = config.disk_failed;
-    report.intact_incarnation = vouched_for;
+    report.intact_incarnation = Incarnation(vouched_for);
     After({}, [this, report = std::move(report)] { Feed(report); });
   };
   if (!config.stock) {
@@ -112,8 +112,8 @@ void SimNode::Feed(const Event& event) {
 void SimNode::CarryOut(agent::Effect& effect) {
   if (auto* send = std::get_if<Send>(&effect)) {
     world().Transmit(*this, std::move(*send));
-  } else if (const auto* lease = std::get_if<agent::Lease>(&effect)) {
-    plane_->SetLease(lease->until, lease->patience);
+  } else if (const auto* lease = std::get_if<Lease>(&effect)) {
+    plane_->SetLease(*lease);
   } else if (const auto* assignment = std::get_if<Assignment>(&effect)) {
     plane_->Assign(*assignment);
   } else if (auto* save = std::get_if<agent::Save>(&effect)) {

@@ -1,6 +1,5 @@
 #include "tests/sim/slot_plane.h"
 
-#include "proto/model/safety_rules.h"
 #include "tests/sim/data_plane.h"
 
 namespace redoubt::sim {
@@ -18,11 +17,12 @@ void SlotPlane::OnAssignment() {
   if (id != report_.id) {
     BreakLink();
     report_ = {.id = id};
-    linked_ = holding_ = false;
+    linked_ = false;
     inbox_.clear();
     if (id != 0 && assignment.move->side == Side::kSource) Later({}, [this] { Dial(); });
   }
   order_ = assignment.move;
+  pause_.OnOrder(order_);
 }
 
 void SlotPlane::Step() {
@@ -45,7 +45,10 @@ bool SlotPlane::IsMoving(uint16_t slot, Side side) const {
 }
 
 SlotPlane::Route SlotPlane::RouteOf(uint16_t slot) const {
-  if (holding_ && order_->slots.Contains(slot)) return Route::kWait;
+  using State = agent::SlotPause::State;
+  if (pause_.state() != State::kNone && order_->slots.Contains(slot)) {
+    return pause_.state() == State::kWaiting ? Route::kWait : Route::kElsewhere;
+  }
   return Owns(slot) ? Route::kHere : Route::kElsewhere;
 }
 
@@ -153,17 +156,22 @@ void SlotPlane::PauseIfDue() {
       host_.world().now() < pause_at_) {
     return;
   }
-  holding_ = true;
+  Pause();
   link_->Send(Link::kReplica, {Frame::Kind::kEndMark});
   Reach(Stage::kPaused);
-  if (!Enforced(SafetyRule::kOnlyRecordEndsPause)) Later(Millis(300), [this] { holding_ = false; });
+}
+
+// The timeout is far shorter than a real node's, so that many pauses outlast it.
+void SlotPlane::Pause() {
+  pause_.Begin(*order_);
+  Later(Millis(300), [this] { pause_.OnTimeout(); });
 }
 
 // ---- As a target ----
 
 void SlotPlane::Accept(const std::shared_ptr<Link>& link, const Frame& frame) {
   if (frame.kind == Frame::Kind::kPsync) {
-    if (link->claim.move->id != report_.id || linked_) return link->Close(Link::kSource);
+    if (link->move->id != report_.id || linked_) return link->Close(Link::kSource);
     link_ = link;
     linked_ = true;
     link->Send(Link::kSource, {Frame::Kind::kContinue});
@@ -182,7 +190,7 @@ void SlotPlane::Import() {
         if (order_->slots.Contains(slot)) plane_.Append(oracle_.NewDeletion(slot));
       }
     } else if (frame.kind == Frame::Kind::kEndMark) {
-      holding_ = true;
+      Pause();
       report_.offset = plane_.data().history.size();
       Reach(Stage::kImported);
     }

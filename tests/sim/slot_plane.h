@@ -2,6 +2,7 @@
 // replication/agent/slot_assignment.h asks of the real one, and nothing more.
 #pragma once
 
+#include "replication/agent/slot_pause.h"
 #include "tests/sim/link.h"
 #include "tests/sim/slot_oracle.h"
 
@@ -41,6 +42,7 @@ class SlotPlane {
   void Dial();
   void OnAnswer(const std::shared_ptr<Link>& link, const Frame& frame);
   void PauseIfDue();
+  void Pause();
   void Import();
   void Reach(Stage stage);
   void Later(Duration delay, Task task);
@@ -58,7 +60,7 @@ class SlotPlane {
   MoveReport report_;
   std::shared_ptr<Link> link_;
   bool linked_ = false;  // The link was accepted.
-  bool holding_ = false;
+  agent::SlotPause pause_;
   Duration pause_at_{};
   std::deque<Frame> inbox_;
 };

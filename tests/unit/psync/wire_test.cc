@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "replication/psync/link_claim.h"
+#include "replication/agent/link_claim.h"
 #include "replication/psync/snapshot_framing.h"
 
 namespace redoubt {
@@ -40,7 +40,8 @@ TEST(SnapshotFraming, RefusesOtherHeaders) {
 }
 
 TEST(LinkClaim, KeepsItsWireFormat) {
-  const LinkClaim claim{UINT64_MAX, 2, {3, 4}, {5, 6}, "a:b"};
+  const LinkClaim claim{
+      UINT64_MAX, Epoch(2), {NodeId(3), Incarnation(4)}, {NodeId(5), Incarnation(6)}, "a:b"};
   EXPECT_EQ(claim.ToString(), "1:18446744073709551615:2:3:4:5:6:a:b");
   EXPECT_EQ(LinkClaim::Parse(claim.ToString()), claim);
   for (const char* bad :

@@ -10,10 +10,10 @@
 namespace redoubt {
 
 // What a managed replica says before PSYNC, as `REPLCONF member <claim>`: who it is, and whom it
-// was told to follow. An address proves neither.
+// was told to follow. An address proves neither. See link_rules.h.
 struct LinkClaim {
   uint64_t ensemble = 0;
-  uint64_t epoch = 0;
+  Epoch epoch;
   ProcessId replica;
   ProcessId source;
   std::string group;
