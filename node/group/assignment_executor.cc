@@ -196,6 +196,8 @@ void AssignmentExecutor::CarryOut(const Assignment& assignment) {
   if (slots_ != nullptr) slots_->CarryOut(assignment);
 }
 
+// The writes behind the held replies may be missing on the new master, so those replies must never
+// leave. The other clients are closed too, which makes them look the master up again.
 void AssignmentExecutor::Demote() {
   if (!role_.is_master()) return;
   log::Notice("This node is master no more, and closes its clients");

@@ -1,6 +1,10 @@
 // Holds a master's replies back until ReleaseRule lets them leave. The rule, and the reasons for
 // it, are in replication/agent/release_rule.h; this class applies it to connections.
 //
+// A *turn* is one pass of the reactor's loop. When the turn's commands have run, Clients::Release
+// calls BeginRelease once, which sends the held replies that may now leave, and then Release for
+// each client with new output, which sends or holds that output.
+//
 // Invariant: a held reply leaves only when the rule says so; otherwise its connection closes.
 // Thread: the reactor's. It never waits, and works per client and turn, not per command.
 #pragma once

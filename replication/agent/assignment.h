@@ -6,7 +6,7 @@
 //
 // The rules that the reactor applies under an assignment are classes in this folder, so that the
 // simulator tests the very code that the node runs: release_rule.h, link_rules.h, catch_up_rule.h
-// and slot_pause.h. node_agent.h follows one failover through all of them.
+// and slot_pause.h. node_agent.h shows where they come into a failover.
 #pragma once
 
 #include <cstdint>

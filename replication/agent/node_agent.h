@@ -1,5 +1,9 @@
 // A node's side of the failover protocol, as a state machine: (now, event) in, effects out.
 //
+// The *reactor* is the node's other thread, which holds the data and serves clients. The agent
+// tells it what to be by an Assignment (assignment.h). sentinel/protocol/sentinel_machine.h
+// explains the protocol's other words.
+//
 // A failover, as the nodes see it:
 //   1. While the group is healthy, the master keeps asking its in-sync replicas for a lease
 //      (InSyncSet::RenewLease). A replica grants one by promising not to become master for a while
@@ -11,12 +15,20 @@
 //      both are done, it tells the leader how much data it has (NodeRole::AnswerFence).
 //   4. The leader picks a winner. If another node has more data, the winner is first told to fetch
 //      the rest from that node (NodeRole::OnFence). The leader then commits it as master.
-//   5. The winner learns that, and waits until all promises to the old master have run out
-//      (NodeRole::MayBeginServing). The old master then has no lease, even if it is still running.
-//      Only now is the winner's reactor assigned Duty::kMaster.
+//   5. The winner learns that, and waits until its own promises have run out and the wait that the
+//      leader worked out is over (NodeRole::MayBeginServing). The old master then has no lease,
+//      even if it is still running. Only now is the winner's reactor assigned Duty::kMaster, which
+//      AssignmentExecutor::CarryOut in node/group puts into effect.
 //   6. The other members link to the winner (CheckClaim), catch up (CatchUpRule) and grant it
 //      leases. Those that were left out of the in-sync set are added again (InSyncSet).
-// A planned switchover begins in Switchover, and then takes steps 2 to 6. The leader's side is in
+//   7. The winner's replies wait in ReplyGate (node/group) until it has a lease from every in-sync
+//      replica and, in `sync`, their acknowledgements. The latter wait is called the *barrier*.
+//   8. The old master returns. If it was only cut off, a ping, a fence or a refused lease brings it
+//      the new epoch (NodeRole::Learn), and it closes its clients without sending the replies that
+//      it held (AssignmentExecutor::Demote). If it has restarted, it is a new process, which no
+//      record names as master. Either way it follows the winner as in step 6, and a full sync
+//      discards any writes that only it had.
+// A planned switchover begins in Switchover, and then takes steps 2 to 8. The leader's side is in
 // sentinel/protocol/groups, and docs/failover.md states the promises.
 //
 // Invariant: the reactor is assigned kMaster only after every promise that this node made to an

@@ -58,7 +58,9 @@ void NodeRole::Learn(uint64_t ensemble, const v1::Group& group) {
   } else if (ToProcessId(group_.master()) == assignment_.self) {
     master_.emplace(endpoint_, group_);
     // This node has won. It waits for its own promises, unless the old master is known to have
-    // stopped, and for those of other nodes, which the leader has summed up in `wait_ms`.
+    // stopped, and for `wait_ms`, by which the leader has found that every earlier master will have
+    // lost its lease. Both waits are kept as promises, so that MayBeginServing has one time to
+    // check.
     if (group_.failover().promises_void()) durable_.VoidPromises();
     durable_.Promise(FromMillis(group_.failover().wait_ms()));
     // After an unclean failover the old master may still be getting leases. This wait at least
@@ -235,7 +237,8 @@ void NodeRole::StepLeave(const SentinelDirectory& sentinels) {
 
 // The leader takes the answer to mean that this node will never again acknowledge a write or grant
 // a lease in an earlier epoch, even after a restart, and that the position in it is final. So the
-// answer waits until the epoch is on disk and the reactor has stopped.
+// answer waits until the epoch is on disk and the reactor has stopped. A node that is told to catch
+// up answers again when that is over, with its new position.
 void NodeRole::AnswerFence() {
   if (!fenced_by_ || catch_up_ || !durable_.durable() || !reactor_has_stopped()) return;
   REDOUBT_CHECK(!serving() && lease_until_ <= endpoint_.now());
@@ -259,6 +262,8 @@ Assignment NodeRole::WantedAssignment() const {
   return wanted;
 }
 
+// Works out from scratch what the reactor should be. A managed node is kStopped unless it may serve
+// or has somebody to follow, which is how an epoch without a master stops it.
 Assignment NodeRole::WantedDuty() const {
   Assignment wanted{.self = SelfOf(endpoint_)};
   // Until its binding is on disk and its role is ready, an unmanaged node carries on as it is.

@@ -70,10 +70,12 @@ class NodeRole {
 
   // Whether an ensemble of sentinels manages this node.
   bool bound() const { return endpoint_.ensemble() != 0; }
+  // Whether the reactor has reported that it has carried out the latest assignment.
   bool reactor_is_current() const { return report_ && report_->serial == assignment_.serial; }
   bool reactor_has_stopped() const;
   // The group is a shard, and without `cluster-enabled` this node would serve every slot.
   bool lacks_cluster_mode() const { return group_.shard() && report_ && !report_->slots; }
+  // Messages call this `unfit`. It does not cover a `replica-priority` of 0, which is sent apart.
   bool not_promotable() const {
     return leave_by_ || (report_ && report_->disk_failed) || lacks_cluster_mode();
   }

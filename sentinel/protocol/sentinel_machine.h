@@ -14,12 +14,23 @@
 // are their counterparts in a group. The *in-sync set* is the master and the replicas that may
 // replace it. A node's *id* lives in its directory, its *incarnation* is new at each start, and the
 // two together name a *process*. A *stock* server is a Redis or Valkey server.
+// A *member* is a node that the record lists in its group, and a *voter* is a sentinel that counts
+// towards Raft's majority. The *quorum* is Redis Sentinel's: how many voters must find a master
+// down. A *Hello* is the report that each sentinel keeps sending to the others, outside Raft.
+//
+// Three idioms occur everywhere. `Due(time)` says whether the time has come, and asks for a Tick if
+// it has not. `Beat(next, interval)` is true once per interval. `Enforced(rule)` is always true
+// outside the simulator, which switches a rule off to show that it is needed.
 //
 // Why there are never two masters. A master answers clients only while it holds a *lease* from
 // every other node in the in-sync set. A lease is that node's promise not to become master for
 // `down-after`. To *fence* a node is to make it store a new epoch, after which it grants the old
 // master no more leases. So once one in-sync node is fenced and its last promise has run out, the
 // old master has stopped, whether or not anybody can reach it.
+// A master that is alone in the set needs no lease, so there the node to fence is the master.
+//
+// Why `sync` loses no write. The master sends a reply only when every in-sync replica has the data
+// that it shows, and the winner of a failover has the data of an in-sync node.
 //
 // One failover, through the files of this folder:
 //
@@ -37,14 +48,20 @@
 //  5. JudgeFencing (groups/fencing.h) decides from the answers whether the old master is sure to
 //     stop, and by when. FailoverRound::Choose picks the winner by groups/candidate_rank.h, and
 //     first lets it copy any data that it lacks.
-//  6. GroupWithWinner returns the group with its new master, which is committed as in step 3. The
-//     next ping carries it to the nodes. The winner waits for the old leases to run out, and
-//     serves.
+//  6. GroupWithWinner returns the group with its new master, which is committed as in step 3. A
+//     ping carries it to the nodes at once. The winner waits until the old master has lost its
+//     lease, and serves. replication/agent/node_agent.h follows the nodes from here, up to the
+//     first reply to a client and the old master's return.
 //  7. Each sentinel sees the winner serve, and GroupEvents::SwitchMaster (groups/group_events.cc)
 //     publishes +switch-master.
 //
-// A planned switchover differs only in its start: the master pauses writes until the target has
-// them all, and then reports Drained to GroupController::OnEnvelope.
+// A master that has restarted is failed over too, without a quorum, since it may have lost data.
+//
+// A *planned* failover, or switchover, differs only in its start: the master pauses writes until
+// the *target*, the node that is meant to win, has them all, and then reports Drained to
+// GroupController::OnEnvelope. In a *forced* failover an operator has accepted that writes may be
+// lost. A failover is marked *unclean* if its winner was in fact chosen without knowing that it has
+// the data, or that the old master will stop.
 #pragma once
 
 #include <memory>

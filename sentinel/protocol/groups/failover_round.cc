@@ -91,6 +91,8 @@ std::optional<v1::Group> FailoverRound::FindWinner() {
   if (holders.empty()) return WithoutInSyncNode();
   if (!HasComparedRestarted(holders) || !HasGathered(holders)) return std::nullopt;
   std::optional<v1::Group> next = Choose(holders, Basis::kInSync);
+  // With no winner and nothing in `waiting_for_`, a candidate is still catching up. Otherwise no
+  // holder may be promoted, and only a forced failover turns to the other nodes.
   if (next || waiting_for_.empty() || !group_.failover().forced()) return next;
   return Choose(AllAnswers(), Basis::kGuess);
 }
@@ -371,7 +373,8 @@ v1::Group FailoverRound::GroupWithWinner(const Answer& winner, const Answers& ho
   next.clear_stopped();
   failover.set_promises_void(fencing_.promises_void);
   failover.set_wait_ms(std::chrono::ceil<Millis>(fencing_.wait).count());
-  // A stock master holds no lease, so there is nothing to outwait.
+  // The mark makes the winner wait at least a whole lease (NodeRole::Learn). A stock master, for
+  // which `old_master` is 0, holds no lease, so a failover from one is not marked.
   failover.set_unclean(basis == Basis::kGuess && failover.old_master() != 0);
   return next;
 }

@@ -32,6 +32,8 @@ class FailoverRound {
   using Answers = std::vector<const Answer*>;
 
   // What shows that the winner has the data. The *holders* are the nodes that it is chosen from.
+  // An ordinary failover has kInSync, and runs through Step, FindWinner, Choose and
+  // GroupWithWinner.
   enum class Basis {
     kInSync,    // A node of the in-sync set has kept its data, and has answered.
     kEveryone,  // None has, but every member has answered, so the latest data is known.
@@ -45,7 +47,9 @@ class FailoverRound {
   Answers Holders() const;
   bool HasGathered(const Answers& holders);
   bool HasComparedRestarted(const Answers& holders);
+  // Whether an operator or a setting has accepted an unclean failover.
   bool MayGuess() const;
+  // Whether the nodes have had their time to answer. The round itself never gives up.
   bool IsOverdue();
   std::optional<v1::Group> AwaitProof();
   std::optional<v1::Group> FindWinner();
@@ -53,8 +57,9 @@ class FailoverRound {
   std::optional<v1::Group> Choose(const Answers& holders, Basis basis);
   Answers Preferred(const Answers& holders, Basis basis) const;
   CandidateRank RankOf(const Answer& answer, Basis basis) const;
-  // Tells `candidate` to replicate from `donor`. Returns false if it has not caught up in time, or
-  // if the donor's RESP port cannot be reached.
+  // Tells `candidate` to replicate from `donor`, and returns true while that is worth waiting for.
+  // Success shows later, as a new answer to the fence with a higher offset. Returns false if the
+  // time is up, or if the donor's RESP port cannot be reached.
   bool CatchUp(const Answer& candidate, const Answer& donor);
   v1::Group GroupWithWinner(const Answer& winner, const Answers& holders, Basis basis) const;
   Answers AllAnswers() const;

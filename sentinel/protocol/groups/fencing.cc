@@ -50,6 +50,8 @@ const v1::Stopped* FindStopped(const v1::Group& group, const v1::Process& proces
 Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, MonoTime now) {
   const v1::Failover& failover = group.failover();
   const uint64_t served = ServedUntilStopped(group, answers);
+  // The master of the epoch just before this one says itself that it has stopped, so there is
+  // nobody left to wait for.
   if ((served != 0 && served + 1 == group.epoch()) ||
       (failover.planned() && !Enforced(SafetyRule::kOnlyFenceSkipsWait))) {
     return {.certain = true, .promises_void = true};
@@ -74,6 +76,8 @@ Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, MonoTi
         answers.contains(process.id()) ? &answers.at(process.id()) : nullptr;
     const Evidence evidence = EvidenceFor(group, process, answer);
     if (evidence == Evidence::kNone) continue;
+    // How much longer this process's promise lets the old master serve. For the old master's own
+    // entry that is zero, since the evidence says that it has stopped already.
     Duration lease{};
     if (process.id() != failover.old_master()) {
       if (answer != nullptr) lease = promised(*answer);

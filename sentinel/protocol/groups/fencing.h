@@ -3,7 +3,8 @@
 // A master serves only while it holds a lease from every other process in the in-sync set. So one
 // process of that set is enough: the master itself, once it has stopped; or a replica, once it
 // grants no more leases and its last promise has run out. There is *proof* of that if the very
-// process has answered the fence, has said that it exits, or is known by its successor to be dead.
+// process has answered the fence, has said that it exits, or is known to be dead by a later
+// incarnation of the same node.
 //
 // A restarted node without such knowledge gives only a *sign*, and so does a new node at a member's
 // address. Most likely the old process is gone; but the new one may run on a copy of its directory

@@ -182,6 +182,8 @@ bool GroupController::StockMasterHasDrained() {
   return false;
 }
 
+// Begins a failover if the master needs one. A master that has restarted may have less data than it
+// acknowledged, so it does not simply carry on: it is fenced and compared like any other node.
 std::optional<v1::Group> GroupController::StepHealth() {
   if (MasterHasRestarted()) return BeginFailover("the master has restarted", false);
   if (!monitor_.ObjectivelyDown()) return std::nullopt;
@@ -307,6 +309,8 @@ bool GroupController::IsPromotable(const v1::Member& member) const {
          monitor_.IsUp(member.id()) && !monitor_.Find(member.id())->status.unfit();
 }
 
+// This goes by the node's id alone. Whether it has restarted and lost the data since is found out
+// by the fence; see FailoverRound::HasInSyncData.
 bool GroupController::HasMastersData(const v1::Member& member) const {
   if (!group_.has_stock_master()) return FindInSync(group_, member.id()) != nullptr;
   return monitor_.Find(member.id())->status.position().data_epoch() == group_.epoch();

@@ -2,6 +2,11 @@
 // what they last said. It changes nothing: GroupEvents tells clients, and the leader's
 // GroupController acts.
 //
+// A node has two ports: the control port, which takes the pings, and the RESP or data port, which
+// clients use. If the leader cannot reach a node, a voter that can will *relay* messages between
+// them. *Adoption* (adoption.h) first enters a group's servers in the record; until then its epoch
+// is 0.
+//
 // Invariant: `group()` is committed, whether it came from the record or by way of a node.
 #pragma once
 
@@ -51,6 +56,7 @@ class GroupMonitor {
   uint64_t NodeAt(const v1::Address& address) const;
 
   bool IsRecent(MonoTime time) const { return endpoint_.Since(time) <= 3 * PingInterval(); }
+  // Whether it is a member that is not down. A new member is up until it has had time to answer.
   bool IsUp(uint64_t member) const;
   // Whether a quorum of the sentinels cannot reach one of the member's ports. If it became master,
   // they would find it down and fail over again.

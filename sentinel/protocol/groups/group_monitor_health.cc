@@ -103,6 +103,9 @@ Duration GroupMonitor::DataPortTimeout() const {
   return std::max<Duration>(DownAfter(group()), kShortestDataPortTimeout);
 }
 
+// Whether a server that last answered at `since` counts as down. `pausing` means that it is a
+// master which has warned that it will stand still for a fork, so it is given `busy-timeout` as
+// well.
 bool GroupMonitor::HasBeenSilent(MonoTime since, bool was_down, bool pausing) {
   const Duration busy_timeout = FromMillis(pausing ? group().settings().busy_timeout_ms() : 0);
   const MonoTime limit = since + std::max({DownAfter(group()), 2 * PingInterval(), busy_timeout});
