@@ -8,6 +8,8 @@ has settled. The outage is the longest time between two acknowledged writes that
 
 Most of a case is waiting, so several run at once, each in a network of its own. They take turns at
 starting their servers and at the first seconds of their fault, which are the ones that are timed.
+
+With --quick it prints another table, of faults that do not wait for down-after.
 """
 
 import argparse
@@ -20,6 +22,7 @@ from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime
 from typing import NamedTuple
 
+import quick_failover
 from rig import Fleet, print_header, print_row, wait_until
 
 from harness.group import Group
@@ -30,7 +33,7 @@ SYSTEMS = {
     "async": ("Redoubt async", {"durability": "async"}),
     "sync": ("Redoubt sync", {"durability": "sync"}),
     "redis": ("Redis", {"flavor": "redis"}),
-    "valkey": ("Valkey", {"flavor": "valkey"}),
+    "valkey9": ("Valkey 9", {"flavor": "valkey9"}),
 }
 FAULT_SECONDS = 5
 TURN_SECONDS = 2
@@ -176,12 +179,18 @@ def main():
                         help="for each cell, which shows the median outage and the worst loss")
     parser.add_argument("--jobs", type=int, default=4, help="cases at once")
     parser.add_argument("--logs", metavar="DIR", help="keep each case's logs there")
+    parser.add_argument("--quick", nargs="*", choices=quick_failover.CASES, metavar="CASE",
+                        help="the table for down-after 30 s, or some of its rows")
     args = parser.parse_args()
     if not enter_private_network():
         sys.exit("This needs network namespaces (unshare), iproute2 and nftables.")
-    print_header("Fault", *(SYSTEMS[name][0] for name in args.systems))
     with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("fork"),
                              enter_fresh_network) as pool:
+        if args.quick is not None:
+            peers = [name for name in args.systems if name in quick_failover.PEERS]
+            return quick_failover.print_table(pool, args.quick or list(quick_failover.CASES),
+                                              args.runs, peers)
+        print_header("Fault", *(SYSTEMS[name][0] for name in args.systems))
         rows = {fault: [[pool.submit(measure, fault, system, args.logs) for _ in range(args.runs)]
                         for system in args.systems] for fault in args.faults}
         for fault, cells in rows.items():

@@ -3,8 +3,8 @@
 
 An `async` and a `sync` group run side by side, each of three nodes and three sentinels with the
 default down-after-milliseconds of 500. Each master takes SETs from 50 connections at pipeline 16,
-and a busy loop for each core takes what time is left. Nothing fails, so a failover ends the run
-with an error.
+and a busy loop for each core takes what time is left. Nothing fails, so a failover or a closed
+client ends the run with an error.
 """
 
 import argparse
@@ -24,15 +24,16 @@ SPELL_SECONDS = 10
 
 
 def keep_loaded(group, until):
-    """Returns the SETs that were answered in the spells that no failover cut short."""
-    requests = 0
+    """Returns the SETs that were answered, and the spells that an error or a close cut short."""
+    requests = broken = 0
     while (left := until - time.monotonic()) > 0.1:
         try:
             requests += rig.load(group.master(), "SET key:{key} val:{any}", KEYS,
                                  min(left, SPELL_SECONDS), PIPELINE, prefix=())["requests"]
         except subprocess.CalledProcessError:
+            broken += 1
             time.sleep(0.1)
-    return requests
+    return requests, broken
 
 
 def tally(group):
@@ -52,30 +53,35 @@ def idle_and_all_ticks():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--down-after", type=int, nargs="+", default=[500], metavar="MS",
+                        help="each value gets an async and a sync group")
     parser.add_argument("--logs", metavar="DIR", help="keep the servers' logs there")
     options = parser.parse_args()
     with rig.Fleet() as fleet:
-        groups = {durability: Group(fleet, down_after=500, durability=durability).start()
-                  for durability in ("async", "sync")}
+        groups = {f"{durability}, {down_after} ms":
+                  Group(fleet, down_after=down_after, durability=durability).start()
+                  for down_after in options.down_after for durability in ("async", "sync")}
         before = {name: tally(group) for name, group in groups.items()}
         for _ in os.sched_getaffinity(0):
             fleet.spawn("spinner", ["sh", "-c", "while :; do :; done"])
         first_ticks, until = idle_and_all_ticks(), time.monotonic() + options.seconds
-        with ThreadPoolExecutor() as pool:
+        with ThreadPoolExecutor(len(groups)) as pool:
             requests = list(pool.map(lambda group: keep_loaded(group, until), groups.values()))
         idle, ticks = (late - early for early, late in zip(first_ticks, idle_and_all_ticks()))
 
         rig.print_header("Group", "SETs per second", "Failovers", "Replicas dropped",
-                         "Leases lapsed", "`+sdown`", "Elections")
-        failovers = 0
-        for (name, group), answered in zip(groups.items(), requests):
+                         "Leases lapsed", "`+sdown`", "Elections", "Clients closed")
+        failovers = closed = 0
+        for (name, group), (answered, broken) in zip(groups.items(), requests):
             counts = [late - early for early, late in zip(before[name], tally(group))]
-            rig.print_row(name, f"{answered / options.seconds / 1000:,.0f}k", *counts)
+            rig.print_row(name, f"{answered / options.seconds / 1000:,.0f}k", *counts, broken)
             failovers += counts[0]
+            closed += broken
         print(f"\nThe cores were {1 - idle / ticks:.1%} busy for {options.seconds:g} s.")
         if options.logs:
             fleet.keep_files("saturation-", options.logs)
         problems = fleet.problems() + [f"{failovers} needless failovers"] * bool(failovers)
+        problems += [f"clients were closed {closed} times"] * bool(closed)
         return "; ".join(problems) or 0
 
 

@@ -185,3 +185,19 @@ def cut_service(round):
     routes = list(itertools.permutations(round.network.hosts, 2))
     with cut(round, round.random.sample(routes, round.random.randint(1, len(routes))), ports):
         yield
+
+
+@fault
+def reject(round):
+    """A firewall refuses connections to a live server, which looks just like its death."""
+    servers = round.random.choice([round.node(), round.sentinel(), [round.master()]])
+    with contextlib.ExitStack() as rules:
+        for server in filter(None, servers):
+            host = round.network.host_of(server)
+            ports = round.random.choice([[server.control_port], [server.port, server.control_port]])
+            sources = round.random.sample(round.network.hosts,
+                                          round.random.randint(1, len(round.network.hosts)))
+            round.log(f"{server.name} rejects {[each.ip for each in sources]} at ports {ports}")
+            rules.enter_context(host.rejecting(sources, ports))
+        yield
+    round.log("the firewall is open again")

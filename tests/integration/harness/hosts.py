@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import itertools
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ _UNSHARE = ["unshare", "--map-root-user", "--net"]
 _MARK = "REDOUBT_PRIVATE_NETWORK"
 _CLONE_NEWNET = 0x40000000
 _BRIDGE = "bridge0"
+_TABLES = itertools.count()
 _RULESET = """flush ruleset
 table bridge faults { chain forward { type filter hook forward priority 0\n%s }\n}\n"""
 
@@ -101,6 +103,20 @@ class Host:
             yield
         finally:
             subprocess.run([*qdisc, "delete", "dev", "eth0", "root"], check=True)
+
+    @contextlib.contextmanager
+    def rejecting(self, sources, ports):
+        """As a firewall: what those hosts send to these ports is answered with a reset."""
+        table = f"inet rejecting{next(_TABLES)}"
+        rule = (f"ip saddr {{ {', '.join(host.ip for host in sources)} }} "
+                f"tcp dport {{ {', '.join(map(str, ports))} }} reject with tcp reset")
+        nft = [*self.prefix, "nft", "-f", "-"]
+        chain = f"chain input {{ type filter hook input priority 0; {rule}; }}"
+        subprocess.run(nft, input=f"table {table} {{ {chain}; }}\n", text=True, check=True)
+        try:
+            yield
+        finally:
+            subprocess.run(nft, input=f"delete table {table}\n", text=True, check=True)
 
     def remove(self):
         _ip(f"link delete {self.link}")
