@@ -1,5 +1,6 @@
 #include "node/keyspace/entry.h"
 
+#include <algorithm>
 #include <new>
 
 #include "common/prefetch.h"
@@ -11,6 +12,9 @@
 
 namespace redoubt {
 namespace {
+
+// OBJECT ENCODING calls a longer string `raw`, as Redis does, wherever its bytes are.
+constexpr size_t kMaxEmbstrBytes = 44;
 
 template <typename Visit>
 auto VisitCollection(auto& entry, Visit visit) {
@@ -39,20 +43,23 @@ void EntryDeleter::operator()(Entry* entry) const {
       Entry::kHeldInPlace<T> ? std::destroy_at(&value) : delete &value;
     });
   }
-  Free(entry);
+  Free(const_cast<void*>(entry->block()));
 }
 
 Entry::Entry(size_t key_size, Form form, size_t payload_size, bool has_expiry)
-    : key_size_(key_size),
-      has_expiry_(has_expiry),
+    : key_size_(std::min(key_size, kLongKey)),
+      payload_size_(payload_size),
       form_(static_cast<uint64_t>(form)),
-      payload_size_(payload_size) {}
+      has_expiry_(has_expiry) {}
 
 EntryPtr Entry::Make(std::string_view key, Form form, size_t payload_size, UnixMillis expiry) {
   REDOUBT_CHECK(key.size() <= kMaxKeyBytes);
   const bool expires = expiry != kNoExpiry;
-  const size_t payload_end = Entry(key.size(), form, payload_size, expires).PayloadEnd();
-  void* memory = Allocate(sizeof(Entry) + payload_end + (expires ? sizeof expiry : 0));
+  const bool long_key = key.size() >= kLongKey;
+  const size_t words = size_t{1} + expires + long_key;
+  // Every payload but a string's bytes is a whole number of words, so this aligns it too.
+  auto* memory = static_cast<size_t*>(Allocate(words * 8 + Aligned(key.size() + payload_size)));
+  if (long_key) *memory++ = key.size();
   EntryPtr entry(new (memory) Entry(key.size(), form, payload_size, expires));
   key.copy(entry->bytes(), key.size());
   if (expires) entry->ChangeExpiry(expiry);
@@ -103,11 +110,13 @@ EntryPtr Entry::MoveTo(std::string_view key, UnixMillis expiry) {
     moved = CopyTo(key, expiry);
   }
   moved->access_ = access_;
+  moved->parity_ = parity_;
   return moved;
 }
 
 std::string_view Entry::encoding() const {
   constexpr std::string_view kStringEncodings[] = {"int", "embstr", "raw"};
+  if (form() == Form::kEmbedded && payload_size_ > kMaxEmbstrBytes) return "raw";
   if (is_string()) return kStringEncodings[form_];
   return VisitCollection(*this, [](const auto& value) { return value.encoding(); });
 }
@@ -125,7 +134,7 @@ bool Entry::OverwriteInPlace(std::string_view text) {
     if (form() != Form::kInt) return false;
     set_integer(*number);
   } else if (form() == Form::kEmbedded && text.size() == payload_size_) {
-    text.copy(bytes() + key_size_, text.size());
+    text.copy(bytes() + key_size(), text.size());
   } else if (form() == Form::kRaw && text.size() > kMaxEmbeddedBytes) {
     raw().Assign(text);
   } else {
@@ -135,7 +144,7 @@ bool Entry::OverwriteInPlace(std::string_view text) {
 }
 
 size_t Entry::MemoryUsage(size_t samples) const {
-  const size_t own = AllocatedSize(this);
+  const size_t own = AllocatedSize(block());
   if (form() == Form::kRaw) return own + raw().MemoryUsage();
   if (is_string()) return own;
   return own + VisitCollection(*this, [samples]<typename T>(const T& value) {
@@ -143,7 +152,14 @@ size_t Entry::MemoryUsage(size_t samples) const {
          });
 }
 
-void Entry::PrefetchOutside() const {
+void Entry::PrefetchValue() const {
+  if (form() < Form::kRaw) {
+    // The processor's own prefetcher takes over further on.
+    constexpr size_t kMostBytes = 320;
+    const size_t size = std::min<size_t>(key_size_ + payload_size_, kMostBytes);
+    for (size_t at = kShortBytes; at < size; at += 64) PrefetchLine(bytes() + at);
+    return PrefetchLine(bytes() + size - 1);
+  }
   if (form() == Form::kRaw) return raw().Prefetch();
   VisitCollection(*this, []<typename T>(const T& value) {
     if constexpr (kHeldInPlace<T>) {

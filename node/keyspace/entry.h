@@ -1,13 +1,13 @@
 // A key with its value and expiry time, in one allocation:
 //
-//   [ 8-byte header | key | payload | expiry time, if any ]
+//   [ 8-byte header | expiry time, if any | key | payload ]
 //
-// The payload is a short string's bytes (embstr), or else aligned: an integer, a RawString or
-// a Collection. A 16-byte key with a 16-byte string takes 48 bytes, expiry time included.
+// The payload is a string's bytes, or else aligned: an integer, a RawString or a Collection. A
+// 16-byte key with a 16-byte string takes 40 bytes. The size of a key too long for the header
+// stands in eight more bytes in front of it.
 #pragma once
 
 #include <cstdint>
-#include <cstring>
 #include <memory>
 #include <string_view>
 
@@ -30,7 +30,8 @@ class Entry {
  public:
   // The three forms of a string come first, and then the collections in the order of ValueType.
   enum class Form : uint8_t { kInt, kEmbedded, kRaw, kList, kSet, kSortedSet, kHash, kStream };
-  static constexpr size_t kMaxEmbeddedBytes = 44;
+  // A longer string has a block of its own, so that a new name or expiry time does not copy it.
+  static constexpr size_t kMaxEmbeddedBytes = 4000;
   static constexpr size_t kMaxKeyBytes = (1 << 30) - 1;
 
   // In the smallest form that holds `text`.
@@ -43,6 +44,7 @@ class Entry {
   static EntryPtr OfRaw(std::string_view key, RawString text, UnixMillis expiry = kNoExpiry);
   template <Collection T>
   static EntryPtr OfValue(std::string_view key, T value, UnixMillis expiry = kNoExpiry) {
+    static_assert(sizeof(T) % 8 == 0);
     EntryPtr entry =
         Make(key, FormOf(T::kType), kHeldInPlace<T> ? sizeof(T) : sizeof(void*), expiry);
     if constexpr (kHeldInPlace<T>) {
@@ -60,7 +62,7 @@ class Entry {
   EntryPtr CopyTo(std::string_view key, UnixMillis expiry) const;
   EntryPtr MoveTo(std::string_view key, UnixMillis expiry);
 
-  std::string_view key() const { return {bytes(), key_size_}; }
+  std::string_view key() const { return {bytes(), key_size()}; }
   Form form() const { return static_cast<Form>(form_); }
   bool is_string() const { return form() <= Form::kRaw; }
   ValueType type() const {
@@ -76,7 +78,7 @@ class Entry {
   // Of any string; an integer is spelled out in `buffer`.
   std::string_view text(NumberBuffer& buffer) const {
     if (form() == Form::kEmbedded) [[likely]]
-      return {bytes() + key_size_, payload_size_};
+      return {bytes() + key_size(), payload_size_};
     return form() == Form::kInt ? FormatInteger(integer(), buffer) : raw().view();
   }
   // Each of these is valid only if the entry has that form.
@@ -99,53 +101,64 @@ class Entry {
 
   bool has_expiry() const { return has_expiry_; }
   UnixMillis expiry() const {
-    UnixMillis time = kNoExpiry;
-    if (has_expiry_) std::memcpy(&time, bytes() + PayloadEnd(), sizeof time);
-    return time;
+    return has_expiry_ ? *reinterpret_cast<const UnixMillis*>(this + 1) : kNoExpiry;
   }
   // The entry must have an expiry time already. Database::SetExpiry adds or removes one.
-  void ChangeExpiry(UnixMillis time) { std::memcpy(bytes() + PayloadEnd(), &time, sizeof time); }
+  void ChangeExpiry(UnixMillis time) { *reinterpret_cast<UnixMillis*>(this + 1) = time; }
 
   // 24 bits that AccessClock interprets.
   uint32_t access() const { return access_; }
   void set_access(uint32_t access) { access_ = access; }
 
+  // Tells a snapshot whether it has written the entry. It is false in a new entry, and MoveTo keeps
+  // it. It is no part of the data, so a const entry may be marked.
+  bool parity() const { return parity_; }
+  void set_parity(bool parity) const { parity_ = parity; }
+
   size_t AllocationCount() const { return is_string() ? 1 : CollectionAllocations(); }
   size_t MemoryUsage(size_t samples) const;
-  // Starts loading the beginning of what lies outside the entry, if anything does.
+  // Starts loading the beginning of a value that reaches beyond the entry's first bytes.
   void PrefetchContents() const {
-    if (form() >= Form::kRaw) PrefetchOutside();
+    if (form() >= Form::kRaw || key_size_ + payload_size_ > kShortBytes) PrefetchValue();
   }
 
  private:
   friend struct EntryDeleter;
 
+  // In `key_size_`: the real size stands in front of the header.
+  static constexpr size_t kLongKey = (1 << 16) - 1;
+  static constexpr int kShortBytes = 32;
   static constexpr int kFormsOverTypes = 2;
   static constexpr Form FormOf(ValueType type) {
     return static_cast<Form>(static_cast<int>(type) + kFormsOverTypes);
   }
-  // A collection too large for `payload_size_` has a block of its own.
+  // A large collection object has a block of its own.
   template <typename T>
   static constexpr bool kHeldInPlace = sizeof(T) < 64;
 
   Entry(size_t key_size, Form form, size_t payload_size, bool has_expiry);
   static EntryPtr Make(std::string_view key, Form form, size_t payload_size, UnixMillis expiry);
   size_t CollectionAllocations() const;
-  void PrefetchOutside() const;
+  void PrefetchValue() const;
 
-  const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
-  char* bytes() { return reinterpret_cast<char*>(this + 1); }
-  size_t AlignedPayloadStart() const { return (size_t{key_size_} + 7) & ~size_t{7}; }
-  size_t PayloadEnd() const {
-    return (form() == Form::kEmbedded ? size_t{key_size_} : AlignedPayloadStart()) + payload_size_;
+  bool has_long_key() const { return key_size_ == kLongKey; }
+  size_t key_size() const {
+    if (has_long_key()) [[unlikely]]
+      return reinterpret_cast<const size_t*>(this)[-1];
+    return key_size_;
   }
+  // The start of the allocation.
+  const void* block() const { return has_long_key() ? this - 1 : this; }
+  const char* bytes() const { return reinterpret_cast<const char*>(this + 1 + has_expiry_); }
+  char* bytes() { return reinterpret_cast<char*>(this + 1 + has_expiry_); }
+  static size_t Aligned(size_t bytes) { return (bytes + 7) & ~size_t{7}; }
   template <typename T>
   const T& Payload() const {
-    return *reinterpret_cast<const T*>(bytes() + AlignedPayloadStart());
+    return *reinterpret_cast<const T*>(bytes() + Aligned(key_size()));
   }
   template <typename T>
   T& Payload() {
-    return *reinterpret_cast<T*>(bytes() + AlignedPayloadStart());
+    return *reinterpret_cast<T*>(bytes() + Aligned(key_size()));
   }
   template <Collection T>
   static auto& ValueOf(auto& entry) {
@@ -156,10 +169,13 @@ class Entry {
     }
   }
 
-  uint64_t key_size_ : 30;
+  // Six bits are free, and so are eight of the sixteen forms.
+  uint64_t key_size_ : 16;
+  uint64_t payload_size_ : 12;
+  uint64_t form_ : 4;
   uint64_t has_expiry_ : 1;
-  uint64_t form_ : 3;
-  uint64_t payload_size_ : 6;
+  mutable uint64_t parity_ : 1 = 0;
+  uint64_t : 6;
   uint64_t access_ : 24 = 0;
 };
 

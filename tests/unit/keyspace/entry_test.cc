@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <string>
+#include <utility>
 
 #include "node/keyspace/hash_value.h"
 #include "node/keyspace/list_value.h"
@@ -42,6 +43,30 @@ TYPED_TEST(EntryOfCollection, OutlivesTheEntryThatItMovedOrWasCopiedFrom) {
       ASSERT_EQ(entry->type(), TypeParam::kType);
       ASSERT_EQ(entry->encoding(), encoding);
       ASSERT_EQ(entry->element_count(), count + length);
+    }
+  }
+}
+
+TEST(Entry, HoldsKeysAndStringsOfEverySizeAroundItsLimits) {
+  for (const size_t key_size : {0, 1, 8, 45, 65'534, 65'535, 65'536, 200'001}) {
+    for (const size_t text_size : {0, 7, 44, 45, 4000, 4001}) {
+      const std::string key(key_size, 'k');
+      const std::string text(text_size, 'v');
+      EntryPtr entry = Entry::OfString(key, text);
+      ASSERT_FALSE(entry->parity());
+      entry->set_access(0xffffff);
+      std::as_const(*entry).set_parity(true);
+      for (const UnixMillis expiry : {UnixMillis{-1}, kNoExpiry}) {
+        entry = entry->MoveTo(key, expiry);
+        NumberBuffer buffer;
+        ASSERT_TRUE(entry->key() == key && entry->text(buffer) == text);
+        ASSERT_EQ(entry->expiry(), expiry);
+        ASSERT_EQ(entry->encoding(), text_size <= 44 ? "embstr" : "raw");
+        ASSERT_EQ(entry->access(), 0xffffff);
+        ASSERT_TRUE(entry->parity());
+        ASSERT_GE(entry->MemoryUsage(0), key_size + text_size);
+      }
+      ASSERT_EQ(Entry::OfString(key, "-12", 5)->integer(), -12);
     }
   }
 }
