@@ -156,6 +156,9 @@ void ServerInfo::WriteServer(InfoWriter& out) const {
   out.Field("executable", ExecutablePath());
   out.Field("config_file", config_.path());
   out.Field("io_threads_active", config_.Integer("io-threads") > 1 ? 1 : 0);
+  if (const std::string& zone = config_.Text("availability-zone"); !zone.empty()) {
+    out.Field("availability_zone", zone);
+  }
 }
 
 void ServerInfo::WriteClients(InfoWriter& out) const {

@@ -35,6 +35,8 @@ AssignmentExecutor::AssignmentExecutor(Reactor& reactor, Config& config, Clients
       clients_(clients),
       role_(role),
       priority_(config.Integer("replica-priority")),
+      zone_(config.Text("availability-zone")),
+      min_replicas_(config.Integer("min-replicas-to-write")),
       gate_(clients, role, admission, lease_),
       report_timer_(reactor) {
   shutdown.AddStep(
@@ -259,6 +261,8 @@ void AssignmentExecutor::Report() {
                     .holds_replies = gate_.holds_replies(),
                     .lacks_replicas = lacks_replicas(),
                     .priority = static_cast<uint32_t>(priority_),
+                    .zone = zone_,
+                    .min_replicas = static_cast<size_t>(min_replicas_),
                     .disk_failed = disk_failed_};
   for (const auto& link : role_.source().links()) {
     if (link->connection().closing() || link->traits().snapshot_only) continue;

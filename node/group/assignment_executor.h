@@ -77,6 +77,8 @@ class AssignmentExecutor final : public GroupMember {
   Clients& clients_;
   Role& role_;
   const int64_t& priority_;
+  const std::string& zone_;
+  const int64_t& min_replicas_;
   SharedLease lease_;
   ReplyGate gate_;
   Assignment assignment_;

@@ -17,6 +17,8 @@ class GroupMember {
   virtual const Assignment& assignment() const = 0;
   // Whether the sentinels give this node its role.
   bool managed() const { return assignment().duty != Assignment::Duty::kUnmanaged; }
+  // Whether every server of the group has the feature; see Assignment::features.
+  bool AllHave(Feature feature) const { return assignment().features.Has(feature); }
 
   // Whether a member that makes this claim may have a link.
   virtual Status Check(const LinkClaim& claim) const = 0;

@@ -60,4 +60,21 @@ const v1::Process* FindInSync(const v1::Group& group, uint64_t id) {
   return nullptr;
 }
 
+FeatureSet FeaturesOfMembers(const v1::Group& group) {
+  FeatureSet common = group.members().empty() ? FeatureSet() : kOwnFeatures;
+  for (const v1::Member& member : group.members()) common = common & FeatureSet(member.features());
+  return common;
+}
+
+FeatureSet FeaturesOfAllServers(const v1::Group& group) {
+  const bool has_stock = group.has_stock_master() || !group.stock_replicas().empty();
+  return has_stock ? FeatureSet() : FeaturesOfMembers(group);
+}
+
+bool GroupUses(const v1::Group& group, Feature feature) {
+  return (FeaturesOfMembers(group) & FeatureSet(group.sentinel_features())).Has(feature);
+}
+
+Duration LeaseLength(const v1::Group& group) { return DownAfter(group); }
+
 }  // namespace redoubt

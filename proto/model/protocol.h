@@ -9,6 +9,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "proto/messages.pb.h"
+#include "proto/model/features.h"
 
 namespace redoubt {
 
@@ -62,12 +63,21 @@ v1::Process MakeProcess(uint64_t id, uint64_t incarnation);
 const v1::Member* FindMember(const v1::Group& group, uint64_t id);
 const v1::Process* FindInSync(const v1::Group& group, uint64_t id);
 
+// The features that every Redoubt node of the group has, as of its last report.
+FeatureSet FeaturesOfMembers(const v1::Group& group);
+// The same, if the group has no stock server. Otherwise there are none.
+FeatureSet FeaturesOfAllServers(const v1::Group& group);
+// Whether every member and a majority of the sentinels have the feature.
+bool GroupUses(const v1::Group& group, Feature feature);
+
 // For a duration that a peer sent: capped, so that adding it to a time cannot overflow.
 inline constexpr uint64_t kLongestMillis = 30ULL * 24 * 3600 * 1000;
 inline Duration FromMillis(uint64_t ms) { return Millis(std::min(ms, kLongestMillis)); }
 inline Duration DownAfter(const v1::Group& group) {
   return FromMillis(group.settings().down_after_ms());
 }
+// For how long a replica promises not to become master. It is never more than `down-after`.
+Duration LeaseLength(const v1::Group& group);
 // How long a switchover may pause writes before the master gives up.
 inline Duration SwitchoverTimeout(const v1::Group& group) {
   return std::clamp<Duration>(2 * DownAfter(group), Seconds(2), Seconds(5));

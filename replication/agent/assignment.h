@@ -16,6 +16,7 @@
 #include <vector>
 
 #include "common/clock.h"
+#include "proto/model/features.h"
 #include "proto/model/ids.h"
 #include "replication/agent/slot_assignment.h"
 
@@ -76,6 +77,10 @@ struct Assignment {
   std::string group;
   Epoch epoch;
   ProcessId self;
+  // What every server of the group understands, this one included. A member that is down counts
+  // with what it last reported, and a stock server with nothing. Outside a group, only this node
+  // counts.
+  FeatureSet features = kOwnFeatures;
 
   // These are for kReplica.
   ProcessId source;  // It has no id if it is a stock server.
@@ -157,6 +162,8 @@ struct DataReport {
   bool lacks_replicas = false;  // `min-replicas-to-write` makes it refuse writes.
 
   uint32_t priority = 100;  // `replica-priority`.
+  std::string zone;         // `availability-zone`.
+  size_t min_replicas = 0;  // `min-replicas-to-write`.
   bool disk_failed = false;
 
   std::optional<SlotReport> slots;  // In every report of a node with `cluster-enabled`.

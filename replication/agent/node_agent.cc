@@ -213,6 +213,7 @@ class NodeAgent::Machine {
   v1::NodeStatus& SendStatus(const v1::Address& to, const std::string& group) {
     v1::NodeStatus& status = *endpoint_.ToSentinel(to, group).mutable_status();
     status.set_serial(++status_serial_);
+    status.set_features(config_.features.bits());
     status.set_has_sentinels(!config_.sentinels.empty());
     if (!config_.run_id.empty()) status.set_run_id(config_.run_id);
     status.set_pausing(pausing_);

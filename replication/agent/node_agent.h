@@ -66,6 +66,7 @@ struct AgentConfig {
   std::string run_id;                  // As in INFO.
   uint64_t seed = 0;                   // Securely random: the id and incarnation come from it.
   StateOrigin origin = StateOrigin::kSameFile;  // Who last wrote the state file.
+  FeatureSet features = kOwnFeatures;           // Only the simulator has others.
 };
 
 namespace agent {

@@ -275,6 +275,7 @@ Assignment NodeRole::WantedDuty() const {
   wanted.ensemble = endpoint_.ensemble();
   wanted.group = group_.name();
   wanted.epoch = epoch();
+  wanted.features = FeaturesOfAllServers(group_);
   if (serving()) {
     wanted.duty = Duty::kMaster;
     wanted.sync = group_.settings().sync();
@@ -382,6 +383,7 @@ void NodeRole::Describe(v1::NodeStatus& status) const {
   status.set_busy_ms(ToMillis(BusyFor()));
   FillPosition(*status.mutable_position());
   status.set_priority(report_->priority);
+  status.set_zone(report_->zone);
   status.set_unfit(not_promotable());
   status.set_unleased(serving() && lease_until_ <= endpoint_.now());
   status.set_sync_pending(sync_pending());

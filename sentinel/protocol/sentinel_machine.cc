@@ -29,7 +29,7 @@ class SentinelMachine::Parts {
   Parts(MonoTime now, SentinelConfig config, const v1::SentinelState& stored)
       : config_(std::move(config)),
         endpoint_(now, config_.address, config_.seed, stored, config_.origin),
-        peers_(endpoint_, config_.peers),
+        peers_(endpoint_, config_.peers, config_.features),
         consensus_(endpoint_, peers_),
         membership_(endpoint_, peers_, consensus_),
         groups_(endpoint_, peers_, consensus_, config_.monitors),

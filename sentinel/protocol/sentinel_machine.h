@@ -98,6 +98,7 @@ struct SentinelConfig {
   // How often the state is saved even if it has not changed. A quiet ensemble may not save for
   // months, and would otherwise learn of a full or slow disk only when a failover needs it.
   std::optional<Duration> trial_save_interval;
+  FeatureSet features = kOwnFeatures;  // Only the simulator has others.
 };
 
 class SentinelMachine {

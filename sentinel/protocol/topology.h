@@ -15,6 +15,7 @@ struct NodeView {
   uint64_t id = 0;  // 0 for a stock server, and for a node that has not answered yet.
   v1::Address address;
   std::string run_id;
+  std::string zone;  // `availability-zone`.
   bool stock = false;
   bool in_sync = false;
   bool down = false;  // s_down.
@@ -39,6 +40,7 @@ struct GroupView {
   uint64_t epoch = 0;  // `config-epoch`. 0 until it is adopted.
   uint64_t version = 0;
   v1::Settings settings;
+  Duration lease{};  // The length in force.
   // The master that clients are told of. It is the old master until its successor serves, and the
   // configured address until the group is adopted.
   NodeView master;

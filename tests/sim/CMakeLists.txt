@@ -26,7 +26,7 @@ foreach(rule failover-undoes-move import-reaches-replicas map-as-new-as-promotio
 endforeach()
 
 add_executable(sim_test
-  ensemble_test.cc operations_test.cc promises_test.cc sharding_test.cc story.cc unkind_test.cc
+  ensemble_test.cc operations_test.cc promises_test.cc quick_test.cc sharding_test.cc story.cc unkind_test.cc
   verdict_test.cc)
 target_link_libraries(sim_test PRIVATE redoubt_sim GTest::gmock_main)
 target_compile_options(sim_test PRIVATE -O0)

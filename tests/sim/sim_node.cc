@@ -22,6 +22,8 @@ void SimNode::Start() {
     // The mark stays on the disk for as long as the data is loading.
     if (!std::exchange(loaded_, true)) disk_.intact = false;
     report.priority = config.priority;
+    report.zone = config.zone;
+    report.min_replicas = config.min_replicas;
     report.disk_failed = config.disk_failed;
     report.intact_incarnation = Incarnation(vouched_for);
     After({}, [this, report = std::move(report)] { Feed(report); });

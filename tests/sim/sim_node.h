@@ -15,7 +15,7 @@ enum class Persistence {
 
 class SimNode : public Host {
  public:
-  // Takes effect at the next start, except for the last two.
+  // Takes effect at the next start, except for those from `priority` on.
   struct Config {
     AgentConfig agent;
     std::optional<HostPort> replicaof;
@@ -24,6 +24,8 @@ class SimNode : public Host {
     SlotOracle* slot_oracle = nullptr;  // Given for `cluster-enabled`.
     bool stock = false;                 // A Redis server: no agent, and no control port.
     uint32_t priority = 100;
+    std::string zone;
+    size_t min_replicas = 0;
     bool disk_failed = false;
   };
 

@@ -49,7 +49,8 @@ constexpr Directive Formerly(Name old_name, Directive directive) {
 
 inline constexpr Directive kDirectives[] = {
     // Redoubt's own.
-    Integer("control-port", "11379", 0, 65535, kImmutable),  // Follows `port` unless it is set.
+    Checked(Text("availability-zone", ""), RequireZoneName),  // As in Valkey.
+    Integer("control-port", "11379", 0, 65535, kImmutable),   // Follows `port` unless it is set.
     Text("group", "", kImmutable),
     Enum("io-backend", "auto", "auto, uring, epoll", kImmutable),
     Integer("metrics-port", "0", 0, 65535),
@@ -256,7 +257,6 @@ inline constexpr Directive kDirectives[] = {
 
     // From Redis before 7.0 or after 7.2, or from Valkey, so that their config files load.
     Lines("active-defrag-cycle-us"),
-    Lines("availability-zone"),
     Lines("cluster-announce-client-ipv4"),
     Lines("cluster-announce-client-ipv6"),
     Lines("cluster-blacklist-ttl"),

@@ -164,6 +164,14 @@ Status RequireHostName(ValueWords& words, const DirectiveValue&) {
   return Ok();
 }
 
+Status RequireZoneName(ValueWords& words, const DirectiveValue&) {
+  if (words[0].size() > 255) return Error("a zone's name has at most 255 bytes");
+  for (const unsigned char c : words[0]) {
+    if (c < ' ' || c == 127) return Error("a zone's name has no control characters");
+  }
+  return Ok();
+}
+
 Status RequireFileName(ValueWords& words, const DirectiveValue&) {
   const std::string& name = words[0];
   if (name.empty()) return Error("the name can't be empty");

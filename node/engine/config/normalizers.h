@@ -21,5 +21,6 @@ Status NormalizeSave(ValueWords& words, const DirectiveValue& current);
 Status NormalizeShutdownOptions(ValueWords& words, const DirectiveValue& current);
 Status RequireFileName(ValueWords& words, const DirectiveValue& current);
 Status RequireHostName(ValueWords& words, const DirectiveValue& current);
+Status RequireZoneName(ValueWords& words, const DirectiveValue& current);
 
 }  // namespace redoubt

@@ -12,9 +12,10 @@ constexpr int kFlipsOfAClash = 4;
 
 }  // namespace
 
-Peers::Peers(SentinelEndpoint& endpoint, std::vector<v1::Address> configured)
+Peers::Peers(SentinelEndpoint& endpoint, std::vector<v1::Address> configured, FeatureSet features)
     : endpoint_(endpoint),
       started_at_(endpoint.now()),
+      features_(features),
       configured_(std::move(configured)),
       own_address_(endpoint.address()) {}
 
@@ -107,6 +108,7 @@ void Peers::Step(bool led, FunctionRef<void(v1::Hello&)> fill) {
   Expire();
   AnnounceHealth();
   v1::Hello hello;
+  hello.set_features(features_.bits());
   fill(hello);
   for (const v1::Voter& voter : endpoint_.state().stored().voters()) {
     if (voter.id() != endpoint_.id() && !IsUp(voter.id())) hello.add_unheard(voter.id());
@@ -209,6 +211,22 @@ bool Peers::SpanHosts() const {
     const v1::Address& address = AddressOf(voter);
     return !address.host().empty() && !IsLoopback(address) && address.host() != own_address_.host();
   });
+}
+
+FeatureSet Peers::FeaturesOfMajority(FeatureSet assumed) const {
+  const auto& voters = endpoint_.state().stored().voters();
+  uint64_t common = 0;
+  for (uint64_t left = features_.bits(); left != 0; left &= left - 1) {
+    const uint64_t bit = left & -left;
+    const auto has_it = [&](const v1::Voter& voter) {
+      if (voter.id() == endpoint_.id()) return true;
+      const Peer* peer = Find(voter.id());
+      const bool heard = peer != nullptr && peer->hello_at != kLongAgo;
+      return ((heard ? peer->hello.features() : assumed.bits()) & bit) != 0;
+    };
+    if (2 * std::ranges::count_if(voters, has_it) > voters.size()) common |= bit;
+  }
+  return FeatureSet(common);
 }
 
 bool Peers::Clashes(const Peer& peer) const {

@@ -30,7 +30,7 @@ struct Peer {
 
 class Peers {
  public:
-  Peers(SentinelEndpoint& endpoint, std::vector<v1::Address> configured);
+  Peers(SentinelEndpoint& endpoint, std::vector<v1::Address> configured, FeatureSet features);
 
   // Every envelope from a sentinel comes here first. False if it is to be ignored.
   bool OnEnvelope(const v1::Envelope& envelope);
@@ -58,6 +58,9 @@ class Peers {
   size_t ConfiguredCount() const;
   // Whether some voter seems to run on another host.
   bool SpanHosts() const;
+  // The features of this sentinel that a majority of the voters have. A voter that has not been
+  // heard since this sentinel started is taken to have `assumed`.
+  FeatureSet FeaturesOfMajority(FeatureSet assumed) const;
 
   // Returns the address of the sentinel whose directory this one runs on a copy of, or null. A
   // sentinel that has found its original takes no part in the ensemble until it is restarted. This
@@ -84,6 +87,7 @@ class Peers {
 
   SentinelEndpoint& endpoint_;
   const MonoTime started_at_;
+  const FeatureSet features_;
   std::vector<v1::Address> configured_;
   std::vector<v1::Address> aliases_;  // Configured addresses that turned out to be this sentinel.
   v1::Address own_address_;

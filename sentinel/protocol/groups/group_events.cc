@@ -164,6 +164,7 @@ GroupView GroupEvents::View() const {
                  .epoch = master_epoch_,
                  .version = group_.version(),
                  .settings = group_.settings(),
+                 .lease = LeaseLength(group_),
                  .master = ViewOf(master_id_, master_address_),
                  .objectively_down = objectively_down_,
                  .failing_over = master_epoch_ != group_.epoch() && group_.has_failover()};
@@ -202,6 +203,7 @@ NodeView GroupEvents::ViewOf(uint64_t id, const v1::Address& address) const {
     view.reports_master = status.role() == v1::NodeStatus::ROLE_MASTER;
     view.link_up = status.link_up();
     view.priority = member != nullptr ? member->priority() : status.priority();
+    view.zone = member != nullptr ? member->zone() : status.zone();
     view.offset = status.position().offset();
   } else if (const CandidateAddress* candidate = monitor_.FindCandidateAddress(address)) {
     answered_at = candidate->answered_at;

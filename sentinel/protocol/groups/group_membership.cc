@@ -109,6 +109,8 @@ v1::Member MakeMember(uint64_t id, const NodeHealth& health) {
   *member.mutable_address() = health.address;
   member.set_priority(health.status.priority());
   member.set_hostname(health.status.shard().hostname());
+  member.set_features(health.status.features());
+  member.set_zone(health.status.zone());
   return member;
 }
 
@@ -129,6 +131,13 @@ std::optional<v1::Group> UpdateMembers(const SentinelEndpoint& endpoint,
     if (monitor.IsCurrent(health) && !health.status.loading() &&
         health.status.priority() != member.priority()) {
       edit().mutable_members(i)->set_priority(health.status.priority());
+    }
+    if (monitor.IsCurrent(health) && !health.status.loading() &&
+        health.status.zone() != member.zone()) {
+      edit().mutable_members(i)->set_zone(health.status.zone());
+    }
+    if (monitor.IsCurrent(health) && health.status.features() != member.features()) {
+      edit().mutable_members(i)->set_features(health.status.features());
     }
     if (monitor.IsCurrent(health) && health.status.has_shard() &&
         health.status.shard().hostname() != member.hostname()) {

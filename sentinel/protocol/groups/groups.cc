@@ -145,7 +145,12 @@ void Groups::StepController(MonitoredGroup& group, std::optional<v1::Record>& ne
   } else {
     changed = Outdated(known);
   }
+  const uint64_t features = peers_.FeaturesOfMajority(FeatureSet(known.sentinel_features())).bits();
+  if (!changed && known.epoch() != 0 && !known.removed() && features != known.sentinel_features()) {
+    changed = known;
+  }
   if (changed) {
+    changed->set_sentinel_features(features);
     // An epoch has at most one master, so only a new epoch can replace the one that was chosen.
     if (known.epoch() != 0 && known.has_master() && changed->epoch() == known.epoch()) {
       REDOUBT_CHECK(SameProcess(changed->master(), known.master()));

@@ -14,7 +14,7 @@ using Report = v1::TopologyReport;
 
 std::string IdOrEmpty(uint64_t id) { return id == 0 ? std::string() : FormatId(id); }
 
-// A path may hold any bytes, and a report that is not UTF-8 could not be parsed.
+// A path or a zone may hold any bytes, and a report that is not UTF-8 could not be parsed.
 std::string InAscii(std::string text) {
   std::ranges::replace_if(
       text, [](unsigned char byte) { return byte > '~'; }, '?');
@@ -67,6 +67,7 @@ void Describe(const NodeView& node, uint64_t master_offset, Report::Node& out) {
   out.set_lag_bytes(master_offset - std::min(master_offset, node.offset));
   out.set_last_reply_ms(ToMillis(node.since_reply));
   out.set_fault(FaultOf(node));
+  out.set_zone(InAscii(node.zone));
 }
 
 void Describe(const Topology& topology, const GroupView& group, Report::Group& out) {
@@ -77,6 +78,7 @@ void Describe(const Topology& topology, const GroupView& group, Report::Group& o
   out.set_durability(group.settings.sync() ? "sync" : "async");
   out.set_quorum(group.settings.quorum());
   out.set_down_after_ms(group.settings.down_after_ms());
+  out.set_lease_ms(ToMillis(group.lease));
   out.set_busy_timeout_ms(group.settings.busy_timeout_ms());
   out.set_unclean_failover(group.settings.unclean_failover());
   Describe(group.master, group.master.offset, *out.mutable_master());
