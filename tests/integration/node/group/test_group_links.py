@@ -14,7 +14,9 @@ DROPPED = "out of the in-sync set"
 @pytest.mark.parametrize("rewrite", [None, (b"arrivals", b"whatever")],
                          ids=["replicas tell what has arrived", "replicas of 0.1.0 do not"])
 def test_a_value_that_takes_long_to_send_is_acknowledged_by_the_replicas(fleet, rewrite):
-    group = Group(fleet, sentinels=1, durability="sync", down_after=2000, repl_timeout=2)
+    # Without pings inside the timeout, an idle link would end while the group is still forming.
+    group = Group(fleet, sentinels=1, durability="sync", down_after=2000, repl_timeout=2,
+                  repl_ping_replica_period=1)
     with Throttle(group.nodes, rate=2 * MB, rewrite=rewrite):
         master = group.start().master()
         assert master("SET", "large", b"x" * (6 * MB)) == "OK"
