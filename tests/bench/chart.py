@@ -1,4 +1,4 @@
-"""A bar chart of ratios to the better peer, as SVG."""
+"""A bar chart of ratios to the best peer, as SVG."""
 
 import math
 from html import escape
@@ -23,7 +23,7 @@ def draw_ratios(path, ratios):
     parts = [f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {bottom + 24}" '
              f'width="{WIDTH}" font-family="sans-serif" fill="#222">',
              '<rect width="100%" height="100%" fill="#fff"/>',
-             _text(12, 22, "Redoubt's requests per second, over the better of Redis and Valkey",
+             _text(12, 22, "Redoubt's requests per second, over the best of Redis and Valkey",
                    size=15)]
     for number, name in enumerate(series):
         x = LEFT + 90 * number

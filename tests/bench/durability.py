@@ -82,7 +82,8 @@ def main():
                                           for durability in ("async", "sync")])
             for name, pairs in rounds.items():
                 free, waiting = (statistics.median(column) for column in zip(*pairs))
-                rig.print_row(name.title(), depth, f"{free / 1000:,.0f}k",
+                rig.print_row(rig.PEER_TITLES.get(name, name.title()), depth,
+                              f"{free / 1000:,.0f}k",
                               f"{waiting / 1000:,.0f}k", f"{waiting / free:.0%}")
 
 

@@ -9,8 +9,8 @@ import time
 import rig
 from rig import GET, MILLION, SET, STRINGS
 
-# Redoubt and Valkey double their tables at 917,504 keys, and Redis at 1,048,576.
-BELOW_DOUBLING = 910_000
+# Redoubt doubles its table at 655,360 keys, and the peers at 917,504 or 1,048,576.
+BELOW_OUR_DOUBLING, BELOW_PEERS_DOUBLING = 650_000, 910_000
 DOUBLING_KEYS = 200_000
 
 
@@ -20,7 +20,8 @@ def steady(server, offer):
 
 
 def rehashing(server, offer):
-    rig.fill(server, STRINGS, BELOW_DOUBLING)
+    ours = "redoubt_version" in server.info("server")
+    rig.fill(server, STRINGS, BELOW_OUR_DOUBLING if ours else BELOW_PEERS_DOUBLING)
     return offer("SET new:{next} val:{any}", DOUBLING_KEYS, seconds=600)
 
 

@@ -5,6 +5,7 @@
 //   --rate N         an open loop: N single requests a second, whether or not replies come
 //   --subscribers N  so many more connections listen to the channel "news", to which PATTERN
 //   publishes
+//   --seed N         for the random numbers, in the place of 1
 //   --tls DIRECTORY  with its ca.crt, a.crt and a.key
 //
 // workload.h describes PATTERN. It prints one line of JSON. Latencies are those of whole pipelines,
@@ -148,7 +149,7 @@ Result<SharedTls> TlsFrom(const std::string& directory) {
 Status Main(int argc, char** argv) {
   constexpr ErrorText kUsage{
       "usage: redoubt-load PORT PATTERN CONNECTIONS PIPELINE KEYS SECONDS "
-      "[--rate N | --subscribers N] [--tls DIRECTORY]"};
+      "[--rate N | --subscribers N] [--seed N] [--tls DIRECTORY]"};
   if (argc < 7 || argc % 2 == 0) return kUsage;
   const auto number = [argv](int index) { return ParseInteger(argv[index]).value_or(0); };
   const double seconds = ParseDouble(argv[6]).value_or(0);
@@ -157,11 +158,14 @@ Status Main(int argc, char** argv) {
     return kUsage;
   int64_t rate = 0;
   int64_t subscribers = 0;
+  int64_t seed = 1;
   SharedTls tls;
   for (int i = 7; i < argc; i += 2) {
     const std::string_view option = argv[i];
     if (option == "--tls") {
       REDOUBT_TRY_ASSIGN(tls, TlsFrom(argv[i + 1]));
+    } else if (option == "--seed" && number(i + 1) > 0) {
+      seed = number(i + 1);
     } else if ((option == "--rate" || option == "--subscribers") && number(i + 1) > 0) {
       (option == "--rate" ? rate : subscribers) = number(i + 1);
     } else {
@@ -170,7 +174,7 @@ Status Main(int argc, char** argv) {
   }
   if (rate > 0 && subscribers > 0) return kUsage;
 
-  REDOUBT_TRY_ASSIGN(Workload workload, Workload::Parse(argv[2], number(5)));
+  REDOUBT_TRY_ASSIGN(Workload workload, Workload::Parse(argv[2], number(5), seed));
   RaiseDescriptorLimit(number(3) + subscribers + 16);
   Links links;
   REDOUBT_TRY(links.Open(static_cast<int>(number(1)), number(3) + subscribers, tls.get()));

@@ -118,7 +118,7 @@ def main():
                 for figure, value in run(fleet, name, server, options.keys).items():
                     samples[step, figure, name].append(value)
 
-    rig.print_header("", "Redoubt", "Redis", "Valkey", "Better peer / Redoubt")
+    rig.print_header("", "Redoubt", *map(rig.title, rig.PEERS), "Best peer / Redoubt")
     for step in STEPS:
         for figure, unit in UNITS.items():
             ours, *peers = (statistics.median(samples[step, figure, name]) for name in SERVERS)

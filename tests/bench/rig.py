@@ -13,7 +13,8 @@ from harness import Fleet, redoubt_binary, wait_until  # noqa: E402
 
 __all__ = ["Fleet", "wait_until"]
 
-PEERS = ("redis", "valkey")
+PEER_TITLES = {"redis": "Redis", "valkey": "Valkey 8", "valkey9": "Valkey 9"}
+PEERS = tuple(PEER_TITLES)
 CONNECTIONS = 50
 MILLION = 1_000_000
 STRINGS = "SET key:{next} val:{any}"
@@ -53,11 +54,15 @@ def move_threads_to_load_core(server, name):
             os.sched_setaffinity(int(task.name), {_CORES[-1]})
 
 
+def anonymous_bytes(server):
+    status = Path(f"/proc/{server.pid}/smaps_rollup").read_text()
+    return int(status.split("Anonymous:")[1].split()[0]) * 1024
+
+
 def resident_bytes(server):
     """Without what the allocator keeps of freed memory for a few seconds."""
     server("MEMORY", "PURGE")
-    status = Path(f"/proc/{server.pid}/smaps_rollup").read_text()
-    return int(status.split("Anonymous:")[1].split()[0]) * 1024
+    return anonymous_bytes(server)
 
 
 def run_parts(description, *parts):
@@ -72,11 +77,11 @@ def run_parts(description, *parts):
 
 
 def title(name):
-    return name.title() if name in PEERS else f"Redoubt, {name}"
+    return PEER_TITLES.get(name, f"Redoubt, {name}")
 
 
 def ratios(rates):
-    """Of {name: rate}: those that are not a peer's, over the better peer's."""
+    """Of {name: rate}: those that are not a peer's, over the best peer's."""
     best_peer = max(rates[peer] for peer in PEERS)
     return {name: rate / best_peer for name, rate in rates.items() if name not in PEERS}
 

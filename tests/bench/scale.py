@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""How cost and memory grow with the data, and how long a mass expiry stalls a client."""
+"""How cost grows with the data, and how long a mass expiry stalls a client."""
 
 import re
 import statistics
@@ -21,13 +21,6 @@ GROWTH = [
     ("LPUSH/RPOP", "O(1)", JOBS, "LPUSH jobs job:{any};RPOP jobs"),
     ("LRANGE of 100", "O(S + M)", JOBS, "LRANGE jobs 0 99"),
     ("XADD", "O(1)", "XADD log * field val:{next}", "XADD log MAXLEN ~ COUNT * field val:{any}"),
-]
-ITEMS = [
-    ("String key", rig.STRINGS, MILLION),
-    ("String key with a TTL", rig.STRINGS + " EX 86400", MILLION),
-    ("Hash field, ten to a key", "HSET map:{tens} fld:{unit} val:{next}", MILLION),
-    ("Sorted-set member", SCORES, MILLION),
-    ("String key, of ten million", rig.STRINGS, 10 * MILLION),
 ]
 
 
@@ -72,22 +65,6 @@ def instructions():
         rig.print_row(name, f"{small:.0f}", f"{large:.0f}", f"{large / small:.2f}×")
 
 
-def resident_bytes_per_item(name, fill, count):
-    with rig.Fleet() as fleet:
-        server = rig.start(fleet, name)
-        before = rig.resident_bytes(server)
-        rig.fill(server, fill, count)
-        # Every server finishes rehashing on a timer.
-        time.sleep(1)
-        return (rig.resident_bytes(server) - before) / count
-
-
-def memory():
-    rig.print_header("Resident bytes per item", "Redis", "Valkey", "Redoubt")
-    for item, *how in ITEMS:
-        rig.print_row(item, *(f"{resident_bytes_per_item(name, *how):.1f}" for name in SERVERS))
-
-
 def expiry():
     rig.print_header("A million keys expire at once", "Gone after, s", "Longest wait, ms")
     for name in SERVERS:
@@ -101,12 +78,12 @@ def expiry():
             while server("DBSIZE") > 0:
                 report = rig.load(server, "PING", 1, 0.25, pipeline=1, connections=1)
                 longest = max(longest, report["max_us"])
-            rig.print_row("Redoubt" if name == "uring" else name.title(),
+            rig.print_row(rig.PEER_TITLES.get(name, "Redoubt"),
                           f"{time.time() - deadline:.1f}", f"{longest / 1000:.1f}")
 
 
 def main():
-    rig.run_parts(__doc__, growth, instructions, memory, expiry)
+    rig.run_parts(__doc__, growth, instructions, expiry)
 
 
 if __name__ == "__main__":

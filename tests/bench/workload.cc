@@ -25,20 +25,46 @@ void WriteField(char* at, uint64_t number) {
 
 }  // namespace
 
-Result<Workload> Workload::Parse(std::string_view patterns, uint64_t key_count) {
+Result<Workload> Workload::Parse(std::string_view patterns, uint64_t key_count, uint64_t seed) {
   Workload workload;
   workload.key_count_ = key_count;
+  workload.random_ = Random(seed);
   while (!patterns.empty()) {
     const std::string_view pattern = patterns.substr(0, patterns.find(';'));
     patterns.remove_prefix(std::min(patterns.size(), pattern.size() + 1));
-    const auto words = SplitWords(pattern);
-    if (!words || words->empty()) return Error("cannot read the pattern {}", Quote(pattern));
-    Request& request =
-        workload.requests_.emplace_back(Request{fmt::format("*{}\r\n", words->size())});
-    for (const std::string& word : *words) REDOUBT_TRY(workload.AddWord(request, word));
+    REDOUBT_TRY(workload.AddVariants(pattern));
   }
   if (workload.requests_.empty()) return Error("the pattern is empty");
   return workload;
+}
+
+Status Workload::AddVariants(std::string_view pattern) {
+  constexpr uint64_t kMostFillerBytes = 10'000;
+  requests_.emplace_back();
+  for (size_t open = pattern.find('{'); open != std::string_view::npos;
+       open = pattern.find('{', open + 1)) {
+    const std::string_view name = pattern.substr(open + 1, pattern.find('}', open) - open - 1);
+    const size_t dash = name.find('-');
+    if (dash == std::string_view::npos) continue;
+    const std::optional<uint64_t> least = ParseUnsigned(name.substr(0, dash));
+    const std::optional<uint64_t> most = ParseUnsigned(name.substr(dash + 1));
+    if (!least || !most || *least > *most || *most > kMostFillerBytes)
+      return Error("{} is not a range of sizes up to {}", Quote(name), kMostFillerBytes);
+    for (uint64_t size = *least; size <= *most; ++size) {
+      REDOUBT_TRY(AddRequest(fmt::format("{}{}{}", pattern.substr(0, open + 1), size,
+                                         pattern.substr(open + 1 + name.size()))));
+    }
+    return Ok();
+  }
+  return AddRequest(pattern);
+}
+
+Status Workload::AddRequest(std::string_view pattern) {
+  const auto words = SplitWords(pattern);
+  if (!words || words->empty()) return Error("cannot read the pattern {}", Quote(pattern));
+  Request& request = requests_.back().emplace_back(Request{fmt::format("*{}\r\n", words->size())});
+  for (const std::string& word : *words) REDOUBT_TRY(AddWord(request, word));
+  return Ok();
 }
 
 Status Workload::AddWord(Request& request, std::string_view word) {
@@ -63,7 +89,8 @@ Status Workload::AddWord(Request& request, std::string_view word) {
 }
 
 void Workload::Append(ByteBuffer& out) {
-  const Request& request = requests_[turn_];
+  const std::vector<Request>& variants = requests_[turn_];
+  const Request& request = variants[variants.size() == 1 ? 0 : random_.Below(variants.size())];
   turn_ = turn_ + 1 == requests_.size() ? 0 : turn_ + 1;
   const uint64_t key = in_order_ ? made_++ : random_.Below(key_count_);
   char* const at = out.Reserve(request.encoded.size());

@@ -17,10 +17,11 @@ namespace redoubt {
 //   {tens}  the same number divided by ten          {unit}  its last digit
 //   {any}   any number                              {each}  as {key}, drawn anew for each field
 //
-// {N} with a number is N bytes of filler. Patterns that are joined by ';' take turns.
+// {N} with a number is N bytes of filler, and one {M-N} in a pattern is from M to N bytes, drawn
+// for each request. Patterns that are joined by ';' take turns.
 class Workload {
  public:
-  static Result<Workload> Parse(std::string_view patterns, uint64_t key_count);
+  static Result<Workload> Parse(std::string_view patterns, uint64_t key_count, uint64_t seed);
 
   // Only a workload with {next} ends.
   bool finished() const { return in_order_ && made_ == key_count_; }
@@ -33,9 +34,12 @@ class Workload {
     std::vector<std::pair<size_t, Field>> fields;  // By their place in `encoded`.
   };
 
+  Status AddVariants(std::string_view pattern);
+  Status AddRequest(std::string_view pattern);
   Status AddWord(Request& request, std::string_view word);
 
-  std::vector<Request> requests_;
+  // For each pattern, a request for each size of its filler.
+  std::vector<std::vector<Request>> requests_;
   uint64_t key_count_ = 0;
   bool in_order_ = false;
   uint64_t made_ = 0;
