@@ -203,7 +203,7 @@ void AddKeyspaceInfo(InfoRegistry& info, const Keyspace& keyspace, const Expirer
   info.Add("keyspace", [&](InfoWriter& out) {
     for (const Database& db : keyspace.databases()) {
       const size_t keys = db.VisibleSize();
-      const size_t expiring = std::min(keys, db.table().expiring().size());
+      const size_t expiring = std::min(keys, db.table().expiring_count());
       if (keys == 0) continue;
       out.Field(fmt::format("db{}", db.index()),
                 fmt::format("keys={},expires={},avg_ttl={}", keys, expiring,

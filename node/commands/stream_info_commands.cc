@@ -43,7 +43,8 @@ void ProgressFields(RespWriter& reply, const StreamValue& stream, const Consumer
 
 // Two pairs: how many are pending, and the first `limit` of them.
 template <typename T, typename WriteItem>
-void PendingFields(RespWriter& reply, const RadixTree<T>& pending, size_t limit, WriteItem write) {
+void PendingFields(RespWriter& reply, const StreamIdMap<T>& pending, size_t limit,
+                   WriteItem write) {
   Field(reply, "pel-count", std::ssize(pending));
   reply.Bulk("pending");
   reply.Array(std::min(limit, pending.size()));
@@ -53,15 +54,17 @@ void PendingFields(RespWriter& reply, const RadixTree<T>& pending, size_t limit,
   }
 }
 
-void ReplyConsumerInFull(RespWriter& reply, const Consumer& consumer, size_t limit) {
+void ReplyConsumerInFull(RespWriter& reply, const ConsumerGroup& group, const Consumer& consumer,
+                         size_t limit) {
   NamedMap(reply, 5, consumer.name());
   Field(reply, "seen-time", consumer.seen_at);
   Field(reply, "active-time", consumer.active_at);
-  PendingFields(reply, consumer.pending(), limit, [&reply](StreamId id, const PendingEntry* entry) {
+  PendingFields(reply, consumer.pending(), limit, [&](StreamId id, std::monostate) {
+    const PendingEntry& entry = group.pending().Find(id)->value;
     reply.Array(3);
     ReplyStreamId(reply, id);
-    reply.Integer(entry->delivered_at);
-    reply.Integer(entry->deliveries);
+    reply.Integer(entry.delivered_at);
+    reply.Integer(entry.deliveries);
   });
 }
 
@@ -79,7 +82,8 @@ void ReplyGroupsInFull(RespWriter& reply, const StreamValue& stream, size_t limi
     });
     reply.Bulk("consumers");
     reply.Array(group.consumers().size());
-    for (const auto& named : group.consumers()) ReplyConsumerInFull(reply, named.second, limit);
+    for (const auto& named : group.consumers())
+      ReplyConsumerInFull(reply, group, named.second, limit);
   }
 }
 

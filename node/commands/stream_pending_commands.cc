@@ -76,18 +76,24 @@ Result<PendingQuery> ParsePendingQuery(ArgParser& args) {
   return query;
 }
 
-const PendingEntry& Deref(const PendingEntry& entry) { return entry; }
-const PendingEntry& Deref(const PendingEntry* entry) { return *entry; }
+const PendingEntry& EntryOf(const ConsumerGroup&, const StreamIdMap<PendingEntry>::Item& item) {
+  return item.value;
+}
+const PendingEntry& EntryOf(const ConsumerGroup& group,
+                            const StreamIdMap<std::monostate>::Item& item) {
+  return group.pending().Find(item.id())->value;
+}
 
 // From a group's pending entries or from a consumer's.
 template <typename T>
-void ReplyPending(CommandContext& ctx, const RadixTree<T>& pending, const PendingQuery& query) {
+void ReplyPending(CommandContext& ctx, const ConsumerGroup& group, const StreamIdMap<T>& pending,
+                  const PendingQuery& query) {
   RespWriter& reply = ctx.reply();
   const size_t mark = reply.Mark();
   int64_t count = 0;
   for (const auto* item = pending.Ceiling(query.low);
        item != nullptr && item->id() <= query.high && count < query.limit; item = item->next()) {
-    const PendingEntry& entry = Deref(item->value);
+    const PendingEntry& entry = EntryOf(group, *item);
     const int64_t idle = MillisSince(entry.delivered_at, ctx.now());
     if (idle < query.min_idle) continue;
     reply.Array(4);
@@ -111,9 +117,9 @@ Status XPending(CommandContext& ctx, ArgParser& args) {
   if (summary) {
     ReplyPendingSummary(ctx.reply(), *group);
   } else if (!query.consumer) {
-    ReplyPending(ctx, group->pending(), query);
+    ReplyPending(ctx, *group, group->pending(), query);
   } else if (const Consumer* consumer = group->FindConsumer(*query.consumer)) {
-    ReplyPending(ctx, consumer->pending(), query);
+    ReplyPending(ctx, *group, consumer->pending(), query);
   } else {
     ctx.reply().Array(0);
   }
@@ -236,10 +242,12 @@ void ClaimFrom(RespWriter& reply, const ConsumerGroup& group, Claimer& claimer, 
   const auto* item = group.pending().Ceiling(start);
   for (size_t attempts = count * kAttemptsPerEntry;
        item != nullptr && attempts > 0 && claimed + gone.size() < count; --attempts) {
-    const StreamId id = std::exchange(item, item->next())->id();
+    const StreamId id = item->id();
     const Claimer::Outcome outcome = claimer.Claim(id);
     if (outcome == Claimer::Outcome::kClaimed) ++claimed;
     if (outcome == Claimer::Outcome::kEntryGone) gone.push_back(id);
+    // A claim may have moved the pending entries.
+    item = id.Next() ? group.pending().Ceiling(*id.Next()) : nullptr;
   }
   const std::string next = (item != nullptr ? item->id() : StreamId()).ToString();
   reply.buffer().Insert(mark,

@@ -135,7 +135,8 @@ void ReplyHistory(CommandContext& ctx, const Source& source, size_t limit, Group
        item != nullptr && count < limit; item = item->next(), ++count) {
     if (const std::optional<StreamEntry> entry = source.stream->Find(item->id())) {
       ReplyStreamEntry(reply, *entry);
-      editor.Deliver(item->id(), consumer, ctx.now(), NextDelivery(item->value->deliveries));
+      const PendingEntry& pending = source.group->pending().Find(item->id())->value;
+      editor.Deliver(item->id(), consumer, ctx.now(), NextDelivery(pending.deliveries));
     } else {
       reply.Array(2);
       ReplyStreamId(reply, item->id());

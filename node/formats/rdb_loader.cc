@@ -143,12 +143,12 @@ void RdbLoader::ReadAux() {
 
 void RdbLoader::ReadTableSizes() {
   const size_t keys = in_.Plausible(in_.Length());
-  const size_t expiring = std::min<uint64_t>(in_.Length(), keys);
+  in_.Length();  // How many of them expire, which takes no room of its own.
   // If fewer keys came than the last size hint stated, further hints are ignored. Otherwise a small
   // file could make the loader reserve a great deal of memory.
   if (promised_keys_ > 0 || options_.check_only) return;
   promised_keys_ = keys;
-  table().Reserve(keys, expiring);
+  table().Reserve(keys);
 }
 
 void RdbLoader::ReadKey(rdb::Type type) {
@@ -209,7 +209,6 @@ void RdbLoader::StampAccess(Entry& entry, const Attributes& attributes) const {
 void RdbLoader::Enqueue(EntryPtr entry) {
   const uint64_t hash = HashKey(entry->key());
   table().keys().table().PrefetchBucket(hash);
-  if (entry->has_expiry()) table().expiring().table().PrefetchBucket(hash);
   waiting_[waiting_count_++] = {std::move(entry), hash};
   if (waiting_count_ == waiting_.size()) InsertWaiting();
 }

@@ -51,7 +51,7 @@ void WriteDatabase(const SnapshotSource& source, const Database& db, RdbOutput& 
   out.Length(db.index());
   out.Byte(rdb::kTableSizes);
   out.Length(db.table().size());
-  out.Length(db.table().expiring().size());
+  out.Length(db.table().expiring_count());
   WriteEntries(source, db.table(), [&](const Entry& entry) {
     if (entry.has_expiry()) {
       out.Byte(rdb::kExpiryMillis);

@@ -23,28 +23,25 @@ Consumer* ConsumerGroup::AddConsumer(std::string_view name, UnixMillis now) {
 
 void ConsumerGroup::RemoveConsumer(Consumer& consumer) {
   for (const auto* item = consumer.pending_.first(); item != nullptr; item = item->next()) {
-    pending_.Erase(pending_.Find(item->id()));
+    pending_.Erase(item->id());
   }
   consumers_.erase(consumers_.find(consumer.name()));
 }
 
 PendingEntry& ConsumerGroup::Assign(StreamId id, Consumer& consumer) {
-  auto* item = pending_.Find(id);
-  if (item == nullptr) item = pending_.Insert(id, {});
-  PendingEntry& entry = item->value;
+  PendingEntry& entry = pending_.FindOrInsert(id).value;
   if (entry.owner_ == &consumer) return entry;
-  if (entry.owner_ != nullptr) entry.owner_->pending_.Erase(entry.owner_->pending_.Find(id));
+  if (entry.owner_ != nullptr) entry.owner_->pending_.Erase(id);
   entry.owner_ = &consumer;
-  consumer.pending_.Insert(id, &entry);
+  consumer.pending_.FindOrInsert(id);
   return entry;
 }
 
 bool ConsumerGroup::Acknowledge(StreamId id) {
-  auto* const item = pending_.Find(id);
+  const auto* const item = pending_.Find(id);
   if (item == nullptr) return false;
-  RadixTree<const PendingEntry*>& owned = item->value.owner_->pending_;
-  owned.Erase(owned.Find(id));
-  pending_.Erase(item);
+  item->value.owner_->pending_.Erase(id);
+  pending_.Erase(id);
   return true;
 }
 
@@ -52,13 +49,12 @@ void ConsumerGroup::CopyFrom(const ConsumerGroup& other) {
   last_delivered = other.last_delivered;
   entries_read = other.entries_read;
   for (const auto& [name, original] : other.consumers_) {
-    Consumer& consumer = *AddConsumer(name, original.seen_at);
-    consumer.active_at = original.active_at;
-    for (const auto* item = original.pending_.first(); item != nullptr; item = item->next()) {
-      PendingEntry& entry = Assign(item->id(), consumer);
-      entry.delivered_at = item->value->delivered_at;
-      entry.deliveries = item->value->deliveries;
-    }
+    AddConsumer(name, original.seen_at)->active_at = original.active_at;
+  }
+  for (const auto* item = other.pending_.first(); item != nullptr; item = item->next()) {
+    PendingEntry& entry = Assign(item->id(), *FindConsumer(item->value.owner().name()));
+    entry.delivered_at = item->value.delivered_at;
+    entry.deliveries = item->value.deliveries;
   }
 }
 

@@ -10,9 +10,10 @@
 #include <map>
 #include <string>
 #include <string_view>
+#include <variant>
 
 #include "common/clock.h"
-#include "node/structures/radix_tree.h"
+#include "node/structures/stream_id_map.h"
 
 namespace redoubt {
 
@@ -40,8 +41,8 @@ class Consumer {
   static constexpr std::string_view kRebuildingClaim = "-1";
 
   std::string_view name() const { return name_; }
-  // Points into the group's own pending entries.
-  const RadixTree<const PendingEntry*>& pending() const { return pending_; }
+  // Only the ids. The rest is in the group's own pending entries.
+  const StreamIdMap<std::monostate>& pending() const { return pending_; }
 
   UnixMillis seen_at = 0;         // Its last attempt to read or claim.
   UnixMillis active_at = kNever;  // Its last attempt that got something.
@@ -50,7 +51,7 @@ class Consumer {
   friend class ConsumerGroup;
 
   std::string_view name_;
-  RadixTree<const PendingEntry*> pending_;
+  StreamIdMap<std::monostate> pending_;
 };
 
 class ConsumerGroup {
@@ -60,7 +61,7 @@ class ConsumerGroup {
   static constexpr int64_t kUnknown = -1;
 
   const Consumers& consumers() const { return consumers_; }
-  const RadixTree<PendingEntry>& pending() const { return pending_; }
+  const StreamIdMap<PendingEntry>& pending() const { return pending_; }
 
   const Consumer* FindConsumer(std::string_view name) const;
   Consumer* FindConsumer(std::string_view name);
@@ -69,7 +70,8 @@ class ConsumerGroup {
   // Its pending entries go with it.
   void RemoveConsumer(Consumer& consumer);
 
-  // Makes `id` pending for `consumer`, whether it was pending for another or not at all.
+  // Makes `id` pending for `consumer`, whether it was pending for another or not at all. The
+  // result lasts until an id is next assigned or acknowledged.
   PendingEntry& Assign(StreamId id, Consumer& consumer);
   // False if `id` was not pending.
   bool Acknowledge(StreamId id);
@@ -84,7 +86,7 @@ class ConsumerGroup {
 
  private:
   Consumers consumers_;
-  RadixTree<PendingEntry> pending_;
+  StreamIdMap<PendingEntry> pending_;
 };
 
 }  // namespace redoubt

@@ -8,8 +8,8 @@
 // does by itself (expiry, misses, new keys); a command tells them the rest through CommandContext.
 //
 // An Entry, its Collection or a view into it lasts until its key is next stored or erased, or gains
-// or loses an expiry time.
-// Thread: the reactor's.
+// or loses an expiry time. Defragmentation moves them between commands, unless there is an
+// observer. Thread: the reactor's.
 #pragma once
 
 #include <span>
@@ -121,10 +121,13 @@ class Database {
   // Stores loaded entries over those that are here. Like any load, it publishes no keyspace event.
   void Merge(KeyTable loaded);
   void SwapTables(Database& other);
-  void Reserve(size_t keys) { table_.Reserve(keys, 0); }
+  void Reserve(size_t keys) { table_.Reserve(keys); }
   bool Rehash(size_t buckets) { return table_.Rehash(buckets); }
 
  private:
+  // It moves entries and leaves their contents alone, and waits while there is an observer.
+  friend class Defragmenter;
+
   template <typename E>
   static Result<E*> AsString(E* entry) {
     if (entry != nullptr && !entry->is_string()) return kWrongType;

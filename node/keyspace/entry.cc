@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <new>
 
+#include "common/check.h"
 #include "common/prefetch.h"
 #include "node/keyspace/hash_value.h"
 #include "node/keyspace/list_value.h"
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
 #include "node/keyspace/stream_value.h"
+#include "node/structures/slab_heap.h"
 
 namespace redoubt {
 namespace {
@@ -43,7 +45,7 @@ void EntryDeleter::operator()(Entry* entry) const {
       Entry::kHeldInPlace<T> ? std::destroy_at(&value) : delete &value;
     });
   }
-  Free(const_cast<void*>(entry->block()));
+  slab::Free(entry->block());
 }
 
 Entry::Entry(size_t key_size, Form form, size_t payload_size, bool has_expiry)
@@ -58,7 +60,8 @@ EntryPtr Entry::Make(std::string_view key, Form form, size_t payload_size, UnixM
   const bool long_key = key.size() >= kLongKey;
   const size_t words = size_t{1} + expires + long_key;
   // Every payload but a string's bytes is a whole number of words, so this aligns it too.
-  auto* memory = static_cast<size_t*>(Allocate(words * 8 + Aligned(key.size() + payload_size)));
+  auto* memory =
+      static_cast<size_t*>(slab::Allocate(words * 8 + Aligned(key.size() + payload_size)));
   if (long_key) *memory++ = key.size();
   EntryPtr entry(new (memory) Entry(key.size(), form, payload_size, expires));
   key.copy(entry->bytes(), key.size());
@@ -144,12 +147,20 @@ bool Entry::OverwriteInPlace(std::string_view text) {
 }
 
 size_t Entry::MemoryUsage(size_t samples) const {
-  const size_t own = AllocatedSize(block());
+  const size_t own = slab::SizeOf(block());
   if (form() == Form::kRaw) return own + raw().MemoryUsage();
   if (is_string()) return own;
   return own + VisitCollection(*this, [samples]<typename T>(const T& value) {
            return (kHeldInPlace<T> ? 0 : sizeof value) + value.MemoryUsage(samples);
          });
+}
+
+Entry* Entry::Defragment() { return has_long_key() ? this : slab::Defragment(this); }
+
+uint64_t Entry::DefragmentValue(uint64_t cursor) {
+  if (form() == Form::kRaw) raw().Defragment();
+  if (is_string()) return 0;
+  return VisitCollection(*this, [cursor](auto& value) { return value.Defragment(cursor); });
 }
 
 void Entry::PrefetchValue() const {

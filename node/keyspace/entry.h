@@ -117,6 +117,10 @@ class Entry {
 
   size_t AllocationCount() const { return is_string() ? 1 : CollectionAllocations(); }
   size_t MemoryUsage(size_t samples) const;
+  // May move the entry's own block, and returns where it is.
+  Entry* Defragment();
+  // As a Collection does, for any value.
+  uint64_t DefragmentValue(uint64_t cursor);
   // Starts loading the beginning of a value that reaches beyond the entry's first bytes.
   void PrefetchContents() const {
     if (form() >= Form::kRaw || key_size_ + payload_size_ > kShortBytes) PrefetchValue();

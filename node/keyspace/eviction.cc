@@ -26,8 +26,21 @@ void Eviction::SetPolicy(EvictionPolicy policy) {
   keyspace_.access().count_frequency = policy.order == EvictionPolicy::Order::kLeastFrequent;
 }
 
-const Dict<Entry>& Eviction::Evictable(const Database& db) const {
-  return policy_.only_expiring ? db.table().expiring() : db.table().keys();
+size_t Eviction::CountEvictable(const Database& db) const {
+  return policy_.only_expiring ? db.table().expiring_count() : db.table().size();
+}
+
+const Entry& Eviction::DrawEntry(const Database& db) const {
+  Random& random = ThreadRandom();
+  if (!policy_.only_expiring) return *db.table().keys().RandomItem(random);
+  const Entry* drawn = nullptr;
+  size_t seen = 0;
+  for (uint64_t cursor = random.Next(); drawn == nullptr;) {
+    cursor = db.table().ScanExpiring(cursor, [&](const Entry* entry) {
+      if (random.Below(++seen) == 0) drawn = entry;
+    });
+  }
+  return *drawn;
 }
 
 uint64_t Eviction::Score(const Entry& entry) const {
@@ -44,11 +57,11 @@ uint64_t Eviction::Score(const Entry& entry) const {
 // Draws each database in proportion to its keys, so that a small one is not emptied first.
 Database* Eviction::DrawDatabase() {
   size_t total = 0;
-  for (const Database& db : keyspace_.databases()) total += Evictable(db).size();
+  for (const Database& db : keyspace_.databases()) total += CountEvictable(db);
   size_t place = ThreadRandom().Below(total);
   for (Database& db : keyspace_.databases()) {
-    if (place < Evictable(db).size()) return &db;
-    place -= Evictable(db).size();
+    if (place < CountEvictable(db)) return &db;
+    place -= CountEvictable(db);
   }
   return nullptr;
 }
@@ -59,7 +72,7 @@ bool Eviction::EvictOne(size_t samples) {
     Database* const drawn = DrawDatabase();
     if (drawn == nullptr) break;
     if (policy_.order == EvictionPolicy::Order::kRandom) {
-      const Entry& entry = *Evictable(*drawn).RandomItem(ThreadRandom());
+      const Entry& entry = DrawEntry(*drawn);
       if (keyspace_.Hides(entry.key())) continue;
       drawn->Evict(entry);
       return true;
@@ -68,9 +81,10 @@ bool Eviction::EvictOne(size_t samples) {
     for (; !pool_.empty(); pool_.pop_back()) {
       const Candidate& best = pool_.back();
       Database& db = keyspace_.database(best.db);
-      const Entry* entry = Evictable(db).Find(best.key);
-      // It may have been deleted or used since it was sampled.
-      if (entry == nullptr || Score(*entry) < best.score || keyspace_.Hides(best.key)) continue;
+      const Entry* entry = db.table().keys().Find(best.key);
+      // It may have been deleted, made to last or used since it was sampled.
+      if (entry == nullptr || (policy_.only_expiring && !entry->has_expiry())) continue;
+      if (Score(*entry) < best.score || keyspace_.Hides(best.key)) continue;
       pool_.pop_back();
       db.Evict(*entry);
       return true;
@@ -80,13 +94,14 @@ bool Eviction::EvictOne(size_t samples) {
 }
 
 void Eviction::Sample(const Database& db, size_t samples) {
-  const Dict<Entry>& keys = Evictable(db);
-  uint64_t cursor = ThreadRandom().Next();
-  for (size_t seen = 0; seen < std::min(samples, keys.size());) {
-    cursor = keys.Scan(cursor, [&](const Entry* entry) {
-      ++seen;
-      if (!keyspace_.Hides(entry->key())) Consider(db.index(), *entry);
-    });
+  size_t seen = 0;
+  const auto consider = [&](const Entry* entry) {
+    ++seen;
+    if (!keyspace_.Hides(entry->key())) Consider(db.index(), *entry);
+  };
+  for (uint64_t cursor = ThreadRandom().Next(); seen < std::min(samples, CountEvictable(db));) {
+    cursor = policy_.only_expiring ? db.table().ScanExpiring(cursor, consider)
+                                   : db.table().keys().Scan(cursor, consider);
   }
 }
 

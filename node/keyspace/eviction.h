@@ -38,7 +38,8 @@ class Eviction {
     std::string key;
   };
 
-  const Dict<Entry>& Evictable(const Database& db) const;
+  size_t CountEvictable(const Database& db) const;
+  const Entry& DrawEntry(const Database& db) const;
   uint64_t Score(const Entry& entry) const;
   Database* DrawDatabase();
   void Sample(const Database& db, size_t samples);

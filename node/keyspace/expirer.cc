@@ -27,8 +27,7 @@ bool Expirer::RunSlice(Duration budget, int64_t effort) {
 
 double Expirer::Sample(Database& db, size_t keys) {
   State& state = states_[db.index()];
-  const Dict<Entry>& expiring = db.table().expiring();
-  if (expiring.empty()) {
+  if (db.table().expiring_count() == 0) {
     state = {};
     return 0;
   }
@@ -36,8 +35,8 @@ double Expirer::Sample(Database& db, size_t keys) {
   size_t removed = 0;
   double ttl_sum = 0;
   // Removing only between steps keeps the walk valid, and meets no entry twice.
-  for (size_t steps = keys * 4; steps > 0 && alive + removed < keys; --steps) {
-    state.cursor = expiring.Scan(state.cursor, [&](const Entry* entry) {
+  while (alive + removed < keys) {
+    state.cursor = db.table().ScanExpiring(state.cursor, [&](const Entry* entry) {
       if (db.IsExpired(*entry)) return expired_.push_back(entry);
       ++alive;
       ttl_sum += static_cast<double>(entry->expiry() - keyspace_.now());
@@ -52,7 +51,7 @@ double Expirer::Sample(Database& db, size_t keys) {
     state.average_ttl_millis == 0 ? void(state.average_ttl_millis = ttl)
                                   : Blend(state.average_ttl_millis, ttl);
   }
-  if (alive + removed == 0) return 1;  // Only empty buckets so far.
+  if (alive + removed == 0) return 1;  // The pass had nothing left.
   const double stale = static_cast<double>(removed) / static_cast<double>(alive + removed);
   Blend(stale_fraction_, stale);
   return stale;

@@ -29,6 +29,7 @@ class HashValue {
   size_t AllocationCount() const { return listpack() ? 1 : size(); }
   size_t MemoryUsage(size_t samples) const;
   HashValue Clone() const;
+  uint64_t Defragment(uint64_t cursor) { return fields_.Defragment(cursor); }
 
   // The present encoding; the other is null.
   const Listpack* listpack() const { return fields_.listpack(); }

@@ -8,39 +8,33 @@ KeyTable::~KeyTable() {
 
 Entry& KeyTable::Insert(EntryPtr entry, uint64_t hash) {
   if (!slot_sizes_.empty()) ++slot_sizes_[SlotOf(entry->key())];
-  keys_.Insert(entry.get(), hash);
-  if (entry->has_expiry()) expiring_.Insert(entry.get(), hash);
+  keys_.Insert(entry.get(), hash, entry->has_expiry());
   return *entry.release();
 }
 
 EntryPtr KeyTable::Replace(Entry& old, EntryPtr entry, uint64_t hash) {
-  if (old.has_expiry() && entry->has_expiry()) {
-    expiring_.Replace(&old, entry.get(), hash);
-  } else if (old.has_expiry()) {
-    expiring_.Erase(old.key(), hash);
-  } else if (entry->has_expiry()) {
-    expiring_.Insert(entry.get(), hash);
-  }
-  keys_.Replace(&old, entry.release(), hash);
+  const bool expires = entry->has_expiry();
+  keys_.Replace(&old, entry.release(), hash, expires);
   return EntryPtr(&old);
 }
 
 EntryPtr KeyTable::Remove(const Entry& entry, uint64_t hash) {
   if (!slot_sizes_.empty()) --slot_sizes_[SlotOf(entry.key())];
-  if (entry.has_expiry()) expiring_.Erase(entry.key(), hash);
   return EntryPtr(keys_.Erase(entry.key(), hash));
 }
 
 void KeyTable::TakeAll(FunctionRef<void(EntryPtr)> take) {
   keys_.ForEach([take](Entry* entry) { take(EntryPtr(entry)); });
   keys_.Clear();
-  expiring_.Clear();
   slot_sizes_.assign(slot_sizes_.size(), 0);
 }
 
-void KeyTable::Reserve(size_t keys, size_t expiring) {
-  keys_.Reserve(keys);
-  expiring_.Reserve(expiring);
+uint64_t KeyTable::Defragment(uint64_t cursor, FunctionRef<void(Entry&)> visit) {
+  return keys_.Relocate(cursor, [visit](Entry* entry) {
+    entry = entry->Defragment();
+    visit(*entry);
+    return entry;
+  });
 }
 
 void KeyTable::CountSlots() {

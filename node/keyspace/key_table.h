@@ -11,7 +11,7 @@ namespace redoubt {
 // The entries of one database, and nothing else: no clock, events or statistics. So a table can be
 // filled on one thread, swapped into a Database, and freed on another.
 //
-// Invariant: expiring() holds exactly the entries of keys() that have an expiry time.
+// Invariant: the marked items of keys() are exactly the entries that have an expiry time.
 class KeyTable {
  public:
   KeyTable() = default;
@@ -20,8 +20,12 @@ class KeyTable {
   ~KeyTable();
 
   const Dict<Entry>& keys() const { return keys_; }
-  const Dict<Entry>& expiring() const { return expiring_; }
   size_t size() const { return keys_.size(); }
+  size_t expiring_count() const { return keys_.marked_count(); }
+  // As Dict::Scan, over the entries that have an expiry time.
+  uint64_t ScanExpiring(uint64_t cursor, FunctionRef<void(const Entry*)> visit) const {
+    return keys_.ScanMarked(cursor, visit);
+  }
 
   // `hash` is HashKey of the entry's key. Insert's key must be new.
   Entry* Find(std::string_view key, uint64_t hash) { return keys_.Find(key, hash); }
@@ -32,9 +36,11 @@ class KeyTable {
   // Empties the table, and gives each entry to `take`.
   void TakeAll(FunctionRef<void(EntryPtr)> take);
 
-  void Reserve(size_t keys, size_t expiring);
+  void Reserve(size_t keys) { keys_.Reserve(keys); }
   // True if more is left.
-  bool Rehash(size_t buckets) { return keys_.Rehash(buckets) || expiring_.Rehash(buckets); }
+  bool Rehash(size_t buckets) { return keys_.Rehash(buckets); }
+  // As Dict::Scan. It may move each entry, and then shows it to `visit`.
+  uint64_t Defragment(uint64_t cursor, FunctionRef<void(Entry&)> visit);
 
   // From now on the table knows how many keys each hash slot has, which the two below need.
   void CountSlots();
@@ -43,7 +49,6 @@ class KeyTable {
 
  private:
   Dict<Entry> keys_;
-  Dict<Entry> expiring_;
   std::vector<uint32_t> slot_sizes_;
 };
 

@@ -1,5 +1,7 @@
 #include "node/keyspace/lazy_freer.h"
 
+#include "node/structures/slab_heap.h"
+
 namespace redoubt {
 namespace {
 
@@ -24,6 +26,7 @@ void LazyFreer::Submit(size_t objects, uint64_t bytes, std::function<void()> fre
   handed_over_bytes_ += bytes;
   worker_.Submit([this, objects, bytes, free = std::move(free)] {
     free();
+    slab::FlushThreadCache();
     freed_ += objects;
     freed_bytes_ += bytes;
     pending_ -= objects;

@@ -27,6 +27,7 @@ class ListValue {
   size_t AllocationCount() const { return listpack() ? 1 : quicklist()->node_count(); }
   size_t MemoryUsage(size_t samples) const;
   ListValue Clone() const;
+  uint64_t Defragment(uint64_t cursor) { return elements_.Defragment(cursor); }
 
   // The present encoding; the other is null.
   const Listpack* listpack() const { return elements_.listpack(); }

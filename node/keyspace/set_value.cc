@@ -52,6 +52,11 @@ size_t SetValue::MemoryUsage(size_t samples) const {
   return intset() ? intset()->AllocatedBytes() : strings_.MemoryUsage(samples);
 }
 
+uint64_t SetValue::Defragment(uint64_t cursor) {
+  if (integers_) integers_->Defragment();
+  return strings_.Defragment(cursor);
+}
+
 SetValue SetValue::Clone() const {
   SetValue copy;
   if (intset()) {

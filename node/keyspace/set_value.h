@@ -31,6 +31,7 @@ class SetValue {
   size_t AllocationCount() const { return table() ? size() : 1; }
   size_t MemoryUsage(size_t samples) const;
   SetValue Clone() const;
+  uint64_t Defragment(uint64_t cursor);
 
   // The present encoding; the other two are null.
   const Intset* intset() const { return integers_ ? &*integers_ : nullptr; }

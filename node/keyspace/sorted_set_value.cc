@@ -109,6 +109,14 @@ SortedSetValue SortedSetValue::Clone() const {
   return copy;
 }
 
+uint64_t SortedSetValue::Defragment(uint64_t cursor) {
+  small_.Defragment();
+  if (!large_) return 0;
+  return large_->order.Defragment(cursor, [this](const Skiplist::Node* old, Skiplist::Node* node) {
+    large_->index.Replace(old, node, HashKey(node->member()));
+  });
+}
+
 const HashTable* SortedSetValue::table() const { return large_ ? &large_->index.table() : nullptr; }
 
 std::optional<double> SortedSetValue::Score(std::string_view member) const {

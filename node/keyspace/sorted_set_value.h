@@ -66,6 +66,7 @@ class SortedSetValue {
   size_t AllocationCount() const { return large_ ? size() : 1; }
   size_t MemoryUsage(size_t samples) const;
   SortedSetValue Clone() const;
+  uint64_t Defragment(uint64_t cursor);
 
   // Null once the set is a skiplist.
   const Listpack* listpack() const { return large_ ? nullptr : &small_; }

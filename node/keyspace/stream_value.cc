@@ -22,7 +22,7 @@ bool HasRoom(const StreamNode& node, StreamFields fields, const EncodingLimits& 
 size_t StreamValue::AllocationCount() const {
   size_t count = 1 + 2 * nodes_.size();
   for (const auto& [name, group] : groups_) {
-    count += 1 + group.consumers().size() + 2 * group.pending().size();
+    count += 1 + group.consumers().size() + 4 * group.pending().run_count();
   }
   return count;
 }
@@ -38,6 +38,16 @@ size_t StreamValue::MemoryUsage(size_t samples) const {
   size_t bytes = nodes_.MemoryUsage() + node_bytes;
   for (const auto& [name, group] : groups_) bytes += name.size() + group.MemoryUsage();
   return bytes;
+}
+
+// The cursor is a time, so a pass leaves out what one millisecond has beyond a step's worth of
+// nodes.
+uint64_t StreamValue::Defragment(uint64_t cursor) {
+  constexpr int kNodesPerStep = 32;
+  NodeItem* item = nodes_.Ceiling({cursor, 0});
+  for (int left = kNodesPerStep; item != nullptr && left > 0; --left, item = item->next())
+    item->value.Defragment();
+  return item != nullptr ? std::max(item->id().ms, cursor + 1) : 0;
 }
 
 StreamValue StreamValue::Clone() const {

@@ -51,6 +51,7 @@ class StreamValue {
   size_t AllocationCount() const;
   size_t MemoryUsage(size_t samples) const;
   StreamValue Clone() const;
+  uint64_t Defragment(uint64_t cursor);
 
   const RadixTree<StreamNode>& nodes() const { return nodes_; }
   const StreamHistory& history() const { return history_; }

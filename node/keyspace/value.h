@@ -19,9 +19,11 @@ constexpr std::string_view TypeName(ValueType type) {
 // no base class: a pointer to a vtable would double the size of a hash or a list in its Entry.
 //
 // Thread: one at a time. Values are built on a loading thread and destroyed on the freeing one, so
-// they share nothing with each other.
+// they share nothing with each other. Nothing points at the object itself, because defragmentation
+// moves its Entry byte by byte.
 template <typename T>
-concept Collection = std::move_constructible<T> && requires(const T& value, size_t samples) {
+concept Collection = std::move_constructible<T> &&
+    requires(const T& value, T& changed, size_t samples, uint64_t cursor) {
   { T::kType } -> std::convertible_to<ValueType>;
   // As OBJECT ENCODING reports it.
   { value.encoding() } -> std::same_as<std::string_view>;
@@ -32,6 +34,9 @@ concept Collection = std::move_constructible<T> && requires(const T& value, size
   // The bytes that it owns, estimated from `samples` elements; 0 measures them all.
   { value.MemoryUsage(samples) } -> std::same_as<size_t>;
   { value.Clone() } -> std::same_as<T>;
+  // Offers a few of its blocks to slab::Defragment, and returns the next cursor. 0 starts and ends
+  // a pass. Any cursor is safe, whatever has happened to the value since.
+  { changed.Defragment(cursor) } -> std::same_as<uint64_t>;
 };
 
 }  // namespace redoubt

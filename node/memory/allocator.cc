@@ -8,6 +8,7 @@
 
 #include "common/file.h"
 #include "common/numbers.h"
+#include "node/structures/slab_heap.h"
 
 #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
 #define REDOUBT_SANITIZED
@@ -50,13 +51,14 @@ void WriteControl(const char* name, T value) {
 
 MemoryMeter::MemoryMeter()
     : allocated_by_thread_(ReadControl<uint64_t*>("thread.allocatedp")),
-      freed_by_thread_(ReadControl<uint64_t*>("thread.deallocatedp")) {
+      freed_by_thread_(ReadControl<uint64_t*>("thread.deallocatedp")),
+      slab_balance_(&slab::ThreadBalance()) {
   Refresh();
 }
 
 uint64_t MemoryMeter::used() const {
   // The sum can be negative if this thread has freed much that other threads allocated.
-  return std::max<int64_t>(base_ + *allocated_by_thread_ - *freed_by_thread_, 0);
+  return std::max<int64_t>(base_ + *allocated_by_thread_ - *freed_by_thread_ + *slab_balance_, 0);
 }
 
 AllocatorTotals MemoryMeter::Refresh() {
@@ -64,10 +66,13 @@ AllocatorTotals MemoryMeter::Refresh() {
   // that eviction freed.
   mallctl("thread.tcache.flush", nullptr, nullptr, nullptr, 0);
   WriteControl<uint64_t>("epoch", 1);
-  const AllocatorTotals totals{ReadControl<size_t>("stats.allocated"),
-                               ReadControl<size_t>("stats.active"),
-                               ReadControl<size_t>("stats.resident")};
-  base_ = totals.allocated - *allocated_by_thread_ + *freed_by_thread_;
+  slab::FlushThreadCache();
+  const slab::Totals slabs = slab::ReadTotals();
+  const AllocatorTotals totals{
+      ReadControl<size_t>("stats.allocated") + slabs.allocated,
+      ReadControl<size_t>("stats.active") + slabs.allocated + slabs.gaps,
+      ReadControl<size_t>("stats.resident") + slabs.allocated + slabs.gaps + slabs.idle};
+  base_ = totals.allocated - *allocated_by_thread_ + *freed_by_thread_ - *slab_balance_;
   return totals;
 }
 
@@ -78,13 +83,18 @@ std::string_view AllocatorName() {
 }
 
 std::string AllocatorReport() {
-  std::string report;
+  const slab::Totals slabs = slab::ReadTotals();
+  std::string report = fmt::format("Slab heap: allocated: {}, gaps: {}, idle: {}\n",
+                                   slabs.allocated, slabs.gaps, slabs.idle);
   malloc_stats_print([](void* text, const char* part) { *static_cast<std::string*>(text) += part; },
                      &report, nullptr);
   return report;
 }
 
 void PurgeAllocator() {
+  slab::FlushThreadCache();
+  while (slab::ReleaseIdleSlab(0)) {
+  }
   mallctl(fmt::format("arena.{}.purge", MALLCTL_ARENAS_ALL).c_str(), nullptr, nullptr, nullptr, 0);
 }
 

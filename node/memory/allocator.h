@@ -1,5 +1,5 @@
-// Statistics and controls of the allocator, which is jemalloc or, in a sanitizer's build, the
-// sanitizer's own.
+// Statistics and controls of the allocators: jemalloc and the slab heap taken together or, in a
+// sanitizer's build, the sanitizer's own.
 #pragma once
 
 #include <cstdint>
@@ -31,6 +31,7 @@ class MemoryMeter {
  private:
   const uint64_t* allocated_by_thread_ = nullptr;
   const uint64_t* freed_by_thread_ = nullptr;
+  const uint64_t* slab_balance_ = nullptr;
   uint64_t base_ = 0;
 };
 

@@ -1,8 +1,11 @@
 #include "node/memory/housekeeping.h"
 
+#include <algorithm>
+
 #include "node/engine/config/config.h"
 #include "node/engine/info_registry.h"
 #include "node/monitoring/latency_monitor.h"
+#include "node/structures/slab_heap.h"
 
 namespace redoubt {
 namespace {
@@ -36,6 +39,17 @@ void BindSettings(Config& config, Keyspace& keyspace) {
   config.Mirror("lazyfree-lazy-user-flush", lazy.user_flush);
 }
 
+// True if more are left. A few stay, so that data that comes and goes causes no page faults.
+bool ReleaseSlabs() {
+  constexpr uint64_t kAlwaysKept = 1 << 20;
+  const uint64_t kept = std::max(kAlwaysKept, slab::ReadTotals().allocated / 128);
+  const MonoTime deadline = MonoClock::now() + kSlice;
+  while (slab::ReleaseIdleSlab(kept)) {
+    if (MonoClock::now() >= deadline) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 Housekeeping::Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
@@ -47,6 +61,7 @@ Housekeeping::Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config,
       effort_(config.Integer("active-expire-effort")),
       active_rehashing_(config.Flag("activerehashing")),
       expirer_(keyspace),
+      defrag_(reactor, keyspace, config, info, latency),
       timer_(reactor) {
   BindSettings(config, keyspace);
   info.Add("stats", [this](InfoWriter& out) {
@@ -72,6 +87,7 @@ void Housekeeping::RunSlice() {
   if (!reactor_.chores_paused()) {
     behind |= Expire();
     behind |= Rehash();
+    behind |= ReleaseSlabs();
   }
   timer_.After(behind ? kPauseWhenBehind : Micros(1'000'000 / hz_), [this] { RunSlice(); });
 }

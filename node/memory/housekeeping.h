@@ -2,6 +2,7 @@
 
 #include "common/net/reactor.h"
 #include "node/keyspace/expirer.h"
+#include "node/memory/active_defrag.h"
 
 namespace redoubt {
 
@@ -10,8 +11,8 @@ class InfoRegistry;
 class LatencyMonitor;
 
 // Applies the directives that concern the keyspace, and gives the keyspace slices of time between
-// turns for expiry and rehashing. No slice is longer than a millisecond, however much there is to
-// do.
+// turns for expiry, rehashing, defragmentation and giving memory back. Each gets half a millisecond
+// at a time, however much there is to do.
 class Housekeeping {
  public:
   Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config, InfoRegistry& info,
@@ -36,6 +37,7 @@ class Housekeeping {
   const bool& active_rehashing_;
   bool active_expire_ = true;
   Expirer expirer_;
+  ActiveDefrag defrag_;
   uint64_t slices_cut_short_ = 0;
   Duration expiry_time_{};
   Timer timer_;

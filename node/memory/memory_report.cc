@@ -29,10 +29,9 @@ Status KeyUsage(CommandContext& ctx, ArgParser& args) {
   }
   REDOUBT_TRY(args.Finish());
   const Entry* entry = ctx.db().Peek(key);
-  // The figure includes the key's slot in the main table and, if it expires, in the table of
-  // expiring keys.
-  entry != nullptr ? ctx.reply().Integer(entry->MemoryUsage(samples) +
-                                         (entry->has_expiry() ? 2 : 1) * (sizeof(void*) + 1))
+  // The key's share of a table that is neither sparse nor crowded.
+  constexpr size_t kTableBytes = 10;
+  entry != nullptr ? ctx.reply().Integer(entry->MemoryUsage(samples) + kTableBytes)
                    : ctx.reply().Null();
   return Ok();
 }
@@ -107,8 +106,7 @@ MemoryReport::Reading MemoryReport::Read() const {
   }
   now.overhead = use_.at_startup() + use_.backlog_bytes() + use_.aof_buffer_bytes() +
                  now.replica_clients + now.normal_clients;
-  for (const Database& db : keyspace_.databases())
-    now.overhead += db.table().keys().MemoryUsage() + db.table().expiring().MemoryUsage();
+  for (const Database& db : keyspace_.databases()) now.overhead += db.table().keys().MemoryUsage();
   now.overhead = std::min(now.overhead, now.used);
   now.since_startup = now.used - std::min(now.used, use_.at_startup());
   return now;
@@ -150,7 +148,6 @@ void MemoryReport::WriteInfo(InfoWriter& out) const {
   out.Field("mem_cluster_links", 0);
   out.Field("mem_aof_buffer", use_.aof_buffer_bytes());
   out.Field("mem_allocator", AllocatorName());
-  out.Field("active_defrag_running", 0);
   out.Field("lazyfree_pending_objects", keyspace_.freer().pending_objects());
   out.Field("lazyfreed_objects", keyspace_.freer().freed_objects());
 }
@@ -184,7 +181,7 @@ Status MemoryReport::Stats(CommandContext& ctx, ArgParser&) {
     reply.Bulk("overhead.hashtable.main");
     reply.Integer(db.table().keys().MemoryUsage());
     reply.Bulk("overhead.hashtable.expires");
-    reply.Integer(db.table().expiring().MemoryUsage());
+    reply.Integer(0);
   }
   const size_t keys = keyspace_.KeyCount();
   field("overhead.total").Integer(now.overhead);
@@ -216,7 +213,8 @@ Status MemoryReport::Doctor(CommandContext& ctx, ArgParser&) {
   const auto beyond = [](uint64_t more, uint64_t less) { return more - std::min(more, less); };
   note(beyond(use_.peak(), now.used), "more were in use at the peak. Size the host for the peak.");
   note(beyond(now.allocator.active, now.used),
-       "are gaps in pages that are partly in use. New keys will fill them; a restart closes them.");
+       "are gaps in pages that are partly in use. New keys will fill them; activedefrag closes "
+       "them.");
   note(beyond(now.allocator.resident, now.allocator.active),
        "are free pages that the allocator still holds. MEMORY PURGE gives them back.");
   note(now.normal_clients,

@@ -4,6 +4,7 @@
 // A const Dict gives only const items.
 //
 // `Item` has `std::string_view key() const`. The forms that take a hash want HashKey(key).
+// Items lie at even addresses.
 #pragma once
 
 #include <string_view>
@@ -36,6 +37,7 @@ class Dict {
 
   size_t size() const { return table_.size(); }
   bool empty() const { return size() == 0; }
+  size_t marked_count() const { return table_.marked_count(); }
   Iterator begin() const { return Iterator(table_); }
   Iterator end() const { return {}; }
 
@@ -50,21 +52,24 @@ class Dict {
   Item* Find(std::string_view key) { return Lookup(key, HashKey(key)); }
   Item* Find(std::string_view key, uint64_t hash) { return Lookup(key, hash); }
 
-  // The key must not be there yet.
+  // The key must not be there yet. ScanMarked finds the items that are `marked`.
   void Insert(Item* item) { Insert(item, HashKey(item->key())); }
-  void Insert(Item* item, uint64_t hash) { table_.Insert(item, hash); }
+  void Insert(Item* item, uint64_t hash, bool marked = false) {
+    table_.Insert({item, marked}, hash);
+  }
 
   // Puts `item` in the place of `old`, which has the same key and may be freed already.
-  void Replace(const Item* old, Item* item, uint64_t hash) {
-    *table_.Find(hash, [old](const void* other) { return other == old; }) = item;
+  void Replace(const Item* old, Item* item, uint64_t hash, bool marked = false) {
+    const auto is_old = [old](const void* other) { return other == old; };
+    table_.Replace(table_.Find(hash, is_old), {item, marked}, hash);
   }
 
   // Returns the item that was taken out, or null.
   Item* Erase(std::string_view key) { return Erase(key, HashKey(key)); }
   Item* Erase(std::string_view key, uint64_t hash) {
-    void** slot = Slot(key, hash);
+    HashTable::Slot* slot = SlotOf(key, hash);
     if (slot == nullptr) return nullptr;
-    auto* item = static_cast<Item*>(*slot);
+    auto* item = static_cast<Item*>(slot->item());
     table_.Erase(slot, hash);
     return item;
   }
@@ -79,6 +84,16 @@ class Dict {
   // for a whole pass is visited at least once. `visit` must not change the Dict.
   uint64_t Scan(uint64_t cursor, FunctionRef<void(const Item*)> visit) const {
     return table_.Scan(cursor, [visit](void* item) { visit(static_cast<Item*>(item)); });
+  }
+
+  // Like Scan, but skips to the next few marked items, and visits only those.
+  uint64_t ScanMarked(uint64_t cursor, FunctionRef<void(const Item*)> visit) const {
+    return table_.ScanMarked(cursor, [visit](void* item) { visit(static_cast<Item*>(item)); });
+  }
+  // Like Scan, but `move` may move each item, and returns where it is.
+  uint64_t Relocate(uint64_t cursor, FunctionRef<Item*(Item*)> move) {
+    return table_.Relocate(cursor,
+                           [move](void* item) -> void* { return move(static_cast<Item*>(item)); });
   }
 
   // Uniformly; null if empty.
@@ -97,11 +112,11 @@ class Dict {
   }
 
   Item* Lookup(std::string_view key, uint64_t hash) const {
-    void** slot = Slot(key, hash);
-    return slot != nullptr ? static_cast<Item*>(*slot) : nullptr;
+    HashTable::Slot* slot = SlotOf(key, hash);
+    return slot != nullptr ? static_cast<Item*>(slot->item()) : nullptr;
   }
 
-  void** Slot(std::string_view key, uint64_t hash) const {
+  HashTable::Slot* SlotOf(std::string_view key, uint64_t hash) const {
     return table_.Find(
         hash, [key](const void* item) { return static_cast<const Item*>(item)->key() == key; });
   }

@@ -15,11 +15,13 @@ namespace redoubt {
 namespace {
 
 using Bucket = HashTable::Bucket;
+using Slot = HashTable::Slot;
 constexpr size_t kLastSlot = HashTable::kSlots - 1;
 
-// Items per bucket. At the upper bound, one item in five is in an overflow bucket.
-constexpr size_t kMaxLoad = HashTable::kSlots;
-constexpr size_t kLoadAfterShrinking = 4;
+// Items per bucket. At the upper bound, one item in four is in an overflow bucket.
+constexpr size_t kMaxLoad = 10;
+constexpr size_t kMinLoad = 2;
+constexpr size_t kLoadAfterShrinking = 6;
 constexpr size_t kMaxBuckets = size_t{1} << 31;
 constexpr size_t kBucketsMovedPerInsert = 2;
 // This pace ends a shrink before the table can lose half of its items again.
@@ -40,17 +42,26 @@ Bucket* NewBuckets(size_t count) {
 }
 
 template <typename Visit>
-void VisitChain(const Bucket* bucket, Visit visit) {
+void VisitChain(Bucket* bucket, Visit visit) {
   for (; bucket != nullptr; bucket = bucket->next()) {
-    for (size_t i = 0; i < HashTable::kSlots; ++i) {
-      if (bucket->tags[i] != 0) visit(bucket->slots[i]);
-    }
+    for (uint32_t used = bucket->Used(); used != 0; used &= used - 1)
+      visit(bucket->slots[std::countr_zero(used)]);
   }
 }
 
-void PrefetchChain(const Bucket* bucket) {
-  VisitChain(bucket, [](const void* item) { PrefetchLine(item); });
+void PrefetchChain(Bucket* bucket) {
+  VisitChain(bucket, [](const Slot& slot) { PrefetchLine(slot.item()); });
 }
+
+// Turns a hash or a cursor into its place in the order of a scan, and back.
+uint32_t Reversed(uint64_t bits) {
+  uint32_t word = __builtin_bswap32(static_cast<uint32_t>(bits));
+  word = (word & 0x0f0f0f0f) << 4 | (word >> 4 & 0x0f0f0f0f);
+  word = (word & 0x33333333) << 2 | (word >> 2 & 0x33333333);
+  return (word & 0x55555555) << 1 | (word >> 1 & 0x55555555);
+}
+
+constexpr uint64_t kEndOfScan = uint64_t{1} << 32;
 
 // Counts with the bits under `mask` reversed. The buckets visited so far are then the same set of
 // hashes at every table size, which is why a cursor survives resizing.
@@ -61,74 +72,126 @@ uint64_t NextCursor(uint64_t cursor, uint64_t mask) {
 
 }  // namespace
 
+// What only some tables need: overflow buckets, and the bitmap of the chains with a marked item.
+//
 // A table's overflow buckets go when it does, in a few blocks. Allocated one by one, those of the
 // next table would take their places and keep most of the pages from being given back.
-class HashTable::OverflowPool {
+class HashTable::Annex {
  public:
-  explicit OverflowPool(size_t table_buckets)
-      : block_buckets_(std::max<size_t>(table_buckets / 64, 1)), used_of_last_(block_buckets_) {}
-  OverflowPool(const OverflowPool&) = delete;
-  OverflowPool& operator=(const OverflowPool&) = delete;
-  ~OverflowPool() { std::ranges::for_each(blocks_, Free); }
+  explicit Annex(size_t table_buckets) : shift_(32 - std::countr_zero(table_buckets)) {}
+  Annex(const Annex&) = delete;
+  Annex& operator=(const Annex&) = delete;
+  ~Annex() {
+    std::ranges::for_each(blocks_, Free);
+    Free(marks_);
+  }
 
-  Bucket* Take() {
-    if (free_ != nullptr) return std::exchange(free_, static_cast<Bucket*>(free_->slots[0]));
-    if (used_of_last_ == block_buckets_) {
-      blocks_.push_back(NewBuckets(block_buckets_));
-      used_of_last_ = 0;
+  Bucket* TakeBucket() {
+    if (free_ != nullptr) return std::exchange(free_, static_cast<Bucket*>(free_->slots[0].item()));
+    if (left_in_block_ == 0) {
+      left_in_block_ = block_buckets();
+      blocks_.push_back(NewBuckets(left_in_block_));
     }
-    return blocks_.back() + used_of_last_++;
+    return blocks_.back() + block_buckets() - left_in_block_--;
   }
   // It holds no item and is not chained.
-  void Return(Bucket* bucket) { bucket->slots[0] = std::exchange(free_, bucket); }
-  size_t bucket_count() const { return blocks_.size() * block_buckets_; }
+  void ReturnBucket(Bucket* bucket) { bucket->slots[0] = {std::exchange(free_, bucket), false}; }
+
+  // The bits lie in the order of a scan, so that a scan can skip many chains at once.
+  void SetMarked(uint64_t hash, bool marked) {
+    if (marks_ == nullptr) {
+      marks_ = static_cast<uint64_t*>(std::calloc(mark_words(), sizeof *marks_));
+      REDOUBT_CHECK(marks_ != nullptr);
+    }
+    const uint64_t bit = uint64_t{Reversed(hash)} >> shift_;
+    const uint64_t mask = uint64_t{1} << bit % 64;
+    marks_[bit / 64] = marked ? marks_[bit / 64] | mask : marks_[bit / 64] & ~mask;
+  }
+  // The first place in [from, limit) of a scan's order whose chain has a mark, or else `limit`.
+  uint64_t NextMarked(uint64_t from, uint64_t limit) const {
+    if (marks_ == nullptr || from >= limit) return limit;
+    const uint64_t bit = from >> shift_;
+    const size_t last = ((limit - 1) >> shift_) / 64;
+    size_t index = bit / 64;
+    uint64_t word = marks_[index] & ~uint64_t{0} << bit % 64;
+    while (word == 0 && index < last) word = marks_[++index];
+    if (word == 0) return limit;
+    return std::clamp<uint64_t>((index * 64 + std::countr_zero(word)) << shift_, from, limit);
+  }
+
+  size_t MemoryUsage() const {
+    return blocks_.size() * block_buckets() * sizeof(Bucket) + AllocatedSize(marks_);
+  }
 
  private:
-  const size_t block_buckets_;
-  size_t used_of_last_;
+  // A 64th of the table, as is one bit for each bucket in words.
+  uint32_t block_buckets() const { return std::max<uint64_t>((kEndOfScan >> shift_) / 64, 1); }
+  size_t mark_words() const { return block_buckets(); }
+
+  const int shift_;  // From a place in a scan's order to the number of its bit.
+  uint32_t left_in_block_ = 0;
   std::vector<Bucket*> blocks_;
   Bucket* free_ = nullptr;
+  uint64_t* marks_ = nullptr;
 };
 
 HashTable::HashTable(HashOf hash_of) : hash_of_(hash_of) {}
 HashTable::HashTable(HashTable&& other) noexcept : hash_of_(other.hash_of_) { Swap(other); }
 HashTable::~HashTable() { Clear(); }
 
-HashTable::OverflowPool& HashTable::PoolFor(uint64_t hash) {
+HashTable::Annex& HashTable::AnnexFor(uint64_t hash) {
   const bool old = IsInOld(hash);
-  std::unique_ptr<OverflowPool>& pool = old ? old_overflow_ : overflow_;
-  if (pool == nullptr) pool = std::make_unique<OverflowPool>(size_t{old ? old_mask_ : mask_} + 1);
-  return *pool;
+  std::unique_ptr<Annex>& annex = old ? old_annex_ : annex_;
+  if (annex == nullptr) annex = std::make_unique<Annex>(size_t{old ? old_mask_ : mask_} + 1);
+  return *annex;
 }
 
-void HashTable::Place(void* item, uint64_t hash) {
+void HashTable::Place(Slot item, uint64_t hash) {
   Bucket* bucket = Home(hash);
   while (bucket->chained) bucket = bucket->next();
-  if (bucket->Match(0) == 0) {
-    Bucket* overflow = PoolFor(hash).Take();
+  uint32_t empty = bucket->Match(0);
+  if (empty == 0) {
+    Bucket* overflow = AnnexFor(hash).TakeBucket();
     overflow->tags[0] = std::exchange(bucket->tags[kLastSlot], 0);
-    overflow->slots[0] = std::exchange(bucket->slots[kLastSlot], overflow);
+    overflow->slots[0] = std::exchange(bucket->slots[kLastSlot], Slot(overflow, false));
     bucket->chained = true;
     bucket = overflow;
+    empty = 1 << 1;
   }
-  const size_t slot = std::countr_zero(bucket->Match(0)) / 8;
+  const size_t slot = std::countr_zero(empty);
   bucket->tags[slot] = TagOf(hash);
   bucket->slots[slot] = item;
+  if (item.marked()) AnnexFor(hash).SetMarked(hash, true);
 }
 
-void HashTable::Insert(void* item, uint64_t hash) {
+void HashTable::Insert(Slot item, uint64_t hash) {
   if (resizing()) {
     Rehash(kBucketsMovedPerInsert);
-  } else if (size_ >= bucket_count() * kMaxLoad) {
+  } else if (size_ + 1 >= bucket_count() * kMaxLoad) {
     const size_t doubled = bucket_count() * 2;
     if (size_ >= doubled * kMaxLoad || GrowthBudget::Allows(doubled * sizeof(Bucket)))
       StartResize(doubled);
   }
   Place(item, hash);
   ++size_;
+  marked_count_ += item.marked();
 }
 
-void HashTable::Erase(void** slot, uint64_t hash) {
+void HashTable::NoteMarkRemoved(uint64_t hash) {
+  --marked_count_;
+  bool any_left = false;
+  VisitChain(Home(hash), [&](const Slot& slot) { any_left |= slot.marked(); });
+  if (!any_left) AnnexFor(hash).SetMarked(hash, false);
+}
+
+void HashTable::Replace(Slot* slot, Slot item, uint64_t hash) {
+  if (std::exchange(*slot, item).marked() == item.marked()) return;
+  if (!item.marked()) return NoteMarkRemoved(hash);
+  ++marked_count_;
+  AnnexFor(hash).SetMarked(hash, true);
+}
+
+void HashTable::Erase(Slot* slot, uint64_t hash) {
   Bucket* owner = nullptr;
   Bucket* parent = nullptr;
   Bucket* last = Home(hash);
@@ -136,42 +199,43 @@ void HashTable::Erase(void** slot, uint64_t hash) {
     if (slot >= last->slots.begin() && slot < last->slots.end()) owner = last;
     if (!last->chained) break;
   }
+  const bool was_marked = slot->marked();
   uint8_t& tag = owner->tags[slot - owner->slots.data()];
   tag = 0;
 
   // Only a chain's last bucket may have holes, and an empty one is given back.
-  const auto used = [last] { return ~last->Match(0) & 0x0080808080808080; };
   if (owner != last) {
-    const size_t filler = std::countr_zero(used()) / 8;
+    const size_t filler = std::countr_zero(last->Used());
     tag = std::exchange(last->tags[filler], 0);
     *slot = last->slots[filler];
   }
-  if (parent != nullptr && used() == 0) {
+  if (parent != nullptr && last->Used() == 0) {
     parent->chained = false;
-    PoolFor(hash).Return(last);
+    AnnexFor(hash).ReturnBucket(last);
   }
+  if (was_marked) NoteMarkRemoved(hash);
 
   if (--size_ == 0) {
     Clear();
   } else if (resizing()) {
     Rehash(kBucketsMovedPerErase);
-  } else if (size_ <= mask_ && mask_ > 1) {
+  } else if (size_ < bucket_count() * kMinLoad && mask_ > 1) {
     StartResize(size_ / kLoadAfterShrinking);
   }
 }
 
 void HashTable::Clear() {
-  overflow_.reset();
-  old_overflow_.reset();
+  annex_.reset();
+  old_annex_.reset();
   Free(std::exchange(table_, nullptr));
   Free(std::exchange(old_, nullptr));
   mask_ = old_mask_ = moved_ = 0;
-  size_ = 0;
+  size_ = marked_count_ = 0;
 }
 
 void HashTable::Reserve(size_t items) {
-  const size_t buckets = (items + kMaxLoad - 1) / kMaxLoad;
-  if (!resizing() && buckets > bucket_count()) StartResize(buckets);
+  const size_t buckets = items / kMaxLoad + 1;
+  if (items > 0 && !resizing() && buckets > bucket_count()) StartResize(buckets);
 }
 
 void HashTable::StartResize(size_t buckets) {
@@ -179,7 +243,7 @@ void HashTable::StartResize(size_t buckets) {
   if (buckets == bucket_count()) return;
   old_ = std::exchange(table_, NewBuckets(buckets));
   old_mask_ = std::exchange(mask_, buckets - 1);
-  old_overflow_ = std::move(overflow_);
+  old_annex_ = std::move(annex_);
   moved_ = 0;
 }
 
@@ -187,11 +251,12 @@ bool HashTable::Rehash(size_t buckets) {
   for (; resizing() && buckets > 0; --buckets) {
     if (moved_ < old_mask_) PrefetchChain(&old_[moved_ + 1]);
     Bucket& head = old_[moved_++];
-    VisitChain(&head, [this](void* item) { Place(item, hash_of_(item)); });
+    VisitChain(&head, [this](const Slot& slot) { Place(slot, hash_of_(slot.item())); });
+    if (marked_count_ > 0 && old_annex_ != nullptr) old_annex_->SetMarked(moved_ - 1, false);
     head = {};
     if (moved_ > old_mask_) {
       Free(std::exchange(old_, nullptr));
-      old_overflow_.reset();
+      old_annex_.reset();
     }
   }
   return resizing();
@@ -208,19 +273,17 @@ void* HashTable::Next(Position& position) const {
     }
     while (position.slot < kSlots) {
       const size_t slot = position.slot++;
-      if (position.bucket->tags[slot] != 0) return position.bucket->slots[slot];
+      if (position.bucket->tags[slot] != 0) return position.bucket->slots[slot].item();
     }
     position.bucket = position.bucket->next();
     position.slot = 0;
   }
 }
 
-uint64_t HashTable::Scan(uint64_t cursor, FunctionRef<void(void*)> visit) const {
+template <typename Visit>
+uint64_t HashTable::ScanChains(uint64_t cursor, Visit visit) const {
   if (size_ == 0) return 0;
-  const auto visit_bucket = [&](const Bucket* table, uint64_t mask) {
-    PrefetchChain(&table[cursor & mask]);
-    VisitChain(&table[cursor & mask], visit);
-  };
+  const auto visit_bucket = [&](Bucket* table, uint64_t mask) { visit(&table[cursor & mask]); };
   if (!resizing()) {
     visit_bucket(table_, mask_);
     return NextCursor(cursor, mask_);
@@ -236,30 +299,66 @@ uint64_t HashTable::Scan(uint64_t cursor, FunctionRef<void(void*)> visit) const 
   return cursor;
 }
 
+uint64_t HashTable::Scan(uint64_t cursor, FunctionRef<void(void*)> visit) const {
+  return ScanChains(cursor, [visit](Bucket* chain) {
+    PrefetchChain(chain);
+    VisitChain(chain, [visit](const Slot& slot) { visit(slot.item()); });
+  });
+}
+
+uint64_t HashTable::ScanMarked(uint64_t cursor, FunctionRef<void(void*)> visit) const {
+  // While there are two tables, a search goes in stretches. Otherwise a table with no more marks
+  // would be searched to its end at each step.
+  const uint64_t stretch = resizing() ? (kEndOfScan << 12) / bucket_count() : kEndOfScan;
+  uint64_t place = Reversed(cursor);
+  for (uint64_t limit = place; place == limit;) {
+    if (place == kEndOfScan || marked_count_ == 0) return 0;
+    const uint64_t from = place;
+    place = limit = std::min(from + stretch, kEndOfScan);
+    if (annex_ != nullptr) place = annex_->NextMarked(from, place);
+    if (old_annex_ != nullptr) place = old_annex_->NextMarked(from, place);
+  }
+  return ScanChains(Reversed(place), [visit](Bucket* chain) {
+    VisitChain(chain, [](const Slot& slot) {
+      if (slot.marked()) PrefetchLine(slot.item());
+    });
+    VisitChain(chain, [visit](const Slot& slot) {
+      if (slot.marked()) visit(slot.item());
+    });
+  });
+}
+
+uint64_t HashTable::Relocate(uint64_t cursor, FunctionRef<void*(void*)> move) {
+  return ScanChains(cursor, [move](Bucket* chain) {
+    PrefetchChain(chain);
+    VisitChain(chain, [move](Slot& slot) { slot = {move(slot.item()), slot.marked()}; });
+  });
+}
+
 void* HashTable::RandomItem(Random& random) const {
   if (size_ == 0) return nullptr;
   // Drawing a place that may be empty, and trying again, keeps items of short chains from being
   // favoured. Chains longer than this are too rare to matter.
   constexpr size_t kLongChain = 2 * kSlots;
   while (true) {
-    const Bucket* chain = Chain(random.Below(ChainCount()));
+    Bucket* chain = Chain(random.Below(ChainCount()));
     size_t length = 0;
-    VisitChain(chain, [&](const void*) { ++length; });
+    VisitChain(chain, [&](const Slot&) { ++length; });
     size_t place = random.Below(std::max(length, kLongChain));
     if (place >= length) continue;
     void* chosen = nullptr;
-    VisitChain(chain, [&](void* item) {
-      if (place-- == 0) chosen = item;
+    VisitChain(chain, [&](const Slot& slot) {
+      if (place-- == 0) chosen = slot.item();
     });
     return chosen;
   }
 }
 
 size_t HashTable::MemoryUsage() const {
-  size_t buckets = bucket_count() + (resizing() ? old_mask_ + 1 : 0);
-  for (const OverflowPool* pool : {overflow_.get(), old_overflow_.get()})
-    buckets += pool != nullptr ? pool->bucket_count() : 0;
-  return buckets * sizeof(Bucket);
+  size_t bytes = (bucket_count() + (resizing() ? old_mask_ + 1 : 0)) * sizeof(Bucket);
+  for (const Annex* annex : {annex_.get(), old_annex_.get()})
+    bytes += annex != nullptr ? annex->MemoryUsage() : 0;
+  return bytes;
 }
 
 void HashTable::Swap(HashTable& other) noexcept {
@@ -268,9 +367,10 @@ void HashTable::Swap(HashTable& other) noexcept {
   std::swap(mask_, other.mask_);
   std::swap(old_mask_, other.old_mask_);
   std::swap(moved_, other.moved_);
-  std::swap(overflow_, other.overflow_);
-  std::swap(old_overflow_, other.old_overflow_);
+  std::swap(annex_, other.annex_);
+  std::swap(old_annex_, other.old_annex_);
   std::swap(size_, other.size_);
+  std::swap(marked_count_, other.marked_count_);
 }
 
 }  // namespace redoubt

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "common/memory.h"
+#include "node/structures/slab_heap.h"
 
 namespace redoubt {
 namespace {
@@ -33,7 +33,7 @@ void Store(char* members, size_t width, size_t rank, int64_t member) {
 }  // namespace
 
 Intset::~Intset() {
-  if (header_ != &kEmpty) Free(const_cast<Header*>(header_));
+  if (header_ != &kEmpty) slab::Free(header_);
 }
 
 Result<Intset> Intset::FromBytes(std::string_view bytes) {
@@ -53,11 +53,13 @@ Result<Intset> Intset::FromBytes(std::string_view bytes) {
 Intset Intset::CopyOf(std::string_view bytes) {
   Intset copy;
   copy.header_ =
-      static_cast<Header*>(std::memcpy(Allocate(bytes.size()), bytes.data(), bytes.size()));
+      static_cast<Header*>(std::memcpy(slab::Allocate(bytes.size()), bytes.data(), bytes.size()));
   return copy;
 }
 
-size_t Intset::AllocatedBytes() const { return header_ == &kEmpty ? 0 : AllocatedSize(header_); }
+size_t Intset::AllocatedBytes() const { return header_ == &kEmpty ? 0 : slab::SizeOf(header_); }
+
+void Intset::Defragment() { header_ = slab::Defragment(header_); }
 
 int64_t Intset::operator[](size_t rank) const {
   return LoadMember(reinterpret_cast<const char*>(header_ + 1), header_->width, rank);
@@ -108,7 +110,8 @@ bool Intset::Remove(int64_t member) {
 
 char* Intset::Reshape(size_t width, size_t count) {
   void* const old_block = header_ == &kEmpty ? nullptr : const_cast<Header*>(header_);
-  auto* const header = static_cast<Header*>(Reallocate(old_block, sizeof(Header) + width * count));
+  auto* const header =
+      static_cast<Header*>(slab::Reallocate(old_block, sizeof(Header) + width * count));
   *header = {static_cast<uint32_t>(width), static_cast<uint32_t>(count)};
   header_ = header;
   return reinterpret_cast<char*>(header + 1);

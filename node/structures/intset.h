@@ -37,6 +37,7 @@ class Intset {
     return {reinterpret_cast<const char*>(header_), sizeof(Header) + size() * header_->width};
   }
   size_t AllocatedBytes() const;
+  void Defragment();
   size_t size() const { return header_->count; }
 
   // The member of that rank, which is below size().

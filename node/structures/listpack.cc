@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <bit>
 
-#include "common/memory.h"
+#include "common/check.h"
+#include "node/structures/slab_heap.h"
 
 namespace redoubt {
 namespace {
@@ -133,6 +134,15 @@ Result<size_t> CountValidEntries(const uint8_t* entry, size_t available) {
   return count;
 }
 
+// A short listpack gets what it needs. A longer one would then be copied for nearly every new
+// entry, so it grows by up to an eighth.
+size_t WithRoomToGrow(size_t bytes) {
+  constexpr size_t kShortBytes = 512;
+  if (bytes <= kShortBytes) return bytes;
+  const size_t step = std::bit_floor(bytes) / 8;
+  return (bytes + step - 1) & ~(step - 1);
+}
+
 }  // namespace
 
 std::string Element::ToString() const {
@@ -157,7 +167,7 @@ Result<Listpack> Listpack::FromBytes(std::string_view bytes) {
 }
 
 Listpack Listpack::FromTrusted(size_t size, FunctionRef<void(char*)> fill) {
-  void* const block = Allocate(size);
+  void* const block = slab::Allocate(size);
   fill(static_cast<char*>(block));
   Listpack filled;
   filled.data_ = static_cast<uint8_t*>(block);
@@ -168,7 +178,9 @@ Listpack Listpack::Clone() const {
   return FromTrusted(byte_size(), [this](char* out) { std::memcpy(out, data_, byte_size()); });
 }
 
-size_t Listpack::AllocatedBytes() const { return data_ == kEmpty ? 0 : AllocatedSize(data_); }
+size_t Listpack::AllocatedBytes() const { return data_ == kEmpty ? 0 : slab::SizeOf(data_); }
+
+void Listpack::Defragment() { data_ = slab::Defragment(data_); }
 
 size_t Listpack::EntryBytes(Element element) {
   const size_t body = BodyBytes(element);
@@ -278,16 +290,17 @@ uint8_t* Listpack::ResizeGap(Position at, size_t old_bytes, size_t new_bytes) {
 
   void* block = const_cast<uint8_t*>(data_);
   if (data_ == kEmpty) {
-    block = std::memcpy(Allocate(total), kEmpty, kEmptyBytes);
+    block = std::memcpy(slab::Allocate(total), kEmpty, kEmptyBytes);
   } else if (total == old_total) {
     return static_cast<uint8_t*>(block) + at;
-  } else if (total > old_total && total > AllocatedSize(block)) {
-    block = Reallocate(block, total);
+  } else if (total > old_total && total > slab::SizeOf(block)) {
+    block = slab::Reallocate(block, WithRoomToGrow(total));
   }
   uint8_t* const gap = static_cast<uint8_t*>(block) + at;
   std::memmove(gap + new_bytes, gap + old_bytes, old_total - at - old_bytes);
   // Shrinking late saves a queue from reallocating on every pop.
-  if (total < old_total && total < AllocatedSize(block) / 3 * 2) block = Reallocate(block, total);
+  if (total < old_total && total < slab::SizeOf(block) / 3 * 2)
+    block = slab::Reallocate(block, total);
 
   const auto stored_total = static_cast<uint32_t>(total);
   std::memcpy(block, &stored_total, sizeof stored_total);
@@ -309,6 +322,6 @@ void Listpack::StoreCount(size_t count) {
   std::memcpy(const_cast<uint8_t*>(data_) + kCountOffset, &stored, sizeof stored);
 }
 
-void Listpack::Release() { Free(const_cast<uint8_t*>(std::exchange(data_, kEmpty))); }
+void Listpack::Release() { slab::Free(std::exchange(data_, kEmpty)); }
 
 }  // namespace redoubt

@@ -101,6 +101,7 @@ class Listpack {
   std::string_view bytes() const { return {reinterpret_cast<const char*>(data_), byte_size()}; }
   size_t byte_size() const { return Load<uint32_t>(data_); }
   size_t AllocatedBytes() const;
+  void Defragment();
   // A guess at how much a search will read, since asking for the size would be the miss itself.
   void Prefetch() const { PrefetchLines<4>(data_); }
   bool HasRoomFor(size_t more_bytes) const { return byte_size() + more_bytes <= kMaxBytes; }

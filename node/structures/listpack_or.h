@@ -48,6 +48,12 @@ class ListpackOr {
   size_t MemoryUsage(size_t samples) const {
     return is_large() ? large()->MemoryUsage(samples) : listpack_.AllocatedBytes();
   }
+  // As a Collection does.
+  uint64_t Defragment(uint64_t cursor) {
+    if (is_large()) return large()->Defragment(cursor);
+    listpack_.Defragment();
+    return 0;
+  }
 
  private:
   static_assert(sizeof(Listpack) == sizeof(uintptr_t));

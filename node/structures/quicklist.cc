@@ -41,6 +41,8 @@ class Quicklist::Node {
     return AllocatedSize(this) + AllocatedSize(lzf_) + pack_.AllocatedBytes();
   }
 
+  void Defragment() { pack_.Defragment(); }
+
   // Only unless compressed().
   const Listpack& pack() const { return pack_; }
   const Listpack& Read(Listpack& scratch) const {
@@ -101,6 +103,19 @@ std::unique_ptr<Quicklist> Quicklist::Clone() const {
     copy->LinkAfter(copy->tail_, node->Read(scratch).Clone(), node->plain);
   }
   return copy;
+}
+
+// No cursor could find its way back into the middle of a long list in a short time. Little is lost:
+// the nodes there are full, and so by default too large for the slab heap.
+uint64_t Quicklist::Defragment(uint64_t /*cursor*/) {
+  constexpr size_t kNodesAtEachEnd = 64;
+  Node* front = head_;
+  Node* back = tail_;
+  for (size_t left = std::min(kNodesAtEachEnd, (node_count_ + 1) / 2); left > 0; --left) {
+    std::exchange(front, front->next)->Defragment();
+    std::exchange(back, back->previous)->Defragment();
+  }
+  return 0;
 }
 
 size_t Quicklist::MemoryUsage(size_t samples) const {

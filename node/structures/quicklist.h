@@ -60,6 +60,8 @@ class Quicklist {
   size_t node_count() const { return node_count_; }
   // Bytes, this object included, estimated from `samples` nodes; 0 measures them all.
   size_t MemoryUsage(size_t samples) const;
+  // As a Collection does, but only for the nodes near either end.
+  uint64_t Defragment(uint64_t cursor);
 
   // Visits the elements in order from `from`, leaving out the first `skip`.
   void Walk(ListEnd from, size_t skip, ElementVisitor visit) const;

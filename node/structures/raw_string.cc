@@ -37,7 +37,7 @@ RawString::RawString(std::string_view text) {
 }
 
 void RawString::Assign(std::string_view text) {
-  if (text.size() > capacity() || text.size() < capacity() / 2) {
+  if (BlockBytesFor(text.size()) != sizeof(Header) + capacity()) {
     *this = RawString(text);
   } else {
     Overwrite(data(), text);
@@ -56,14 +56,19 @@ void RawString::Resize(size_t new_size) {
   header_->size = new_size;
 }
 
+size_t RawString::BlockBytesFor(size_t capacity) {
+  return slab::RoundUp(sizeof(Header) + (capacity + 7) / 8 * 8);
+}
+
 void RawString::Grow(size_t new_size) {
   constexpr size_t kMaxSpare = 1 << 20;
-  if (new_size > capacity()) SetCapacity(new_size + std::min(new_size, kMaxSpare));
+  if (new_size > capacity()) SetCapacity(new_size + std::min(new_size / 8, kMaxSpare));
 }
 
 void RawString::SetCapacity(size_t capacity) {
-  header_ = static_cast<Header*>(Reallocate(header_, sizeof(Header) + capacity));
-  header_->capacity = capacity;
+  const size_t bytes = BlockBytesFor(capacity);
+  header_ = static_cast<Header*>(slab::Reallocate(header_, bytes));
+  header_->capacity = bytes - sizeof(Header);
 }
 
 }  // namespace redoubt

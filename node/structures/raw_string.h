@@ -5,13 +5,13 @@
 #include <string_view>
 #include <utility>
 
-#include "common/memory.h"
 #include "common/prefetch.h"
+#include "node/structures/slab_heap.h"
 
 namespace redoubt {
 
 // A binary-safe string behind one pointer, with its length and capacity in front of the bytes.
-// It is made with no spare room. Growing doubles the room up to 1 MB, and then adds 1 MB.
+// It is made in the smallest block that fits. Growing adds an eighth to spare, up to 1 MB.
 class RawString {
  public:
   RawString() : RawString(std::string_view()) {}
@@ -21,7 +21,7 @@ class RawString {
     std::swap(header_, other.header_);
     return *this;
   }
-  ~RawString() { Free(header_); }
+  ~RawString() { slab::Free(header_); }
 
   size_t size() const { return header_->size; }
   size_t capacity() const { return header_->capacity; }
@@ -29,8 +29,9 @@ class RawString {
   const char* data() const { return reinterpret_cast<const char*>(header_ + 1); }
   std::string_view view() const { return {data(), size()}; }
   std::span<char> bytes() { return {data(), size()}; }
-  size_t MemoryUsage() const { return AllocatedSize(header_); }
+  size_t MemoryUsage() const { return slab::SizeOf(header_); }
   void Prefetch() const { PrefetchLines<2>(header_); }
+  void Defragment() { header_ = slab::Defragment(header_); }
 
   // `text` must not point into this string.
   void Assign(std::string_view text);
@@ -44,6 +45,7 @@ class RawString {
     size_t capacity;
   };
 
+  static size_t BlockBytesFor(size_t capacity);
   void Grow(size_t size);
   void SetCapacity(size_t capacity);
 

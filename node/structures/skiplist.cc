@@ -5,18 +5,22 @@
 #include <cstring>
 #include <limits>
 #include <new>
+#include <utility>
 
 #include "common/check.h"
 #include "common/memory.h"
 #include "common/prefetch.h"
 #include "common/random.h"
+#include "node/structures/packed_pointer.h"
+#include "node/structures/slab_heap.h"
 
 namespace redoubt {
 namespace {
 
 constexpr int kMaxHeight = 28;
-// So many fill a 640-byte block of the allocator.
-constexpr size_t kChunkSlots = 40;
+constexpr size_t kChunkSlots = 64;
+// A chunk's room grows and shrinks by so many slots, which keeps the scores aligned.
+constexpr size_t kSlotStep = 4;
 constexpr size_t kSparseSlots = kChunkSlots / 4;
 // A merge leaves room, so that the next insertion does not undo it.
 constexpr size_t kMergedSlots = kChunkSlots * 3 / 4;
@@ -36,77 +40,99 @@ struct Skiplist::Link {
 // Followed in memory by its tower of links. The slots are a block of their own, so that the towers
 // lie close together and a search touches few pages.
 struct Skiplist::Chunk {
-  struct Slots {
-    double scores[kChunkSlots];
-    Node* nodes[kChunkSlots];
-  };
+  using NodePointer = PackedPointer<Node>;
+  static constexpr size_t kSlotBytes = sizeof(double) + sizeof(NodePointer);
 
   Chunk* previous;
-  uint32_t count;
   int height;
-  Node* first;  // Repeats nodes()[0].
-  Slots* slots;
+  uint16_t count = 0;
+  uint16_t capacity = 0;
+  Node* first = nullptr;     // Repeats nodes()[0].
+  double* scores = nullptr;  // `capacity` of them, and then as many nodes.
+
+  static size_t BytesFor(int height) { return sizeof(Chunk) + height * sizeof(Link); }
 
   static Chunk* Make(Chunk* previous, int height) {
-    auto* chunk = new (Allocate(sizeof(Chunk) + height * sizeof(Link)))
-        Chunk{previous, 0, height, nullptr, new Slots};
+    auto* chunk = new (Allocate(BytesFor(height))) Chunk{previous, height};
     for (int level = 0; level < height; ++level) new (&chunk->link(level)) Link;
     return chunk;
   }
 
   static void Destroy(Chunk* chunk) {
-    delete chunk->slots;
+    slab::Free(chunk->scores);
     Free(chunk);
   }
 
-  double* scores() const { return slots->scores; }
-  Node** nodes() const { return slots->nodes; }
+  NodePointer* nodes() const { return reinterpret_cast<NodePointer*>(scores + capacity); }
+  Node* node(size_t slot) const { return nodes()[slot].get(); }
   Link& link(int level) { return reinterpret_cast<Link*>(this + 1)[level]; }
   Chunk* next() { return link(0).next; }
 
   void Prefetch() const {
-    for (size_t offset = 0; offset < sizeof(Slots); offset += kCacheLine) {
-      PrefetchLine(reinterpret_cast<const char*>(slots) + offset);
-    }
+    const auto start = reinterpret_cast<uintptr_t>(scores);
+    for (uintptr_t at = start & -kCacheLine; at < start + capacity * kSlotBytes; at += kCacheLine)
+      PrefetchLine(reinterpret_cast<const void*>(at));
   }
 
-  // Counting has no branch to mispredict, and beats a binary search at this size.
+  // A binary search with no branch to mispredict.
   size_t CountBelow(double score, bool or_equal) const {
+    if (count == 0) return 0;
+    const auto is_below = [&](size_t i) -> size_t {
+      return or_equal ? scores[i] <= score : scores[i] < score;
+    };
     size_t below = 0;
-    for (size_t i = 0; i < count; ++i)
-      below += or_equal ? scores()[i] <= score : scores()[i] < score;
-    return below;
+    for (size_t left = count; left > 1; left -= left / 2)
+      below += left / 2 & -is_below(below + left / 2 - 1);
+    return below + is_below(below);
   }
 
   // Where a new member belongs. Other members' bytes are read only to break a tie.
   size_t SlotFor(double score, std::string_view member) const {
     const size_t begin = CountBelow(score, false);
     size_t end = begin;
-    while (end < count && scores()[end] == score) ++end;
-    const auto is_before = [member](const Node* node) { return node->member() < member; };
+    while (end < count && scores[end] == score) ++end;
+    const auto is_before = [member](NodePointer other) { return other->member() < member; };
     return std::partition_point(nodes() + begin, nodes() + end, is_before) - nodes();
   }
 
-  size_t SlotOf(const Node* node) const {
-    const size_t slot = std::find(nodes(), nodes() + count, node) - nodes();
+  size_t SlotOf(const Node* wanted) const {
+    size_t slot = CountBelow(wanted->score(), false);
+    while (slot < count && node(slot) != wanted) ++slot;
     REDOUBT_CHECK(slot < count);
     return slot;
+  }
+
+  // Takes the smallest block for `slots`, which is at least `count`.
+  void Refit(size_t slots) {
+    const NodePointer* const old_nodes = nodes();
+    capacity = std::max((slots + kSlotStep - 1) / kSlotStep, size_t{1}) * kSlotStep;
+    const double* const old_scores =
+        std::exchange(scores, static_cast<double*>(slab::Allocate(capacity * kSlotBytes)));
+    std::copy_n(old_scores, count, scores);
+    std::copy_n(old_nodes, count, nodes());
+    slab::Free(old_scores);
   }
 
   // Copies the slots of `source` from `from` on to slot `to`; they become this chunk's last.
   void CopyTail(const Chunk& source, size_t from, size_t to) {
     const size_t moved = source.count - from;
-    std::memmove(scores() + to, source.scores() + from, moved * sizeof(double));
-    std::memmove(nodes() + to, source.nodes() + from, moved * sizeof(Node*));
-    count = static_cast<uint32_t>(to + moved);
-    if (to == 0 && count > 0) first = nodes()[0];
+    if (to + moved > capacity) Refit(to + moved);
+    std::memmove(scores + to, source.scores + from, moved * sizeof(double));
+    std::memmove(nodes() + to, source.nodes() + from, moved * sizeof(NodePointer));
+    count = static_cast<uint16_t>(to + moved);
+    if (to == 0 && count > 0) first = node(0);
   }
 
-  void Insert(size_t slot, Node* node) {
+  void Insert(size_t slot, Node* added) {
     CopyTail(*this, slot, slot + 1);
-    scores()[slot] = node->score();
-    nodes()[slot] = node;
-    if (slot == 0) first = node;
+    scores[slot] = added->score();
+    nodes()[slot] = NodePointer(added);
+    if (slot == 0) first = added;
+  }
+
+  void Erase(size_t slot, size_t erased) {
+    CopyTail(*this, slot + erased, slot);
+    if (count + 2 * kSlotStep <= capacity) Refit(count);
   }
 };
 
@@ -120,11 +146,11 @@ struct Skiplist::Path {
   Link& link(int level) const { return towers[level]->link(level); }
 };
 
-Skiplist::Skiplist() : head_(Chunk::Make(nullptr, kMaxHeight)) {}
+Skiplist::Skiplist() : head_(Chunk::Make(nullptr, 1)) {}
 
 Skiplist::~Skiplist() {
   for (Chunk* chunk = head_; chunk != nullptr;) {
-    std::for_each_n(chunk->nodes(), chunk->count, Free);
+    for (size_t slot = 0; slot < chunk->count; ++slot) slab::Free(chunk->node(slot));
     Chunk* const next = chunk->next();
     Chunk::Destroy(chunk);
     chunk = next;
@@ -165,71 +191,84 @@ Skiplist::Path Skiplist::PathToRank(size_t rank) const {
 }
 
 Skiplist::Node* Skiplist::Insert(double score, std::string_view member) {
-  auto* node = new (Allocate(sizeof(Node) + member.size())) Node;
-  node->score_ = score;
-  node->size_ = member.size();
-  member.copy(reinterpret_cast<char*>(node + 1), member.size());
-  Attach(node);
+  const Path path = PathTo(score, member);
+  auto* node = new (slab::Allocate(sizeof(Node) + SizedBytes(member))) Node;
+  node->set_score(score);
+  WriteSized(reinterpret_cast<char*>(node + 1), member);
+  Attach(node, path);
   return node;
 }
 
-void Skiplist::Attach(Node* node) {
-  const double score = node->score();
-  Path path = PathTo(score, node->member());
-  size_t slot = path.chunk()->SlotFor(score, node->member());
+void Skiplist::Attach(Node* node, const Path& path) {
+  const size_t slot = path.chunk()->SlotFor(node->score(), node->member());
   if (path.chunk()->count == kChunkSlots) {
     // Members that arrive in order, as timestamps do, leave nearly full chunks behind them.
+    const size_t first = path.rank();
     size_t kept = kChunkSlots / 2;
-    if (path.rank() + slot == 0) kept = 1;
-    if (path.rank() + slot == size_) kept = kChunkSlots - 1;
-    Split(path, kept);
-    path = PathTo(score, node->member());
-    slot = path.chunk()->SlotFor(score, node->member());
+    if (first + slot == 0) kept = 1;
+    if (first + slot == size_) kept = kChunkSlots - 1;
+    Split(first, kept);
+    return Attach(node, PathTo(node->score(), node->member()));
   }
   path.chunk()->Insert(slot, node);
   for (int level = 0; level < height_; ++level) ++path.link(level).span;
   ++size_;
 }
 
-// Moves all but the first `kept` members of the path's chunk to a new chunk after it.
-void Skiplist::Split(Path& path, size_t kept) {
+// The head's tower grows with the list, so that a short list stays small.
+void Skiplist::RaiseHead() {
+  if (head_->height == height_) {
+    head_ = static_cast<Chunk*>(Reallocate(head_, Chunk::BytesFor(height_ + 1)));
+    ++head_->height;
+    if (head_->next() != nullptr) head_->next()->previous = head_;
+  }
+  new (&head_->link(height_++)) Link{.span = size_};
+}
+
+// Moves all but the first `kept` members of the chunk at `rank` to a new chunk after it.
+void Skiplist::Split(size_t rank, size_t kept) {
+  const int height = std::min(RandomHeight(), height_ + 1);
+  if (height > height_) RaiseHead();
+  const Path path = PathToRank(rank);
   Chunk* const left = path.chunk();
-  Chunk* const right = Chunk::Make(left, RandomHeight());
+  Chunk* const right = Chunk::Make(left, height);
   right->CopyTail(*left, kept, 0);
-  left->count = static_cast<uint32_t>(kept);
+  left->Erase(kept, left->count - kept);
   if (left->next() != nullptr) left->next()->previous = right;
 
-  for (; height_ < right->height; ++height_) {
-    head_->link(height_) = {.span = size_};
-    path.towers[height_] = head_;
-    path.ranks[height_] = 0;
-  }
   for (int level = 0; level < right->height; ++level) {
     Link& link = path.link(level);
     const size_t span = path.rank() + kept - path.ranks[level];
     right->link(level) = {link.next, link.fence, link.span - span};
-    link = {right, right->scores()[0], span};
+    link = {right, right->scores[0], span};
   }
 }
 
 void Skiplist::SetScore(Node* node, double score) {
-  const Path path = PathTo(node->score(), node->member());
-  Chunk* const chunk = path.chunk();
+  // Both chunks are found first, so that their slots load at the same time.
+  const Path from = PathTo(node->score(), node->member());
+  const Path to = PathTo(score, node->member());
+  Chunk* const chunk = from.chunk();
   const size_t slot = chunk->SlotOf(node);
-  node->score_ = score;
-  if (slot > 0 && slot + 1 < chunk->count && chunk->scores()[slot - 1] < score &&
-      score < chunk->scores()[slot + 1]) {
-    chunk->scores()[slot] = score;
+  if (slot > 0 && slot + 1 < chunk->count && chunk->scores[slot - 1] < score &&
+      score < chunk->scores[slot + 1]) {
+    node->set_score(score);
+    chunk->scores[slot] = score;
     return;
   }
-  Detach(path, slot, 1);
-  Attach(node);
+  const bool merged = Detach(from, slot, 1);
+  node->set_score(score);
+  // Without its first member, a chunk may no longer be where a tie belongs. A split needs true
+  // ranks.
+  if (merged || slot == 0 || to.chunk()->count == kChunkSlots)
+    return Attach(node, PathTo(score, node->member()));
+  Attach(node, to);
 }
 
 void Skiplist::Erase(Node* node) {
   const Path path = PathTo(node->score(), node->member());
   Detach(path, path.chunk()->SlotOf(node), 1);
-  Free(node);
+  slab::Free(node);
 }
 
 void Skiplist::EraseRanks(size_t first, size_t count, FunctionRef<void(const Node&)> before_erase) {
@@ -238,25 +277,25 @@ void Skiplist::EraseRanks(size_t first, size_t count, FunctionRef<void(const Nod
     const Path path = PathToRank(first);
     const size_t slot = first - path.rank();
     const size_t erased = std::min(count, path.chunk()->count - slot);
-    std::for_each_n(path.chunk()->nodes() + slot, erased, [before_erase](Node* node) {
-      before_erase(*node);
-      Free(node);
-    });
+    for (size_t i = slot; i < slot + erased; ++i) {
+      before_erase(*path.chunk()->node(i));
+      slab::Free(path.chunk()->node(i));
+    }
     Detach(path, slot, erased);
     count -= erased;
   }
 }
 
-void Skiplist::Detach(const Path& path, size_t slot, size_t count) {
-  path.chunk()->CopyTail(*path.chunk(), slot + count, slot);
+bool Skiplist::Detach(const Path& path, size_t slot, size_t count) {
+  path.chunk()->Erase(slot, count);
   for (int level = 0; level < height_; ++level) path.link(level).span -= count;
   size_ -= count;
-  MergeIfSparse(path);
+  return MergeIfSparse(path);
 }
 
-void Skiplist::MergeIfSparse(const Path& path) {
+bool Skiplist::MergeIfSparse(const Path& path) {
   Chunk* const chunk = path.chunk();
-  if (chunk->count > kSparseSlots) return;
+  if (chunk->count > kSparseSlots) return false;
   const auto fits_with = [chunk](const Chunk* other) {
     return other != nullptr && (chunk->count == 0 || chunk->count + other->count <= kMergedSlots);
   };
@@ -264,7 +303,10 @@ void Skiplist::MergeIfSparse(const Path& path) {
     AbsorbNext(path);
   } else if (fits_with(chunk->previous)) {
     AbsorbNext(PathToRank(path.rank() - 1));
+  } else {
+    return false;
   }
+  return true;
 }
 
 void Skiplist::AbsorbNext(const Path& path) {
@@ -289,7 +331,7 @@ size_t Skiplist::Rank(const Node& node) const {
 const Skiplist::Node& Skiplist::At(size_t rank) const {
   REDOUBT_CHECK(rank < size_);
   const Path path = PathToRank(rank);
-  return *path.chunk()->nodes()[rank - path.rank()];
+  return *path.chunk()->node(rank - path.rank());
 }
 
 size_t Skiplist::CountBelow(double score, bool or_equal) const {
@@ -301,8 +343,8 @@ size_t Skiplist::CountBelow(double score, bool or_equal) const {
 
 size_t Skiplist::CountWhile(FunctionRef<bool(const Node&)> holds) const {
   const Path path = Descend([holds](const Link& link, size_t) { return holds(*link.next->first); });
-  Node* const* const nodes = path.chunk()->nodes();
-  const auto node_holds = [holds](const Node* node) { return holds(*node); };
+  const Chunk::NodePointer* const nodes = path.chunk()->nodes();
+  const auto node_holds = [holds](Chunk::NodePointer node) { return holds(*node.get()); };
   return path.rank() + (std::find_if_not(nodes, nodes + path.chunk()->count, node_holds) - nodes);
 }
 
@@ -316,7 +358,7 @@ void Skiplist::Visit(size_t first, size_t count, bool descending,
   size_t slot = start - path.rank();
   while (true) {
     const size_t run = std::min(count, descending ? slot + 1 : chunk->count - slot);
-    const auto node_at = [&](size_t i) { return chunk->nodes()[descending ? slot - i : slot + i]; };
+    const auto node_at = [&](size_t i) { return chunk->node(descending ? slot - i : slot + i); };
     Chunk* const following = descending ? chunk->previous : chunk->next();
     count -= run;
     for (size_t i = 0; i < run; ++i) PrefetchLine(node_at(i));
@@ -334,14 +376,32 @@ size_t Skiplist::MemoryUsage(size_t samples) const {
   double bytes = 0;
   for (Chunk* chunk = head_; measured < wanted; chunk = chunk->next()) {
     // The head's tall tower is not typical of the chunks that go unmeasured.
-    const size_t chunk_bytes = sizeof(Chunk::Slots) + (chunk == head_ ? 0 : AllocatedSize(chunk));
+    const size_t chunk_bytes =
+        slab::SizeOf(chunk->scores) + (chunk == head_ ? 0 : AllocatedSize(chunk));
     for (size_t i = 0; i < chunk->count && measured < wanted; ++i, ++measured) {
-      bytes += static_cast<double>(AllocatedSize(chunk->nodes()[i])) +
-               static_cast<double>(chunk_bytes) / std::max<size_t>(chunk->count, kSparseSlots);
+      bytes += static_cast<double>(slab::SizeOf(chunk->node(i))) +
+               static_cast<double>(chunk_bytes) /
+                   std::max<size_t>(chunk->count, std::min(kSparseSlots, size_));
     }
   }
   const double each = measured == 0 ? 0 : bytes / static_cast<double>(measured);
   return AllocatedSize(head_) + static_cast<size_t>(each * static_cast<double>(size_));
+}
+
+size_t Skiplist::Defragment(size_t rank, FunctionRef<void(const Node*, Node*)> moved) {
+  if (rank >= size_) return 0;
+  const Path path = PathToRank(rank);
+  Chunk* const chunk = path.chunk();
+  chunk->scores = slab::Defragment(chunk->scores);
+  for (size_t slot = 0; slot < chunk->count; ++slot) {
+    const Node* const old = chunk->node(slot);
+    Node* const node = slab::Defragment(chunk->node(slot));
+    if (node == old) continue;
+    chunk->nodes()[slot] = Chunk::NodePointer(node);
+    moved(old, node);
+  }
+  chunk->first = chunk->node(0);
+  return chunk->next() != nullptr ? path.rank() + chunk->count : 0;
 }
 
 }  // namespace redoubt

@@ -16,25 +16,33 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <string_view>
 
 #include "common/function_ref.h"
+#include "node/structures/sized_string.h"
 
 namespace redoubt {
 
 class Skiplist {
  public:
-  // A member, followed in memory by its bytes. It never moves, so an index may point at it.
+  // The start of one allocation: the score, and then the member as a sized string. Only Defragment
+  // moves it, so an index may point at it.
   class Node {
    public:
-    double score() const { return score_; }
-    std::string_view member() const { return {reinterpret_cast<const char*>(this + 1), size_}; }
+    double score() const {
+      double score = 0;
+      std::memcpy(&score, score_, sizeof score);
+      return score;
+    }
+    std::string_view member() const { return ReadSized(reinterpret_cast<const char*>(this + 1)); }
     std::string_view key() const { return member(); }  // For Dict.
 
    private:
     friend class Skiplist;
-    double score_;
-    size_t size_;
+    void set_score(double score) { std::memcpy(score_, &score, sizeof score); }
+
+    char score_[sizeof(double)];  // A node is not aligned for a double.
   };
 
   Skiplist();
@@ -65,6 +73,9 @@ class Skiplist {
 
   // Heap bytes, estimated from the first `samples` members; 0 measures them all.
   size_t MemoryUsage(size_t samples) const;
+  // Takes the chunk with that rank, and returns the rank after it, or 0 at the end. `moved` is told
+  // each node's old address, which is freed already, and its new one.
+  size_t Defragment(size_t rank, FunctionRef<void(const Node* old, Node* node)> moved);
 
  private:
   struct Link;
@@ -76,13 +87,16 @@ class Skiplist {
   Path PathTo(double score, std::string_view member) const;
   Path PathToRank(size_t rank) const;
 
-  void Attach(Node* node);
-  void Detach(const Path& path, size_t slot, size_t count);
-  void Split(Path& path, size_t kept);
-  void MergeIfSparse(const Path& path);
+  // The path is the one to the node's score and member.
+  void Attach(Node* node, const Path& path);
+  // True if chunks were merged, which outdates every path.
+  bool Detach(const Path& path, size_t slot, size_t count);
+  void RaiseHead();
+  void Split(size_t rank, size_t kept);
+  bool MergeIfSparse(const Path& path);
   void AbsorbNext(const Path& path);
 
-  Chunk* head_;  // The first chunk; its tower has every level.
+  Chunk* head_;  // The first chunk; its tower has every level in use.
   size_t size_ = 0;
   int height_ = 1;  // Levels in use.
 };

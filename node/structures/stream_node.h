@@ -59,6 +59,7 @@ class StreamNode {
   // Checks the whole layout of a listpack from outside.
   static Result<StreamNode> Adopt(StreamId base, Listpack listpack);
   StreamNode Clone() const;
+  void Defragment() { listpack_.Defragment(); }
 
   StreamId base() const { return base_; }
   // Of the last entry, deleted or not.

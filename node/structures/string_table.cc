@@ -1,34 +1,20 @@
 #include "node/structures/string_table.h"
 
-#include <algorithm>
 #include <unordered_set>
 
-#include "common/memory.h"
 #include "node/structures/selection.h"
+#include "node/structures/slab_heap.h"
 
 namespace redoubt {
 
 StringTable::Item* StringTable::Item::Make(std::string_view key, std::string_view value) {
-  const auto stored_bytes = [](std::string_view text) {
-    return 1 + (text.size() < kLongSize ? 0 : sizeof(size_t)) + text.size();
-  };
-  auto* const block = static_cast<char*>(Allocate(stored_bytes(key) + stored_bytes(value)));
+  auto* const block = static_cast<char*>(slab::Allocate(SizedBytes(key) + SizedBytes(value)));
   WriteSized(WriteSized(block, key), value);
   return reinterpret_cast<Item*>(block);
 }
 
-char* StringTable::Item::WriteSized(char* out, std::string_view text) {
-  const size_t size = text.size();
-  *out++ = static_cast<char>(std::min<size_t>(size, kLongSize));
-  if (size >= kLongSize) {
-    std::memcpy(out, &size, sizeof size);
-    out += sizeof size;
-  }
-  return out + text.copy(out, size);
-}
-
 StringTable::~StringTable() {
-  items_.ForEach([](Item* item) { Free(item); });
+  items_.ForEach([](Item* item) { slab::Free(item); });
 }
 
 std::unique_ptr<StringTable> StringTable::Clone() const {
@@ -42,12 +28,16 @@ size_t StringTable::MemoryUsage(size_t samples) const {
   size_t bytes = 0;
   size_t seen = 0;
   for (const Item* item : items_) {
-    bytes += AllocatedSize(item);
+    bytes += slab::SizeOf(item);
     if (++seen != samples) continue;
     bytes = bytes * size() / seen;
     break;
   }
   return sizeof(*this) + items_.MemoryUsage() + bytes;
+}
+
+uint64_t StringTable::Defragment(uint64_t cursor) {
+  return items_.Relocate(cursor, [](Item* item) { return slab::Defragment(item); });
 }
 
 bool StringTable::Add(std::string_view key, std::string_view value) {
@@ -66,7 +56,7 @@ bool StringTable::Set(std::string_view key, std::string_view value) {
     value.copy(const_cast<char*>(old->value().data()), value.size());
   } else {
     items_.Replace(old, Item::Make(key, value), hash);
-    Free(old);
+    slab::Free(old);
   }
   return old == nullptr;
 }
@@ -74,7 +64,7 @@ bool StringTable::Set(std::string_view key, std::string_view value) {
 bool StringTable::Erase(std::string_view key) {
   Item* const item = items_.Erase(key);
   if (item == nullptr) return false;
-  Free(item);
+  slab::Free(item);
   return true;
 }
 

@@ -2,24 +2,24 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <memory>
 #include <string_view>
 
 #include "common/function_ref.h"
 #include "common/random.h"
 #include "node/structures/dict.h"
+#include "node/structures/sized_string.h"
 
 namespace redoubt {
 
 // Strings mapped to strings: the large form of hashes and, with empty values, of sets.
 //
-// Invariant: it owns its items. An item lives until its key is erased or given another value.
+// Invariant: it owns its items. An item lives until its key is erased or given another value,
+// or Defragment moves it.
 // Thread: one at a time.
 class StringTable {
  public:
-  // The start of one allocation: key size | key | value size | value.
-  // A size is one byte, or kLongSize and eight more.
+  // The start of one allocation: the key and the value, as sized strings.
   class Item {
    public:
     std::string_view key() const { return ReadSized(reinterpret_cast<const char*>(this)); }
@@ -27,16 +27,7 @@ class StringTable {
 
    private:
     friend class StringTable;
-    static constexpr uint8_t kLongSize = 0xff;
-
     static Item* Make(std::string_view key, std::string_view value);
-    static char* WriteSized(char* out, std::string_view text);
-    static std::string_view ReadSized(const char* at) {
-      size_t size = static_cast<uint8_t>(*at++);
-      if (size != kLongSize) return {at, size};
-      std::memcpy(&size, at, sizeof size);
-      return {at + sizeof size, size};
-    }
   };
 
   StringTable() = default;
@@ -50,6 +41,8 @@ class StringTable {
   const Dict<Item>& items() const { return items_; }
   // Bytes, this object included, estimated from `samples` items; 0 measures them all.
   size_t MemoryUsage(size_t samples) const;
+  // As a Collection does.
+  uint64_t Defragment(uint64_t cursor);
 
   // Add leaves an existing key's value alone and Set replaces it. Both say whether the key is new.
   bool Add(std::string_view key, std::string_view value = {});

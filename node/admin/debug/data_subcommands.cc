@@ -58,11 +58,11 @@ const HashTable* HashTableOf(const Entry& entry) {
   return table != nullptr ? &table->items().table() : nullptr;
 }
 
-std::string Describe(const HashTable& table) {
+std::string Describe(const HashTable& table, size_t elements) {
   return fmt::format(
       "Hash table 0 stats (main hash table):\n table size: {}\n number of elements: {}\n"
       " buckets: {}\n rehashing: {}\n",
-      table.bucket_count() * HashTable::kSlots, table.size(), table.bucket_count(),
+      table.bucket_count() * HashTable::kSlots, elements, table.bucket_count(),
       table.resizing() ? "yes" : "no");
 }
 
@@ -170,8 +170,8 @@ Status DatabaseTables(CommandContext& ctx, ArgParser& args) {
   }
   const KeyTable& table = ctx.keyspace().database(static_cast<int>(index)).table();
   ctx.reply().Verbatim(fmt::format("[Dictionary HT]\n{}[Expires HT]\n{}",
-                                   Describe(table.keys().table()),
-                                   Describe(table.expiring().table())));
+                                   Describe(table.keys().table(), table.size()),
+                                   Describe(table.keys().table(), table.expiring_count())));
   return Ok();
 }
 
@@ -182,7 +182,7 @@ Status ValueTable(CommandContext& ctx, ArgParser& args) {
     return Error(
         "ERR The value stored at the specified key is not represented using an hash table");
   }
-  ctx.reply().Verbatim(Describe(*table));
+  ctx.reply().Verbatim(Describe(*table, table->size()));
   return Ok();
 }
 

@@ -17,7 +17,6 @@ constexpr std::string_view kSentinelsFailOver =
 constexpr std::string_view kOwnLogFormat = "the log keeps its one format";
 
 constexpr Consequence kConsequences[] = {
-    {"activedefrag", "no", "memory is not defragmented, so the process may stay larger"},
     {"bind-source-addr", "", "the kernel chooses the address of outgoing connections"},
     {"cluster-allow-reads-when-down", "no", "a master without its lease serves no reads"},
     {"cluster-announce-client-ipv4", "", kSameAddress},

@@ -15,7 +15,7 @@ bool MayFindExpiredKey(Keyspace& keyspace, const Request& request) {
       std::ranges::count(command.spec.keys, KeySpec::Find::kUnknown, &KeySpec::find) == 0;
   if (!names_its_keys) {
     return std::ranges::any_of(keyspace.databases(),
-                               [](Database& db) { return !db.table().expiring().empty(); });
+                               [](Database& db) { return db.table().expiring_count() > 0; });
   }
   Database& db = keyspace.database(request.client.db);
   bool found = false;

@@ -288,7 +288,7 @@ TEST_F(EntryObserverTest, LoadsAreAnnounced) {
   Run("mset both old kept old");
   EXPECT_TRUE(ExpectAnnounced("a merge", [&] { db.Merge(loaded()); }));
   EXPECT_EQ(db.table().size(), 3);
-  EXPECT_EQ(db.table().expiring().size(), 2);
+  EXPECT_EQ(db.table().expiring_count(), 2);
   EXPECT_TRUE(ExpectAnnounced("a load", [&] { db.ReplaceTable(loaded(), /*lazily=*/false); }));
   EXPECT_EQ(db.table().size(), 2);
 }
@@ -317,7 +317,7 @@ static_assert(kIsConst<decltype(Const<KeyTable>().keys().Find(""))>);
 static_assert(kIsConst<decltype(*Const<KeyTable>().keys().begin())>);
 static_assert(kIsConst<decltype(Const<StreamValue>().FindGroup(""))>);
 static_assert(kIsConst<decltype(Const<StreamValue>().nodes().first()->next())>);
-static_assert(kIsConst<decltype(Const<Consumer>().pending().first()->value)>);
+static_assert(kIsConst<decltype(Const<ConsumerGroup>().pending().first()->next())>);
 static_assert(kIsConst<decltype(std::declval<Database>().Read(""))>);
 
 }  // namespace redoubt::entry_observer_test

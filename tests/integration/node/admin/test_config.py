@@ -99,8 +99,8 @@ def test_save_on_the_command_line_replaces_the_files(fleet):
 
 
 def test_a_directive_without_effect_is_accepted_with_a_warning(fleet):
-    node = fleet.node(config="bind 127.0.0.1\nactivedefrag yes\nmaxclients 50\n")
-    node.wait_for_log("node.conf:2: 'activedefrag' is accepted but has no effect")
+    node = fleet.node(config="bind 127.0.0.1\nsyslog-enabled yes\nmaxclients 50\n")
+    node.wait_for_log("node.conf:2: 'syslog-enabled' is accepted but has no effect")
     node("CONFIG", "SET", "dynamic-hz", "no", "maxclients", 60)
     node.wait_for_log("CONFIG SET: 'dynamic-hz' is accepted but has no effect")
     assert "'maxclients' is accepted" not in node.log()

@@ -11,16 +11,17 @@ def lines_with(server, text):
 
 
 def test_a_directive_that_would_be_missed_gets_its_own_warning_and_the_rest_share_a_line(fleet):
-    node = fleet.node(config="bind 127.0.0.1\nloadmodule a.so\nloadmodule b.so\nactivedefrag no\n"
+    node = fleet.node(config="bind 127.0.0.1\nloadmodule a.so\nloadmodule b.so\n"
+                             "bind-source-addr ''\n"
                              "dynamic-hz no\nsyslog-enabled yes\nalways-show-logo yes\n")
     node.wait_for_log("Ready to accept")
     syslog, first, second, shared = lines_with(node, "no effect")
     assert "node.conf:2: 'loadmodule'" in first and "commands are unknown" in first
     assert "node.conf:3: 'loadmodule'" in second
     assert "node.conf:6: 'syslog-enabled'" in syslog
-    assert shared.endswith(": activedefrag, always-show-logo, dynamic-hz")
-    node("CONFIG", "SET", "activedefrag", "yes")
-    node.wait_for_log("CONFIG SET: 'activedefrag' is accepted but has no effect in Redoubt: memory")
+    assert shared.endswith(": always-show-logo, bind-source-addr, dynamic-hz")
+    node("CONFIG", "SET", "bind-source-addr", "127.0.0.1")
+    node.wait_for_log("SET: 'bind-source-addr' is accepted but has no effect in Redoubt: the")
 
 
 def test_a_member_warns_of_the_settings_that_its_group_overrules(fleet):

@@ -58,7 +58,7 @@ TEST_F(Eviction, UsedMemoryFollowsTheDataAlsoWhenAnotherThreadFreesIt) {
 TEST_F(Eviction, KeyTableDoesNotDoubleAtTheCostOfKeys) {
   StartNode("--maxmemory-policy allkeys-random");
   // This nearly fills the table. The next one takes 4 MB.
-  Must(fmt::format("DEBUG POPULATE {}", 7 * (1 << 15) - 100));
+  Must(fmt::format("DEBUG POPULATE {}", 10 * (1 << 15) - 100));
   LimitTo(Used() + 2 * kMegabyte);
   Pipeline(Numbered("INCR ", 1000));
   EXPECT_EQ(InfoNumber("evicted_keys"), 0);
