@@ -74,13 +74,22 @@ std::string SentinelsText(const Report& report, const Terminal& terminal) {
                      terminal.Table(rows), Problems(report.problems(), terminal));
 }
 
+std::string ProxiesText(const Report& report, const Terminal& terminal) {
+  if (report.proxies().empty()) return {};
+  std::vector<Row> rows{Heading({"GROUP", "ADDRESS", "VERSION"})};
+  for (const Report::Proxy& proxy : report.proxies())
+    rows.push_back({{proxy.group()}, {proxy.address()}, {proxy.version(), Style::kDim}});
+  return fmt::format("{}: {}\n{}\n", terminal.Paint("proxies", Style::kBold), report.proxies_size(),
+                     terminal.Table(rows));
+}
+
 }  // namespace
 
 std::string StatusText(const Report& report, const Terminal& terminal) {
   std::string text = report.groups().empty() ? "No group is monitored.\n\n" : "";
   for (const Report::Group& group : report.groups()) text += GroupText(group, terminal);
   if (report.has_cluster()) text += ClusterText(report.cluster(), terminal) + "\n";
-  return text + SentinelsText(report, terminal);
+  return text + ProxiesText(report, terminal) + SentinelsText(report, terminal);
 }
 
 }  // namespace redoubt::ctl

@@ -40,7 +40,7 @@ class ShowStatus final : public Subcommand {
  public:
   Usage usage() override {
     return {"status",
-            "Show the groups, their nodes and the sentinels",
+            "Show the groups, their nodes, the proxies and the sentinels",
             {},
             "  redoubtctl status\n"
             "  redoubtctl status --json | jq -r '.groups[0].master.address'\n"

@@ -1,10 +1,8 @@
 // redoubt-sentinel: the wiring.
-#include <unistd.h>
-
 #include <csignal>
-#include <cstdio>
 
 #include "common/process.h"
+#include "common/server/program.h"
 #include "common/version.h"
 #include "sentinel/server/health.h"
 #include "sentinel/server/monitoring/metrics_endpoint.h"
@@ -29,24 +27,10 @@ Examples:
   redoubt-sentinel --port 26380 --sentinel monitor mymaster 127.0.0.1 6379 2
 )";
 
-// Clients must never take the descriptors that the protocol and the state file need.
-void FitClientsToDescriptors(SentinelOptions& options) {
-  constexpr int64_t kReserved = 512;
-  const int64_t limit = RaiseDescriptorLimit(options.max_clients + kReserved);
-  const int64_t room = std::max(limit - kReserved, limit / 2);
-  if (room >= options.max_clients) return;
-  log::Warning("Lowering maxclients to {}, as only {} files may be open", room, limit);
-  options.max_clients = static_cast<int>(room);
-}
+// For the protocol's connections, the operators and proxies that call, and the state file.
+constexpr int64_t kReservedDescriptors = 512 + OperatorService::kMaxProxies;
 
-Status PrepareProcess(SentinelOptions& options) {
-  if (chdir(options.dir.c_str()) != 0) return ErrnoError("cannot enter the 'dir' " + options.dir);
-  REDOUBT_TRY(log::OpenFile(options.logfile));
-  if (options.tls.wanted()) {
-    REDOUBT_TRY_ASSIGN(options.tls_context, TlsContext::Create(options.tls));
-  }
-  if (options.daemonize) REDOUBT_TRY(Daemonize(options.supervised));
-  ReportCrashes(options.logfile);
+void WarnAboutConfig(const SentinelOptions& options) {
   for (const std::string& warning : options.warnings) log::Warning("{}", warning);
   if (!VolatileDir().empty()) {
     log::Warning(
@@ -54,8 +38,6 @@ Status PrepareProcess(SentinelOptions& options) {
         "fails over until 'redoubtctl refound' is run. Name a directory that lasts",
         VolatileDir());
   }
-  FitClientsToDescriptors(options);
-  return Ok();
 }
 
 Status Serve(SentinelOptions& options) {
@@ -96,33 +78,21 @@ Status Serve(SentinelOptions& options) {
   return Ok();
 }
 
-Status Run(int argc, char** argv) {
-  IgnoreHarmlessSignals();
-  REDOUBT_TRY_ASSIGN(const ConfigSource source, ReadConfigArguments(argc, argv));
-  HidePasswordArguments(argc, argv);
+Status Run(const ConfigSource& source) {
   REDOUBT_TRY_ASSIGN(SentinelOptions options, ParseSentinelOptions(source));
   REDOUBT_TRY(PrepareProcess(options));
+  WarnAboutConfig(options);
+  FitClientsToDescriptors(options, kReservedDescriptors);
   Status served = Serve(options);
   if (!served.ok() && !options.logfile.empty()) log::Warning("{}", served.message());
   return served;
 }
 
-int Main(int argc, char** argv) {
-  const std::string_view first = argc > 1 ? argv[1] : "";
-  if (first == "-v" || first == "--version") {
-    fmt::print("redoubt-sentinel {}\n", RedoubtVersion());
-    return 0;
-  }
-  if (argc == 1 || first == "-h" || first == "--help") {
-    fmt::print(argc == 1 ? stderr : stdout, "{}", kUsage);
-    return argc == 1 ? 1 : 0;
-  }
-  const Status status = Run(argc, argv);
-  if (!status.ok()) fmt::print(stderr, "redoubt-sentinel: {}\n", status.message());
-  return status.ok() ? 0 : 1;
-}
-
 }  // namespace
 }  // namespace redoubt::sentinel
 
-int main(int argc, char** argv) { return redoubt::sentinel::Main(argc, argv); }
+int main(int argc, char** argv) {
+  using namespace redoubt;
+  return RunProgram("redoubt-sentinel", sentinel::kUsage, argc, argv,
+                    [](const ConfigSource& source) { return sentinel::Run(source); });
+}

@@ -3,12 +3,9 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <charconv>
 #include <filesystem>
 
 #include "common/net/address.h"
-#include "common/numbers.h"
-#include "common/process.h"
 #include "common/random.h"
 #include "common/text.h"
 #include "proto/model/parsing.h"
@@ -16,54 +13,10 @@
 namespace redoubt {
 namespace {
 
-using Words = std::span<const std::string>;
+using namespace option_table;
 using Options = SentinelOptions;
 
-constexpr size_t kAny = SIZE_MAX;
-
-template <std::string Options::*kField>
-Status SetText(Options& options, Words words) {
-  options.*kField = words[0];
-  return Ok();
-}
-
-template <bool Options::*kField>
-Status SetFlag(Options& options, Words words) {
-  const std::optional<bool> value = ParseYesNo(words[0]);
-  if (!value) return Error("it must be 'yes' or 'no'");
-  options.*kField = *value;
-  return Ok();
-}
-
-template <auto kField, int kMin, int kMax = INT32_MAX>
-Status SetInteger(Options& options, Words words) {
-  const std::optional<int64_t> value = ParseInteger(words[0]);
-  if (!value || *value < kMin || *value > kMax) {
-    return Error("it must be a whole number from {} to {}", kMin, kMax);
-  }
-  options.*kField = static_cast<int>(*value);
-  return Ok();
-}
-
-Status SetBind(Options& options, Words words) {
-  options.bind.assign(words.begin(), words.end());
-  return Ok();
-}
-
-Status ApplyLogLevel(Options& options, Words words) {
-  const std::string level = ToLower(words[0]);
-  if (!SetLogLevel(level)) return Error("it must be debug, verbose, notice, warning or nothing");
-  options.loglevel = level;
-  return Ok();
-}
-
-Status SetUnixSocketMode(Options& options, Words words) {
-  const std::string_view text = words[0];
-  int& mode = options.unix_socket_mode;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), mode, 8);
-  const bool valid = error == std::errc() && end == text.end() && mode >= 0 && mode <= 0777;
-  return valid ? Ok() : Error("it must be octal, like 700");
-}
+constexpr int kDefaultPort = 26379;
 
 Status SetAnnounceIp(Options& options, Words words) {
   if (!words[0].empty() && !IsPlainName(words[0])) return Error("that is no address or host name");
@@ -149,37 +102,14 @@ Status AddRenamedCommand(Options& options, Words words) {
   return Ok();
 }
 
-struct Directive {
-  std::string_view name;
-  std::string_view usage;
-  size_t min_words;
-  size_t max_words;
-  Status (*apply)(Options&, Words);
-};
-
-constexpr Directive kDirectives[] = {
+constexpr Row<Options> kDirectives[] = {
     {"acl-pubsub-default", "allchannels|resetchannels", 1, 1, SetChannelsAtFirst},
     {"aclfile", "PATH", 1, 1, SetAclFile},
     {"acllog-max-len", "COUNT", 1, 1, SetInteger<&Options::max_acl_log_entries, 0>},
-    {"bind", "ADDRESS...", 1, 16, SetBind},
     {"control-port", "PORT", 1, 1, SetInteger<&Options::control_port, 0, UINT16_MAX>},
-    {"daemonize", "yes|no", 1, 1, SetFlag<&Options::daemonize>},
-    {"dir", "PATH", 1, 1, SetText<&Options::dir>},
-    {"logfile", "PATH", 1, 1, SetText<&Options::logfile>},
-    {"loglevel", "LEVEL", 1, 1, ApplyLogLevel},
-    {"maxclients", "COUNT", 1, 1, SetInteger<&Options::max_clients, 1>},
-    {"metrics-port", "PORT", 1, 1, SetInteger<&Options::metrics_port, 0, UINT16_MAX>},
-    {"pidfile", "PATH", 1, 1, SetText<&Options::pidfile>},
-    {"port", "PORT", 1, 1, SetInteger<&Options::port, 0, UINT16_MAX>},
-    {"protected-mode", "yes|no", 1, 1, SetFlag<&Options::protected_mode>},
     {"rename-command", "COMMAND NAME", 2, 2, RefuseRename},
     {"requirepass", "PASSWORD", 1, 1, SetText<&Options::requirepass>},
-    {"supervised", "MODE", 1, 1, SetText<&Options::supervised>},
-    {"tcp-backlog", "COUNT", 1, 1, SetInteger<&Options::tcp_backlog, 0>},
-    {"tcp-keepalive", "SECONDS", 1, 1, SetInteger<&Options::tcp_keepalive_seconds, 0>},
     {"timeout", "SECONDS", 1, 1, SetInteger<&Options::idle_timeout_seconds, 0>},
-    {"unixsocket", "PATH", 1, 1, SetText<&Options::unix_socket>},
-    {"unixsocketperm", "MODE", 1, 1, SetUnixSocketMode},
 
     {"sentinel announce-control-port", "PORT", 1, 1,
      SetInteger<&Options::announce_control_port, 0, UINT16_MAX>},
@@ -233,7 +163,8 @@ Status UnknownDirective(const std::string& name) {
   }
   std::vector<std::string_view> known(settings.begin(), settings.end());
   known.emplace_back("user");
-  for (const Directive& directive : kDirectives) known.push_back(directive.name);
+  for (const Row<Options>& row : kDirectives) known.push_back(row.name);
+  std::ranges::copy(ServerOptionNames(), std::back_inserter(known));
   std::ranges::copy_if(kUnneeded, std::back_inserter(known),
                        [](std::string_view word) { return !word.ends_with('-'); });
   return Error("unknown directive {}; did you mean '{}'?", Quote(name), NearestName(name, known));
@@ -257,16 +188,8 @@ Status ApplyLine(Options& options, const ConfigLine& line) {
     if (words.size() != 2) return Error("expected '{} GROUP VALUE'", name);
     return SetGroupSetting(options, setting, words).WithContext(name);
   }
-  if (const auto* row = std::ranges::find(kDirectives, name, &Directive::name);
-      row != std::end(kDirectives)) {
-    if (words.size() < row->min_words || words.size() > row->max_words) {
-      return Error("expected '{} {}'", name, row->usage);
-    }
-    return row->apply(options, words).WithContext(name);
-  }
-  if (name.starts_with("tls-")) {
-    return words.size() == 1 ? options.tls.Set(name, words[0]) : Error("expected '{} VALUE'", name);
-  }
+  if (auto applied = Apply(kDirectives, options, name, words)) return *applied;
+  if (auto applied = ApplyServerOption(options, name, words)) return *applied;
   if (!IsUnneeded(name)) return UnknownDirective(name);
   options.warnings.push_back(
       fmt::format("{}: '{}' is not needed by Redoubt, and is ignored", line.origin, name));
@@ -288,7 +211,9 @@ const GroupHooks* SentinelOptions::HooksOf(std::string_view group) const {
 }
 
 Result<SentinelOptions> ParseSentinelOptions(const ConfigSource& source) {
-  Options options{.config_path = source.path};
+  Options options;
+  options.config_path = source.path;
+  options.port = kDefaultPort;
   std::vector<ConfigLine> lines = source.lines;
   std::ranges::stable_partition(lines, [](const ConfigLine& line) {
     const std::string name = NameOf(line);

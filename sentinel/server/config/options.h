@@ -6,8 +6,7 @@
 #include <vector>
 
 #include "common/acl/users.h"
-#include "common/config_file.h"
-#include "common/tls/context.h"
+#include "common/server/server_options.h"
 #include "sentinel/protocol/sentinel_machine.h"
 
 namespace redoubt {
@@ -19,37 +18,21 @@ struct GroupHooks {
   std::map<std::string, std::string> renamed_commands;  // On stock servers, by lower-case name.
 };
 
-// SENTINEL CONFIG SET may change the last five while the sentinel runs.
-struct SentinelOptions {
+// SENTINEL CONFIG SET may change `loglevel` and the last four while the sentinel runs. Protected
+// mode is off by default, as in Redis Sentinel, whose job is to be reached.
+struct SentinelOptions : ServerOptions {
   std::string config_path;
   std::vector<std::string> warnings;  // For the log, once it is open.
 
-  std::string dir = ".";
-  std::string logfile;
-  std::string pidfile;
-  bool daemonize = false;
-  std::string supervised = "no";
-
-  std::vector<std::string> bind = {"*", "-::*"};
-  int port = 26379;
   int control_port = 0;
-  int metrics_port = 0;
-  std::string unix_socket;
-  int unix_socket_mode = 0;
-  int tcp_backlog = 511;
-  int tcp_keepalive_seconds = 300;
   int idle_timeout_seconds = 0;
-  int max_clients = 10000;
 
-  bool protected_mode = false;  // As in Redis Sentinel, whose job is to be reached.
   std::string requirepass;
   std::vector<ConfigLine> user_lines;
   std::string acl_file;  // Absolute.
   bool all_channels_at_first = false;
   int64_t max_acl_log_entries = 128;
   AclUsers users;  // ACL changes them.
-  TlsOptions tls;
-  SharedTls tls_context;  // Loaded once `dir` has been entered, if `tls` wants it.
 
   std::string announce_ip;
   int announce_port = 0;
@@ -58,14 +41,11 @@ struct SentinelOptions {
   std::vector<MonitorConfig> monitors;
   std::map<std::string, GroupHooks, std::less<>> hooks;
 
-  std::string loglevel = "notice";  // In force as soon as it is parsed.
   bool resolve_hostnames = false;
   bool announce_hostnames = false;
   std::string sentinel_user;
   std::string sentinel_pass;
 
-  int port_in_group() const { return tls.PortInGroup(port); }
-  SharedTls tls_between_servers() const { return tls.replication ? tls_context : nullptr; }
   const GroupHooks* HooksOf(std::string_view group) const;
 };
 

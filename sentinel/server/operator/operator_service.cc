@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "proto/model/parsing.h"
+#include "proto/model/protocol.h"
 #include "sentinel/server/operator/report.h"
 
 namespace redoubt {
@@ -10,7 +11,8 @@ namespace {
 
 constexpr Duration kHeartbeatInterval = Seconds(1);
 constexpr Duration kRequestTimeout = Seconds(5);
-// Few enough that they cannot crowd out the sentinels and nodes that share the port.
+// Few enough that they cannot crowd out the sentinels and nodes that share the port. Proxies are
+// counted apart, so that they cannot crowd out the operators either.
 constexpr size_t kMaxSessions = 256;
 
 std::string_view PermissionFor(const v1::Command& command) {
@@ -54,7 +56,7 @@ template <typename Request>
 void OperatorService::Serve(std::string_view method,
                             void (OperatorService::*handle)(uint64_t, const Request&)) {
   const auto accept = [this, handle](const Caller& caller, std::unique_ptr<RpcCall> call) {
-    if (sessions_.size() >= kMaxSessions) {
+    if (sessions_.size() - CountProxies() >= kMaxSessions) {
       return call->Finish({RpcStatus::kResourceExhausted, "too many operator calls are open"});
     }
     const uint64_t id = ++last_id_;
@@ -82,21 +84,51 @@ void OperatorService::Finish(uint64_t id, RpcStatus status) {
   sessions_.erase(id);
 }
 
-std::string OperatorService::Report() const {
-  return MakeReport(driver_.machine().topology()).SerializeAsString();
+size_t OperatorService::CountProxies() const {
+  return std::ranges::count_if(sessions_,
+                               [](const auto& entry) { return entry.second.proxy.has_value(); });
+}
+
+std::string OperatorService::ReportFor(const Session& session, v1::TopologyReport whole) const {
+  if (session.proxy) {
+    auto& groups = *whole.mutable_groups();
+    const auto foreign = [&](const auto& group) { return group.name() != session.proxy->group(); };
+    groups.erase(std::remove_if(groups.begin(), groups.end(), foreign), groups.end());
+    return whole.SerializeAsString();
+  }
+  for (const auto& [id, other] : sessions_) {
+    if (other.proxy) *whole.add_proxies() = *other.proxy;
+  }
+  return whole.SerializeAsString();
+}
+
+void OperatorService::SendReport(const Session& session) const {
+  session.call->Write(ReportFor(session, MakeReport(driver_.machine().topology())));
 }
 
 void OperatorService::GetTopology(uint64_t id, const v1::TopologyRequest& /*request*/) {
   if (!Authorize(id, kLookPermission)) return;
-  sessions_.at(id).call->Write(Report());
+  SendReport(sessions_.at(id));
   Finish(id);
 }
 
-void OperatorService::WatchTopology(uint64_t id, const v1::TopologyRequest& /*request*/) {
+void OperatorService::WatchTopology(uint64_t id, const v1::TopologyRequest& request) {
   if (!Authorize(id, kLookPermission)) return;
   Session& session = sessions_.at(id);
+  if (request.has_proxy()) {
+    if (CountProxies() >= kMaxProxies)
+      return Finish(id, {RpcStatus::kResourceExhausted, "too many proxies watch this sentinel"});
+    const v1::TopologyReport::Proxy& proxy = request.proxy();
+    if (!IsPlainName(proxy.address()) || !IsPlainName(proxy.group()) ||
+        !IsPlainName(proxy.version())) {
+      return Finish(id, {RpcStatus::kInvalidArgument, "names must be printable, without spaces"});
+    }
+    session.proxy = proxy;
+    if (const auto port = ParsePort(proxy.address()); port.ok())
+      session.proxy->set_address(FormatAddress(MakeAddress(session.caller.host, *port)));
+  }
   session.kind = Session::Kind::kWatching;
-  session.call->Write(Report());
+  SendReport(session);
 }
 
 void OperatorService::GetEvents(uint64_t id, const v1::EventsRequest& request) {
@@ -147,11 +179,16 @@ void OperatorService::OnUsersChanged() {
 }
 
 void OperatorService::PushReport() {
-  std::optional<std::string> report;
+  std::optional<v1::TopologyReport> whole;
+  // By the group of the proxies that get it. The one for operators is under the empty name.
+  std::map<std::string, std::string> reports;
   std::erase_if(sessions_, [&](const auto& entry) {
-    if (entry.second.kind != Session::Kind::kWatching) return false;
-    if (!report) report = Report();
-    return !entry.second.call->Write(*report);
+    const Session& session = entry.second;
+    if (session.kind != Session::Kind::kWatching) return false;
+    if (!whole) whole = MakeReport(driver_.machine().topology());
+    const auto [report, is_new] = reports.try_emplace(session.proxy ? session.proxy->group() : "");
+    if (is_new) report->second = ReportFor(session, *whole);
+    return !session.call->Write(report->second);
   });
 }
 

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <memory>
+#include <optional>
 
 #include "proto/rpc/rpc.h"
 #include "sentinel/server/driver.h"
@@ -14,6 +15,8 @@ namespace redoubt {
 // Invariant: a caller that does not keep up with its stream is dropped. Thread: the reactor's.
 class OperatorService final : public SentinelObserver {
  public:
+  static constexpr size_t kMaxProxies = 1024;
+
   OperatorService(Reactor& reactor, Driver& driver, EventLog& events);
 
   void OnChanged() override;
@@ -28,6 +31,7 @@ class OperatorService final : public SentinelObserver {
     MonoTime opened_at;
     Kind kind = Kind::kAwaitingRequest;
     std::string group;  // Whose events it follows.
+    std::optional<v1::TopologyReport::Proxy> proxy;
   };
 
   template <typename Request>
@@ -41,7 +45,10 @@ class OperatorService final : public SentinelObserver {
   // Ends the call with an error if its caller lacks the permission.
   bool Authorize(uint64_t id, std::string_view permission);
   void Finish(uint64_t id, RpcStatus status = {});
-  std::string Report() const;
+  size_t CountProxies() const;
+  // `whole` is as MakeReport gives it.
+  std::string ReportFor(const Session& session, v1::TopologyReport whole) const;
+  void SendReport(const Session& session) const;
   void PushReport();
   void PushEvent(const v1::Event& event);
 

@@ -18,28 +18,18 @@ FrontEnd::FrontEnd(Reactor& reactor, const SentinelOptions& options, const Annou
     : reactor_(reactor),
       options_(options),
       hosts_(hosts),
+      ports_(reactor, options,
+             [this](int socket) {
+               Status welcome = Welcome(socket);
+               if (!welcome.ok()) ++stats_.rejected_connections;
+               return welcome;
+             }),
       logins_(reactor, std::bind_front(&FrontEnd::FindBeforeLogin, this)),
       idle_check_(reactor) {
   idle_check_.Every(Seconds(1), [this] { CloseIdle(); });
 }
 
-Status FrontEnd::Listen() {
-  for (const bool encrypted : {false, true}) {
-    const int port = encrypted ? options_.tls.port : options_.port;
-    if (port == 0) continue;
-    const auto accept = [this, encrypted](Fd socket) { Accept(std::move(socket), encrypted); };
-    REDOUBT_TRY_ASSIGN(auto opened, Listener::OpenTcp(reactor_, options_.bind, port,
-                                                      options_.tcp_backlog, accept));
-    for (auto& listener : opened) listeners_.push_back(std::move(listener));
-  }
-  if (listeners_.empty()) return Error("none of the addresses in 'bind' exists on this host");
-  if (options_.unix_socket.empty()) return Ok();
-  const auto accept = [this](Fd socket) { Accept(std::move(socket), false); };
-  REDOUBT_TRY_ASSIGN(listeners_.emplace_back(),
-                     Listener::OpenUnix(reactor_, options_.unix_socket, options_.unix_socket_mode,
-                                        options_.tcp_backlog, accept));
-  return Ok();
-}
+Status FrontEnd::Listen() { return ports_.Open(std::bind_front(&FrontEnd::Accept, this)); }
 
 Status FrontEnd::Welcome(int socket) {
   if (options_.protected_mode && options_.users.default_user().needs_no_password() &&
@@ -62,14 +52,8 @@ Connection* FrontEnd::FindBeforeLogin(uint64_t id) const {
   return client->user == nullptr || client->active_at == client->connected_at ? client : nullptr;
 }
 
-void FrontEnd::Accept(Fd socket, bool encrypted) {
-  if (const Status welcome = Welcome(socket.get()); !welcome.ok()) {
-    ++stats_.rejected_connections;
-    if (encrypted) return;
-    (void)WriteAll(socket.get(), fmt::format("-{}\r\n", welcome.message()));  // A courtesy.
-    return;
-  }
-  SetKeepAlive(socket.get(), options_.tcp_keepalive_seconds);
+void FrontEnd::Accept(Fd socket, std::unique_ptr<StreamFilter> filter) {
+  const bool encrypted = filter != nullptr;
   const auto on_input = [this](Client& client) {
     if (client.input().size() > kMaxInputBytes) return client.Close();
     Serve(client);
@@ -79,7 +63,7 @@ void FrontEnd::Accept(Fd socket, bool encrypted) {
     clients_.erase(client.id);
   };
   Client& client = reactor_.Add(std::move(socket), std::make_unique<Client>(on_input, on_closed));
-  if (encrypted) client.SetFilter(options_.tls_context->Accept());
+  client.SetFilter(std::move(filter));
   client.id = ++stats_.connections;
   const AclUser& anybody = options_.users.default_user();
   if (anybody.needs_no_password()) client.user = &anybody;

@@ -9,9 +9,9 @@
 #include <map>
 
 #include "common/acl/denial_log.h"
-#include "common/net/listener.h"
 #include "common/net/login_watch.h"
 #include "common/resp/subscriptions.h"
+#include "common/server/client_ports.h"
 #include "sentinel/server/announced_hosts.h"
 #include "sentinel/server/driver.h"
 #include "sentinel/server/resp/command_table.h"
@@ -59,7 +59,7 @@ class FrontEnd final : public SentinelObserver {
   void OnPublish(const Publish& event) override;
 
  private:
-  void Accept(Fd socket, bool encrypted);
+  void Accept(Fd socket, std::unique_ptr<StreamFilter> filter);
   Status Welcome(int socket);
   Connection* FindBeforeLogin(uint64_t id) const;
   void Serve(Client& client);
@@ -77,7 +77,7 @@ class FrontEnd final : public SentinelObserver {
   Stats stats_;
   AclLog denials_{SystemClock(), options_.max_acl_log_entries};
   const Client* running_ = nullptr;  // Whose command.
-  Listener::List listeners_;
+  ClientPorts ports_;
   LoginWatch logins_;
   Timer idle_check_;
   Timer pause_{reactor_};
