@@ -1,4 +1,4 @@
-# The node, the sentinel, redoubtctl and redis-cli. From the repository's root:
+# The node, the sentinel, the proxy, redoubtctl and redis-cli. From the repository's root:
 #
 #   docker build -f deploy/Dockerfile -t redoubt .
 

@@ -4,7 +4,7 @@ if(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
   set_property(CACHE CMAKE_INSTALL_PREFIX PROPERTY VALUE /usr)
 endif()
 
-install(TARGETS redoubt-node redoubt-sentinel redoubtctl DESTINATION bin)
+install(TARGETS redoubt-node redoubt-sentinel redoubt-proxy redoubtctl DESTINATION bin)
 # They import each other as "proto/NAME.proto".
 file(GLOB definitions CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/proto/*.proto)
 install(FILES ${definitions} DESTINATION share/redoubt/proto)
@@ -26,7 +26,8 @@ set(CPACK_PACKAGE_CONTACT "The Redoubt authors")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Redis-compatible in-memory store with safe failover")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
     "Redoubt takes the place of Redis and Redis Sentinel, with the same clients
-and config files. This package has the node, the sentinel and redoubtctl.")
+and config files. This package has the node, the sentinel, the proxy and
+redoubtctl.")
 set(CPACK_DEBIAN_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)

@@ -9,7 +9,7 @@ endif()
 file(READ ${CMAKE_CURRENT_LIST_DIR}/sandbox.conf sandbox)
 string(STRIP "${sandbox}" sandbox)
 
-foreach(role node sentinel)
+foreach(role node sentinel proxy)
   if(EXISTS $ENV{DESTDIR}${config_dir}/${role}.conf)
     message(STATUS "Keeping: $ENV{DESTDIR}${config_dir}/${role}.conf")
   else()

@@ -7,7 +7,7 @@ from harness.binaries import ROOT
 from harness.group import record
 
 PAGE = (ROOT / "docs" / "directives.md").read_text()
-NODE, SENTINEL, TLS = re.split(r"(?m)^## .*", PAGE)[1:]
+NODE, SENTINEL, PROXY, TLS = re.split(r"(?m)^## .*", PAGE)[1:]
 NODE, NODE_WITHOUT_EFFECT = NODE.split("### Without effect")
 SENTINEL, SENTINEL_WITHOUT_EFFECT = SENTINEL.split("### Without effect")
 
@@ -32,6 +32,11 @@ def table(path, name):
     return re.search(rf"{name}\[\] = \{{(.*?)\}};\n", (ROOT / path).read_text(), re.DOTALL)[1]
 
 
+def shared_directives():
+    """Those of the sentinel and the proxy alike."""
+    return re.findall(r'\{"(.*?)"', table("common/server/server_options.cc", "kServerDirectives"))
+
+
 def test_it_has_the_nodes_directives_and_no_others(node):
     source = "node/engine/config/directive_table"
     known = {"include", *re.findall(r'[({]"(.*?)"', table(source + ".h", "kDirectives")),
@@ -44,13 +49,18 @@ def test_it_has_the_sentinels_directives_and_no_others():
     options = "sentinel/server/config/options.cc"
     names = table("proto/model/parsing.cc", "kSettingNames")
     settings = set(re.findall(r'"(.*?)"', names)) - {"quorum"}
-    assert described(SENTINEL) == {"include", "user",
+    assert described(SENTINEL) == {"include", "user", *shared_directives(),
                                    *(f"sentinel {name}" for name in settings),
                                    *re.findall(r'\{"(.*?)"', table(options, "kDirectives"))}
     assert described(TLS) == set(
         re.findall(r'\{"(.*?)"', table("common/tls/options.cc", "kTlsDirectives")))
     assert names_in(SENTINEL_WITHOUT_EFFECT) >= set(
         re.findall(r'"(sentinel .*?)"', table(options, "kUnneeded")))
+
+
+def test_it_has_the_proxys_directives_and_no_others():
+    own = re.findall(r'\{"(.*?)"', table("sentinel/proxy/options.cc", "kDirectives"))
+    assert described(PROXY) == {"include", *shared_directives(), *own}
 
 
 def test_a_node_with_the_stated_defaults_is_like_one_without_a_config(fleet):

@@ -125,6 +125,18 @@ class Group:
                          start, config=config or self.sentinel_config,
                          password=self.sentinel_password, **options)
 
+    def add_proxy(self, host=None, start=True, **directives):
+        """Starts a redoubt-proxy with a metrics port, on loopback or on that host."""
+        ip = host.ip if host else "127.0.0.1"
+        options = {"group": self.name, "sentinels": self._sentinel_addresses, "bind": ip,
+                   "sentinel_pass": self.sentinel_password, "protected_mode": host is None,
+                   "metrics_port": self.fleet.free_port(), **directives}
+        proxy = self.fleet.server("proxy", redoubt_binary("redoubt-proxy"), config="", start=False,
+                                  prefix=host.prefix if host else (), password=self.password,
+                                  **options)
+        proxy.host, proxy.metrics_port = ip, options["metrics_port"]
+        return proxy.start() if start else proxy
+
     def start(self):
         for server in self.nodes + self.sentinels:
             server.start(wait=False)

@@ -126,11 +126,13 @@ class Host:
 class Network:
     """A context manager. This process reaches every host, whatever is cut between them."""
 
+    own_ip = "10.77.0.254"
+
     def __init__(self, fleet, hosts=3):
         assert is_private()
         # Without a hardware address of its own, a bridge changes it as hosts come and go.
         _ip("link set lo up", f"link add name {_BRIDGE} address 02:00:00:00:00:fe type bridge",
-            f"address add 10.77.0.254/24 dev {_BRIDGE}", f"link set {_BRIDGE} up")
+            f"address add {self.own_ip}/24 dev {_BRIDGE}", f"link set {_BRIDGE} up")
         self._fleet, self._rules, self.hosts = fleet, [], []
         self.add_hosts(hosts)
 
