@@ -47,6 +47,8 @@
 #include "node/replication/replication.h"
 #include "node/replication/replication_status.h"
 #include "node/scripting/scripting.h"
+#include "node/sessions/session_commands.h"
+#include "node/sessions/sessions.h"
 #include "node/tracking/tracking.h"
 #include "node/tracking/tracking_commands.h"
 
@@ -160,6 +162,10 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
   uint64_t Offset() override { return role_.history().stream().offset(); }
   int StreamDb() override { return role_.history().stream_db(); }
   uint64_t Incarnation() override { return group_.assignment().self.incarnation.value(); }
+  std::vector<std::string> SessionRecords() override { return sessions_.store().Save(); }
+  void ReplaceSessionRecords(const std::vector<std::string>& payloads) override {
+    sessions_.store().Load(payloads);
+  }
   void OnRecovered(const Recovery& recovery) override {
     role_.OnRecovered(recovery);
     group_.OnRecovered(recovery);
@@ -245,6 +251,13 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
       describer_};
   AclCommands acl_commands_{table_, access_};
   TrackingCommands tracking_commands_{table_, clients_, tracking_};
+  Sessions sessions_{
+      reactor_,  config_,
+      info_,     clients_,
+      pipeline_, scripting_.scripts(),
+      role_,     replication_.admission(),
+      group_,    {table_, dispatcher_, transactions_, pubsub_.subscriptions(), tracking_}};
+  SessionCommands session_commands_{table_, acceptor_, sessions_};
   KeyTransfer key_transfer_{table_, config_, tls_};
   ConfigCommands config_commands_{config_, info_, table_};
   CommandCatalog catalog_{table_};

@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::string_view kLivePath = "/healthz";
 constexpr std::string_view kReadyPath = "/readyz";
+constexpr std::string_view kMasterPath = "/master";
 // Below the default timeouts of Kubernetes and Prometheus, so that they get the reason.
 constexpr Millis kProbePatience{800};
 constexpr Seconds kPagePatience{5};
@@ -19,11 +20,16 @@ MetricsPort::Render Fixed(HttpResponse response) {
   return [fixed = std::move(response)] { return fixed; };
 }
 
+bool IsProbe(const MetricsPort::Site& site, const HttpRequest& request) {
+  return request.path == kReadyPath || (request.path == kMasterPath && site.why_not_master);
+}
+
 // On the server's reactor.
 MetricsPort::Render Consult(const MetricsPort::Site& site, const HttpRequest& request) {
-  if (request.path == kReadyPath) {
-    const std::string_view reason = site.why_not_ready();
-    return Fixed(reason.empty() ? HttpResponse{200, "ready\n"}
+  if (IsProbe(site, request)) {
+    const bool for_master = request.path == kMasterPath;
+    const std::string_view reason = for_master ? site.why_not_master() : site.why_not_ready();
+    return Fixed(reason.empty() ? HttpResponse{200, for_master ? "master\n" : "ready\n"}
                                 : HttpResponse{503, fmt::format("{}\n", reason)});
   }
   if (!request.encrypted && site.tls_only()) {
@@ -39,7 +45,7 @@ MetricsPort::Render Consult(const MetricsPort::Site& site, const HttpRequest& re
 
 // A busy server is not ready, but it still shows its pages.
 MetricsPort::Render ConsultWhileBusy(const MetricsPort::Site& site, const HttpRequest& request) {
-  return request.path == kReadyPath ? Fixed({503, "busy\n"}) : Consult(site, request);
+  return IsProbe(site, request) ? Fixed({503, "busy\n"}) : Consult(site, request);
 }
 
 using Answer = MetricsPort::Render (*)(const MetricsPort::Site&, const HttpRequest&);
@@ -85,7 +91,7 @@ class MetricsPort::Desk : public std::enable_shared_from_this<Desk> {
 
   void OnRequest(uint64_t id, HttpRequest request) {
     if (request.path == kLivePath) return server_.Respond(id, {200, "alive\n"});
-    const bool probe = request.path == kReadyPath;
+    const bool probe = IsProbe(site_, request);
     if (!probe && !site_.pages.contains(request.path)) return server_.Respond(id, NotFound());
     if (waiting_.size() == HttpServer::kMaxConnections) GiveUp(waiting_.begin()->first);
     Waiting& added = waiting_.try_emplace(id, *own_, std::move(request)).first->second;
@@ -96,6 +102,7 @@ class MetricsPort::Desk : public std::enable_shared_from_this<Desk> {
 
   HttpResponse NotFound() const {
     std::string body = fmt::format("here are {} {}", kLivePath, kReadyPath);
+    if (site_.why_not_master) body += fmt::format(" {}", kMasterPath);
     for (const auto& [path, page] : site_.pages) body += " " + path;
     return {404, body + "\n"};
   }

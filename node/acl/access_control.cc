@@ -28,7 +28,7 @@ void DismissClient(Client& client) {
   if (client.executing) {
     client.quitting = true;
   } else if (client.connection != nullptr) {
-    client.connection->Close();
+    client.Dismiss("its user was deleted, or lost a permission that it needs");
   }
 }
 

@@ -45,7 +45,7 @@ struct Filter {
 
   bool Matches(const Client& client) const {
     return client.connection != nullptr && !client.connection->closed() && &client != except &&
-           (!id || id == client.id) && (!type || type == TypeOf(client)) &&
+           (!id || id == client.shown_id()) && (!type || type == TypeOf(client)) &&
            (!user || user == UserNameOf(client)) &&
            (!address || address == PeerAddressOf(client)) &&
            (!local_address || local_address == LocalAddressOf(client));
@@ -78,7 +78,7 @@ Result<Filter> ReadKillFilter(ArgParser& args, const Client& caller, const AclUs
 }
 
 Status Id(CommandContext& ctx, ArgParser&) {
-  ctx.reply().Integer(static_cast<int64_t>(ctx.client().id));
+  ctx.reply().Integer(static_cast<int64_t>(ctx.client().shown_id()));
   return Ok();
 }
 
@@ -216,7 +216,7 @@ Status ClientCommands::Kill(CommandContext& ctx, ArgParser& args) {
     if (client == &ctx.client()) {
       client->quitting = true;
     } else {
-      client->connection->Close();
+      client->Dismiss("CLIENT KILL closed it");
     }
   }
   if (by_address_alone && killed == 0) return Error("ERR No such client");

@@ -58,7 +58,8 @@ constexpr CommandSpec kCommands[] = {
 
 bool IsEnabledFor(std::string_view setting, const Client& client) {
   if (setting != "local") return setting == "yes";
-  return client.connection != nullptr && SocketAddress::OfPeer(client.connection->fd()).IsLocal();
+  return client.connection != nullptr && !client.peer_is_remote &&
+         SocketAddress::OfPeer(client.connection->fd()).IsLocal();
 }
 
 ConfigCommands::ConfigCommands(Config& config, InfoRegistry& info, CommandTable& table)

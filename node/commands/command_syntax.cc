@@ -207,6 +207,9 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"sdiff", "@key..."},
     {"sdiffstore", "@destination @key..."},
     {"select", "#index"},
+    {"session|attach", "token position state"},
+    {"session|confirm", "#frames"},
+    {"session|peer", "ip:port"},
     {"set",
      "@key value [NX|XX] [GET] [EX #seconds|PX #milliseconds|EXAT #unix-time-seconds|PXAT "
      "#unix-time-milliseconds|KEEPTTL]"},

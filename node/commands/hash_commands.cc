@@ -143,7 +143,7 @@ Status ReplyAll(CommandContext& ctx, ArgParser& args) {
 
 Status HScan(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
-  Scan scan(ctx.reply());
+  Scan scan(ctx);
   REDOUBT_TRY(scan.ReadCursor(args));
   REDOUBT_TRY_ASSIGN(const HashValue* hash, ctx.db().Read<HashValue>(key));
   if (hash == nullptr) {

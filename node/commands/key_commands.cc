@@ -136,7 +136,7 @@ Status Keys(CommandContext& ctx, ArgParser& args) {
 }
 
 Status ScanKeys(CommandContext& ctx, ArgParser& args) {
-  Scan scan(ctx.reply());
+  Scan scan(ctx);
   REDOUBT_TRY(scan.ReadCursor(args));
   REDOUBT_TRY(scan.ReadOptions(args, /*allow_type=*/true));
   std::vector<std::string> expired;

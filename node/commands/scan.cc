@@ -3,11 +3,26 @@
 #include "common/glob.h"
 
 namespace redoubt {
+namespace {
+
+// Each process hashes keys in its own way, so a cursor from another one would skip some. For a
+// client that may move between nodes, the bits above a table's own say where the cursor was made.
+// The result has at most 14 digits, which Lua and JavaScript keep exactly.
+constexpr int kTableCursorBits = 32;
+constexpr uint64_t kCursorOrigins = (1 << 14) - 1;
+
+}  // namespace
+
+Scan::Scan(CommandContext& ctx) : reply_(ctx.reply()) {
+  if (ctx.keyspace().caller().roams)
+    origin_ = (1 + ctx.keyspace().cursor_origin() % kCursorOrigins) << kTableCursorBits;
+}
 
 Status Scan::ReadCursor(ArgParser& args) {
   const std::optional<uint64_t> cursor = ParseUnsigned(args.String());
   if (!cursor) return ErrorText{"ERR invalid cursor"};
   cursor_ = *cursor;
+  if (origin_ != 0) cursor_ = (cursor_ ^ origin_) >> kTableCursorBits == 0 ? cursor_ ^ origin_ : 0;
   return Ok();
 }
 
@@ -36,6 +51,7 @@ void Scan::Reply(Step step) {
     cursor_ = step(cursor_);
   } while (cursor_ != 0 && offered_ < count_ && ++steps / kStepsPerElement < count_);
 
+  if (cursor_ != 0) cursor_ |= origin_;
   reply_.ArrayAt(mark, written_);
   NumberBuffer digits;
   const std::string_view next = FormatInteger(static_cast<int64_t>(cursor_), digits);

@@ -16,7 +16,7 @@ class Scan {
   // Visits a few elements from `cursor` on, calling Offer for each, and returns the next cursor.
   using Step = FunctionRef<uint64_t(uint64_t cursor)>;
 
-  explicit Scan(RespWriter& reply) : reply_(reply) {}
+  explicit Scan(CommandContext& ctx);
 
   Status ReadCursor(ArgParser& args);
   Status ReadOptions(ArgParser& args, bool allow_type = false);
@@ -36,6 +36,8 @@ class Scan {
   bool Matches(std::string_view name);
 
   RespWriter& reply_;
+  // What marks a cursor as this node's, or 0 if cursors are not marked.
+  uint64_t origin_ = 0;
   uint64_t cursor_ = 0;
   int64_t count_ = 10;
   std::optional<std::string_view> pattern_;

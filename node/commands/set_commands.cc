@@ -89,7 +89,7 @@ Status SMembers(CommandContext& ctx, ArgParser& args) {
 
 Status SScan(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
-  Scan scan(ctx.reply());
+  Scan scan(ctx);
   REDOUBT_TRY(scan.ReadCursor(args));
   REDOUBT_TRY_ASSIGN(const SetValue* set, ctx.db().Read<SetValue>(key));
   if (set == nullptr) {

@@ -174,7 +174,7 @@ std::string_view FormatInFull(double score, NumberBuffer& buffer) {
 
 Status ZScan(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
-  Scan scan(ctx.reply());
+  Scan scan(ctx);
   REDOUBT_TRY(scan.ReadCursor(args));
   REDOUBT_TRY_ASSIGN(const SortedSetValue* set, ctx.db().Read<SortedSetValue>(key));
   if (set == nullptr) {

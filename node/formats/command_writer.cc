@@ -214,6 +214,7 @@ void CommandWriter::WriteGroup(std::string_view name, const ConsumerGroup& group
 Status WriteAsCommands(const SnapshotSource& source, ByteSink& sink) {
   CommandWriter writer(sink);
   for (const std::string& library : source.functions) writer.Command({"FUNCTION", "LOAD", library});
+  for (const std::string& payload : source.session_records) writer.Command({"PING", payload});
   for (const Database& db : source.keyspace.databases()) {
     if (db.table().size() == 0) continue;
     writer.Command({"SELECT", std::to_string(db.index())});

@@ -79,5 +79,6 @@ inline constexpr std::string_view kAuxReplicationId = "repl-id";
 inline constexpr std::string_view kAuxOffset = "repl-offset";
 inline constexpr std::string_view kAuxStreamDb = "repl-stream-db";
 inline constexpr std::string_view kAuxDataEpoch = "redoubt-data-epoch";
+inline constexpr std::string_view kAuxSessions = "redoubt-sessions";
 
 }  // namespace redoubt::rdb

@@ -131,6 +131,7 @@ void RdbLoader::ReadAux() {
   const std::string_view value = in_.String();
   const std::optional<uint64_t> number = ParseUnsigned(value);
   if (name == rdb::kAuxReplicationId) point_.id = value;
+  if (name == rdb::kAuxSessions) loaded_.session_records.emplace_back(value);
   if (!number) return;
   if (name == rdb::kAuxDataEpoch) point_.data_epoch = *number;
   if (name == rdb::kAuxStreamDb && *number < options_.database_count)

@@ -30,6 +30,8 @@ void WriteHeader(const SnapshotSource& source, RdbOutput& out) {
     WriteAux(rdb::kAuxOffset, std::to_string(point->offset), out);
     WriteAux(rdb::kAuxDataEpoch, std::to_string(point->data_epoch), out);
   }
+  for (const std::string& payload : source.session_records)
+    WriteAux(rdb::kAuxSessions, payload, out);
   for (const std::string& library : source.functions) {
     out.Byte(rdb::kFunction);
     out.String(library);

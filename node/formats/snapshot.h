@@ -21,6 +21,8 @@ struct SnapshotSource {
   const Keyspace& keyspace;
   FunctionSources functions;
   std::optional<ReplicationPoint> point;
+  // See node/receipts/records.h.
+  std::vector<std::string> session_records;
 
   bool compress = true;
   bool checksum = true;
@@ -38,6 +40,7 @@ struct LoadedSnapshot {
   std::vector<KeyTable> tables;  // By database; those after the last used one are left out.
   FunctionSources functions;
   std::optional<ReplicationPoint> point;
+  std::vector<std::string> session_records;
 
   int version = 0;
   uint64_t bytes = 0;

@@ -17,6 +17,7 @@ void Journal::Detach(JournalSink& sink) {
 
 void Journal::BeginCommand(int db) {
   if (in_unit()) ++unit_commands_;
+  ++commands_;
   if (db < 0 || db == selected_db_) return;
   selected_db_ = db;
   NumberBuffer number;
@@ -35,15 +36,31 @@ void Journal::AppendEncoded(int db, std::string_view command) {
   buffer_.Append(command);
 }
 
+void Journal::BeginSpan() {
+  in_span_ = true;
+  span_start_ = buffer_.size();
+  commands_before_span_ = commands_;
+}
+
+void Journal::EndSpan() {
+  if (std::exchange(in_span_, false) && commands_ - commands_before_span_ > 1)
+    WrapFrom(span_start_);
+}
+
 void Journal::WrapUnit() {
-  buffer_.Insert(unit_start_, "*1\r\n$5\r\nMULTI\r\n");
+  if (!in_span_) WrapFrom(unit_start_);
+}
+
+void Journal::WrapFrom(size_t start) {
+  buffer_.Insert(start, "*1\r\n$5\r\nMULTI\r\n");
   buffer_.Append("*1\r\n$4\r\nEXEC\r\n");
 }
 
 void Journal::Flush() {
   constexpr size_t kKeptCapacity = 4 << 20;
-  const size_t finished = in_unit() ? std::exchange(unit_start_, 0) : buffer_.size();
+  const size_t finished = in_span_ ? span_start_ : in_unit() ? unit_start_ : buffer_.size();
   if (finished == 0) return;
+  span_start_ = unit_start_ = 0;
   for (JournalSink* sink : sinks_) sink->OnJournal(buffer_.view().substr(0, finished));
   buffer_.Consume(finished);
   buffer_.Trim(kKeptCapacity);

@@ -42,10 +42,19 @@ class Journal {
   void EndUnit() {
     if (--depth_ == 0 && std::exchange(unit_commands_, 0) > 1) WrapUnit();
   }
+  // A span makes one transaction of all that is added until it ends, which may be many units. It
+  // begins and ends outside any unit. EndSpan does nothing if there is no span.
+  void BeginSpan();
+  void EndSpan();
+  // How many commands were ever added.
+  uint64_t commands() const { return commands_; }
   int selected_db() const { return selected_db_; }
   bool in_unit() const { return depth_ > 0; }
-  // True if the open unit has effects, which the data shows and no sink has yet.
-  bool unit_has_effects() const { return unit_commands_ > 0; }
+  bool in_nested_unit() const { return depth_ > 1; }
+  // True if the open unit or span has effects, which the data shows and no sink has yet.
+  bool unit_has_effects() const {
+    return unit_commands_ > 0 || (in_span_ && commands_ > commands_before_span_);
+  }
 
   // Hands the finished units to the sinks. It runs in every turn before replies are released;
   // call it too before reading an offset.
@@ -57,6 +66,7 @@ class Journal {
  private:
   void BeginCommand(int db);
   void WrapUnit();
+  void WrapFrom(size_t start);
 
   std::vector<JournalSink*> sinks_;
   ByteBuffer buffer_;
@@ -65,6 +75,10 @@ class Journal {
   int depth_ = 0;
   size_t unit_start_ = 0;
   size_t unit_commands_ = 0;
+  uint64_t commands_ = 0;
+  bool in_span_ = false;
+  size_t span_start_ = 0;
+  uint64_t commands_before_span_ = 0;
 };
 
 }  // namespace redoubt

@@ -46,6 +46,8 @@ class Keyspace {
     bool replaying = false;
     // CLIENT NO-TOUCH.
     bool no_touch = false;
+    // The client has a session, so its next command may run on another node.
+    bool roams = false;
   };
 
   explicit Keyspace(int database_count, const Clock& clock = SystemClock());
@@ -72,6 +74,9 @@ class Keyspace {
   EncodingLimits& limits() { return limits_; }
   Stats& stats() { return stats_; }
   Caller& caller() { return caller_; }
+  // A number that other nodes of the group do not have. See Scan.
+  uint64_t cursor_origin() const { return cursor_origin_; }
+  void set_cursor_origin(uint64_t origin) { cursor_origin_ = origin; }
 
   // There is one observer at most, and null removes it. Not in the middle of a command, which may
   // hold entries that the observer has not seen.
@@ -129,6 +134,7 @@ class Keyspace {
   bool expiry_is_final_ = false;
   std::unique_ptr<SlotSet> hidden_slots_;
   Stats stats_;
+  uint64_t cursor_origin_ = 0;
   AccessClock access_;
   std::vector<Database> databases_;
   ChangeNotifier notifier_;

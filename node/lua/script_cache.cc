@@ -17,15 +17,19 @@ ScriptCache::ScriptCache(const int64_t& max_lua_bytes)
 
 Result<const Program*> ScriptCache::Add(std::string_view source, Keep keep) {
   Scripts::iterator script;
+  bool added = false;
   if (const auto known = by_source_.find(source); known != by_source_.end()) {
     script = known->second;
   } else {
     REDOUBT_TRY_ASSIGN(script, Compile(source));
+    added = true;
   }
   if (keep == Keep::kUntilFlush && std::exchange(script->keep, keep) != keep) {
     kept_.splice(kept_.end(), passing_, script);
     passing_bytes_ -= source.size();
+    added = true;
   }
+  if (added && observer_.on_added) observer_.on_added(source, keep);
   return Use(script);
 }
 
@@ -78,6 +82,13 @@ void ScriptCache::Flush() {
   passing_.clear();
   source_bytes_ = passing_bytes_ = 0;
   interpreter_ = std::make_unique<Interpreter>(max_lua_bytes_);
+  if (observer_.on_flushed) observer_.on_flushed();
+}
+
+void ScriptCache::ForEach(FunctionRef<void(std::string_view source, Keep keep)> visit) const {
+  for (const Scripts* scripts : {&kept_, &passing_}) {
+    for (const Script& script : *scripts) visit(script.source, script.keep);
+  }
 }
 
 }  // namespace redoubt

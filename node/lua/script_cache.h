@@ -5,12 +5,14 @@
 // Thread: the reactor's.
 #pragma once
 
+#include <functional>
 #include <list>
 #include <memory>
 #include <string>
 #include <string_view>
 #include <unordered_map>
 
+#include "common/function_ref.h"
 #include "node/lua/interpreter.h"
 
 namespace redoubt {
@@ -18,6 +20,11 @@ namespace redoubt {
 class ScriptCache {
  public:
   enum class Keep { kWhileUsed, kUntilFlush };
+  struct Observer {
+    // A script is new, or is from now on kept until a flush.
+    std::function<void(std::string_view source, Keep keep)> on_added;
+    std::function<void()> on_flushed;
+  };
 
   explicit ScriptCache(const int64_t& max_lua_bytes);
 
@@ -26,6 +33,9 @@ class ScriptCache {
   // `sha` may be in either case. Null if there is no such script.
   const Program* Find(std::string_view sha);
   void Flush();
+  void ForEach(FunctionRef<void(std::string_view source, Keep keep)> visit) const;
+  // There is one at most, and an empty one removes it.
+  void Observe(Observer observer) { observer_ = std::move(observer); }
 
   size_t size() const { return by_sha_.size(); }
   size_t source_bytes() const { return source_bytes_; }
@@ -54,6 +64,7 @@ class ScriptCache {
   Index by_source_;
   size_t source_bytes_ = 0;
   size_t passing_bytes_ = 0;
+  Observer observer_;
 };
 
 }  // namespace redoubt

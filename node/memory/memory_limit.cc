@@ -169,7 +169,7 @@ void MemoryLimit::EvictClients() {
   for (const auto& [bytes, client] : by_size) {
     log::Notice("Closing client {} at {}, which holds {} bytes: clients are over maxmemory-clients",
                 client->id, PeerAddressOf(*client), bytes);
-    client->connection->Close();
+    client->Dismiss("clients were over maxmemory-clients");
     ++evicted_clients_;
     if ((total -= bytes) <= limit) return;
   }

@@ -42,6 +42,7 @@ size_t MemoryOf(const Client& client) {
 }
 
 std::string PeerAddressOf(const Client& client) {
+  if (!client.peer.empty()) return client.peer;
   // The far end of a Unix socket has no name.
   if (client.connection == nullptr || IsOnUnixSocket(client)) return LocalAddressOf(client);
   return SocketAddress::OfPeer(client.connection->fd()).ToString();
@@ -68,7 +69,7 @@ std::string ClientDescriber::Describe(Client& client) const {
   return fmt::format(
       "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} "
       "multi={} {} cmd={} user={} redir={} resp={} lib-name={} lib-ver={}",
-      client.id, PeerAddressOf(client), LocalAddressOf(client),
+      client.shown_id(), PeerAddressOf(client), LocalAddressOf(client),
       client.connection != nullptr ? client.connection->fd() : -1, client.name,
       seconds_since(client.created), seconds_since(client.last_active), FlagsOf(client), client.db,
       count(Subscriptions::kChannel), count(Subscriptions::kPattern),

@@ -24,6 +24,7 @@ Status MetricsEndpoint::Reopen() {
   if (number == 0) return Ok();
   MetricsPort::Site site{
       .why_not_ready = [this] { return WhyNotReady(); },
+      .why_not_master = [this] { return WhyNotMaster(); },
       .tls_only = [this] { return config_.Integer("port") == 0 && ClientTls() != nullptr; },
       .admit =
           [this](const HttpRequest& request) {
@@ -50,6 +51,18 @@ std::string_view MetricsEndpoint::WhyNotReady() const {
   if (fields["group_lease_held"] == "0") return "no-lease";
   if (fields["master_link_status"] == "down") return "no-link";
   return fields["aof_last_write_status"] == "err" ? "disk-failing" : "";
+}
+
+// A master whose disk fails, or that is handing over as it stops, still serves reads, and no other
+// node could take its clients yet.
+std::string_view MetricsEndpoint::WhyNotMaster() const {
+  constexpr std::string_view kSections[] = {"persistence", "replication"};
+  const std::string text = info_.Render(kSections);
+  InfoFields fields = SplitInfo(text);
+  if (fields["loading"] == "1") return "loading";
+  if (fields["group_waiting"] == "1") return "no-role";
+  if (fields["group_lease_held"] == "0") return "no-lease";
+  return fields["role"] == "master" ? "" : "replica";
 }
 
 }  // namespace redoubt

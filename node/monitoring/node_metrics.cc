@@ -35,6 +35,12 @@ constexpr InfoMetric kInfoMetrics[] = {
     {"total_net_input_bytes", "net_input_bytes_total", "Bytes received."},
     {"total_net_output_bytes", "net_output_bytes_total", "Bytes sent."},
     {"pubsub_channels", "pubsub_channels", "Channels with a subscriber."},
+    {"sessions_attached", "sessions_attached", "Connections that have a session."},
+    {"sessions_registered", "sessions_registered", "Sessions in the table of receipts."},
+    {"sessions_reply_bytes", "sessions_reply_bytes", "Replies kept in the table of receipts."},
+    {"sessions_opened", "sessions_opened_total", "Sessions opened."},
+    {"sessions_resumed", "sessions_resumed_total", "Sessions resumed on a new connection."},
+    {"sessions_ended", "sessions_ended_total", "Sessions that were told that they cannot go on."},
 
     {"used_memory", "memory_used_bytes", "Memory allocated."},
     {"used_memory_rss", "memory_rss_bytes", "Memory resident."},

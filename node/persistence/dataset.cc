@@ -60,6 +60,7 @@ Result<SnapshotSource> Dataset::Capture() const {
       .keyspace = keyspace_,
       .functions = functions_.Sources(),
       .point = observer_.Point(),
+      .session_records = observer_.SessionRecords(),
       .compress = compress_,
       .checksum = checksum_,
       .with_access = eviction_policy_.ends_with("-lru") || eviction_policy_.ends_with("-lfu"),
@@ -76,6 +77,7 @@ RdbLoadOptions Dataset::LoadOptions() const {
 
 Status Dataset::Install(LoadedSnapshot& snapshot) {
   REDOUBT_TRY(functions_.Replace(std::move(snapshot.functions)));
+  observer_.ReplaceSessionRecords(snapshot.session_records);
   snapshot.tables.resize(keyspace_.databases().size());
   for (Database& db : keyspace_.databases()) {
     KeyTable& table = snapshot.tables[db.index()];

@@ -221,7 +221,7 @@ std::optional<uint64_t> Persistence::SyncedOffset() {
 void Persistence::DropUnkeptPromises() {
   for (const auto& [id, client] : clients_.all()) {
     if (client->kind == Client::Kind::kNormal && client->reveals_data && client->connection)
-      client->connection->Close();
+      client->Dismiss("its write did not reach the disk");
   }
 }
 

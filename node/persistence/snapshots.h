@@ -9,6 +9,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "common/file.h"
 #include "common/result.h"
@@ -45,6 +46,10 @@ class ReplicationObserver {
   virtual int StreamDb() = 0;
   // This process's incarnation, as in its state file, or 0 if it has none.
   virtual uint64_t Incarnation() = 0;
+
+  // The receipts of sessions, which a snapshot holds beside the data that they tell of.
+  virtual std::vector<std::string> SessionRecords() = 0;
+  virtual void ReplaceSessionRecords(const std::vector<std::string>& payloads) = 0;
 
   // Called once, when start-up has loaded the data.
   virtual void OnRecovered(const Recovery& recovery) = 0;

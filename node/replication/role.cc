@@ -142,7 +142,7 @@ void Role::Refresh() {
         reactor_, upstream_, history_.stream(), snapshot_port_, directives_.settings(),
         [this](SyncAttempt::Synced synced) { OnSynced(std::move(synced)); });
   }
-  if (on_change_) on_change_();
+  for (const auto& changed : on_change_) changed();
 }
 
 void Role::StopFollowing() {

@@ -9,6 +9,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "node/replication/directives.h"
 #include "node/replication/history.h"
@@ -61,7 +62,7 @@ class Role {
   // From here on the node ranks as one that has never had data.
   void OnDataDropped();
   // Runs after every change of kind or pause.
-  void OnChange(std::function<void()> changed) { on_change_ = std::move(changed); }
+  void OnChange(std::function<void()> changed) { on_change_.push_back(std::move(changed)); }
 
   // Once a turn, after its effects were flushed.
   void EndTurn();
@@ -124,7 +125,7 @@ class Role {
   Kind kind_ = Kind::kStopped;
   bool lapsed_ = false;
   uint8_t pauses_ = static_cast<uint8_t>(Pause::kRecovery);
-  std::function<void()> on_change_;
+  std::vector<std::function<void()>> on_change_;
   // It keeps the links alive, so it runs during a slow script too.
   Timer tick_;
   Timer backlog_tick_;

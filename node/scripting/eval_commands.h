@@ -12,7 +12,7 @@ class EvalCommands {
  public:
   EvalCommands(Config& config, CommandTable& table, LuaRunner& runner);
 
-  const ScriptCache& cache() const { return cache_; }
+  ScriptCache& cache() { return cache_; }
   // For one of the four commands that run a script. Nothing if there is no such script.
   std::optional<ScriptFlags> FlagsOf(const Command& command, Args args);
 

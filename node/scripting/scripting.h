@@ -23,6 +23,8 @@ class Scripting : public FunctionStore {
   // The flags by which the guards judge EVAL or FCALL: those that the script declares, if any.
   uint32_t FlagsOf(const Command& command, Args args);
 
+  ScriptCache& scripts() { return scripts_.cache(); }
+
   FunctionSources Sources() const override { return functions_.registry().Sources(); }
   Status Replace(FunctionSources sources) override;
 

@@ -106,6 +106,22 @@ void Tracking::InvalidateAll() {
   for (auto& [id, tracker] : trackers_) Send(tracker, {});
 }
 
+void Tracking::InvalidateAllOf(Client& client) {
+  if (const auto own = trackers_.find(client.id); own != trackers_.end()) {
+    // A client that gets the messages, and is not here yet, is told when it comes.
+    const int64_t redirect = own->second.options.redirect;
+    if (redirect == 0 || clients_.Find(redirect) != nullptr) Send(own->second, {});
+    return;
+  }
+  if (!client.subscribed && !client.reply.resp3()) return;
+  for (auto& [id, tracker] : trackers_) {
+    if (tracker.options.redirect != static_cast<int64_t>(client.shown_id())) continue;
+    client.caches = true;
+    tracker.options.redirect_broken = false;
+    Send(tracker, {});
+  }
+}
+
 void Tracking::Invalidate(const TrackedKeys::Readers& readers, bool changed) {
   const std::string_view key = readers.key();
   for (const uint64_t id : readers.client_ids) {

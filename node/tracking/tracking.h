@@ -37,6 +37,8 @@ class Tracking : private CommandObserver, private ChangeListener {
   }
   // Tells every tracking client to drop its whole cache.
   void InvalidateAll();
+  // The same for one client, which may have missed messages: its own, or those redirected to it.
+  void InvalidateAllOf(Client& client);
 
   // Runs in each turn before the replies are released, and sends one message for each prefix with
   // changed keys.

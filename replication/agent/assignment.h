@@ -81,6 +81,8 @@ struct Assignment {
   // with what it last reported, and a stock server with nothing. Outside a group, only this node
   // counts.
   FeatureSet features = kOwnFeatures;
+  // The same without the stock servers, for what they ignore.
+  FeatureSet member_features = kOwnFeatures;
 
   // These are for kReplica.
   ProcessId source;  // It has no id if it is a stock server.

@@ -276,6 +276,7 @@ Assignment NodeRole::WantedDuty() const {
   wanted.group = group_.name();
   wanted.epoch = epoch();
   wanted.features = FeaturesOfAllServers(group_);
+  wanted.member_features = FeaturesOfMembers(group_);
   if (serving()) {
     wanted.duty = Duty::kMaster;
     wanted.sync = group_.settings().sync();

@@ -1,7 +1,7 @@
 # libFuzzer targets. Only the fuzz preset links them; other builds compile them, so they stay sound.
 set(config ${PROJECT_SOURCE_DIR}/node/engine/config)
 
-foreach(name resp listpack rdb aof config)
+foreach(name resp listpack rdb aof config receipts)
   if(REDOUBT_SANITIZE MATCHES fuzzer)
     add_executable(fuzz-${name} ${name}_fuzzer.cc)
     target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
@@ -11,6 +11,7 @@ foreach(name resp listpack rdb aof config)
   endif()
   target_link_libraries(fuzz-${name} PRIVATE redoubt_formats)
 endforeach()
+target_link_libraries(fuzz-receipts PRIVATE redoubt_receipts)
 
 # Not the whole server, which would bring gRPC with it.
 if(REDOUBT_SANITIZE MATCHES fuzzer)

@@ -1,5 +1,6 @@
 """Writes each fuzz target's first inputs into FOLDER/TARGET, from what a running node stores."""
 
+import struct
 import sys
 from pathlib import Path
 
@@ -48,11 +49,22 @@ def seeds_from(node):
         yield "config", name + b" " + (value or b'""') + b"\r\n"
 
 
+def receipts_seed():
+    """A client that has one frame, a receipt with the next two, a script and an end."""
+    position = struct.pack("<10Q", 2, 1, 1, 0, 0, 0, 0, 20, 1, 0)
+    change = struct.pack("<II", 2, 1) + b"db3"
+    frames = b"".join(struct.pack("<cBHIQQQ", b"@", flags, 0, len(change), 4, offset, offset)
+                      + change + b":1\r\n" for flags, offset in ((0, 10), (4, 20)))
+    receipt = b"\x01" + b"i" * 16 + bytes([1, 3, 1, 1, len(frames)]) + b"u" + frames
+    return position + receipt + b"\x03\x08return 1" + b"\x02" + b"j" * 16
+
+
 def main(folder):
     seeds = [("rdb", b"REDIS0009" + value + END_WITHOUT_CHECKSUM) for value in OLD_VALUES]
     seeds += [("resp", encode(*COMMANDS[0]) + b"get 'a' \"\\x41\"\r\n"),
               ("resp", b"%1\r\n+a\r\n~2\r\n,1.5\r\n=5\r\ntxt:a\r\n"),
               ("aof", b"".join(encode(*words) for words in (["MULTI"], COMMANDS[1], ["EXEC"])))]
+    seeds.append(("receipts", receipts_seed()))
     with Fleet() as fleet:
         for directives in ({}, LARGE_ENCODINGS):
             seeds += seeds_from(fleet.node(appendonly=True, **directives))

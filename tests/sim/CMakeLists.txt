@@ -7,6 +7,8 @@ target_link_libraries(redoubt_sim PUBLIC redoubt_agent redoubt_sentinel)
 # chaos.cc defines Enforced, so the linker leaves the production one in its archive.
 add_executable(redoubt-sim main.cc chaos.cc faults.cc lasting_partition.cc scale.cc)
 target_link_libraries(redoubt-sim PRIVATE redoubt_sim)
+target_sources(redoubt-sim PRIVATE session_node.cc session_storm.cc)
+target_link_libraries(redoubt-sim PRIVATE redoubt_receipts)
 set_target_properties(redoubt-sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_test(NAME sim_seeds COMMAND redoubt-sim --seeds 1000)
 add_test(NAME sim_reckless COMMAND redoubt-sim --reckless --seeds 300)
@@ -23,6 +25,12 @@ endforeach()
 foreach(rule failover-undoes-move import-reaches-replicas map-as-new-as-promotion
         only-record-ends-pause)
   add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --sharded --without ${rule} --seeds 10000)
+endforeach()
+add_test(NAME sim_sessions COMMAND redoubt-sim --sessions --seeds 2000)
+foreach(rule receipt-with-writes receipt-keeps-reads snapshot-replaces-receipts
+        register-before-write unknown-is-no-guess lost-write-ends recover-own-generation
+        older-generation-refused one-connection)
+  add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --sessions --without ${rule} --seeds 30000)
 endforeach()
 
 add_executable(sim_test

@@ -8,6 +8,7 @@
 #include "common/numbers.h"
 #include "tests/sim/chaos.h"
 #include "tests/sim/scale.h"
+#include "tests/sim/session_storm.h"
 
 namespace redoubt::sim {
 namespace {
@@ -15,6 +16,7 @@ namespace {
 constexpr std::string_view kUsage =
     "usage: redoubt-sim [--first SEED] [--seeds COUNT] [--trace] [--sharded]\n"
     "                   [--reckless | --without RULE | --scale GROUPS]\n"
+    "       redoubt-sim --sessions ...    the storms of sessions; see --sessions --help\n"
     "--scale measures one ensemble with that many groups, ten of which fail at once. Otherwise:\n"
     "Succeeds if no seed breaks a promise or, with --without, as soon as one does. Rules:\n";
 
@@ -134,6 +136,8 @@ int Run(const Options& options) {
 int main(int argc, char** argv) {
   using namespace redoubt::sim;
   std::setvbuf(stdout, nullptr, _IOLBF, 0);
+  if (argc > 1 && argv[1] == std::string_view("--sessions"))
+    return RunSessionStorms({argv + 2, argv + argc});
   const std::optional<Options> options = Parse(argc, argv);
   if (options) return Run(*options);
   fmt::print(stderr, "{}", kUsage);

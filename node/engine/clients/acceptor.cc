@@ -114,6 +114,12 @@ Status Acceptor::FitDescriptorLimit() {
       most);
 }
 
+Status Acceptor::AdmitRemote() {
+  if (!protected_mode_ || !authenticator_.open()) return Ok();
+  ++rejected_;
+  return ErrorText{kProtectedMode.substr(1, kProtectedMode.size() - 3)};
+}
+
 void Acceptor::Admit(Fd socket, bool encrypted) {
   std::string_view refusal;
   if (protected_mode_ && authenticator_.open() && !SocketAddress::OfPeer(socket.get()).IsLocal()) {

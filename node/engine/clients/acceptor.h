@@ -22,6 +22,8 @@ class Acceptor {
            const Authenticator& authenticator, const TlsSettings& tls);
 
   Status Open();
+  // Protected mode's verdict on a client that is on another host, and comes through a proxy.
+  Status AdmitRemote();
 
  private:
   Status OpenTcp(bool encrypted);

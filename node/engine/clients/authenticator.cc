@@ -5,6 +5,7 @@ namespace redoubt {
 void Authenticator::Greet(Client& client) const {
   client.user = &users_.default_user();
   client.authenticated = client.user->needs_no_password();
+  if (client.session != nullptr) client.session->OnLogin(std::nullopt);
 }
 
 Status Authenticator::Authenticate(Client& client, std::string_view user,
@@ -16,6 +17,7 @@ Status Authenticator::Authenticate(Client& client, std::string_view user,
   }
   if (!client.replays()) client.user = known;
   client.authenticated = true;
+  if (client.session != nullptr) client.session->OnLogin(password);
   return Ok();
 }
 

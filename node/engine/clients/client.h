@@ -1,4 +1,4 @@
-// One session's state. What only one service needs stays in that service, keyed by the Client and
+// One client's state. What only one service needs stays in that service, keyed by the Client and
 // cleared through Clients::OnClose and OnReset.
 //
 // Thread: the reactor's.
@@ -14,6 +14,7 @@
 #include "common/net/connection.h"
 #include "common/resp/owned_args.h"
 #include "common/resp/writer.h"
+#include "node/engine/clients/session_link.h"
 
 namespace redoubt {
 
@@ -58,10 +59,19 @@ struct Client {
   Client& operator=(const Client&) = delete;
 
   bool replays() const { return kind >= Kind::kMaster; }
+  // The id that users see.
+  uint64_t shown_id() const { return alias != 0 ? alias : id; }
+  // Closes the connection for a fault of the client's, or by an operator's wish. Unlike after any
+  // other close, its session cannot be resumed.
+  void Dismiss(std::string_view reason) const {
+    if (session != nullptr) session->OnDismissed(reason);
+    connection->Close();
+  }
 
   RespWriter reply;
   // Null for a client inside the node, such as a script's.
   Connection* connection = nullptr;
+  SessionLink* session = nullptr;
   // Of a script's client, which also carries its id: the client that is running the script.
   Client* caller = nullptr;
   // Null for a client inside the node or one that replays, which may do everything.
@@ -100,6 +110,11 @@ struct Client {
   // Messages for it that arose inside its own command; they follow the reply.
   std::string deferred_pushes;
   uint64_t id = 0;
+  // See Clients::SetAlias.
+  uint64_t alias = 0;
+  // From SESSION PEER: the address of the client that a proxy serves with this connection.
+  std::string peer;
+  bool peer_is_remote = false;
   UnixMillis created = 0;
   // Since when its output has been over the soft limit; 0 if it is not.
   UnixMillis over_soft_limit_since = 0;

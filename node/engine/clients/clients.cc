@@ -20,8 +20,9 @@ constexpr int64_t kIdleMillisBeforeTrim = 2000;
 constexpr size_t kBufferKeptWhileActive = 1 << 20;
 
 std::string Describe(const Client& client) {
-  return fmt::format("id={} addr={} name={}", client.id,
-                     SocketAddress::OfPeer(client.connection->fd()).ToString(), client.name);
+  const std::string address =
+      client.peer.empty() ? SocketAddress::OfPeer(client.connection->fd()).ToString() : client.peer;
+  return fmt::format("id={} addr={} name={}", client.shown_id(), address, client.name);
 }
 
 // Then what waits is a pipeline that was read ahead, and no more is read until it has run.
@@ -105,6 +106,7 @@ void Clients::Unregister(Client& client) {
   Reset(client);
   for (const Hook& hook : close_hooks_) hook(client);
   by_id_.erase(client.id);
+  if (client.alias != 0) by_alias_.erase(client.alias);
   awake_.erase(&client);
   if (client.runnable) std::erase(runnable_, &client);
   if (client.has_output) std::erase(with_output_, &client);
@@ -112,8 +114,14 @@ void Clients::Unregister(Client& client) {
 }
 
 Client* Clients::Find(uint64_t id) const {
-  const auto found = by_id_.find(id);
-  return found != by_id_.end() ? found->second : nullptr;
+  const std::map<uint64_t, Client*>& index = id < next_id_ ? by_id_ : by_alias_;
+  const auto found = index.find(id);
+  return found != index.end() ? found->second : nullptr;
+}
+
+void Clients::SetAlias(Client& client, uint64_t alias) {
+  if (Client* previous = std::exchange(by_alias_[alias], &client)) previous->alias = 0;
+  client.alias = alias;
 }
 
 void Clients::Reset(Client& client) {
@@ -137,8 +145,10 @@ void Clients::OnInput(Client& client) {
         "Closing a client with {} bytes of waiting requests, over client-query-buffer-limit: {}",
         bytes, Describe(client));
     ++input_limit_closes_;
-    return client.connection->Close();
+    return client.Dismiss("its requests were over client-query-buffer-limit");
   }
+  if (client.session != nullptr && client.waiting == Client::Waiting::kPostponed) [[unlikely]]
+    client.session->OnInputWhilePostponed();
   MarkRunnable(client);
 }
 
@@ -169,6 +179,11 @@ void Clients::ResumePostponed() {
   for (Client* client : std::exchange(postponed_, {})) Resume(*client);
 }
 
+void Clients::ResumePostponed(Client& client) {
+  std::erase(postponed_, &client);
+  Resume(client);
+}
+
 void Clients::Push(Client& client, std::string_view type, std::string_view frame) {
   if (client.executing) {
     client.deferred_pushes.append(type).append(frame);
@@ -192,6 +207,7 @@ void Clients::Release(Messages messages) {
     Connection& connection = *client->connection;
     const bool reveals_data = std::exchange(client->reveals_data, false);
     if (connection.closed() || client->replays()) return true;
+    if (client->session != nullptr) client->session->BeforeRelease();
     if (client->kind == Client::Kind::kNormal &&
         EnforceOutputLimit(*client, connection.output().size()))
       return true;
@@ -222,7 +238,7 @@ bool Clients::EnforceOutputLimit(Client& client, uint64_t bytes) {
       "Closing a client with {} bytes of waiting output, over client-output-buffer-limit: {}",
       bytes, Describe(client));
   ++output_limit_closes_;
-  client.connection->Close();
+  client.Dismiss("its replies were over client-output-buffer-limit");
   return true;
 }
 
@@ -250,7 +266,7 @@ void Clients::Sweep() {
         client.subscribed || client.monitoring || client.waiting != Client::Waiting::kNo;
     if (idle_timeout_seconds_ > 0 && !may_idle && idle_millis > idle_timeout_seconds_ * 1000) {
       log::Verbose("Closing an idle client: {}", Describe(client));
-      client.connection->Close();
+      client.Dismiss("it was idle for longer than timeout");
     }
   }
 }

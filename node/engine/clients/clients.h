@@ -53,7 +53,11 @@ class Clients {
 
   // By id. A client that was closed in this turn is still there.
   const std::map<uint64_t, Client*>& all() const { return by_id_; }
+  // By id or alias.
   Client* Find(uint64_t id) const;
+  // Gives the client a second id, which is the one that users see. It is taken from any client that
+  // had it, and must be above all ordinary ids.
+  void SetAlias(Client& client, uint64_t alias);
   // All but the resting: normal clients that have been idle for a while and hold no buffer. What
   // runs often looks only at these, so that it costs nothing for idle clients.
   const std::unordered_set<Client*>& awake() const { return awake_; }
@@ -69,6 +73,7 @@ class Clients {
   void Postpone(Client& client);
   // Each postponed command meets the guards again.
   void ResumePostponed();
+  void ResumePostponed(Client& client);
   size_t postponed_count() const { return postponed_.size(); }
   void MarkRunnable(Client& client);
   // Moves the clients that have something to run into `out`, which is empty. False if none has.
@@ -113,6 +118,7 @@ class Clients {
   std::vector<Client*> with_output_;
   std::vector<Client*> postponed_;
   std::map<uint64_t, Client*> by_id_;
+  std::map<uint64_t, Client*> by_alias_;
   std::unordered_set<Client*> awake_;
   std::vector<Hook> close_hooks_;
   std::vector<Hook> reset_hooks_;

@@ -53,7 +53,7 @@ void DescribeServer(CommandContext& ctx) {
   text("server", "redis");
   text("version", kRedisVersion);
   number("proto", reply.protocol());
-  number("id", static_cast<int64_t>(ctx.client().id));
+  number("id", static_cast<int64_t>(ctx.client().shown_id()));
   text("mode", ctx.keyspace().sharded() ? "cluster" : "standalone");
   const bool leads = !ctx.keyspace().held(Hold::kReplica) && !ctx.keyspace().held(Hold::kLapsed);
   text("role", leads ? "master" : "replica");

@@ -56,6 +56,9 @@ inline constexpr Directive kDirectives[] = {
     Integer("metrics-port", "0", 0, 65535),
     Text("sentinel-pass", "", kSensitive),
     Words("sentinels", "", NormalizeAddresses, kImmutable),
+    Integer("session-max-count", "100000", 1, kIntMax),
+    Memory("session-max-memory", "268435456", 1),
+    Integer("session-timeout", "300", 1, kIntMax),
 
     // Redis 7.2's.
     Enum("acl-pubsub-default", "resetchannels", "allchannels, resetchannels"),

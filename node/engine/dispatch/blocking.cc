@@ -34,6 +34,7 @@ void Blocking::Suspend(Client& client, int64_t timeout_millis, OnTimeout on_time
   client.waiting = Client::Waiting::kBlocked;
   Wait& wait = waits_[&client];
   wait.on_timeout = std::move(on_timeout);
+  if (client.session != nullptr) timeout_millis = client.session->TimeLeft(timeout_millis);
   if (timeout_millis == 0) return;
   wait.deadline = deadlines_.emplace(
       clients_.clock().Now() + Millis(std::min(timeout_millis, kMaxTimeoutMillis)), &client);
@@ -46,6 +47,7 @@ void Blocking::Block(Client& client, Command& command, Args args, const BlockReq
   const std::vector<std::string_view> retry_as(request.retry_as.begin(), request.retry_as.end());
   wait.command = &command;
   wait.request.Assign(retry_as.empty() ? args : retry_as);
+  if (client.session != nullptr && !retry_as.empty()) client.session->OnRetryAs(retry_as);
   wait.type = request.type;
   wait.wake_on_removal = request.wake_on_removal;
   wait.db = client.db;
@@ -75,6 +77,7 @@ void Blocking::Forget(Client& client) {
 
 void Blocking::Finish(Client& client) {
   Forget(client);
+  if (client.session != nullptr) client.session->OnUnblocked();
   client.last_active = clients_.clock().WallMillis();
   clients_.Wrote(client);
   clients_.Resume(client);
@@ -148,8 +151,10 @@ void Blocking::Retry(Client& client) {
   if (client.connection->closing()) return;
   const Wait& wait = waits_[&client];
   Dispatcher::Block again;
+  if (client.session != nullptr) client.session->BeforeRetry();
   dispatcher_.Retry(client, *wait.command, wait.request.args(), again);
   if (!again) Finish(client);
+  if (client.session != nullptr) client.session->AfterRetry();
 }
 
 void Blocking::RetryAll(FunctionRef<bool(std::string_view key)> wanted) {

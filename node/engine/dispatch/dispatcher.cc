@@ -179,8 +179,8 @@ void Dispatcher::Refuse(Client& client, Command* command, const Status& cause) {
 inline void Dispatcher::RunAsUnit(Client& client, Command& command, Args args,
                                   std::string_view encoded, Block* block) {
   Journal& effects = keyspace_.notifier().journal();
-  const Keyspace::Caller outer =
-      std::exchange(keyspace_.caller(), {client.replays(), client.no_touch});
+  const Keyspace::Caller outer = std::exchange(
+      keyspace_.caller(), {client.replays(), client.no_touch, client.session != nullptr});
   client.executing = true;
   effects.BeginUnit();
   Run(client, command, args, encoded, block, clock_);

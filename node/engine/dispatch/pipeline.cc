@@ -184,6 +184,7 @@ uint64_t Pipeline::Execute(Batch& batch) {
   dispatcher_.StartClock();
   const uint64_t started = dispatcher_.clock();
   Dispatcher::Block block;
+  SessionLink* session = nullptr;
   for (const Batch::Item& item : batch.items) {
     if (batch.stale) [[unlikely]]
       break;
@@ -191,12 +192,15 @@ uint64_t Pipeline::Execute(Batch& batch) {
     // Once one of a client's requests is passed over, so are the rest, even if it is woken.
     if (!MayRun(client) || client.connection->input().data() != item.bytes.data()) [[unlikely]]
       continue;
-    const Args args = batch.ArgsOf(item);
+    Args args = batch.ArgsOf(item);
     if (item.command == nullptr && !args.empty() && LooksLikeHttp(args)) [[unlikely]] {
       log::Warning(
           "Closing a client that speaks HTTP: a web page may be trying to reach this node");
-      client.connection->Close();
+      client.Dismiss("it speaks HTTP");
       continue;
+    }
+    if (client.session != nullptr || session != nullptr) [[unlikely]] {
+      if (!PassSession(client, item.command, args, item.bytes.size(), session)) continue;
     }
     // A replica that is loading sends empty lines to show that it is alive.
     if (args.empty()) [[unlikely]]
@@ -212,13 +216,35 @@ uint64_t Pipeline::Execute(Batch& batch) {
     clients_.Wrote(client);
     if (block) [[unlikely]]
       blocking_.Block(client, *item.command, args, *std::exchange(block, std::nullopt));
+    if (client.session != nullptr) [[unlikely]]
+      client.session->AfterRequest(item.bytes.size());
     blocking_.ServeReady();
   }
+  if (session != nullptr) session->EndRun();
   keyspace_.HintHash({}, 0);
   batch.Clear();
   const uint64_t nanos = dispatcher_.NanosSince(started);
   clients_nanos_ += nanos;
   return nanos;
+}
+
+bool Pipeline::PassSession(Client& client, const Command* command, Args& args, size_t bytes,
+                           SessionLink*& latest) {
+  if (client.session == nullptr) {
+    std::exchange(latest, nullptr)->EndRun();
+    return true;
+  }
+  latest = client.session;
+  const SessionLink::Verdict verdict = latest->BeforeRequest(command, args, bytes);
+  if (verdict == SessionLink::Verdict::kTaken) client.connection->Consume(bytes);
+  if (verdict == SessionLink::Verdict::kPostpone) clients_.Postpone(client);
+  return verdict == SessionLink::Verdict::kRun;
+}
+
+inline Command* Pipeline::ReplayedCommand(Command* command, Args args) const {
+  const bool diverted = args.size() == 2 && args[0] == "PING" && ping_command_ != nullptr &&
+                        args[1].starts_with(ping_prefix_);
+  return diverted ? ping_command_ : command;
 }
 
 void Pipeline::RefuseMalformed(Client& client) {
@@ -255,8 +281,8 @@ Pipeline::Replayed Pipeline::ReplayWithin(Budget budget, Client& client, std::st
       batch.Hint(keyspace_, item);
       client.reply.buffer().Clear();
       if (!args.empty())
-        dispatcher_.Execute(client, item.command, args, item.bytes[0] == '*' ? item.bytes : "",
-                            nullptr);
+        dispatcher_.Execute(client, ReplayedCommand(item.command, args), args,
+                            item.bytes[0] == '*' ? item.bytes : "", nullptr);
       if (const std::string_view reply = client.reply.buffer().view(); reply.starts_with('-'))
           [[unlikely]] {
         done.status = on_error(args, reply.substr(1, reply.size() - 3));

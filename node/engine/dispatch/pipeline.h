@@ -26,6 +26,8 @@ class Dispatcher;
 class Keyspace;
 class Reactor;
 struct Client;
+struct Command;
+class SessionLink;
 
 class Pipeline {
  public:
@@ -59,6 +61,11 @@ class Pipeline {
   // The same, for one turn of a master's stream. Its budget grows with the time that the clients
   // took in the turn before, so that readers cannot make a replica fall behind.
   Replayed ReplayTurn(Client& client, std::string_view input, OnError on_error);
+  // A replayed PING whose argument starts with `prefix` runs `command` in the place of PING.
+  void DivertPings(std::string_view prefix, Command& command) {
+    ping_prefix_ = prefix;
+    ping_command_ = &command;
+  }
 
  private:
   struct Batch;
@@ -89,6 +96,11 @@ class Pipeline {
                const uint64_t* hash_of_first);
   // Returns the nanoseconds that it took.
   uint64_t Execute(Batch& batch);
+  // Called for each request of a session, and for the first other one that follows it. `latest` is
+  // the session of the request before, if it had one. False if the request is not to run now.
+  bool PassSession(Client& client, const Command* command, Args& args, size_t bytes,
+                   SessionLink*& latest);
+  Command* ReplayedCommand(Command* command, Args args) const;
   void RefuseMalformed(Client& client);
 
   Reactor& reactor_;
@@ -97,6 +109,8 @@ class Pipeline {
   Clients& clients_;
   Dispatcher& dispatcher_;
   Blocking& blocking_;
+  std::string_view ping_prefix_;
+  Command* ping_command_ = nullptr;
   std::unique_ptr<Batch> turn_batch_;
   // Busy turns and replays borrow these, as they may run inside a command of the turn's batch.
   std::vector<std::unique_ptr<Batch>> spare_batches_;

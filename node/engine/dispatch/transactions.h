@@ -22,6 +22,9 @@ class Transactions : private ChangeListener {
 
   // Whether a key that the client watches has changed.
   bool IsSpoiled(const Client& client) const;
+  bool IsWatching(const Client& client) const { return watchers_.contains(&client); }
+  // Makes the client's next EXEC fail, as if it watched a key that has changed.
+  void Spoil(const Client& client) { watchers_[&client].spoiled = true; }
   // For keys that may from now on change where this node does not see it.
   void SpoilAll(FunctionRef<bool(std::string_view key)> wanted);
   // Drops the client's queued commands and its watches.

@@ -148,15 +148,20 @@ def test_a_cluster_shows_its_slots(fleet):
 def test_readiness_follows_role_lease_and_leader(fleet):
     group = observed_group(fleet, nodes=2, sentinels=2)
     await_readiness(group.nodes[0].start(), "no-role")
+    assert get(group.nodes[0], "/master") == (503, "no-role\n")
     for server in group.nodes[1:] + group.sentinels:
         server.start()
     master, (replica,) = group.wait_healthy().master(), group.replicas()
     await_readiness(master, "ready")
+    assert get(master, "/master") == (200, "master\n")
+    assert get(replica, "/master") == (503, "replica\n")
+    assert get(group.sentinels[0], "/master")[0] == 404
     assert redoubtctl("probe", group.sentinels[0].metrics_port, "--live").returncode == 0
     group.sentinels[1].kill()
     await_readiness(group.sentinels[0], "no-leader")
     replica.pause()
     await_readiness(master, "no-lease")
+    assert get(master, "/master") == (503, "no-lease\n")
     master.kill()
     replica.resume()
     await_readiness(replica, "no-link")
@@ -238,7 +243,7 @@ def test_bad_and_idle_clients_keep_nobody_out(fleet):
     assert b" 431 " in raw(node, b"GET / HTTP/1.1\r\nCookie: ".ljust(16 << 10, b"x"))
     assert get(node, "/metrics", method="POST")[0] == 405
     assert get(node, "/metrics", method="HEAD") == (200, "")
-    assert get(node, "/") == (404, "here are /healthz /readyz /metrics\n")
+    assert get(node, "/") == (404, "here are /healthz /readyz /master /metrics\n")
 
     with contextlib.ExitStack() as stack:
         address = ("127.0.0.1", node.metrics_port)

@@ -93,10 +93,17 @@ bool TestClient::HasReply() {
   return !input_.empty();
 }
 
+std::string TestClient::TakeBytes() {
+  Receive();
+  return std::exchange(input_, {});
+}
+
 bool TestClient::IsClosed() {
   Receive();
   return ended_;
 }
+
+const FakeClock& TestClient::clock() const { return test_->clock(); }
 
 void TestClient::Close() {
   socket_ = Fd();

@@ -68,9 +68,12 @@ class TestClient {
   // The same as it is on the wire, where a null array differs from a null string.
   std::string ReadBytes();
   bool HasReply();
+  // All that has arrived and was not read, as it is.
+  std::string TakeBytes();
   // Whether the node has closed the connection.
   bool IsClosed();
   void Close();
+  const FakeClock& clock() const;
 
  private:
   void Receive();

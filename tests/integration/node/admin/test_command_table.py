@@ -42,7 +42,7 @@ def test_each_command_is_described_as_in_redis(node, peers):
     tables = [table_of(peer) for peer in peers]
     wrong = []
     for name, parts in table_of(node).items():
-        if name in BETWEEN_NODES:
+        if name in BETWEEN_NODES or name.split("|")[0] == "session":
             continue
         for part, ours in parts.items():
             theirs = [table[name][part] for table in tables if name in table]
