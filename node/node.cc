@@ -11,6 +11,7 @@
 #include "node/admin/command_statistics.h"
 #include "node/admin/config_commands.h"
 #include "node/admin/debug/debug_command.h"
+#include "node/admin/info_command.h"
 #include "node/admin/key_transfer.h"
 #include "node/admin/server_info.h"
 #include "node/cluster/cluster.h"
@@ -37,10 +38,10 @@
 #include "node/memory/memory_report.h"
 #include "node/memory/memory_use.h"
 #include "node/monitoring/client_description.h"
+#include "node/monitoring/command_log.h"
 #include "node/monitoring/latency_monitor.h"
 #include "node/monitoring/metrics_endpoint.h"
 #include "node/monitoring/monitors.h"
-#include "node/monitoring/slow_log.h"
 #include "node/persistence/persistence.h"
 #include "node/pubsub/pubsub.h"
 #include "node/replication/link_commands.h"
@@ -83,9 +84,9 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
  public:
   Parts(Reactor& reactor, Config& config) : reactor_(reactor), config_(config) {
     if (config.Flag("cluster-enabled")) {
-      cluster_.emplace(reactor, config, keyspace_, debug_, table_, clients_, dispatcher_, pipeline_,
-                       blocking_, pubsub_, persistence_.snapshots(), role_, group_, transactions_,
-                       tracking_);
+      cluster_.emplace(reactor, config, keyspace_, info_, debug_, table_, clients_, dispatcher_,
+                       pipeline_, blocking_, pubsub_, persistence_.snapshots(), role_, group_,
+                       transactions_, tracking_);
     }
     AddClusterCommands(table_, cluster_ ? &*cluster_ : nullptr);
     persistence_.AddDebugSubcommands(debug_);
@@ -260,9 +261,10 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
   SessionCommands session_commands_{table_, acceptor_, sessions_};
   KeyTransfer key_transfer_{table_, config_, tls_};
   ConfigCommands config_commands_{config_, info_, table_};
+  InfoCommand info_command_{reactor_, keyspace_, info_, table_, clients_, blocking_};
   CommandCatalog catalog_{table_};
   DebugCommand debug_command_{config_, table_, debug_, housekeeping_};
-  SlowLog slow_log_{clock_, config_, table_, dispatcher_};
+  CommandLog command_log_{clock_, config_, table_, dispatcher_};
   MetricsEndpoint metrics_{reactor_, config_,  info_, table_, authenticator_.users(),
                            tls_,     shutdown_};
 };

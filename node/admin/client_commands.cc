@@ -1,6 +1,6 @@
 #include "node/admin/client_commands.h"
 
-#include "common/acl/users.h"
+#include "node/admin/client_filter.h"
 #include "node/commands/command_table.h"
 #include "node/commands/help.h"
 #include "node/engine/clients/client_pause.h"
@@ -12,69 +12,10 @@
 namespace redoubt {
 namespace {
 
-enum class ClientType : uint8_t { kNormal, kReplica, kMaster, kPubSub };
-
-ClientType TypeOf(const Client& client) {
-  if (client.kind == Client::Kind::kMaster) return ClientType::kMaster;
-  if (client.kind == Client::Kind::kReplica) return ClientType::kReplica;
-  return client.subscribed ? ClientType::kPubSub : ClientType::kNormal;
-}
-
-Result<ClientType> ReadType(ArgParser& args) {
-  if (args.Keyword("normal")) return ClientType::kNormal;
-  if (args.Keyword("replica") || args.Keyword("slave")) return ClientType::kReplica;
-  if (args.Keyword("master")) return ClientType::kMaster;
-  if (args.Keyword("pubsub")) return ClientType::kPubSub;
-  return Error("ERR Unknown client type '{}'", args.Peek());
-}
-
 Result<bool> ReadChoice(ArgParser& args, std::string_view yes, std::string_view no) {
   if (args.Keyword(yes)) return true;
   if (args.Keyword(no)) return false;
   return errors::kSyntax;
-}
-
-// A field that is not set matches every client.
-struct Filter {
-  std::optional<uint64_t> id;
-  std::optional<ClientType> type;
-  std::optional<std::string_view> address;
-  std::optional<std::string_view> local_address;
-  std::optional<std::string_view> user;
-  const Client* except = nullptr;
-
-  bool Matches(const Client& client) const {
-    return client.connection != nullptr && !client.connection->closed() && &client != except &&
-           (!id || id == client.shown_id()) && (!type || type == TypeOf(client)) &&
-           (!user || user == UserNameOf(client)) &&
-           (!address || address == PeerAddressOf(client)) &&
-           (!local_address || local_address == LocalAddressOf(client));
-  }
-};
-
-Result<Filter> ReadKillFilter(ArgParser& args, const Client& caller, const AclUsers& users) {
-  Filter filter{.except = &caller};
-  while (args.remaining() >= 2) {
-    if (args.Keyword("id")) {
-      filter.id = args.IntegerIn(1, INT64_MAX, {"ERR client-id should be greater than 0"});
-    } else if (args.Keyword("type")) {
-      REDOUBT_TRY_ASSIGN(filter.type, ReadType(args));
-    } else if (args.Keyword("addr")) {
-      filter.address = args.String();
-    } else if (args.Keyword("laddr")) {
-      filter.local_address = args.String();
-    } else if (args.Keyword("user")) {
-      filter.user = args.String();
-      if (users.Find(*filter.user) == nullptr) return Error("ERR No such user '{}'", *filter.user);
-    } else if (args.Keyword("skipme")) {
-      REDOUBT_TRY_ASSIGN(const bool skip, ReadChoice(args, "yes", "no"));
-      filter.except = skip ? &caller : nullptr;
-    } else {
-      return errors::kSyntax;
-    }
-  }
-  REDOUBT_TRY(args.Finish());
-  return filter;
 }
 
 Status Id(CommandContext& ctx, ArgParser&) {
@@ -103,6 +44,16 @@ Status SetInfo(CommandContext& ctx, ArgParser& args) {
     return Error("ERR {} cannot contain spaces, newlines or special characters.", option);
   }
   (is_name ? ctx.client().library_name : ctx.client().library_version) = args.String();
+  ctx.reply().Ok();
+  return Ok();
+}
+
+// Capabilities that this node does not know are ignored, so that a client can name them all.
+Status Capabilities(CommandContext& ctx, ArgParser& args) {
+  Client& client = ctx.client();
+  // A proxy finds the master itself, and its client must not be sent past it.
+  for (const std::string_view name : args.Rest())
+    client.follows_redirects |= EqualsIgnoreCase(name, "redirect") && client.session == nullptr;
   ctx.reply().Ok();
   return Ok();
 }
@@ -146,7 +97,7 @@ constexpr CommandSpec kClientCommands[] = {
     {"client|info", 2, kOwn, kAcl, {}, Method<&ClientCommands::Info>,
      "Describes this connection.", "nondeterministic_output"},
     {"client|list", -2, kOthers, kAcl, {}, Method<&ClientCommands::List>,
-     "Describes all connections, or those of a type or with given ids.", "nondeterministic_output"},
+     "Describes all connections, or those that match.", "nondeterministic_output"},
     {"client|kill", -3, kOthers, kAcl, {}, Method<&ClientCommands::Kill>,
      "Closes the connections that match."},
     {"client|getname", 2, kOwn, kAcl, {}, GetName,
@@ -155,6 +106,8 @@ constexpr CommandSpec kClientCommands[] = {
      "Names this connection.", kEverywhere},
     {"client|setinfo", 4, kOwn, kAcl, {}, SetInfo,
      "Notes the name or version of the client's library.", kEverywhere},
+    {"client|capa", -3, kOwn | kAllowBusy, kAcl, {}, Capabilities,
+     "Says what this client can do; with REDIRECT, a replica sends it to the master."},
     {"client|no-evict", 3, kOthers, kAcl, {}, Switch<&Client::no_evict>,
      "Spares this connection when clients take too much memory."},
     {"client|no-touch", 3, kOwn, kAcl, {}, Switch<&Client::no_touch>,
@@ -186,29 +139,27 @@ Status ClientCommands::Info(CommandContext& ctx, ArgParser&) {
 }
 
 Status ClientCommands::List(CommandContext& ctx, ArgParser& args) {
-  Filter filter;
+  ClientFilter filter(ctx, users_, describer_, ClientFilter::Use::kList);
+  REDOUBT_TRY(filter.Read(args));
   std::string lines;
   const auto add = [&](Client* client) {
     if (client != nullptr && filter.Matches(*client)) lines += describer_.Describe(*client) + "\n";
   };
-  if (args.remaining() >= 2 && args.Keyword("id")) {
-    while (!args.AtEnd()) add(clients_.Find(args.Integer({"ERR Invalid client ID"})));
+  if (filter.ids()) {
+    for (const uint64_t id : *filter.ids()) add(clients_.Find(id));
   } else {
-    if (args.remaining() == 2 && args.Keyword("type")) {
-      REDOUBT_TRY_ASSIGN(filter.type, ReadType(args));
-    }
     for (const auto& [id, client] : clients_.all()) add(client);
   }
-  REDOUBT_TRY(args.Finish());
   ctx.reply().Verbatim(lines);
   return Ok();
 }
 
 Status ClientCommands::Kill(CommandContext& ctx, ArgParser& args) {
   const bool by_address_alone = args.remaining() == 1;
-  REDOUBT_TRY_ASSIGN(const Filter filter, by_address_alone
-                                              ? Filter{.address = args.String()}
-                                              : ReadKillFilter(args, ctx.client(), users_));
+  const std::string_view as_filters[] = {"addr", args.Peek(), "skipme", "no"};
+  ArgParser filters(by_address_alone ? Args(as_filters) : args.Rest());
+  ClientFilter filter(ctx, users_, describer_, ClientFilter::Use::kKill);
+  REDOUBT_TRY(filter.Read(filters));
   int64_t killed = 0;
   for (const auto& [id, client] : clients_.all()) {
     if (!filter.Matches(*client)) continue;

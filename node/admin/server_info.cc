@@ -72,9 +72,6 @@ Status ListModules(CommandContext& ctx, ArgParser&) {
 
 // clang-format off
 constexpr CommandSpec kServerInfoCommands[] = {
-    {"info", -1, kLoading | kStale, acl::kDangerous, {}, Method<&ServerInfo::Info>,
-     "Reports the node's state and counters.",
-     "nondeterministic_output request_policy:all_shards response_policy:special"},
     {"time", 1, kLoading | kStale | kFast, 0, {}, Time,
      "Reads the node's clock.", "nondeterministic_output"},
     {"lolwut", -1, kReadOnly | kFast, 0, {}, Lolwut,
@@ -93,7 +90,6 @@ ServerInfo::ServerInfo(Reactor& reactor, Config& config, InfoRegistry& info, Com
                        const Clients& clients, Dispatcher& dispatcher)
     : reactor_(reactor),
       config_(config),
-      info_(info),
       clients_(clients),
       dispatcher_(dispatcher),
       run_id_(RandomHex(40)),
@@ -121,11 +117,6 @@ ServerInfo::ServerInfo(Reactor& reactor, Config& config, InfoRegistry& info, Com
 
 ServerInfo::Sample ServerInfo::Now() const {
   return {reactor_.clock().Now(), dispatcher_.stats().commands, reactor_.traffic()};
-}
-
-Status ServerInfo::Info(CommandContext& ctx, ArgParser& args) {
-  ctx.reply().Verbatim(info_.Render(args.Rest()));
-  return Ok();
 }
 
 void ServerInfo::WriteServer(InfoWriter& out) const {

@@ -1,4 +1,4 @@
-// INFO and TIME, and the fields about the process as a whole. Construct it before the other
+// TIME, and INFO's fields about the process as a whole. Construct it before the other
 // services, so that its fields open their sections as they do in Redis.
 //
 // Thread: the reactor's.
@@ -28,8 +28,6 @@ class ServerInfo {
   // New at each start.
   const std::string& run_id() const { return run_id_; }
 
-  Status Info(CommandContext& ctx, ArgParser& args);
-
  private:
   struct Sample {
     MonoTime at;
@@ -44,7 +42,6 @@ class ServerInfo {
 
   Reactor& reactor_;
   Config& config_;
-  const InfoRegistry& info_;
   const Clients& clients_;
   Dispatcher& dispatcher_;
   const std::string run_id_;

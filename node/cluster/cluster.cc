@@ -12,11 +12,11 @@
 
 namespace redoubt {
 
-Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
-                 const CommandTable& table, Clients& clients, Dispatcher& dispatcher,
-                 Pipeline& pipeline, Blocking& blocking, PubSub& pubsub, Snapshots& snapshots,
-                 Role& role, const AssignmentExecutor& executor, Transactions& transactions,
-                 Tracking& tracking)
+Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, InfoRegistry& info,
+                 DebugRegistry& debug, const CommandTable& table, Clients& clients,
+                 Dispatcher& dispatcher, Pipeline& pipeline, Blocking& blocking, PubSub& pubsub,
+                 Snapshots& snapshots, Role& role, const AssignmentExecutor& executor,
+                 Transactions& transactions, Tracking& tracking)
     : dispatcher_(dispatcher),
       pubsub_(pubsub),
       transactions_(transactions),
@@ -28,6 +28,7 @@ Cluster::Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegi
       sweeper_(reactor, keyspace, role.history()),
       relay_(reactor, pubsub, role, executor),
       search_(reactor, keyspace, clients, blocking),
+      statistics_(config, info, dispatcher),
       env_{reactor,
            keyspace,
            table,
@@ -137,8 +138,9 @@ void Cluster::FollowMap(const SlotMap* map) {
     for (const SlotRange range : map->shards[map->own_shard].ranges) served |= ToSet(range);
   }
   env_.keyspace.hidden_slots() = map != nullptr ? ~served : SlotSet();
-  if (std::exchange(served_, served) != served)
-    log::Notice("This node's shard now has {} slots", served.count());
+  if (std::exchange(served_, served) == served) return;
+  statistics_.Forget(~served);
+  log::Notice("This node's shard now has {} slots", served.count());
 }
 
 SlotImport* Cluster::FindImport(uint64_t id) const {

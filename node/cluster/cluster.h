@@ -10,6 +10,7 @@
 #include "node/cluster/slot_guard.h"
 #include "node/cluster/slot_move.h"
 #include "node/cluster/slot_search.h"
+#include "node/cluster/slot_statistics.h"
 #include "node/cluster/stray_sweeper.h"
 #include "node/cluster/topology.h"
 #include "node/group/assignment_executor.h"
@@ -23,9 +24,9 @@ class Transactions;
 
 class Cluster : public SlotKeeper {
  public:
-  Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, DebugRegistry& debug,
-          const CommandTable& table, Clients& clients, Dispatcher& dispatcher, Pipeline& pipeline,
-          Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Role& role,
+  Cluster(Reactor& reactor, Config& config, Keyspace& keyspace, InfoRegistry& info,
+          DebugRegistry& debug, const CommandTable& table, Clients& clients, Dispatcher& dispatcher,
+          Pipeline& pipeline, Blocking& blocking, PubSub& pubsub, Snapshots& snapshots, Role& role,
           const AssignmentExecutor& executor, Transactions& transactions, Tracking& tracking);
 
   // Runs in each turn, after the turn's changes have reached the AOF and before its replies are
@@ -44,6 +45,8 @@ class Cluster : public SlotKeeper {
   const PublishRelay& relay() const { return relay_; }
   SlotGuard& guard() { return guard_; }
   SlotSearch& search() { return search_; }
+  const SlotStatistics& statistics() const { return statistics_; }
+  const SlotSet& served() const { return served_; }
   // Null unless this node is the target of that move.
   SlotImport* FindImport(uint64_t id) const;
 
@@ -71,6 +74,7 @@ class Cluster : public SlotKeeper {
   StraySweeper sweeper_;
   PublishRelay relay_;
   SlotSearch search_;
+  SlotStatistics statistics_;
   SlotMove::Stall stall_ = SlotMove::Stall::kNowhere;
   const SlotMove::Environment env_;
   SlotSet served_;

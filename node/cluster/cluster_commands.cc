@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "node/cluster/cluster.h"
+#include "node/cluster/cluster_scan.h"
 #include "node/cluster/slot_import.h"
 #include "node/commands/help.h"
 #include "node/pubsub/pubsub.h"
@@ -10,11 +11,13 @@
 namespace redoubt {
 namespace {
 
+constexpr ErrorText kNoCluster{"ERR This instance has cluster support disabled"};
+
 using ClusterHandler = Status (*)(Cluster& cluster, CommandContext& ctx, ArgParser& args);
 
 template <ClusterHandler kHandler>
 Status InCluster(CommandContext& ctx, ArgParser& args) {
-  if (ctx.receiver() == nullptr) return ErrorText{"ERR This instance has cluster support disabled"};
+  if (ctx.receiver() == nullptr) return kNoCluster;
   return kHandler(*static_cast<Cluster*>(ctx.receiver()), ctx, args);
 }
 
@@ -91,6 +94,14 @@ Status GetKeysInSlot(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
+Status SlotStats(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
+  return cluster.statistics().Report(ctx, args, cluster.served());
+}
+
+Status ClusterScan(Cluster& cluster, CommandContext& ctx, ArgParser& args) {
+  return ScanCluster(ctx, args, cluster.served());
+}
+
 // Serves ASKING, since no node ever answers ASK, and SAVECONFIG, since every shard map is saved
 // when it arrives.
 Status NothingToDo(Cluster&, CommandContext& ctx, ArgParser&) {
@@ -98,8 +109,10 @@ Status NothingToDo(Cluster&, CommandContext& ctx, ArgParser&) {
   return Ok();
 }
 
+// Outside a cluster, it has a meaning only for a client that replicas would redirect.
 template <bool kReadsReplica>
-Status SetReadsReplica(Cluster&, CommandContext& ctx, ArgParser&) {
+Status SetReadsReplica(CommandContext& ctx, ArgParser&) {
+  if (ctx.receiver() == nullptr && !ctx.client().follows_redirects) return kNoCluster;
   ctx.client().reads_replica = kReadsReplica;
   ctx.reply().Ok();
   return Ok();
@@ -166,9 +179,12 @@ constexpr CommandSpec kClusterCommands[] = {
     {"asking", 1, kFast, acl::kConnection, {}, InCluster<NothingToDo>,
      "Does nothing, since slots move without ASK."},
     {"readonly", 1, kLoading | kStale | kFast, acl::kConnection, {},
-     InCluster<SetReadsReplica<true>>, "Lets this connection read from a replica."},
+     SetReadsReplica<true>, "Lets this connection read from a replica."},
     {"readwrite", 1, kLoading | kStale | kFast, acl::kConnection, {},
-     InCluster<SetReadsReplica<false>>, "Has a replica send this connection to its master again."},
+     SetReadsReplica<false>, "Has a replica send this connection to its master again."},
+    {"clusterscan", -2, kReadOnly, acl::kKeyspace, {KeyAt(1, key::kNotKey)}, InCluster<ClusterScan>,
+     "Walks through the keys of all shards, a few at a time.",
+     "nondeterministic_output request_policy:special response_policy:special"},
     {"cluster", -2, 0, 0, {}, nullptr,
      "Describes the shards and their slots."},
     {"cluster|count-failure-reports", 3, kAdmin | kStale, 0, {}, InCluster<CountFailureReports>,
@@ -197,6 +213,9 @@ constexpr CommandSpec kClusterCommands[] = {
      "Does nothing, since the slot map is always saved."},
     {"cluster|shards", 2, kLoading | kStale, 0, {}, InCluster<Shards>,
      "Lists the shards, with their slots and nodes.", kVaries},
+    {"cluster|slot-stats", -4, kLoading | kStale, 0, {}, InCluster<SlotStats>,
+     "Gives the keys, time and traffic of this shard's slots.",
+     "nondeterministic_output request_policy:all_shards"},
     {"cluster|slots", 2, kLoading | kStale, 0, {}, InCluster<Slots>,
      "Lists the ranges of slots, with their nodes.", kVaries},
     {"cluster|generation", 3, kBetweenNodes | kLoading | kStale, 0, {}, InCluster<Generation>,

@@ -5,7 +5,8 @@ namespace redoubt {
 class Cluster;
 class CommandTable;
 
-// CLUSTER, READONLY, READWRITE and ASKING. Without a cluster, each says that it is disabled.
+// CLUSTER, CLUSTERSCAN, READONLY, READWRITE and ASKING. Without a cluster, each says that it is
+// disabled.
 void AddClusterCommands(CommandTable& table, Cluster* cluster);
 
 }  // namespace redoubt

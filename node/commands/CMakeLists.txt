@@ -1,1 +1,3 @@
-redoubt_layer(commands USES keyspace)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
+
+redoubt_layer(commands USES keyspace PRIVATE PkgConfig::xxhash)

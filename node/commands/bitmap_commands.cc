@@ -148,38 +148,95 @@ Status BitPos(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-Result<RawString> CombineStrings(CommandContext& ctx, Args keys, BitOperation operation) {
-  NumberBuffer digits;
-  std::vector<const Entry*> operands;
-  size_t longest = 0;
-  for (const std::string_view key : keys) {
-    REDOUBT_TRY_ASSIGN(operands.emplace_back(), ctx.db().ReadString(key));
-    longest = std::max(longest, BytesOf(operands.back(), digits).size());
+enum class BitOpKind { kAnd, kOr, kXor, kNot, kDiff, kDiff1, kAndOr, kOne };
+
+std::optional<BitOpKind> ReadBitOpKind(ArgParser& args) {
+  constexpr std::string_view kNames[] = {"and",  "or",    "xor",   "not",
+                                         "diff", "diff1", "andor", "one"};
+  for (size_t i = 0; i < std::size(kNames); ++i) {
+    if (args.Keyword(kNames[i])) return static_cast<BitOpKind>(i);
   }
-  RawString result(BytesOf(operands[0], digits));
-  result.Resize(longest);
-  for (const Entry* operand : std::span(operands).subspan(1)) {
-    CombineBits(result.bytes(), BytesOf(operand, digits), operation);
-  }
-  return result;
+  return std::nullopt;
 }
 
+// The strings that BITOP combines. Each counts as long as the longest, with zeros at its end.
+class BitOperands {
+ public:
+  Status Find(Database& db, Args keys) {
+    for (const std::string_view key : keys) {
+      REDOUBT_TRY_ASSIGN(entries_.emplace_back(), db.ReadString(key));
+      longest_ = std::max(longest_, At(entries_.size() - 1).size());
+    }
+    return Ok();
+  }
+
+  RawString Combine(BitOpKind kind) {
+    using enum BitOperation;
+    if (kind == BitOpKind::kAnd) return Fold(0, kAnd);
+    if (kind == BitOpKind::kOr) return Fold(0, kOr);
+    if (kind == BitOpKind::kXor) return Fold(0, kXor);
+    if (kind == BitOpKind::kOne) return InExactlyOne();
+    RawString result = Fold(kind == BitOpKind::kNot ? 0 : 1, kOr);
+    if (kind == BitOpKind::kNot || kind == BitOpKind::kDiff) InvertBits(result.bytes());
+    if (kind != BitOpKind::kNot)
+      CombineBits(result.bytes(), At(0), kind == BitOpKind::kDiff1 ? kAndNot : kAnd);
+    return result;
+  }
+
+ private:
+  // The view lasts until the next call.
+  std::string_view At(size_t index) { return BytesOf(entries_[index], digits_); }
+
+  RawString Fold(size_t first, BitOperation operation) {
+    RawString result(At(first));
+    result.Resize(longest_);
+    for (size_t i = first + 1; i < entries_.size(); ++i)
+      CombineBits(result.bytes(), At(i), operation);
+    return result;
+  }
+
+  // A bit that is set in the XOR so far, and in the next string too, has been seen twice.
+  RawString InExactlyOne() {
+    RawString odd;
+    odd.Resize(longest_);
+    std::string repeated(longest_, '\0');
+    std::string overlap;
+    for (size_t i = 0; i < entries_.size(); ++i) {
+      overlap.assign(odd.data(), longest_);
+      CombineBits(overlap, At(i), BitOperation::kAnd);
+      CombineBits(repeated, overlap, BitOperation::kOr);
+      CombineBits(odd.bytes(), At(i), BitOperation::kXor);
+    }
+    CombineBits(odd.bytes(), repeated, BitOperation::kAndNot);
+    return odd;
+  }
+
+  std::vector<const Entry*> entries_;
+  size_t longest_ = 0;
+  NumberBuffer digits_;
+};
+
 Status BitOp(CommandContext& ctx, ArgParser& args) {
-  const std::string name = ToLower(args.String());
-  if (name != "and" && name != "or" && name != "xor" && name != "not") return errors::kSyntax;
+  const std::optional<BitOpKind> kind = ReadBitOpKind(args);
+  if (!kind) return errors::kSyntax;
   const std::string_view target = args.String();
-  if (name == "not" && args.remaining() != 1) {
+  if (kind == BitOpKind::kNot && args.remaining() != 1) {
     return ErrorText{"ERR BITOP NOT must be called with a single source key."};
   }
-  using enum BitOperation;
-  const BitOperation operation = name == "and" ? kAnd : name == "or" ? kOr : kXor;
-  REDOUBT_TRY_ASSIGN(RawString result, CombineStrings(ctx, args.Rest(), operation));
-  if (name == "not") InvertBits(result.bytes());
+  const bool after_7_2 = kind > BitOpKind::kNot;
+  if (after_7_2 && kind != BitOpKind::kOne && args.remaining() < 2) {
+    return Error("ERR BITOP {} must be called with at least two source keys.",
+                 ToUpper(ctx.args()[1]));
+  }
+  BitOperands operands;
+  REDOUBT_TRY(operands.Find(ctx.db(), args.Rest()));
+  RawString result = operands.Combine(*kind);
 
   ctx.reply().Integer(result.size());
   if (result.size() == 0) {
-    ctx.Delete(target);
+    if (ctx.Delete(target) && after_7_2) ctx.ReplicateAs({"DEL", target});
   } else {
+    if (after_7_2) ctx.ReplicateAs({"SET", target, {result.data(), result.size()}});
     ctx.db().Store(Entry::OfRaw(target, std::move(result)));
     ctx.Changed(target, Event::kString, "set");
   }
@@ -329,7 +386,7 @@ constexpr CommandSpec kBitmapCommands[] = {
      "Reads integers of any width inside a string."},
     {"bitop", -4, kWrite | kDenyOom, acl::kBitmap,
      {KeyAt(2, key::kOW | key::kUpdate), KeysFrom(3, kReads)}, BitOp,
-     "Stores the AND, OR, XOR or NOT of strings."},
+     "Combines strings bit by bit, and stores the result."},
     {"bitpos", -3, kReadOnly, acl::kBitmap, {KeyAt(1, kReads)}, BitPos,
      "Finds the first bit that is set, or the first that is clear."},
     {"getbit", 3, kReadOnly | kFast, acl::kBitmap, {KeyAt(1, kReads)}, GetBit,

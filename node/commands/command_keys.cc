@@ -38,7 +38,7 @@ bool VisitSpec(const KeySpec& spec, Args args, KeyVisitor visit) {
   if (spec.find == KeySpec::Find::kCounted) {
     const std::optional<int64_t> keys = ParseInteger(args[first]);
     if (!keys || *keys < 0 || *keys >= count) return false;
-    last = first++ + *keys;
+    last = ++first + (*keys - 1) * spec.step;
   } else if (spec.last < 0) {
     last = (spec.limit == 0 ? count : first + (count - first) / spec.limit) + spec.last;
   }

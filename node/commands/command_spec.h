@@ -124,9 +124,9 @@ constexpr KeySpec KeyAt(int index, uint16_t flags) { return {KeySpec::Find::kRan
 constexpr KeySpec KeysFrom(int index, uint16_t flags, int last = -1, int step = 1) {
   return {KeySpec::Find::kRange, flags, index, {}, last, step};
 }
-// A count at `index`, then that many keys.
-constexpr KeySpec CountedKeysAt(int index, uint16_t flags) {
-  return {KeySpec::Find::kCounted, flags, index};
+// A count at `index`, then that many keys, which are every `step`th argument.
+constexpr KeySpec CountedKeysAt(int index, uint16_t flags, int step = 1) {
+  return {KeySpec::Find::kCounted, flags, index, {}, 0, step};
 }
 constexpr KeySpec KeysAfter(std::string_view keyword, int search_from, uint16_t flags, int last = 0,
                             int limit = 0) {

@@ -21,7 +21,7 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
      "@key [GET (encoding #offset)|[OVERFLOW (WRAP|SAT|FAIL)] (SET (encoding #offset "
      "#value)|INCRBY (encoding #offset #increment))]..."},
     {"bitfield_ro", "@key [GET (encoding #offset)]..."},
-    {"bitop", "(AND|OR|XOR|NOT) @destkey @key..."},
+    {"bitop", "(AND|OR|XOR|NOT|DIFF|DIFF1|ANDOR|ONE) @destkey @key..."},
     {"bitpos", "@key #bit [#start [#end [BYTE|BIT]]]"},
     {"blmove", "@source @destination (LEFT|RIGHT) (LEFT|RIGHT) %timeout"},
     {"blmpop", "%timeout #numkeys @key... (LEFT|RIGHT) [COUNT #count]"},
@@ -32,10 +32,15 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"bzpopmax", "@key... %timeout"},
     {"bzpopmin", "@key... %timeout"},
     {"client|caching", "(YES|NO)"},
+    {"client|capa", "capability..."},
     {"client|kill",
-     "(ip:port|([ID #client-id]|[TYPE (NORMAL|MASTER|SLAVE|REPLICA|PUBSUB)]|[USER "
-     "username]|[ADDR ip:port]|[LADDR ip:port]|[SKIPME (YES|NO)])...)"},
-    {"client|list", "[TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [ID #client-id...]"},
+     "(ip:port|([ID #client-id...] [TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [USER username] [ADDR "
+     "ip:port] [LADDR ip:port] [SKIPME (YES|NO)] [MAXAGE #seconds] [IDLE #seconds] [NAME name] "
+     "[FLAGS flags] [LIB-NAME name] [LIB-VER version] [DB #db] [CAPA capa] [IP ip]))"},
+    {"client|list",
+     "[ID #client-id...] [TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [USER username] [ADDR ip:port] "
+     "[LADDR ip:port] [SKIPME (YES|NO)] [MAXAGE #seconds] [IDLE #seconds] [NAME name] [FLAGS "
+     "flags] [LIB-NAME name] [LIB-VER version] [DB #db] [CAPA capa] [IP ip]"},
     {"client|no-evict", "(ON|OFF)"},
     {"client|no-touch", "(ON|OFF)"},
     {"client|pause", "#timeout [WRITE|ALL]"},
@@ -51,17 +56,26 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"cluster|keyslot", "key"},
     {"cluster|replicas", "node-id"},
     {"cluster|slaves", "node-id"},
+    {"cluster|slot-stats",
+     "(SLOTSRANGE (#start-slot #end-slot)|ORDERBY (metric [LIMIT #limit] [ASC|DESC]))"},
+    {"clusterscan", "cursor [MATCH pattern] [COUNT #count] [TYPE type] [SLOT #slot]"},
     {"command|docs", "[command-name]..."},
     {"command|getkeys", "command [arg]..."},
     {"command|getkeysandflags", "command [arg]..."},
     {"command|info", "[command-name]..."},
     {"command|list", "[FILTERBY (MODULE module-name|ACLCAT category|PATTERN pattern)]"},
+    {"commandlog|get", "#count (SLOW|LARGE-REQUEST|LARGE-REPLY)"},
+    {"commandlog|len", "(SLOW|LARGE-REQUEST|LARGE-REPLY)"},
+    {"commandlog|reset", "(SLOW|LARGE-REQUEST|LARGE-REPLY)"},
     {"config|get", "parameter..."},
     {"config|set", "(parameter value)..."},
     {"copy", "@source @destination [DB #destination-db] [REPLACE]"},
     {"decr", "@key"},
     {"decrby", "@key #decrement"},
     {"del", "@key..."},
+    {"delex", "@key [IFEQ value|IFNE value|IFDEQ digest|IFDNE digest]"},
+    {"delifeq", "@key value"},
+    {"digest", "@key"},
     {"dump", "@key"},
     {"echo", "message"},
     {"eval", "script #numkeys [@key]... [arg]..."},
@@ -99,13 +113,13 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
      "@key member %radius (M|KM|FT|MI) [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT #count [ANY]] "
      "[ASC|DESC]"},
     {"geosearch",
-     "@key (FROMMEMBER member|FROMLONLAT (%longitude %latitude)) (BYRADIUS %radius "
-     "(M|KM|FT|MI)|BYBOX %width %height (M|KM|FT|MI)) [ASC|DESC] [COUNT #count [ANY]] "
-     "[WITHCOORD] [WITHDIST] [WITHHASH]"},
+     "@key ((FROMMEMBER member|FROMLONLAT (%longitude %latitude)) (BYRADIUS %radius "
+     "(M|KM|FT|MI)|BYBOX %width %height (M|KM|FT|MI))|BYPOLYGON (#vertices (%longitude "
+     "%latitude)...)) [ASC|DESC] [COUNT #count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]"},
     {"geosearchstore",
-     "@destination @source (FROMMEMBER member|FROMLONLAT (%longitude %latitude)) (BYRADIUS "
-     "%radius (M|KM|FT|MI)|BYBOX %width %height (M|KM|FT|MI)) [ASC|DESC] [COUNT #count [ANY]] "
-     "[STOREDIST]"},
+     "@destination @source ((FROMMEMBER member|FROMLONLAT (%longitude %latitude)) (BYRADIUS "
+     "%radius (M|KM|FT|MI)|BYBOX %width %height (M|KM|FT|MI))|BYPOLYGON (#vertices (%longitude "
+     "%latitude)...)) [ASC|DESC] [COUNT #count [ANY]] [STOREDIST]"},
     {"get", "@key"},
     {"getbit", "@key #offset"},
     {"getdel", "@key"},
@@ -162,6 +176,9 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
      "(username password)] [KEYS @key...]"},
     {"move", "@key #db"},
     {"mset", "(@key value)..."},
+    {"msetex",
+     "#numkeys (@key value)... [NX|XX] [EX #seconds|PX #milliseconds|EXAT #unix-time-seconds|PXAT "
+     "#unix-time-milliseconds|KEEPTTL]"},
     {"msetnx", "(@key value)..."},
     {"object|encoding", "@key"},
     {"object|freq", "@key"},
@@ -204,6 +221,7 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"script|exists", "sha1..."},
     {"script|flush", "[ASYNC|SYNC]"},
     {"script|load", "script"},
+    {"script|show", "sha1"},
     {"sdiff", "@key..."},
     {"sdiffstore", "@destination @key..."},
     {"select", "#index"},
@@ -211,13 +229,14 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"session|confirm", "#frames"},
     {"session|peer", "ip:port"},
     {"set",
-     "@key value [NX|XX] [GET] [EX #seconds|PX #milliseconds|EXAT #unix-time-seconds|PXAT "
+     "@key value [NX|XX|IFEQ value|IFNE value|IFDEQ digest|IFDNE digest] [GET] [EX #seconds|PX "
+     "#milliseconds|EXAT #unix-time-seconds|PXAT "
      "#unix-time-milliseconds|KEEPTTL]"},
     {"setbit", "@key #offset #value"},
     {"setex", "@key #seconds value"},
     {"setnx", "@key value"},
     {"setrange", "@key #offset value"},
-    {"shutdown", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]"},
+    {"shutdown", "[NOSAVE|SAVE] [NOW] [FORCE] [SAFE] [FAILOVER] [ABORT]"},
     {"sinter", "@key..."},
     {"sintercard", "#numkeys @key... [LIMIT #limit]"},
     {"sinterstore", "@destination @key..."},
@@ -253,13 +272,16 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"waitaof", "#numlocal #numreplicas #timeout"},
     {"watch", "@key..."},
     {"xack", "@key group id..."},
+    {"xackdel", "@key group [KEEPREF|DELREF|ACKED] IDS (#numids id...)"},
     {"xadd",
-     "@key [NOMKSTREAM] [(MAXLEN|MINID) [=|~] threshold [LIMIT #count]] (*|id) (field value)..."},
+     "@key [NOMKSTREAM] [KEEPREF|DELREF|ACKED] [(MAXLEN|MINID) [=|~] threshold [LIMIT #count]] "
+     "(*|id) (field value)..."},
     {"xautoclaim", "@key group consumer min-idle-time start [COUNT #count] [JUSTID]"},
     {"xclaim",
      "@key group consumer min-idle-time id... [IDLE #ms] [TIME #unix-time-milliseconds] "
      "[RETRYCOUNT #count] [FORCE] [JUSTID] [LASTID lastid]"},
     {"xdel", "@key id..."},
+    {"xdelex", "@key [KEEPREF|DELREF|ACKED] IDS (#numids id...)"},
     {"xgroup|create", "@key group (id|$) [MKSTREAM] [ENTRIESREAD #entries-read]"},
     {"xgroup|createconsumer", "@key group consumer"},
     {"xgroup|delconsumer", "@key group consumer"},
@@ -273,11 +295,12 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"xrange", "@key start end [COUNT #count]"},
     {"xread", "[COUNT #count] [BLOCK #milliseconds] STREAMS (@key... id...)"},
     {"xreadgroup",
-     "GROUP (group consumer) [COUNT #count] [BLOCK #milliseconds] [NOACK] STREAMS (@key... "
+     "GROUP (group consumer) [COUNT #count] [BLOCK #milliseconds] [CLAIM #min-idle-time] [NOACK] "
+     "STREAMS (@key... "
      "id...)"},
     {"xrevrange", "@key end start [COUNT #count]"},
     {"xsetid", "@key last-id [ENTRIESADDED #entries-added] [MAXDELETEDID max-deleted-id]"},
-    {"xtrim", "@key (MAXLEN|MINID) [=|~] threshold [LIMIT #count]"},
+    {"xtrim", "@key (MAXLEN|MINID) [=|~] threshold [LIMIT #count] [KEEPREF|DELREF|ACKED]"},
     {"zadd", "@key [NX|XX] [GT|LT] [CH] [INCR] (%score member)..."},
     {"zcard", "@key"},
     {"zcount", "@key %min %max"},
@@ -306,7 +329,7 @@ constexpr std::pair<std::string_view, std::string_view> kSyntax[] = {
     {"zrevrangebylex", "@key max min [LIMIT (#offset #count)]"},
     {"zrevrangebyscore", "@key %max %min [WITHSCORES] [LIMIT (#offset #count)]"},
     {"zrevrank", "@key member [WITHSCORE]"},
-    {"zscan", "@key #cursor [MATCH pattern] [COUNT #count]"},
+    {"zscan", "@key #cursor [MATCH pattern] [COUNT #count] [NOSCORES]"},
     {"zscore", "@key member"},
     {"zunion", "#numkeys @key... [WEIGHTS #weight...] [AGGREGATE (SUM|MIN|MAX)] [WITHSCORES]"},
     {"zunionstore", "@destination #numkeys @key... [WEIGHTS #weight...] [AGGREGATE (SUM|MIN|MAX)]"},

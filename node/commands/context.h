@@ -27,6 +27,8 @@ struct BlockRequest {
   bool wake_on_removal = false;
   // The whole command to run then, if not this very one (XREAD, with "$" resolved).
   std::vector<std::string> retry_as;
+  // Also run it after this long, though no key has changed (XREADGROUP with CLAIM).
+  std::optional<int64_t> retry_after_millis;
 };
 
 // All that one running command may use.

@@ -27,6 +27,7 @@ std::vector<CommandFamily> DataCommandFamilies() {
       StreamReadCommands(),
       StreamGroupCommands(),
       StreamPendingCommands(),
+      StreamDeleteCommands(),
       StreamInfoCommands(),
   };
 }

@@ -30,6 +30,7 @@ CommandFamily StreamCommands();
 CommandFamily StreamReadCommands();
 CommandFamily StreamGroupCommands();
 CommandFamily StreamPendingCommands();
+CommandFamily StreamDeleteCommands();
 CommandFamily StreamInfoCommands();
 
 std::vector<CommandFamily> DataCommandFamilies();

@@ -1,4 +1,4 @@
-// Finding the places in a circle or a box: GEOSEARCH and the older GEORADIUS forms.
+// Finding the places in a circle, a box or a polygon: GEOSEARCH and the older GEORADIUS forms.
 #include <algorithm>
 #include <string>
 #include <vector>
@@ -7,6 +7,7 @@
 #include "node/commands/families.h"
 #include "node/commands/geo_support.h"
 #include "node/commands/sorted_set_support.h"
+#include "node/structures/geo_polygon.h"
 
 namespace redoubt {
 namespace {
@@ -30,6 +31,8 @@ struct Query {
   std::optional<double> radius;
   std::optional<std::pair<double, double>> box;
   double meters_per_unit = 1;
+  // In the place of both the centre and the size.
+  std::optional<GeoPolygon> polygon;
 
   Order order = Order::kUnsorted;
   size_t limit = SIZE_MAX;
@@ -100,6 +103,15 @@ class QueryParser {
     query_.meters_per_unit = ReadMetersPerUnit(args_);
   }
 
+  void ReadPolygon() {
+    const int64_t count = args_.Integer({"ERR invalid number of vertices"});
+    if (count < 3 || std::cmp_greater(count, args_.remaining() / 2))
+      return args_.Fail(ErrorText{"ERR GEOSEARCH BYPOLYGON must have at least 3 vertices"});
+    std::vector<GeoPoint> vertices(count);
+    for (GeoPoint& vertex : vertices) vertex = ReadGeoPoint(args_);
+    query_.polygon.emplace(std::move(vertices));
+  }
+
   // Each of these says whether it took an option.
   bool ReadOutputOption() {
     if (args_.Keyword("withdist")) {
@@ -125,7 +137,15 @@ class QueryParser {
   }
 
   bool ReadAreaOption() {
-    if (!query_.from_point && Option("frommember", 1)) {
+    const bool has_center_or_size =
+        query_.from_point || query_.from_member || query_.radius || query_.box;
+    if (syntax_.may_store && args_.Keyword("storedist")) {
+      query_.store_distance = true;
+    } else if (!has_center_or_size && Option("bypolygon", 2)) {
+      ReadPolygon();
+    } else if (query_.polygon) {
+      return false;
+    } else if (!query_.from_point && Option("frommember", 1)) {
       ReadMember();
     } else if (!query_.from_member && Option("fromlonlat", 2)) {
       ReadPoint();
@@ -133,8 +153,6 @@ class QueryParser {
       ReadRadius();
     } else if (!query_.radius && Option("bybox", 3)) {
       ReadBox();
-    } else if (syntax_.may_store && args_.Keyword("storedist")) {
-      query_.store_distance = true;
     } else {
       return false;
     }
@@ -155,10 +173,11 @@ class QueryParser {
       return Error("ERR {} is not compatible with WITHDIST, WITHHASH and WITHCOORD options",
                    syntax_.has_keywords() ? "GEOSEARCHSTORE" : "STORE option in GEORADIUS");
     }
-    if (syntax_.has_keywords() && !query_.from_member && !query_.from_point) {
+    const bool needs_area = syntax_.has_keywords() && !query_.polygon;
+    if (needs_area && !query_.from_member && !query_.from_point) {
       return Error("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for {}", command);
     }
-    if (syntax_.has_keywords() && !query_.radius && !query_.box) {
+    if (needs_area && !query_.radius && !query_.box) {
       return Error("ERR exactly one of BYRADIUS and BYBOX can be specified for {}", command);
     }
     if (query_.any && query_.limit == SIZE_MAX) {
@@ -180,8 +199,7 @@ struct Match {
 };
 
 // In geohash order.
-std::vector<Match> FindMatches(const SortedSetValue& set, const Query& query) {
-  const GeoArea area = query.Area();
+std::vector<Match> FindMatches(const SortedSetValue& set, const Query& query, const auto& area) {
   const size_t enough = query.any ? query.limit : SIZE_MAX;
   std::vector<Match> matches;
   for (const GeohashRange& cells : area.Cover()) {
@@ -261,7 +279,10 @@ Status Search(CommandContext& ctx, ArgParser& args, Syntax syntax) {
   REDOUBT_TRY_ASSIGN(const SortedSetValue* set, ctx.db().Read<SortedSetValue>(args.String()));
   REDOUBT_TRY(QueryParser(args, syntax, set, query).Parse(ctx.args()[0]));
   std::vector<Match> matches;
-  if (set != nullptr) matches = FindMatches(*set, query);
+  if (set != nullptr) {
+    matches = query.polygon ? FindMatches(*set, query, *query.polygon)
+                            : FindMatches(*set, query, query.Area());
+  }
   SortAndLimit(matches, query);
   if (query.destination) {
     StoreMatches(ctx, matches, query, syntax.has_keywords() ? "geosearchstore" : "georadiusstore");
@@ -295,10 +316,10 @@ constexpr CommandSpec kGeoSearchCommands[] = {
     {"georadiusbymember_ro", -5, kReadOnly, acl::kGeo, {kGeoSearchRead},
      SearchAs<Syntax::Center::kMember, false>, "Finds the places around a member."},
     {"geosearch", -7, kReadOnly, acl::kGeo, {kGeoSearchRead},
-     SearchAs<Syntax::Center::kKeyword, false>, "Finds the places in a circle or a box."},
+     SearchAs<Syntax::Center::kKeyword, false>, "Finds the places in a circle, a box or a polygon."},
     {"geosearchstore", -8, kWrite | kDenyOom, acl::kGeo,
      {KeyAt(1, kOverwrite), KeyAt(2, key::kRO | key::kAccess)},
-     SearchAs<Syntax::Center::kKeyword, true>, "Stores the places in a circle or a box."},
+     SearchAs<Syntax::Center::kKeyword, true>, "Stores the places in a circle, a box or a polygon."},
 };
 // clang-format on
 

@@ -3,19 +3,21 @@
 #include <vector>
 
 #include "node/commands/families.h"
-#include "node/commands/stream_support.h"
+#include "node/commands/stream_references.h"
 
 namespace redoubt {
 namespace {
 
-// MAXLEN, MINID and LIMIT, for XADD and XTRIM.
+// MAXLEN, MINID, LIMIT and the policy for references, for XADD and XTRIM.
 class TrimOptions {
  public:
   bool given() const { return given_; }
   bool approximate() const { return trim_.whole_nodes_only; }
+  bool has_policy() const { return policy_.has_value(); }
 
   // False if the next argument is none of these.
   bool ReadOne(ArgParser& args) {
+    if (!policy_ && (policy_ = ReadReferencePolicy(args))) return true;
     if (args.remaining() < 2) return false;
     if (args.Keyword("maxlen")) {
       ReadMode(args);
@@ -48,14 +50,23 @@ class TrimOptions {
     return Ok();
   }
 
-  size_t Apply(StreamValue& stream, const EncodingLimits& limits) {
-    if (!given_) return 0;
-    const int64_t limit = limit_.value_or(DefaultLimit(limits));
-    if (approximate() && limit > 0) trim_.max_removed = static_cast<size_t>(limit);
-    return stream.Trim(trim_);
+  size_t Apply(StreamValue& stream, const EncodingLimits& limits) const {
+    return given_ ? stream.Trim(Limited(limits)) : 0;
+  }
+
+  size_t ApplyAndReplicate(CommandContext& ctx, std::string_view key, StreamValue& stream) const {
+    EntryRemover remover(ctx, key, stream, policy_.value_or(ReferencePolicy::kKeep));
+    return given_ ? remover.Trim(Limited(ctx.limits())) : 0;
   }
 
  private:
+  StreamTrim Limited(const EncodingLimits& limits) const {
+    StreamTrim trim = trim_;
+    const int64_t limit = limit_.value_or(DefaultLimit(limits));
+    if (approximate() && limit > 0) trim.max_removed = static_cast<size_t>(limit);
+    return trim;
+  }
+
   // By default one command trims at most a hundred nodes' entries, so that it stays quick.
   static int64_t DefaultLimit(const EncodingLimits& limits) {
     const int64_t per_node = limits.stream_node_max_entries;
@@ -75,6 +86,7 @@ class TrimOptions {
   bool given_ = false;
   StreamTrim trim_;
   std::optional<int64_t> limit_;
+  std::optional<ReferencePolicy> policy_;
 };
 
 // XADD's id argument: "*", "ms-*" or a whole id.
@@ -160,16 +172,23 @@ Status XAdd(CommandContext& ctx, ArgParser& args) {
                      wanted.After(stream != nullptr ? stream->last_id() : StreamId(), ctx.now()));
   if (stream == nullptr) stream = &ctx.db().Add<StreamValue>(key);
   stream->Append(id, fields, ctx.limits());
-  const bool trimmed = trim.Apply(*stream, ctx.limits()) > 0;
-  ctx.Changed(key, Event::kStream, "xadd");
-  if (trimmed) ctx.Notify(key, Event::kStream, "xtrim");
-
   StreamId::TextBuffer buffer;
   const std::string_view id_text = id.Format(buffer);
   ctx.reply().Bulk(id_text);
-  if (ctx.replicating() && (!wanted.seq || trim.approximate())) {
-    ReplicateAdd(ctx, key, id_text, fields, trimmed ? std::optional(stream->size()) : std::nullopt);
+
+  bool trimmed = false;
+  if (trim.has_policy()) {
+    ReplicateAdd(ctx, key, id_text, fields, std::nullopt);
+    trimmed = trim.ApplyAndReplicate(ctx, key, *stream) > 0;
+  } else {
+    trimmed = trim.Apply(*stream, ctx.limits()) > 0;
+    if (ctx.replicating() && (!wanted.seq || trim.approximate())) {
+      ReplicateAdd(ctx, key, id_text, fields,
+                   trimmed ? std::optional(stream->size()) : std::nullopt);
+    }
   }
+  ctx.Changed(key, Event::kStream, "xadd");
+  if (trimmed) ctx.Notify(key, Event::kStream, "xtrim");
   return Ok();
 }
 
@@ -180,12 +199,8 @@ Status XTrim(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY(args.Finish());
   REDOUBT_TRY(trim.Check(ctx, true));
   REDOUBT_TRY_ASSIGN(StreamValue* const stream, ctx.db().ForWrite<StreamValue>(key));
-  const size_t removed = stream != nullptr ? trim.Apply(*stream, ctx.limits()) : 0;
-  if (removed > 0) {
-    ctx.Changed(key, Event::kStream, "xtrim");
-    NumberBuffer digits;
-    ctx.ReplicateAs({"XTRIM", key, "MAXLEN", "=", FormatInteger(std::ssize(*stream), digits)});
-  }
+  const size_t removed = stream != nullptr ? trim.ApplyAndReplicate(ctx, key, *stream) : 0;
+  if (removed > 0) ctx.Changed(key, Event::kStream, "xtrim");
   ctx.reply().Integer(static_cast<int64_t>(removed));
   return Ok();
 }

@@ -1,9 +1,10 @@
 // XREAD and XREADGROUP: reading on from a position in several streams, perhaps blocking.
+#include <algorithm>
 #include <string>
 #include <vector>
 
 #include "node/commands/families.h"
-#include "node/commands/stream_support.h"
+#include "node/commands/stream_idle_entries.h"
 
 namespace redoubt {
 namespace {
@@ -17,6 +18,7 @@ struct ReadOptions {
   std::optional<std::string_view> group;
   std::string_view consumer;
   bool no_ack = false;
+  std::optional<int64_t> claim_idle_millis;
   Args keys;
   Args ids;
 };
@@ -48,6 +50,12 @@ Result<ReadOptions> ParseReadOptions(const CommandContext& ctx, ArgParser& args,
     } else if (args.Keyword("noack")) {
       if (!with_group) return OnlyWithGroup("NOACK");
       options.no_ack = true;
+    } else if (args.remaining() >= 2 && args.Keyword("claim")) {
+      if (!with_group) return OnlyWithGroup("CLAIM");
+      options.claim_idle_millis =
+          args.Integer({"ERR min-idle-time is not an integer or out of range"});
+      if (*options.claim_idle_millis < 0)
+        args.Fail(ErrorText{"ERR min-idle-time must be a positive integer"});
     } else {
       args.Fail(errors::kSyntax);
     }
@@ -65,13 +73,18 @@ Result<ReadOptions> ParseReadOptions(const CommandContext& ctx, ArgParser& args,
 }
 
 Result<StreamId> ParsePosition(std::string_view text, const Source& source) {
-  if (text == "$") {
-    if (source.group == nullptr)
-      return source.stream != nullptr ? source.stream->last_id() : StreamId();
-    return Error(
-        "ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of "
-        "this consumer by specifying a proper ID, or use the > ID to get new messages. The $ ID "
-        "would just return an empty result set.");
+  if (text == "$" || text == "+") {
+    if (source.group != nullptr) {
+      return Error(
+          "ERR The {0} ID is meaningless in the context of XREADGROUP: you want to read the "
+          "history of this consumer by specifying a proper ID, or use the > ID to get new "
+          "messages. The {0} ID would just return an empty result set.",
+          text);
+    }
+    if (source.stream == nullptr) return StreamId();
+    // "+" is the last entry or, if there is none, the next one.
+    if (text == "$" || source.stream->size() == 0) return source.stream->last_id();
+    return source.stream->TopId().Previous().value_or(StreamId());
   }
   if (text == ">") {
     if (source.group != nullptr) return kUndelivered;
@@ -146,35 +159,58 @@ void ReplyHistory(CommandContext& ctx, const Source& source, size_t limit, Group
   reply.ArrayAt(mark, count);
 }
 
-bool ServeGroup(CommandContext& ctx, const ReadOptions& options, const Source& source) {
+// Delivers up to `limit` entries that the group has not had yet, and returns their number.
+size_t DeliverNew(CommandContext& ctx, const ReadOptions& options, const Source& source,
+                  size_t limit, GroupEditor& editor, Consumer& consumer) {
   ConsumerGroup& group = *source.group;
-  GroupEditor editor(ctx, source.key, *options.group, group);
+  if (limit == 0 || !HasEntriesAfter(source.stream, group.last_delivered)) return 0;
+  size_t count = 0;
+  const auto deliver = [&](const StreamEntry& entry) {
+    options.claim_idle_millis ? ReplyClaimedEntry(ctx.reply(), entry, 0, 0)
+                              : ReplyStreamEntry(ctx.reply(), entry);
+    source.stream->Advance(group, entry.id());
+    if (!options.no_ack) editor.Deliver(entry.id(), consumer, ctx.now(), 1);
+    return ++count < limit;
+  };
+  source.stream->Visit(*group.last_delivered.Next(), StreamId::Max(), false, deliver);
+  if (!options.no_ack) consumer.active_at = ctx.now();
+  editor.NoteMoved();
+  return count;
+}
+
+bool ServeGroup(CommandContext& ctx, const ReadOptions& options, const Source& source) {
+  RespWriter& reply = ctx.reply();
+  GroupEditor editor(ctx, source.key, *options.group, *source.group);
   Consumer& consumer = editor.Visit(options.consumer);
+  const size_t before_key = reply.Mark();
+  ReplyKey(reply, source.key);
   if (source.after != kUndelivered) {
-    ReplyKey(ctx.reply(), source.key);
     ReplyHistory(ctx, source, options.limit, editor, consumer);
     return true;
   }
-  if (!HasEntriesAfter(source.stream, group.last_delivered)) return false;
-  ReplyKey(ctx.reply(), source.key);
-  const StreamRange range{.low = *group.last_delivered.Next(), .limit = options.limit};
-  ReplyStreamRange(ctx.reply(), *source.stream, range, [&](StreamId id) {
-    source.stream->Advance(group, id);
-    if (!options.no_ack) editor.Deliver(id, consumer, ctx.now(), 1);
-  });
-  if (!options.no_ack) consumer.active_at = ctx.now();
-  editor.NoteMoved();
-  return true;
+  const size_t before_entries = reply.Mark();
+  size_t count = 0;
+  if (options.claim_idle_millis) {
+    count = ClaimIdleEntries(ctx, *source.stream, *source.group, editor, consumer,
+                             {*options.claim_idle_millis, options.limit});
+  }
+  count += DeliverNew(ctx, options, source, options.limit - count, editor, consumer);
+  count > 0 ? reply.ArrayAt(before_entries, count) : reply.buffer().Truncate(before_key);
+  return count > 0;
 }
 
 void Block(CommandContext& ctx, const ReadOptions& options, std::span<const Source> sources) {
   BlockRequest request{options.keys, ValueType::kStream, *options.timeout_millis,
                        options.group.has_value()};
   if (!options.group) {
-    // "$" means the last id as it is now, not as it will be.
+    // "$" and "+" refer to the stream as it is now, not as it will be.
     const Args before_ids = ctx.args().first(ctx.args().size() - sources.size());
     request.retry_as.assign(before_ids.begin(), before_ids.end());
     for (const Source& source : sources) request.retry_as.push_back(source.after.ToString());
+  }
+  for (const Source& source : options.claim_idle_millis ? sources : sources.first(0)) {
+    if (const auto wait = MillisUntilIdle(*source.group, *options.claim_idle_millis, ctx.now()))
+      request.retry_after_millis = std::min(*wait, request.retry_after_millis.value_or(*wait));
   }
   ctx.Block(std::move(request));
 }

@@ -69,6 +69,10 @@ void ReplyStreamId(RespWriter& reply, StreamId id) {
 
 void ReplyStreamEntry(RespWriter& reply, const StreamEntry& entry) {
   reply.Array(2);
+  ReplyIdAndFields(reply, entry);
+}
+
+void ReplyIdAndFields(RespWriter& reply, const StreamEntry& entry) {
   ReplyStreamId(reply, entry.id());
   reply.Array(2 * entry.field_count());
   entry.ForEachField([&reply](std::string_view field, std::string_view value) {
@@ -77,13 +81,11 @@ void ReplyStreamEntry(RespWriter& reply, const StreamEntry& entry) {
   });
 }
 
-void ReplyStreamRange(RespWriter& reply, const StreamValue& stream, const StreamRange& range,
-                      FunctionRef<void(StreamId)> replied) {
+void ReplyStreamRange(RespWriter& reply, const StreamValue& stream, const StreamRange& range) {
   const size_t mark = reply.Mark();
   size_t count = 0;
   stream.Visit(range.low, range.high, range.descending, [&](const StreamEntry& entry) {
     ReplyStreamEntry(reply, entry);
-    replied(entry.id());
     return ++count < range.limit;
   });
   reply.ArrayAt(mark, count);
@@ -118,6 +120,7 @@ void GroupEditor::Deliver(StreamId id, Consumer& consumer, UnixMillis at, int64_
   PendingEntry& entry = group_.Assign(id, consumer);
   entry.delivered_at = at;
   entry.deliveries = deliveries;
+  group_.no_delivery_before = std::min(group_.no_delivery_before, at);
   ctx_.ChangedQuietly();
   if (!ctx_.replicating()) return;
   StreamId::TextBuffer id_text;

@@ -28,6 +28,8 @@ Status CheckStreamIds(Args texts);
 
 void ReplyStreamId(RespWriter& reply, StreamId id);
 void ReplyStreamEntry(RespWriter& reply, const StreamEntry& entry);
+// The same without the array around the two.
+void ReplyIdAndFields(RespWriter& reply, const StreamEntry& entry);
 
 struct StreamRange {
   StreamId low;
@@ -35,10 +37,8 @@ struct StreamRange {
   size_t limit = SIZE_MAX;  // At least 1.
   bool descending = false;
 };
-// An array of entries. `replied` is told of each.
-void ReplyStreamRange(
-    RespWriter& reply, const StreamValue& stream, const StreamRange& range,
-    FunctionRef<void(StreamId)> replied = [](StreamId) {});
+// An array of entries.
+void ReplyStreamRange(RespWriter& reply, const StreamValue& stream, const StreamRange& range);
 
 struct FoundGroup {
   StreamValue* stream;

@@ -4,6 +4,7 @@
 #include "node/commands/context.h"
 #include "node/commands/expiry_time.h"
 #include "node/commands/families.h"
+#include "node/commands/string_condition.h"
 
 namespace redoubt {
 namespace {
@@ -23,33 +24,47 @@ Status CheckLength(const CommandContext& ctx, uint64_t length) {
   return fits || ctx.keyspace().caller().replaying ? Ok() : errors::kStringTooLong;
 }
 
-// The options of SET and GETEX. One may be repeated, but not joined by its opposite.
+// The options of SET, MSETEX and GETEX. One may be repeated, but not joined by its opposite.
 struct SetOptions {
+  enum class Of { kSet, kMSetEx, kGetEx };
+
   bool only_if_missing = false;
   bool only_if_present = false;
   bool get = false;
-  // KEEPTTL for SET, PERSIST for GETEX.
+  // PERSIST for GETEX, and otherwise KEEPTTL.
   bool ttl_keyword = false;
   const TimeUnit* unit = nullptr;
   std::string_view amount;
+  std::optional<StringCondition> condition;
 
-  Status Read(ArgParser& args, bool for_set) {
+  Status Read(ArgParser& args, Of command) {
+    const bool stores = command != Of::kGetEx;
     while (!args.AtEnd()) {
-      if (for_set && !only_if_present && args.Keyword("nx")) {
+      if (stores && !only_if_present && !condition && args.Keyword("nx")) {
         only_if_missing = true;
-      } else if (for_set && !only_if_missing && args.Keyword("xx")) {
+      } else if (stores && !only_if_missing && !condition && args.Keyword("xx")) {
         only_if_present = true;
-      } else if (for_set && args.Keyword("get")) {
+      } else if (command == Of::kSet && args.Keyword("get")) {
         get = true;
-      } else if (unit == nullptr && args.Keyword(for_set ? "keepttl" : "persist")) {
+      } else if (unit == nullptr && args.Keyword(stores ? "keepttl" : "persist")) {
         ttl_keyword = true;
       } else if (!ReadTime(args, "ex", kEx) && !ReadTime(args, "px", kPx) &&
-                 !ReadTime(args, "exat", kExAt) && !ReadTime(args, "pxat", kPxAt)) {
+                 !ReadTime(args, "exat", kExAt) && !ReadTime(args, "pxat", kPxAt) &&
+                 !(command == Of::kSet && ReadCondition(args))) {
         break;
       }
     }
     return args.Finish();
   }
+
+  bool ReadCondition(ArgParser& args) {
+    if (only_if_missing || only_if_present || condition) return false;
+    condition = StringCondition::Read(args);
+    return condition.has_value();
+  }
+
+  // Whether NX or XX forbids replacing `old`, which is null for a missing key.
+  bool Forbid(const Entry* old) const { return old != nullptr ? only_if_missing : only_if_present; }
 
   bool ReadTime(ArgParser& args, std::string_view word, const TimeUnit& word_unit) {
     if (ttl_keyword || (unit != nullptr && unit != &word_unit) || !args.Keyword(word)) return false;
@@ -70,6 +85,21 @@ void Overwrite(CommandContext& ctx, Entry* old, std::string_view key, std::strin
   ctx.Changed(key, Event::kString, "set");
 }
 
+// With `restate`, or with an expiry time, it is replicated as a SET without conditions.
+void OverwriteWith(CommandContext& ctx, Entry* old, std::string_view key, std::string_view value,
+                   UnixMillis expiry, bool keep_ttl, bool restate) {
+  Overwrite(ctx, old, key, value, keep_ttl && old != nullptr ? old->expiry() : expiry);
+  if (expiry != kNoExpiry) {
+    ctx.Notify(key, Event::kGeneric, "expire");
+    NumberBuffer digits;
+    if (ctx.replicating())
+      ctx.ReplicateAs({"SET", key, value, "PXAT", FormatInteger(expiry, digits)});
+  } else if (restate) {
+    keep_ttl ? ctx.ReplicateAs({"SET", key, value, "KEEPTTL"})
+             : ctx.ReplicateAs({"SET", key, value});
+  }
+}
+
 Status SetWith(CommandContext& ctx, std::string_view key, std::string_view value,
                const SetOptions& options) {
   REDOUBT_TRY_ASSIGN(const UnixMillis expiry, options.Expiry(ctx));
@@ -78,20 +108,16 @@ Status SetWith(CommandContext& ctx, std::string_view key, std::string_view value
     ReplyString(ctx, previous);
   }
   Entry* old = ctx.db().ForWrite(key);
-  if (old != nullptr ? options.only_if_missing : options.only_if_present) {
+  bool allowed = !options.Forbid(old);
+  if (options.condition) {
+    REDOUBT_TRY_ASSIGN(allowed, options.condition->HoldsFor(old));
+  }
+  if (!allowed) {
     if (!options.get) ctx.reply().Null();
     return Ok();
   }
-  Overwrite(ctx, old, key, value, options.ttl_keyword && old != nullptr ? old->expiry() : expiry);
-  if (expiry != kNoExpiry) {
-    ctx.Notify(key, Event::kGeneric, "expire");
-    NumberBuffer digits;
-    if (ctx.replicating())
-      ctx.ReplicateAs({"SET", key, value, "PXAT", FormatInteger(expiry, digits)});
-  } else if (options.get) {
-    options.ttl_keyword ? ctx.ReplicateAs({"SET", key, value, "KEEPTTL"})
-                        : ctx.ReplicateAs({"SET", key, value});
-  }
+  OverwriteWith(ctx, old, key, value, expiry, options.ttl_keyword,
+                /*restate=*/options.get || options.condition);
   if (!options.get) ctx.reply().Ok();
   return Ok();
 }
@@ -105,7 +131,7 @@ Status Set(CommandContext& ctx, ArgParser& args) {
     return Ok();
   }
   SetOptions options;
-  REDOUBT_TRY(options.Read(args, /*for_set=*/true));
+  REDOUBT_TRY(options.Read(args, SetOptions::Of::kSet));
   return SetWith(ctx, key, value, options);
 }
 
@@ -135,10 +161,53 @@ Status GetDel(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
+Status DeleteIf(CommandContext& ctx, std::string_view key,
+                const std::optional<StringCondition>& condition) {
+  Entry* const entry = ctx.db().ForWrite(key);
+  bool deletes = entry != nullptr;
+  if (deletes && condition) {
+    REDOUBT_TRY_ASSIGN(deletes, condition->HoldsFor(entry));
+  }
+  if (deletes) {
+    LazyFreer& freer = ctx.keyspace().freer();
+    freer.Free(ctx.db().Extract(*entry), freer.settings.user_del);
+    ctx.Changed(key, Event::kGeneric, "del");
+    ctx.ReplicateAs({"DEL", key});
+  }
+  ctx.reply().Integer(deletes ? 1 : 0);
+  return Ok();
+}
+
+Status DelIfEq(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  return DeleteIf(ctx, key, StringCondition{args.String()});
+}
+
+Status DelEx(CommandContext& ctx, ArgParser& args) {
+  const std::string_view key = args.String();
+  if (!args.AtEnd() && args.remaining() != 2) return errors::WrongArity(ctx.name());
+  const std::optional<StringCondition> condition = StringCondition::Read(args);
+  if (!args.AtEnd()) return ErrorText{"ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE"};
+  REDOUBT_TRY(args.Check());
+  return DeleteIf(ctx, key, condition);
+}
+
+Status Digest(CommandContext& ctx, ArgParser& args) {
+  REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(args.String()));
+  if (entry == nullptr) {
+    ctx.reply().Null();
+    return Ok();
+  }
+  NumberBuffer digits;
+  const StringDigest digest = DigestOfString(entry->text(digits));
+  ctx.reply().Bulk({digest.data(), digest.size()});
+  return Ok();
+}
+
 Status GetEx(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   SetOptions options;
-  REDOUBT_TRY(options.Read(args, /*for_set=*/false));
+  REDOUBT_TRY(options.Read(args, SetOptions::Of::kGetEx));
   REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(key));
   if (entry == nullptr) {
     ctx.reply().Null();
@@ -183,6 +252,27 @@ Status MSetNx(CommandContext& ctx, ArgParser& args) {
     all_missing = ctx.db().ForWrite(pairs[i]) == nullptr;
   if (all_missing) SetPairs(ctx, pairs);
   ctx.reply().Integer(all_missing ? 1 : 0);
+  return Ok();
+}
+
+Status MSetEx(CommandContext& ctx, ArgParser& args) {
+  const int64_t count = args.IntegerIn(1, INT32_MAX, {"ERR invalid numkeys value or out of range"});
+  const Args pairs = args.Take(2 * count);
+  SetOptions options;
+  REDOUBT_TRY(options.Read(args, SetOptions::Of::kMSetEx));
+  REDOUBT_TRY_ASSIGN(const UnixMillis expiry, options.Expiry(ctx));
+  bool allowed = true;
+  if (options.only_if_missing || options.only_if_present) {
+    for (size_t i = 0; i < pairs.size() && allowed; i += 2)
+      allowed = !options.Forbid(ctx.db().ForWrite(pairs[i]));
+  }
+  if (allowed) {
+    ctx.db().ForEachKey(pairs, 2, [&](size_t i) {
+      OverwriteWith(ctx, ctx.db().ForWrite(pairs[i]), pairs[i], pairs[i + 1], expiry,
+                    options.ttl_keyword, /*restate=*/true);
+    });
+  }
+  ctx.reply().Integer(allowed ? 1 : 0);
   return Ok();
 }
 
@@ -313,6 +403,12 @@ constexpr CommandSpec kStringCommands[] = {
      "Takes one from a counter."},
     {"decrby", 3, kStringGrows | kFast, acl::kString, {kStringModify}, IncrBy<-1>,
      "Takes an amount from a counter."},
+    {"delex", -2, kWrite | kFast, acl::kString, {KeyAt(1, key::kRW | key::kDelete)}, DelEx,
+     "Deletes a key, perhaps on a condition about its string."},
+    {"delifeq", 3, kWrite | kFast, acl::kString, {KeyAt(1, key::kRM | key::kDelete)}, DelIfEq,
+     "Deletes a key if it holds this string."},
+    {"digest", 2, kReadOnly | kFast, acl::kString, {kStringRead}, Digest,
+     "Gives a hash of a string, to compare it by."},
     {"get", 2, kReadOnly | kFast, acl::kString, {kStringRead}, Get,
      "Reads a string."},
     {"getdel", 2, kWrite | kFast, acl::kString, {KeyAt(1, key::kRW | key::kAccess | key::kDelete)},
@@ -333,6 +429,9 @@ constexpr CommandSpec kStringCommands[] = {
      "Reads several strings.", "request_policy:multi_shard"},
     {"mset", -3, kStringGrows, acl::kString, {KeysFrom(1, key::kOW | key::kUpdate, -1, 2)}, MSet,
      "Stores several strings at once.", "request_policy:multi_shard response_policy:all_succeeded"},
+    {"msetex", -4, kStringGrows, acl::kString, {CountedKeysAt(1, key::kOW | key::kUpdate, 2)}, MSetEx,
+     "Stores several strings at once, perhaps on a condition or for a time.",
+     "request_policy:multi_shard response_policy:all_succeeded"},
     {"msetnx", -3, kStringGrows, acl::kString, {KeysFrom(1, key::kOW | key::kInsert, -1, 2)}, MSetNx,
      "Stores several strings if all their keys are free."},
     {"psetex", 4, kStringGrows, acl::kString, {kReplace}, SetEx<kPx>,

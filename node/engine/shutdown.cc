@@ -35,6 +35,10 @@ Shutdown::Options ReadOptions(ArgParser& args) {
       options.now = true;
     } else if (args.Keyword("force")) {
       options.force = true;
+    } else if (args.Keyword("safe")) {
+      options.safe = true;
+    } else if (args.Keyword("failover")) {
+      options.failover = true;
     } else {
       return options;
     }
@@ -80,7 +84,7 @@ Status Shutdown::Command(CommandContext& ctx, ArgParser& args) {
 }
 
 void Shutdown::Begin(const Options& options) {
-  if (options.save == false) {
+  if (options.save == false && (!options.safe || options.force)) {
     // A posted task waits for a busy script, so the flag stays set for as long as one is running.
     asked_not_to_save_ = true;
     reactor_.Post([this] { asked_not_to_save_ = false; });

@@ -27,6 +27,10 @@ class Shutdown {
     // Do not wait for replicas.
     bool now = false;
     bool force = false;
+    // Do not stop as the master of a group. With `failover` as well, first try to hand over, which
+    // every other shutdown does anyway.
+    bool safe = false;
+    bool failover = false;
   };
   enum class Stage { kHandOver, kAwaitReplicas, kSave };
   // A step calls this once, either immediately or later. If the shutdown has been called off, it

@@ -42,8 +42,13 @@ AssignmentExecutor::AssignmentExecutor(Reactor& reactor, Config& config, Clients
   shutdown.AddStep(
       Shutdown::Stage::kHandOver,
       [this, &timeout = config.Integer("shutdown-timeout")](const auto& options, auto done) {
-        if (options.now || timeout == 0) return done(Ok());
-        HandOver(Seconds(timeout), [done] { done(Ok()); });
+        const bool safe = options.safe && !options.force;
+        const auto refused = [this, safe] { return safe && managed() && role_.is_master(); };
+        const auto finish = [refused, done] {
+          done(refused() ? Error("SAFE forbids it, as this node is its group's master") : Ok());
+        };
+        if (options.now || timeout == 0 || (refused() && !options.failover)) return finish();
+        HandOver(Seconds(timeout), finish);
       });
 }
 

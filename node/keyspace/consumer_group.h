@@ -83,6 +83,9 @@ class ConsumerGroup {
   StreamId last_delivered;
   // How many entries had been added to the stream up to `last_delivered`, or kUnknown.
   int64_t entries_read = kUnknown;
+  // No pending entry was last delivered before this. It is a bound that spares searches, and is not
+  // saved.
+  UnixMillis no_delivery_before = INT64_MIN;
 
  private:
   Consumers consumers_;

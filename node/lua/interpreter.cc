@@ -96,6 +96,7 @@ void Interpreter::BuildGlobals() {
   for (const auto& [name, open] : {std::pair{"redis", &lua::OpenRedis},
                                    {"cjson", &lua::OpenJson},
                                    {"bit", &lua::OpenBit},
+                                   {"os", &lua::OpenOs},
                                    {"cmsgpack", &lua::OpenMessagePack},
                                    {"struct", &lua::OpenStruct}}) {
     open(state_);

@@ -15,6 +15,8 @@ void OpenRedisBasics(lua_State* state);
 
 void OpenJson(lua_State* state);
 void OpenBit(lua_State* state);
+// Only `os.clock`.
+void OpenOs(lua_State* state);
 void OpenMessagePack(lua_State* state);
 void OpenStruct(lua_State* state);
 

@@ -75,6 +75,11 @@ const Program* ScriptCache::Find(std::string_view sha) {
   return found != by_sha_.end() ? Use(found->second) : nullptr;
 }
 
+const std::string* ScriptCache::SourceOf(std::string_view sha) const {
+  const auto found = sha.size() == kSha1HexSize ? by_sha_.find(ToLower(sha)) : by_sha_.end();
+  return found != by_sha_.end() ? &found->second->source : nullptr;
+}
+
 void ScriptCache::Flush() {
   by_sha_.clear();
   by_source_.clear();

@@ -32,6 +32,8 @@ class ScriptCache {
   Result<const Program*> Add(std::string_view source, Keep keep);
   // `sha` may be in either case. Null if there is no such script.
   const Program* Find(std::string_view sha);
+  // Likewise, but this does not count as a use.
+  const std::string* SourceOf(std::string_view sha) const;
   void Flush();
   void ForEach(FunctionRef<void(std::string_view source, Keep keep)> visit) const;
   // There is one at most, and an empty one removes it.

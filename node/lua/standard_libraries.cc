@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cstdlib>
+#include <ctime>
 #include <string>
 
 #include "node/lua/interpreter.h"
@@ -154,6 +155,11 @@ int ToHex(lua_State* state) {
   return RunWrapped(state);
 }
 
+int ProcessorSeconds(lua_State* state) {
+  lua_pushnumber(state, static_cast<lua_Number>(std::clock()) / CLOCKS_PER_SEC);
+  return 1;
+}
+
 void Open(lua_State* state, lua_CFunction open) {
   lua_pushcfunction(state, open);
   lua_call(state, 0, 1);
@@ -182,6 +188,11 @@ void OpenStandardLibraries(lua_State* state) {
   SetFunctions(state, {{"load", Load}, {"loadstring", LoadString}, {"pcall", ProtectedCall}});
   WrapFunctions(
       state, {{"xpcall", CallWithHandler}, {"collectgarbage", CollectGarbage}, {"unpack", Unpack}});
+}
+
+void OpenOs(lua_State* state) {
+  lua_newtable(state);
+  SetFunctions(state, {{"clock", ProcessorSeconds}});
 }
 
 void OpenBit(lua_State* state) {

@@ -31,10 +31,9 @@ class ClientDescriber {
 
   // The line has no line break at its end.
   std::string Describe(Client& client) const;
-
- private:
   std::string FlagsOf(const Client& client) const;
 
+ private:
   const Clock& clock_;
   const Subscriptions& subscriptions_;
   const Transactions& transactions_;

@@ -29,6 +29,11 @@ bool UsesData(const Request& request) {
   return request.command.reveals_data || Appends(request) || (request.flags & kReadOnly) != 0;
 }
 
+bool WantsMaster(const Request& request) {
+  const bool reads = (request.flags & kReadOnly) != 0 && !request.client.reads_replica;
+  return request.client.follows_redirects && (reads || Writes(request));
+}
+
 // What has begun, as a script has, cannot wait. The barrier and the lease still hold its reply.
 Status PutOff(Request& request) {
   request.postponed = request.origin == Request::Origin::kClient;
@@ -71,6 +76,11 @@ Status Admission::Admit(Request& request) {
     if (!leased_ && UsesData(request)) return PutOff(request);
     const bool hands_over = role_.paused() && role_.directives().managed();
     return hands_over && MayFindExpiredKey(role_.keyspace(), request) ? PutOff(request) : Ok();
+  }
+  // In a cluster, MOVED does this.
+  if (WantsMaster(request) && !role_.keyspace().sharded()) {
+    const HostPort& master = role_.upstream().address;
+    return Error("REDIRECT {}:{}", master.host, master.port);
   }
   // A member's data must stay its master's, as it may be promoted.
   if (Writes(request) && (read_only_ || role_.directives().managed())) return kReadOnlyReplica;

@@ -41,6 +41,8 @@ constexpr CommandSpec kEvalCommands[] = {
      "request_policy:all_shards response_policy:one_succeeded"},
     {"script|load", 3, kNoScript | kStale, kLua, {}, Method<&EvalCommands::Load>,
      "Caches a script, and gives its SHA-1.", kOnAllNodes},
+    {"script|show", 3, kNoScript | kStale, kLua, {}, Method<&EvalCommands::Show>,
+     "Gives the source of a cached script."},
     HelpRow("script|help", kLua),
 };
 // clang-format on
@@ -88,6 +90,13 @@ Status EvalCommands::Exists(CommandContext& ctx, ArgParser& args) {
   ctx.reply().Array(args.remaining());
   for (const std::string_view sha : args.Rest())
     ctx.reply().Integer(cache_.Find(sha) != nullptr ? 1 : 0);
+  return Ok();
+}
+
+Status EvalCommands::Show(CommandContext& ctx, ArgParser& args) {
+  const std::string* source = cache_.SourceOf(args.String());
+  if (source == nullptr) return ErrorText{"NOSCRIPT No matching script."};
+  ctx.reply().Bulk(*source);
   return Ok();
 }
 

@@ -20,6 +20,7 @@ class EvalCommands {
   Status EvalSha(CommandContext& ctx, ArgParser& args);
   Status Load(CommandContext& ctx, ArgParser& args);
   Status Exists(CommandContext& ctx, ArgParser& args);
+  Status Show(CommandContext& ctx, ArgParser& args);
   Status Flush(CommandContext& ctx, ArgParser& args);
   Status Kill(CommandContext& ctx, ArgParser& args);
 

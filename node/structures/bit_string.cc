@@ -112,6 +112,8 @@ void CombineBits(std::span<char> target, std::string_view operand, BitOperation 
       return Apply(target.data(), operand, std::bit_or());
     case BitOperation::kXor:
       return Apply(target.data(), operand, std::bit_xor());
+    case BitOperation::kAndNot:
+      return Apply(target.data(), operand, [](auto kept, auto cleared) { return kept & ~cleared; });
   }
 }
 

@@ -23,7 +23,7 @@ std::optional<uint64_t> FindBit(std::string_view bytes, BitRange range, bool wan
 uint64_t ReadBits(std::string_view bytes, uint64_t first, unsigned width);
 void WriteBits(std::span<char> bytes, uint64_t first, unsigned width, uint64_t value);
 
-enum class BitOperation { kAnd, kOr, kXor };
+enum class BitOperation { kAnd, kOr, kXor, kAndNot };
 
 // `target` is at least as long as `operand`.
 void CombineBits(std::span<char> target, std::string_view operand, BitOperation operation);

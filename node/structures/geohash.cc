@@ -138,13 +138,16 @@ double GeoArea::LongitudeReach(double latitude_reach) const {
 std::vector<GeohashRange> GeoArea::Cover() const {
   const double north_reach = std::min(Degrees(half_height_ / kEarthRadiusMeters), 180.0);
   const double east_reach = LongitudeReach(north_reach);
-  // One cell more on each side absorbs rounding. Columns off the grid wrap around.
-  const int64_t west = CellOf(center_.longitude - east_reach, kMaxLongitude) - 1;
-  const int64_t east = CellOf(center_.longitude + east_reach, kMaxLongitude) + 1;
-  const int64_t south =
-      std::max<int64_t>(CellOf(center_.latitude - north_reach, kMaxLatitude) - 1, 0);
-  const int64_t north =
-      std::min(CellOf(center_.latitude + north_reach, kMaxLatitude) + 1, kCellsPerAxis);
+  return CoverRectangle({center_.longitude - east_reach, center_.latitude - north_reach},
+                        {center_.longitude + east_reach, center_.latitude + north_reach});
+}
+
+std::vector<GeohashRange> CoverRectangle(GeoPoint south_west, GeoPoint north_east) {
+  // One cell more on each side absorbs rounding.
+  const int64_t west = CellOf(south_west.longitude, kMaxLongitude) - 1;
+  const int64_t east = CellOf(north_east.longitude, kMaxLongitude) + 1;
+  const int64_t south = std::max<int64_t>(CellOf(south_west.latitude, kMaxLatitude) - 1, 0);
+  const int64_t north = std::min(CellOf(north_east.latitude, kMaxLatitude) + 1, kCellsPerAxis);
 
   int shift = 0;
   const auto extent = [&shift](int64_t low, int64_t high) {

@@ -36,6 +36,10 @@ struct GeohashRange {
   uint64_t end = 0;
 };
 
+// A few ascending, disjoint ranges that hold every point between these corners. A longitude beyond
+// 180 degrees wraps around.
+std::vector<GeohashRange> CoverRectangle(GeoPoint south_west, GeoPoint north_east);
+
 // What a search covers: a circle, or a box whose width is measured at each point's own latitude.
 class GeoArea {
  public:

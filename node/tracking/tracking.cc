@@ -75,7 +75,8 @@ void Tracking::OnCommand(Client& client, const Command& command, Args args, uint
   auto& [owner, options] = found->second;
   const bool wanted = options.caching_chosen ? options.opt_in : !options.opt_in;
   if (wanted && (command.categories & acl::kRead) != 0) {
-    ForEachKey(command, args, [&](size_t position, uint16_t) {
+    ForEachKey(command, args, [&](size_t position, uint16_t flags) {
+      if ((flags & key::kNotKey) != 0) return;
       keys_.Add(args[position], client.id, [this](uint64_t id) { return !trackers_.contains(id); });
     });
     Trim();

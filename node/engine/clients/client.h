@@ -88,8 +88,10 @@ struct Client {
   bool monitoring = false;
   bool no_touch = false;
   bool no_evict = false;
-  // READONLY, in a cluster.
+  // READONLY.
   bool reads_replica = false;
+  // CLIENT CAPA redirect.
+  bool follows_redirects = false;
   // Runs no more commands, and closes once its replies are out.
   bool quitting = false;
   // One of its commands is running.

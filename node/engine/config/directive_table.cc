@@ -14,6 +14,8 @@ constexpr std::pair<std::string_view, std::string_view> kLaterNames[] = {
     {"aof-rewrite-cpulist", "aof_rewrite_cpulist"},
     {"bgsave-cpulist", "bgsave_cpulist"},
     {"bio-cpulist", "bio_cpulist"},
+    {"commandlog-execution-slower-than", "slowlog-log-slower-than"},
+    {"commandlog-slow-execution-max-len", "slowlog-max-len"},
     {"primaryauth", "masterauth"},
     {"primaryuser", "masteruser"},
     {"server-cpulist", "server_cpulist"},

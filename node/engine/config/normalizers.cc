@@ -141,11 +141,13 @@ Status NormalizeShutdownOptions(ValueWords& words, const DirectiveValue&) {
   const bool empty = given.empty();
   std::erase(given, "default");
   words.clear();
-  for (const char* option : {"save", "nosave", "now", "force"}) {
+  for (const char* option : {"save", "nosave", "now", "force", "safe", "failover"}) {
     if (std::erase(given, option) > 0) words.emplace_back(option);
   }
   if (empty || !given.empty()) {
-    return Error("argument(s) must be one of the following: default, save, nosave, now, force");
+    return Error(
+        "argument(s) must be one of the following: default, save, nosave, now, force, safe, "
+        "failover");
   }
   if (words.size() > 1 && words[1] == "nosave") {
     return Error("shutdown options SAVE and NOSAVE can't be used simultaneously");

@@ -20,7 +20,8 @@ Blocking::Blocking(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info, Cli
       clients_(clients),
       dispatcher_(dispatcher),
       lines_(keyspace.databases().size()),
-      timer_(reactor, WhileBusy::kRun) {
+      timer_(reactor, WhileBusy::kRun),
+      retry_timer_(reactor) {
   clients.OnClose([this](Client& client) { Forget(client); });
   info.Add("clients", [this](InfoWriter& out) {
     out.Field("blocked_clients", waits_.size() + clients_.postponed_count());
@@ -58,6 +59,7 @@ void Blocking::Block(Client& client, Command& command, Args args, const BlockReq
     line->second.wake_on_removal += wait.wake_on_removal ? 1 : 0;
     wait.places.emplace_back(line, queue.insert(queue.end(), &client));
   }
+  ScheduleRetry(client, request.retry_after_millis);
   keyspace_.notifier().SetListening(*this, true);
 }
 
@@ -71,6 +73,7 @@ void Blocking::Forget(Client& client) {
     if (line->second.clients.empty()) lines_[wait.db].erase(line);
   }
   if (wait.deadline) deadlines_.erase(*wait.deadline);
+  if (wait.retry) retries_.erase(*wait.retry);
   if (waits_.empty()) keyspace_.notifier().SetListening(*this, false);
   client.waiting = Client::Waiting::kNo;
 }
@@ -153,8 +156,32 @@ void Blocking::Retry(Client& client) {
   Dispatcher::Block again;
   if (client.session != nullptr) client.session->BeforeRetry();
   dispatcher_.Retry(client, *wait.command, wait.request.args(), again);
-  if (!again) Finish(client);
+  again ? ScheduleRetry(client, again->retry_after_millis) : Finish(client);
   if (client.session != nullptr) client.session->AfterRetry();
+}
+
+void Blocking::ScheduleRetry(Client& client, std::optional<int64_t> after_millis) {
+  std::optional<Deadlines::iterator>& retry = waits_[&client].retry;
+  if (retry) retries_.erase(*std::exchange(retry, std::nullopt));
+  if (!after_millis) return;
+  const Millis delay(std::min(*after_millis, kMaxTimeoutMillis));
+  retry = retries_.emplace(clients_.clock().Now() + delay, &client);
+  if (*retry == retries_.begin()) retry_timer_.After(delay, [this] { OnRetryTimer(); });
+}
+
+void Blocking::OnRetryTimer() {
+  constexpr int64_t kHeldRetryMillis = 100;
+  const MonoTime now = clients_.clock().Now();
+  while (!retries_.empty() && retries_.begin()->first <= now) {
+    Client& client = *retries_.begin()->second;
+    // The command may write, which it must not while the node holds back its own changes, as
+    // during CLIENT PAUSE or a switchover.
+    const bool held = !keyspace_.removes_expired();
+    ScheduleRetry(client, held ? std::optional(kHeldRetryMillis) : std::nullopt);
+    if (!held) Retry(client);
+  }
+  if (!retries_.empty())
+    retry_timer_.After(retries_.begin()->first - now, [this] { OnRetryTimer(); });
 }
 
 void Blocking::RetryAll(FunctionRef<bool(std::string_view key)> wanted) {

@@ -67,6 +67,7 @@ class Blocking : private ChangeListener {
     int db = 0;
     std::vector<std::pair<Lines::iterator, std::list<Client*>::iterator>> places;
     std::optional<Deadlines::iterator> deadline;
+    std::optional<Deadlines::iterator> retry;
     OnTimeout on_timeout;
   };
 
@@ -78,6 +79,8 @@ class Blocking : private ChangeListener {
   void Forget(Client& client);
   void SetTimer();
   void OnTimer();
+  void ScheduleRetry(Client& client, std::optional<int64_t> after_millis);
+  void OnRetryTimer();
   size_t KeyCount(bool only_wake_on_removal) const;
 
   Keyspace& keyspace_;
@@ -88,6 +91,9 @@ class Blocking : private ChangeListener {
   std::unordered_map<Client*, Wait> waits_;
   Deadlines deadlines_;
   Timer timer_;
+  // When commands run again though no key has changed. Unlike a timeout, that waits for a script.
+  Deadlines retries_;
+  Timer retry_timer_;
 };
 
 }  // namespace redoubt

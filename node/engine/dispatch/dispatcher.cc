@@ -62,6 +62,12 @@ void Dispatcher::Observe(CommandObserver& observer, std::optional<uint64_t> min_
     observed_from_nanos_ = std::min(observed_from_nanos_, each.min_nanos);
 }
 
+void Dispatcher::ObserveSizes(SizeObserver& observer, size_t request_bytes, size_t reply_bytes) {
+  size_observer_ = &observer;
+  large_request_bytes_ = request_bytes;
+  large_reply_bytes_ = reply_bytes;
+}
+
 Status Dispatcher::Admit(Request& request) {
   if (request.client.replays()) return Ok();
   for (uint32_t stages = active_guards_; stages != 0 && !request.postponed; stages &= stages - 1) {
@@ -127,7 +133,10 @@ bool Dispatcher::Execute(Client& client, Command* command, Args args, std::strin
   } else {
     Request request{client, *command, args, FlagsOf(client, *command, args),
                     Request::Origin::kClient};
-    if (const Status admitted = Screen(request); !admitted.ok()) [[unlikely]] {
+    const Status admitted = Screen(request);
+    if (encoded.size() >= large_request_bytes_ && admitted.ok() && !request.postponed) [[unlikely]]
+      size_observer_->OnLargeRequest(client, *command, args, encoded.size());
+    if (!admitted.ok()) [[unlikely]] {
       Refuse(client, command, admitted);
     } else if (request.postponed) [[unlikely]] {
       return false;
@@ -167,8 +176,9 @@ void Dispatcher::Refuse(Client& client, Command* command, const Status& cause) {
     return ReplyError(client, cause.message());
   }
   delegate_.DiscardTransaction(client);
-  // A cluster client has to see these as they are.
-  for (const std::string_view code : {"MOVED ", "CROSSSLOT ", "TRYAGAIN ", "CLUSTERDOWN "}) {
+  // A client that follows redirections has to see these as they are.
+  for (const std::string_view code :
+       {"MOVED ", "CROSSSLOT ", "TRYAGAIN ", "CLUSTERDOWN ", "REDIRECT "}) {
     if (cause.message().starts_with(code)) return ReplyError(client, cause.message());
   }
   const std::string_view reason =
@@ -244,8 +254,13 @@ void Dispatcher::Run(Client& client, Command& command, Args args, std::string_vi
       command.stats.latency = std::make_unique<LatencyHistogram>();
     command.stats.latency->Record(nanos);
   }
-  if (nanos < observed_from_nanos_) [[likely]]
+  const size_t reply_bytes = client.reply.Mark() - mark;
+  if (nanos < observed_from_nanos_ && reply_bytes < large_reply_bytes_) [[likely]]
     return;
+  // Here too, a slow script may have moved the mark.
+  reply_bytes_ = mark <= client.reply.Mark() ? reply_bytes : 0;
+  if (reply_bytes_ >= large_reply_bytes_)
+    size_observer_->OnLargeReply(client, command, args, reply_bytes_);
   for (const Observer& each : observers_) {
     if (nanos >= each.min_nanos)
       each.observer->OnCommand(client, command, args, nanos, !status.ok());

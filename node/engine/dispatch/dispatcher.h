@@ -77,6 +77,14 @@ class CommandObserver {
   virtual void OnBlocked(Client&, const Command&, Args) {}
 };
 
+// Hears of requests before they run or are queued, and of replies once they are written.
+class SizeObserver {
+ public:
+  virtual ~SizeObserver() = default;
+  virtual void OnLargeRequest(Client& client, const Command& command, Args args, size_t bytes) = 0;
+  virtual void OnLargeReply(Client& client, const Command& command, Args args, size_t bytes) = 0;
+};
+
 class Dispatcher {
  public:
   using Block = std::optional<BlockRequest>;
@@ -106,6 +114,10 @@ class Dispatcher {
   void SetSuspended(Guard::Stage stage, bool suspended);
   // For commands that take at least `min_nanos`; nothing stops observing. Not from OnCommand.
   void Observe(CommandObserver& observer, std::optional<uint64_t> min_nanos);
+  // There is one such observer at most. It hears of what has at least these sizes.
+  void ObserveSizes(SizeObserver& observer, size_t request_bytes, size_t reply_bytes);
+  // Within OnCommand: the size of that command's reply.
+  size_t reply_bytes() const { return reply_bytes_; }
 
   // Call before a run of Executes: the end of one command is taken as the start of the next.
   void StartClock() { clock_ = CycleClock::Now(); }
@@ -154,10 +166,14 @@ class Dispatcher {
   // Bit i is set if guards_[i] is not null and not suspended.
   uint32_t active_guards_ = 0;
   uint64_t observed_from_nanos_ = UINT64_MAX;
+  size_t large_request_bytes_ = SIZE_MAX;
+  size_t large_reply_bytes_ = SIZE_MAX;
   Stats stats_;
   std::array<Guard*, static_cast<size_t>(Guard::Stage::kCount)> guards_{};
   std::array<bool, static_cast<size_t>(Guard::Stage::kCount)> suspended_{};
   std::vector<Observer> observers_;
+  SizeObserver* size_observer_ = nullptr;
+  size_t reply_bytes_ = 0;
   Delegate& delegate_;
   OwnedArgs spare_request_;
 };

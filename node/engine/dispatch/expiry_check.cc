@@ -11,6 +11,7 @@ bool MayFindExpiredKey(Keyspace& keyspace, const Request& request) {
   if ((request.flags & kReadOnly) == 0 || (command.spec.flags & kIgnoresExpiry) != 0) return false;
   const bool names_its_keys =
       command.spec.keys[0].find != KeySpec::Find::kNone &&
+      (command.spec.keys[0].flags & key::kNotKey) == 0 &&
       (command.categories & acl::kScripting) == 0 &&
       std::ranges::count(command.spec.keys, KeySpec::Find::kUnknown, &KeySpec::find) == 0;
   if (!names_its_keys) {

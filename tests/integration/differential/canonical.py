@@ -49,7 +49,8 @@ def _scan(step, frame):
     if step.words[1 if step.name == "SCAN" else 2] != "0" or not step.has("10000"):
         return Frame(frame.kind, (ANYTHING,) * len(frame.data))
     cursor, items = frame.data
-    return Frame(frame.kind, (cursor, _sorted(items, 2 if step.name in ("HSCAN", "ZSCAN") else 1)))
+    paired = step.name in ("HSCAN", "ZSCAN") and not (step.has("NOVALUES") or step.has("NOSCORES"))
+    return Frame(frame.kind, (cursor, _sorted(items, 2 if paired else 1)))
 
 
 def _nearby(step, frame):

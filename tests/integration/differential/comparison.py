@@ -2,7 +2,7 @@
 
 Debian packages no 7.2. But 7.2 came from 7.0, and Redis 8.0 and Valkey 8.1 came from 7.2 by
 separate roads, so a reply that two of the three give is 7.2's. If all differ, any one is accepted.
-The exceptions are in known_differences.py.
+The exceptions are in known_differences.py. Given a single peer, it compares with that one.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from harness import Frame
 
 from .canonical import canonical, show
 from .generator import Step, step
-from .known_differences import excuse
+from .known_differences import DIFFERENCES, excuse
 from .session import EPILOGUE, SMALL_ENCODINGS, SMALL_ENCODINGS_SINCE_7_2, Session
 
 FLAVORS = ("redis7", "redis", "valkey")
@@ -34,10 +34,10 @@ def encoding_options(small, flavor=None):
     return thresholds if small else {}
 
 
-def start_peers(fleet, small):
+def start_peers(fleet, small, flavors=FLAVORS):
     # A high `hz` ends blocked commands' timeouts sooner; SORT ALPHA follows the locale.
     return {flavor: fleet.peer(flavor, hz=500, env={"LC_ALL": "C"},
-                               **encoding_options(small, flavor)) for flavor in FLAVORS}
+                               **encoding_options(small, flavor)) for flavor in flavors}
 
 
 def _following(each, reply):
@@ -65,10 +65,11 @@ def _still_in_step(voters, votes):
 
 
 class Comparison:
-    def __init__(self, subject, peers, protocol, skip_unknown=False):
+    def __init__(self, subject, peers, protocol, skip_unknown=False, differences=DIFFERENCES):
         self._subject = Session(subject, protocol)
         self._peers = {flavor: Session(peer, protocol) for flavor, peer in peers.items()}
         self._skip_unknown = skip_unknown
+        self._differences = differences
 
     def first_mismatch(self, steps):
         """Runs `steps` everywhere from empty, then compares the data that they left."""
@@ -90,7 +91,7 @@ class Comparison:
             voters = _still_in_step(voters, votes)
             if reply in _acceptable([votes[flavor] for flavor in voters]):
                 continue
-            difference = excuse(each, reply, votes)
+            difference = excuse(self._differences, each, reply, votes)
             if difference is None:
                 return Mismatch([pair[0] for pair in ours[:index]], each, reply, votes)
             if difference.changes_data:

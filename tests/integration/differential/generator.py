@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .families import FAMILIES, PRELUDE
 from .grammar import compile_template
+from .newer_families import NEWER_FAMILIES
 from .vocabulary import Vocabulary
 
 ROUND_LENGTH = 100
@@ -64,7 +65,7 @@ def _mutate(words, vocabulary):
 
 def make_round(family_name, seed, number):
     """Each round stands alone: it starts from an empty server, and has its own generator."""
-    family = FAMILIES[family_name]
+    family = FAMILIES.get(family_name) or NEWER_FAMILIES[family_name].family
     vocabulary = Vocabulary(random.Random(f"{family_name}/{seed}/{number}"), family.key_types)
     steps = [step(*line.split()) for line in _lines(PRELUDE + family.prelude)]
     for _ in range(ROUND_LENGTH):

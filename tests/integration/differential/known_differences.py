@@ -53,9 +53,30 @@ DIFFERENCES = [
                lambda step, ours, theirs: _same_numbers(ours, theirs["valkey"])),
 ]
 
+# For the commands after 7.2, by the peer that is not followed.
+NEWER_DIFFERENCES = {
+    "redis": [
+        Difference("XREAD", "the error for a missing id keeps the words of 7.2, as in Valkey",
+                   lambda step, ours, theirs: all(str(reply.value()).startswith("ERR Unbalanced")
+                                                  for reply in (ours, theirs["redis"]))),
+    ],
+    "valkey9": [
+        Difference("XREAD", "Valkey's + finds nothing once the newest entry has been deleted",
+                   lambda step, ours, theirs: step.has("+") and ours.kind in "*%"
+                   and len(ours.data or ()) > len(theirs["valkey9"].data or ())),
+        Difference("GEOSEARCH GEOSEARCHSTORE", "the error for a missing area keeps its words",
+                   lambda step, ours, theirs: all(str(reply.value()).startswith("ERR exactly one")
+                                                  for reply in (ours, theirs["valkey9"]))),
+        Difference("CLIENT", "an ID that 7.2 took, or refused, is treated as it was there",
+                   lambda step, ours, theirs: step.has("ID") and any(
+                       word in str(reply.value()) for word in ("client-id", "client ID")
+                       for reply in (ours, theirs["valkey9"]))),
+    ],
+}
 
-def excuse(step, ours, theirs):
-    for difference in DIFFERENCES:
+
+def excuse(differences, step, ours, theirs):
+    for difference in differences:
         if step.name in difference.commands.split() and difference.applies(step, ours, theirs):
             return difference
     return None

@@ -54,6 +54,9 @@ POOLS = {
     "idle": (["0", "0", "0", str(HOUR_MS)], ["x", "-1"]),
     "age": (["0", str(2 * HOUR_MS)], ["x", "-1"]),
     "typename": (["string", "list", "set", "hash", "zset", "stream", "ZSET"], ["none"]),
+    "digest": (["e6c632b61e964e1f", "575A0B1C44D8843F"], ["", "x" * 16]),  # Of "a" and "b".
+    "clienttype": (["normal", "primary", "replica", "pubsub"], ["x"]),
+    "clientflags": (["N", "r", "Nb", ""], ["z"]),
     "channel": (["news", "new", "a"], [""]),
     "user": (["ann", "ann", "bob"], ["dee"]),
     "login": (["on", "off", "nopass", "resetpass", "reset", ">p", ">q", "<p"], ["#x"]),
@@ -153,6 +156,12 @@ class Vocabulary:
             return self.random.choice([["181", "0"], ["0", "86"], ["x", "1"]])
         longitude, latitude = self.random.choice([(13, 38)] * 4 + [(178, 0), (-178, 0), (20, 83)])
         return [f"{centre + self.random.uniform(-2, 2):.6f}" for centre in (longitude, latitude)]
+
+    def polygon(self):
+        """A count, and that many vertices around the commonest points. The edges may cross."""
+        count = self.random.choice([2, 3, 3, 4, 5, 8])
+        return [str(count), *(f"{centre + self.random.uniform(-4, 4):.6f}"
+                              for _ in range(count) for centre in (13, 38))]
 
     def newid(self):
         self._newest_id += self.random.choice([0, 1, 1, 1])

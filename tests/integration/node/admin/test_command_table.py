@@ -1,4 +1,4 @@
-"""COMMAND, against the tables of Redis 7.0, Redis 8.0 and Valkey 8.1."""
+"""COMMAND, against the tables of Redis 7.0, Redis 8.0 and Valkey 8.1 and 9.1."""
 
 import re
 import subprocess
@@ -13,6 +13,7 @@ from harness.binaries import ROOT
 
 ADDED_IN_7_2 = {"waitaof", "client|no-touch", "client|setinfo", "cluster|myshardid"}
 BETWEEN_NODES = {"cluster|generation", "cluster|import", "cluster|relay"}
+IN_NO_PEER = {"delex", "digest", "xackdel", "xdelex"}
 PARTS = ("arity", "flags", "first key", "last key", "key step", "categories", "tips", "key specs")
 
 
@@ -38,16 +39,19 @@ def is_the_usual_answer(ours, theirs):
     return theirs.count(ours) == max(theirs.count(each) for each in theirs)
 
 
-def test_each_command_is_described_as_in_redis(node, peers):
+def test_each_command_is_described_as_in_redis(fleet, node, peers):
     tables = [table_of(peer) for peer in peers]
+    newest = table_of(fleet.peer("valkey9"))
     wrong = []
     for name, parts in table_of(node).items():
-        if name in BETWEEN_NODES or name.split("|")[0] == "session":
+        if name in BETWEEN_NODES | IN_NO_PEER or name.split("|")[0] == "session":
             continue
         for part, ours in parts.items():
             theirs = [table[name][part] for table in tables if name in table]
+            if not any(name in table for table in tables[:2]):
+                theirs = [newest[name][part]]
             # Where 7.0 stands alone, 7.2 may be on either side.
-            if not (theirs and (ours == theirs[0] or is_the_usual_answer(ours, theirs))):
+            if not (ours == theirs[0] or is_the_usual_answer(ours, theirs)):
                 wrong.append(f"{name} {part}: {ours}, not {theirs[:2]}")
     assert not wrong, "\n".join(wrong)
 
@@ -76,7 +80,7 @@ def test_getkeys_finds_what_redis_finds(client, peers):
     assert not wrong, "\n".join(wrong)
 
 
-@pytest.mark.parametrize("command", ["set", "zadd", "sort", "xread", "client tracking", "mset"])
+@pytest.mark.parametrize("command", ["getex", "zadd", "sort", "xread", "client tracking", "mset"])
 def test_redis_cli_shows_the_same_syntax_as_for_redis(node, peers, command):
     def syntax(server):
         shown = subprocess.run([peer_binary("redis-cli"), "-p", str(server.port), "help",

@@ -55,9 +55,12 @@ TEST_F(Scripts, RunawayScriptIsAnErrorAndLeavesNothingBehind) {
 }
 
 TEST_F(Scripts, NothingLeadsOutside) {
-  for (const std::string name : {"io", "os", "debug", "package", "require", "module", "dofile",
+  for (const std::string name : {"io", "debug", "package", "require", "module", "dofile",
                                  "loadfile", "print", "setfenv", "getfenv", "newproxy"})
     ExpectErrorWith(Eval("return " + name), "nonexistent global variable '" + name + "'");
+  Check(R"(
+    EVAL "return {type(os.clock()), type(os.execute), type(os.exit)}" 0  => ["number", "nil", "nil"]
+  )");
 }
 
 TEST_F(Scripts, NoTableThatAScriptCanReachCanBeChanged) {
