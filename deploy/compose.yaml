@@ -1,11 +1,11 @@
-# A group of three nodes and three sentinels, for containers on the same network.
+# A group of three nodes and three sentinels, with a proxy in front.
 #
 #   export REDOUBT_PASSWORD=secret
 #   docker compose up -d
 #   docker compose exec sentinel1 redoubtctl status
 #
-# Clients ask sentinel1, sentinel2 or sentinel3, on port 26379, for the master of "mymaster".
-# For clients on the host, see localhost/compose.yaml.
+# Applications connect to proxy:6379, or from the host to 127.0.0.1:7000. Those that use Sentinel
+# can also ask sentinel1, sentinel2 or sentinel3, on port 26379, for the master of "mymaster".
 
 x-server: &server
   image: ${REDOUBT_IMAGE:-redoubt}
@@ -54,7 +54,7 @@ services:
     <<: *sentinel
     command: --sentinel announce-ip sentinel1
     volumes: ["sentinel1:/data"]
-    # This builds the image that all six services use, if it is missing.
+    # This builds the image that all the services use, if it is missing.
     build:
       context: ..
       dockerfile: deploy/Dockerfile
@@ -80,6 +80,17 @@ services:
     <<: *node
     command: --replica-announce-ip node3
     volumes: ["node3:/data"]
+  proxy:
+    <<: *server
+    command: [
+      redoubt-proxy,
+      --group, mymaster,
+      --sentinels, "sentinel1:26379", "sentinel2:26379", "sentinel3:26379",
+      --announce-ip, proxy,
+      --metrics-port, "9121",
+      --sentinel-pass, *password,
+    ]
+    ports: ["127.0.0.1:${REDOUBT_PORT:-7000}:6379"]
 
 volumes:
   sentinel1:

@@ -1,10 +1,11 @@
 # A group that clients on the host can use, for an application's own tests. It keeps no data.
 #
 #   docker compose up -d
+#   redis-cli -p 7000 incr counter      # through the proxy
 #   redis-cli -p 26379 sentinel get-master-addr-by-name mymaster
 #   docker compose kill node1
 #
-# All six share the network of the `ports` container, so 127.0.0.1:6380 is the same node to the
+# They all share the network of the `ports` container, so 127.0.0.1:6380 is the same node to the
 # sentinels as it is to the host. Set REDOUBT_PASSWORD if the tests want a password.
 
 x-server: &server
@@ -48,6 +49,7 @@ services:
     healthcheck:
       test: ["CMD", "true"]
     ports:
+      - 127.0.0.1:7000:7000
       - 127.0.0.1:6379:6379
       - 127.0.0.1:6380:6380
       - 127.0.0.1:6381:6381
@@ -78,3 +80,15 @@ services:
     <<: *node
     command: --port 6381 --metrics-port 9123
     environment: [REDOUBT_METRICS_PORT=9123]
+  proxy:
+    <<: *server
+    command: [
+      redoubt-proxy,
+      --port, "7000",
+      --group, mymaster,
+      --sentinels, "127.0.0.1:26379", "127.0.0.1:26380", "127.0.0.1:26381",
+      --protected-mode, "no",
+      --metrics-port, "9127",
+      --sentinel-pass, *password,
+    ]
+    environment: [REDOUBT_METRICS_PORT=9127]

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import signal
 import socket
 import subprocess
 
@@ -151,6 +152,9 @@ def test_set_and_forget(fleet):
     wait_until(lambda: group.ctl("status").returncode == 0)
 
 
+QUICKSTART_PROXY_OFFSET = 621
+
+
 @pytest.fixture
 def quickstart(fleet):
     """Runs the script with ports and a home of its own; `quickstart.base` is the first port."""
@@ -159,7 +163,8 @@ def quickstart(fleet):
                        "REDOUBT_QUICKSTART_HOME": str(fleet.directory / "quick start")}
         return subprocess.run([ROOT / "deploy" / "quickstart", *map(str, args)], env=environment,
                               capture_output=True, text=True, timeout=4 * DEADLINE)
-    with free_ports_at([role + i for role in (0, 5000, 20000, 25000) for i in range(6)]) as base:
+    offsets = [role + i for role in (0, 5000, 20000, 25000) for i in range(6)]
+    with free_ports_at([*offsets, QUICKSTART_PROXY_OFFSET]) as base:
         run.base = base
         yield run
         run("stop")
@@ -181,11 +186,22 @@ def test_quickstart_starts_stops_and_keeps_data_only_if_asked(fleet, quickstart,
     wait_until(lambda: ask_master(quickstart.base, "SET", "greeting", "hello"))
     assert "already running" in quickstart(*options).stderr
 
-    assert quickstart("stop").stdout == "Stopped 6 processes.\n"
+    assert quickstart("stop").stdout == "Stopped 7 processes.\n"
     assert quickstart("stop").stdout == "Nothing was running.\n"
     assert quickstart(*options).returncode == 0
     assert wait_until(lambda: [ask_master(quickstart.base, "GET", "greeting")]) == [
         b"hello" if keep else None]
+
+
+def test_the_readmes_counter_goes_on_through_a_kill(fleet, quickstart):
+    port = quickstart.base + QUICKSTART_PROXY_OFFSET
+    assert f"redis://127.0.0.1:{port}" in quickstart("--base-port", quickstart.base).stdout
+    counter = fleet.spawn("counter", ["redis-cli", "-p", port, "-r", 100, "-i", 0.01, "incr", "n"])
+    wait_until(lambda: ask_master(quickstart.base, "GET", "n"))
+    pid = fleet.directory / "quick start" / str(quickstart.base) / "node1.pid"
+    os.kill(int(pid.read_text()), signal.SIGKILL)
+    assert counter.wait() == 0
+    assert counter.log().split() == [str(number) for number in range(1, 101)]
 
 
 def test_quickstart_starts_a_cluster_and_finds_it_again(fleet, quickstart):

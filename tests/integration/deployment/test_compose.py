@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from harness import wait_until
+from harness import Connection, wait_until
 from harness.binaries import ROOT
 from harness.containers import ContainerGroup, Project, docker
 from harness.group import record
@@ -131,6 +131,16 @@ class TestAsShipped(SharedGroup):
         status = project.compose("exec", "-T", "sentinel1", "redoubtctl", "status")
         assert all(f"{node.name}:6379" in status for node in group.nodes)
         assert group.master().exec("redis-cli", "set", "greeting", "hello") == "OK"
+
+    def test_the_proxy_serves_the_network_by_name_and_the_host_by_its_port(self, project, group):
+        assert group.sentinels[0].exec("redis-cli", "-h", "proxy", "incr", "n") == "1"
+        assert "proxy:6379" in group.sentinels[0].exec("redoubtctl", "status")
+        with Connection(project.published_port, password=PASSWORD) as client:
+            assert client("INCR", "n") == 2
+            old = group.master()
+            old.kill()
+            assert client("INCR", "n") == 3
+        old.start()
 
     @pytest.mark.parametrize("fault, repair", [
         ("stop", "start"), ("kill", "start"), ("pause", "resume"), ("disconnect", "reconnect")])
@@ -257,20 +267,21 @@ def test_a_node_falls_back_to_epoll_where_seccomp_denies_io_uring(project):
 
 
 def test_the_localhost_group_serves_the_host_through_a_failover(open_project, tmp_path, fleet):
-    ports = {usual: fleet.free_port() for usual in (6379, 6380, 6381, 26379, 26380, 26381)}
+    ports = {usual: fleet.free_port() for usual in (6379, 6380, 6381, 26379, 26380, 26381, 7000)}
     file = tmp_path / "deploy" / "localhost" / "compose.yaml"
     file.parent.mkdir(parents=True)
-    file.write_text(re.sub(r"\b2?63[78]\d\b", lambda usual: str(ports[int(usual[0])]),
+    file.write_text(re.sub(r"\b(2?63[78]\d|7000)\b", lambda usual: str(ports[int(usual[0])]),
                            (ROOT / file.relative_to(tmp_path)).read_text()))
     project = open_project(file, password="")
     services = [f"{role}{i}" for role in ("node", "sentinel") for i in (1, 2, 3)]
     servers = [project.container(service, port, host="127.0.0.1")
                for service, port in zip(services, ports.values())]
     group = start(project, ContainerGroup(servers[:3], servers[3:]))
-    group.client().set("before", 1)
-    old = group.master()
-    fail_over(group, lambda master: master.kill())
-    assert group.client().get("before") == b"1"
+    with Connection(ports[7000]) as proxied:
+        proxied("SET", "before", 1)
+        old = group.master()
+        fail_over(group, lambda master: master.kill())
+        assert proxied("GET", "before") == group.client().get("before") == b"1"
     old.start()
     group.wait_healthy()
     wait_for_health_check(old)

@@ -21,7 +21,8 @@ HOST_IMAGE = """
 FROM {base}
 COPY redoubt.deb /
 RUN apt-get update -qq && apt-get install -qq -y --no-install-recommends /redoubt.deb \\
- && redoubt-node --version && redoubt-sentinel --version && redoubtctl --help \\
+ && redoubt-node --version && redoubt-sentinel --version && redoubt-proxy --version \\
+ && redoubtctl --help \\
  && dpkg --purge redoubt && userdel redoubt && rm -r /var/lib/redoubt \\
  && apt-get install -qq -y --no-install-recommends systemd \\
  && rm -rf /var/cache/apt/* /var/lib/apt/lists/*
@@ -48,7 +49,7 @@ class Host:
 
 
 class Service(Server):
-    """The node or the sentinel of a host."""
+    """The node, the sentinel or the proxy of a host."""
 
     def __init__(self, shell, role, port, directory):
         super().__init__(f"{role} on {shell.ip}", [], directory, port, "change me")
@@ -85,21 +86,27 @@ def hosts(base_image, package):
 def test_the_package_runs_a_group_under_systemd_from_install_to_purge(hosts, tmp_path, watch):
     nodes = [Service(host, "node", 6379, tmp_path) for host in hosts]
     sentinels = [Service(host, "sentinel", 26379, tmp_path) for host in hosts]
-    watch(types.SimpleNamespace(processes=nodes + sentinels, problems=list))
+    proxy = Service(hosts[0], "proxy", 7000, tmp_path)
+    watch(types.SimpleNamespace(processes=[*nodes, *sentinels, proxy], problems=list))
     for service in sentinels + nodes:
         service.uncomment_the_examples(hosts)
         service.systemctl("enable --now")
         service.connect()  # With no waiting, as systemd has heard that it is ready.
         assert "has no effect" not in service.log() and "is ignored" not in service.log()
     group = ContainerGroup(nodes, sentinels).wait_healthy()
+    hosts[0](f"echo 'bind {proxy.host}' >>{proxy.config}")
+    proxy.uncomment_the_examples(hosts)
+    proxy.systemctl("enable --now")
+    proxied = proxy.connect()
 
     fail_over(group, lambda master: master.systemctl("kill --signal KILL"))
+    assert proxied("SET", "through", "the proxy") == "OK"
     group.wait_healthy().master()("FLUSHALL")
     fail_over(group, lambda master: master.systemctl("restart"))
 
     node, host = nodes[0], hosts[0]
     group.wait_healthy()
-    for service in node, sentinels[0]:
+    for service in node, sentinels[0], proxy:
         assert host(f"systemd-analyze verify {service.unit} 2>&1") == ""
         host(f"systemd-analyze security --threshold=20 {service.unit}")
         assert host(f"stat -c %U /proc/{service.systemctl('show -P MainPID')}") == "redoubt"

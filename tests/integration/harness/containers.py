@@ -11,6 +11,7 @@ import subprocess
 
 from .binaries import ROOT
 from .group import Group
+from .ports import free_port, release_port
 from .process import Server
 
 # Seconds. Some commands install packages.
@@ -136,7 +137,9 @@ class Project:
         self.directory, self.password = directory, password
         self.processes = []
         self._file = ROOT / file
-        self._environment = {**os.environ, "REDOUBT_IMAGE": image, "REDOUBT_PASSWORD": password}
+        self.published_port = free_port()
+        self._environment = {**os.environ, "REDOUBT_IMAGE": image, "REDOUBT_PASSWORD": password,
+                             "REDOUBT_PORT": str(self.published_port)}
         self._subnet = _free_subnet()
         self._addresses = map(str, self._subnet.hosts())
         self.gateway = next(self._addresses)
@@ -194,6 +197,7 @@ class Project:
     def __exit__(self, *_):
         self.down("--volumes", "--timeout", "0")
         self._fence("delete")
+        release_port(self.published_port)
 
 
 class ContainerGroup(Group):
