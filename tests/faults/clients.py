@@ -55,10 +55,10 @@ class Client:
 
     def _owner(self, key):
         return self._owners.get(key) or self._random.choice(
-            list(self._connections) or self._deployment.nodes_and_clones())
+            list(self._connections) or self._deployment.entrances())
 
     def _node_at(self, address):
-        return next((node for node in self._deployment.nodes_and_clones()
+        return next((node for node in self._deployment.entrances()
                      if node.address == address), None)
 
     def _forget(self, node):

@@ -32,6 +32,8 @@ class Crowd:
             home = hosts[number // 2 % len(hosts)] if number % 2 else None
             self._enlist(self._new(Client, PATIENCES[number % len(PATIENCES)]), pause, home)
         for number, kind in enumerate(SPECIALISTS):
+            if kind is Follower and deployment.hides_faults:
+                continue
             self._enlist(self._new(kind, PATIENCES[1 + number % 2]), 3 * pause)
 
     def __enter__(self):
@@ -63,7 +65,8 @@ class Crowd:
         client = self._new(Client, PATIENCES[1])
         with host.inside(), contextlib.closing(client):
             for key in BUSY_KEYS:
-                wait_until(lambda: client.call(key, "append") or is_excused(),
+                wait_until(lambda: (self._deployment.hides_faults and is_excused())
+                           or client.call(key, "append") or is_excused(),
                            f"a write to {key} from {host.ip} while the fault lasts")
 
     @contextlib.contextmanager
@@ -96,7 +99,14 @@ class Crowd:
         return "; ".join(", ".join(f"{count} {name}" for name, count in counter.most_common())
                          for counter in (outcomes, kinds))
 
+    def noticed(self):
+        """The calls that got no answer, or an error. EXEC may fail after WATCH, as anywhere."""
+        return [call for call in self.history() if call.outcome == "unknown"
+                or (call.outcome == "refused" and call.kind != "swap")]
+
     def _new(self, kind, patience):
+        if self._deployment.hides_faults:
+            patience = 2 * DEADLINE
         self._everyone.append(kind(len(self._everyone), self._deployment, self._seed, patience))
         return self._everyone[-1]
 

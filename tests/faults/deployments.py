@@ -4,7 +4,7 @@ import contextlib
 import json
 import subprocess
 
-from harness import wait_until
+from harness import DEADLINE, wait_until
 from harness.cluster import Cluster
 from harness.group import Group
 from storage.disk import UnreliableDisk
@@ -28,6 +28,9 @@ def _displaced(report):
 class Deployment:
     """A subclass starts `groups`, which share their sentinels. `down_after` is in seconds."""
 
+    # Whether clients are promised an answer to every call, if they wait for it.
+    hides_faults = False
+
     def __init__(self, fleet, network, random, options):
         self.fleet, self.network = fleet, network
         self.down_after = options.down_after / 1000
@@ -48,7 +51,8 @@ class Deployment:
     def nodes(self):
         return [node for group in self.groups for node in group.nodes]
 
-    def nodes_and_clones(self):
+    def entrances(self):
+        """The servers that clients connect to."""
         return [*self.nodes(), *self.clones]
 
     def sentinels(self):
@@ -114,6 +118,25 @@ class OneGroup(Deployment):
         self.groups[0].start()
 
 
+class ProxiedGroup(OneGroup):
+    """Two proxies, which no fault touches, are all that the clients know."""
+
+    hides_faults = True
+
+    def __init__(self, fleet, network, random, options):
+        super().__init__(fleet, network, random, options)
+        self._proxies = [self.groups[0].add_proxy(start=False, bind=network.own_ip,
+                                                  protected_mode=False, io_backend=backend,
+                                                  hold_timeout=2 * DEADLINE * 1000)
+                         for backend in ("auto", "epoll")]
+        for proxy in self._proxies:
+            proxy.host = network.own_ip
+            proxy.start()
+
+    def entrances(self):
+        return self._proxies
+
+
 class BreathingCluster(Deployment):
     """Three shards, which a fourth joins in one round and leaves in the next."""
 
@@ -167,4 +190,4 @@ class BreathingCluster(Deployment):
         return "cluster", verb, self._fourth.name, "--no-wait"
 
 
-DEPLOYMENTS = {"group": OneGroup, "cluster": BreathingCluster}
+DEPLOYMENTS = {"group": OneGroup, "cluster": BreathingCluster, "proxied": ProxiedGroup}

@@ -93,6 +93,8 @@ def storm(fleet, network, kind, seed, options, log):
         print(f"seed {seed}: {deployment.summary()}, calls {crowd.summary()}")
     except Exception:
         problems.append(traceback.format_exc())
+    if deployment.hides_faults and (noticed := crowd.noticed()):
+        problems.append(f"{len(noticed)} calls noticed a fault, the first being {noticed[0]}")
     verdict = history.check(crowd.history(), fleet.directory)
     print(f"seed {seed}: {verdict.text}", flush=True)
     return problems + ([] if verdict.sound else ["the history breaks a promise"])
@@ -119,7 +121,7 @@ def run(kind, seed, options):
 
 def schedule(options):
     """Yields the kind of deployment and the seed for each run."""
-    kinds = list(DEPLOYMENTS) if options.deployment == "both" else [options.deployment]
+    kinds = ["group", "cluster"] if options.deployment == "both" else [options.deployment]
     further = itertools.count(max(options.seeds) + 1) if options.minutes else ()
     for seed, kind in zip(itertools.chain(options.seeds, further), itertools.cycle(kinds)):
         if time.monotonic() > options.deadline:
@@ -130,7 +132,7 @@ def schedule(options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("deployment", nargs="?", choices=[*DEPLOYMENTS, "both"], default="group",
-                        help="both takes them by turns")
+                        help="both takes a group and a cluster by turns")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     parser.add_argument("--minutes", type=float, help="go on with further seeds for so long")
     parser.add_argument("--count", type=int, default=60, help="of faults, for each seed")

@@ -6,12 +6,13 @@ import sys
 
 import pytest
 
+import counters
 import history
 import storm
 
 
-def run_storm(*args):
-    result = subprocess.run([sys.executable, storm.__file__, *map(str, args)], text=True,
+def run_storm(*args, script=storm):
+    result = subprocess.run([sys.executable, script.__file__, *map(str, args)], text=True,
                             stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     if result.returncode == storm.SKIPPED:
         pytest.skip(result.stdout.strip().removeprefix("skipped: "))
@@ -28,6 +29,18 @@ def test_sync_keeps_its_promises_under_every_fault(deployment, seed, persistence
     assert result.returncode == 0, result.stdout
     for counted in ("failovers", "swap", "cached", "pop", "lock", "glance"):
         assert re.search(rf" [1-9]\d* {counted}\b", result.stdout), result.stdout
+
+
+def test_clients_of_a_proxy_notice_no_fault():
+    result = run_storm("proxied", "--count", len(storm.FAULTS), "--faults", *storm.FAULTS)
+    assert result.returncode == 0, result.stdout
+    for counted in ("failovers", "swap", "cached", "pop", "lock"):
+        assert re.search(rf" [1-9]\d* {counted}\b", result.stdout), result.stdout
+
+
+def test_counters_go_on_through_a_proxy_without_a_gap():
+    result = run_storm("--count", 2 * len(counters.FAULTS), script=counters)
+    assert result.returncode == 0 and "no gap" in result.stdout, result.stdout
 
 
 def test_an_async_group_that_loses_writes_is_caught(tmp_path):

@@ -1,7 +1,7 @@
 # libFuzzer targets. Only the fuzz preset links them; other builds compile them, so they stay sound.
 set(config ${PROJECT_SOURCE_DIR}/node/engine/config)
 
-foreach(name resp listpack rdb aof config receipts)
+foreach(name resp listpack rdb aof config receipts proxy)
   if(REDOUBT_SANITIZE MATCHES fuzzer)
     add_executable(fuzz-${name} ${name}_fuzzer.cc)
     target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
@@ -17,4 +17,7 @@ target_link_libraries(fuzz-receipts PRIVATE redoubt_receipts)
 if(REDOUBT_SANITIZE MATCHES fuzzer)
   target_sources(fuzz-config PRIVATE
     ${config}/directives.cc ${config}/directive_table.cc ${config}/normalizers.cc)
+  set(proxy ${PROJECT_SOURCE_DIR}/sentinel/proxy)
+  target_sources(fuzz-proxy PRIVATE ${proxy}/channel.cc ${proxy}/plain_channel.cc
+    ${proxy}/request_log.cc ${proxy}/session_channel.cc)
 endif()

@@ -59,12 +59,26 @@ def receipts_seed():
     return position + receipt + b"\x03\x08return 1" + b"\x02" + b"j" * 16
 
 
+def proxy_seeds():
+    """As proxy_fuzzer.cc reads them: a byte of choices, the client's bytes, and the node's."""
+    def frame(flags, offset, replies=b"", changes=b""):
+        return struct.pack("<cBHIQQQ", b"@", flags, 0, len(changes), len(replies), offset,
+                           offset) + changes + replies
+    requests = encode("GET", "k") + b"session end\r\n"
+    attached = b"+OK\r\n" + frame(1, 0, changes=struct.pack("<II", 4, 1) + b"userx")
+    for answers in (attached + frame(12, 20, b"$-1\r\n") + frame(32, 37, b"-ERR no\r\n"),
+                    attached + b"-TRYAGAIN\r\n" + attached, b"-ERR unknown command\r\n-NOAUTH\r\n"):
+        for choices in b"\x00", b"\x37":
+            yield "proxy", choices + requests + b"\xff\xff" + answers
+
+
 def main(folder):
     seeds = [("rdb", b"REDIS0009" + value + END_WITHOUT_CHECKSUM) for value in OLD_VALUES]
     seeds += [("resp", encode(*COMMANDS[0]) + b"get 'a' \"\\x41\"\r\n"),
               ("resp", b"%1\r\n+a\r\n~2\r\n,1.5\r\n=5\r\ntxt:a\r\n"),
               ("aof", b"".join(encode(*words) for words in (["MULTI"], COMMANDS[1], ["EXEC"])))]
     seeds.append(("receipts", receipts_seed()))
+    seeds += proxy_seeds()
     with Fleet() as fleet:
         for directives in ({}, LARGE_ENCODINGS):
             seeds += seeds_from(fleet.node(appendonly=True, **directives))

@@ -65,8 +65,9 @@ def _still_in_step(voters, votes):
 
 
 class Comparison:
-    def __init__(self, subject, peers, protocol, skip_unknown=False, differences=DIFFERENCES):
-        self._subject = Session(subject, protocol)
+    def __init__(self, subject, peers, protocol, skip_unknown=False, differences=DIFFERENCES,
+                 inline=False):
+        self._subject = Session(subject, protocol, inline)
         self._peers = {flavor: Session(peer, protocol) for flavor, peer in peers.items()}
         self._skip_unknown = skip_unknown
         self._differences = differences

@@ -1,5 +1,7 @@
 """Runs steps on one server."""
 
+import re
+
 from harness import encode
 
 from .canonical import canonical
@@ -24,12 +26,21 @@ SMALL_ENCODINGS = {
 }
 SMALL_ENCODINGS_SINCE_7_2 = {"set-max-listpack-entries": 4, "set-max-listpack-value": 8}
 
+MAX_INLINE_BYTES = 60_000
 _MULTI, _EXEC = encode("MULTI"), encode("EXEC")
 
 
+def _encode_inline(*words):
+    """As an array if the line would be longer than a server takes."""
+    line = b" ".join(b'"%b"' % re.sub(rb"[^\w ]", lambda byte: b"\\x%02x" % ord(byte[0]), word)
+                     for word in words)
+    return line + b"\r\n" if len(line) < MAX_INLINE_BYTES else encode(*words)
+
+
 class Session:
-    def __init__(self, server, protocol):
+    def __init__(self, server, protocol, inline=False):
         self.server = server
+        self._encode_words = _encode_inline if inline else encode
         self._connection = server.connect(protocol)
 
     def run(self, steps):
@@ -60,9 +71,8 @@ class Session:
                     steps.append(step("XINFO", "STREAM", key, "FULL", "COUNT", 0))
         return steps
 
-    @staticmethod
-    def _encode(each):
-        command = encode(*(word.encode("latin-1") for word in each.words))
+    def _encode(self, each):
+        command = self._encode_words(*(word.encode("latin-1") for word in each.words))
         return _MULTI + command + _EXEC if each.in_multi else command
 
     def _read(self, each):

@@ -5,6 +5,7 @@ import os
 import pytest
 
 from harness import Fleet, wait_until
+from harness.group import Group
 
 from .comparison import Comparison, encoding_options, start_peers
 from .families import FAMILIES
@@ -39,6 +40,27 @@ def test_replies_and_data_are_those_of_redis(fleet, peers, small, family):
             mismatch = comparison.first_mismatch(steps)
             if mismatch:
                 pytest.fail(f"in RESP{protocol}:\n{comparison.shrink(mismatch)}", pytrace=False)
+
+
+@pytest.fixture(scope="module")
+def proxied(small):
+    with Fleet() as fleet:
+        group = Group(fleet, nodes=2, sentinels=1, durability="sync", down_after=10000,
+                      **encoding_options(small))
+        yield group.start().add_proxy(), fleet
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_replies_through_a_proxy_are_those_of_redis(proxied, watch, peers, small, family):
+    proxy, fleet = proxied
+    watch(fleet)
+    for protocol, inline in (2, False), (3, False), (2, True):
+        comparison = Comparison(proxy, peers, protocol, inline=inline)
+        for number in range(max(ROUNDS // 4, 1)):
+            steps = make_round(family, (SEED, small, protocol, inline), number)
+            if mismatch := comparison.first_mismatch(steps):
+                pytest.fail(f"in RESP{protocol}, {inline=}:\n{comparison.shrink(mismatch)}",
+                            pytrace=False)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
