@@ -91,7 +91,8 @@ void Database::ForEachKey(std::span<const std::string_view> words, size_t step,
     size_t count = 0;
     for (size_t at = next; at < words.size() && count < lookups.size(); at += step)
       lookups[count++] = {&table_.keys().table(), keyspace_.Hash(words[at])};
-    PrefetchLookups<Lookup>(std::span(lookups).first(count));
+    PrefetchLookups<Lookup>(std::span(lookups).first(count),
+                            [](size_t) { return std::span<const std::string_view>(); });
     for (size_t i = 0; i < count; ++i, next += step) {
       keyspace_.HintHash(words[next], lookups[i].hash);
       visit(next);

@@ -3,10 +3,10 @@
 
 #include <array>
 #include <span>
-#include <utility>
+#include <string_view>
 
+#include "common/function_ref.h"
 #include "common/prefetch.h"
-#include "node/keyspace/entry.h"
 #include "node/structures/hash_table.h"
 
 namespace redoubt {
@@ -19,39 +19,49 @@ struct Lookup {
   uint64_t hash = 0;
 };
 
-// No more than kLookupsAtOnce.
-template <std::derived_from<Lookup> T>
-void PrefetchLookups(std::span<const T> lookups) {
-  if (lookups.size() < 2) return;
+// Lookups under way. Each step is taken for all of them before the next is taken for any.
+class Prefetcher {
+ public:
+  // The words of the request that made lookup number `index`.
+  using WordsOf = FunctionRef<std::span<const std::string_view>(size_t index)>;
+
+  // `index` is below kLookupsAtOnce, and no two lookups share one.
+  void Add(const HashTable& table, uint64_t hash, size_t index) {
+    if (table.size() == 0) return;
+    probes_[probe_count_] = {table.Home(hash), hash, index};
+    PrefetchLine(probes_[probe_count_++].bucket);
+  }
+  // Loads the entries and the start of their values. In a large collection, it loads the element
+  // that the request is likely to name and, for a ZADD, its old and new place in the order.
+  void Finish(WordsOf words_of);
+
+ private:
   struct Probe {
     const HashTable::Bucket* bucket;
     uint64_t hash;
+    size_t index;
   };
-  std::array<Probe, kLookupsAtOnce> probes;
-  size_t probing = 0;
+  struct Found {
+    const void* item;
+    size_t index;
+  };
+
+  std::span<const Found> LoadItems();
+
+  std::array<Probe, kLookupsAtOnce> probes_;
+  std::array<Found, kLookupsAtOnce> found_;
+  size_t probe_count_ = 0;
+};
+
+template <std::derived_from<Lookup> T>
+void PrefetchLookups(std::span<const T> lookups, Prefetcher::WordsOf words_of) {
+  if (lookups.size() < 2) return;
+  Prefetcher prefetcher;
   // A loop of its own: among other work, each prefetch would wait out its TLB miss alone.
-  for (const Lookup& lookup : lookups) {
-    if (lookup.table == nullptr || lookup.table->size() == 0) continue;
-    probes[probing] = {lookup.table->Home(lookup.hash), lookup.hash};
-    PrefetchLine(probes[probing++].bucket);
+  for (size_t i = 0; i < lookups.size(); ++i) {
+    if (lookups[i].table != nullptr) prefetcher.Add(*lookups[i].table, lookups[i].hash, i);
   }
-  std::array<const Entry*, kLookupsAtOnce> entries;
-  size_t found = 0;
-  // Each round takes the lookups that are left one bucket further along their chains.
-  while (probing > 0) {
-    for (const Probe probe : std::span(probes).first(std::exchange(probing, 0))) {
-      if (const void* entry = HashTable::LikelyItem(*probe.bucket, probe.hash)) {
-        // A small entry may well straddle two lines.
-        PrefetchLine(entry);
-        PrefetchLine(static_cast<const char*>(entry) + 39);
-        entries[found++] = static_cast<const Entry*>(entry);
-      } else if (const HashTable::Bucket* next = probe.bucket->next()) {
-        PrefetchLine(next);
-        probes[probing++] = {next, probe.hash};
-      }
-    }
-  }
-  for (const Entry* entry : std::span(entries).first(found)) entry->PrefetchContents();
+  prefetcher.Finish(words_of);
 }
 
 }  // namespace redoubt

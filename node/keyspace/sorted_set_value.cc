@@ -119,6 +119,8 @@ uint64_t SortedSetValue::Defragment(uint64_t cursor) {
 
 const HashTable* SortedSetValue::table() const { return large_ ? &large_->index.table() : nullptr; }
 
+const Skiplist* SortedSetValue::skiplist() const { return large_ ? &large_->order : nullptr; }
+
 std::optional<double> SortedSetValue::Score(std::string_view member) const {
   if (large_) {
     const Skiplist::Node* const node = large_->index.Find(member);

@@ -22,6 +22,7 @@
 namespace redoubt {
 
 class HashTable;
+class Skiplist;
 
 // The ranks [first, first + count), counted from the lowest score.
 struct RankRange {
@@ -70,8 +71,9 @@ class SortedSetValue {
 
   // Null once the set is a skiplist.
   const Listpack* listpack() const { return large_ ? nullptr : &small_; }
-  // The dict's table, for statistics. Null while the set is a listpack.
+  // For statistics and prefetching. Both are null while the set is a listpack.
   const HashTable* table() const;
+  const Skiplist* skiplist() const;
 
   std::optional<double> Score(std::string_view member) const;
   std::optional<Ranked> Rank(std::string_view member) const;

@@ -1,6 +1,7 @@
 #include "node/structures/skiplist.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstring>
 #include <limits>
@@ -28,6 +29,14 @@ constexpr size_t kCacheLine = 64;
 
 // Each level has half the towers of the one below.
 int RandomHeight() { return std::min(kMaxHeight, 1 + std::countr_zero(ThreadRandom().Next())); }
+
+// The compiler would turn the conditional operator into a branch.
+template <typename T>
+T* Choose(bool first, T* a, T* b) {
+  const uintptr_t mask = -uintptr_t{first};
+  return reinterpret_cast<T*>((reinterpret_cast<uintptr_t>(a) & mask) |
+                              (reinterpret_cast<uintptr_t>(b) & ~mask));
+}
 
 }  // namespace
 
@@ -178,12 +187,76 @@ Skiplist::Path Skiplist::Descend(Follow follow) const {
   return path;
 }
 
+// The search for a member's place, one link at a time. Whether a link is taken is a coin toss, so
+// a step decides that without a branch, and two searches can then wait for memory side by side.
+class Skiplist::Search {
+ public:
+  Search(const Skiplist& list, double score, std::string_view member, Path& path)
+      : score_(score), member_(member), path_(path), chunk_(list.head_), level_(list.height_ - 1) {}
+
+  bool done() const { return level_ < 0; }
+
+  [[gnu::always_inline]] void Step() {
+    const Link& link = chunk_->link(level_);
+    bool follow = link.fence < score_;
+    if (link.fence == score_ && link.next != nullptr) [[unlikely]]
+      follow = link.next->first->score() == score_ && link.next->first->member() <= member_;
+    path_.towers[level_] = chunk_;
+    path_.ranks[level_] = rank_;
+    chunk_ = Choose(follow, link.next, chunk_);
+    rank_ += link.span & -size_t{follow};
+    level_ -= !follow;
+  }
+
+  [[gnu::always_inline]] void Finish() {
+    while (!done()) Step();
+    chunk_->Prefetch();
+  }
+
+ private:
+  const double score_;
+  const std::string_view member_;
+  Path& path_;
+  Chunk* chunk_;
+  size_t rank_ = 0;
+  int level_;
+};
+
 Skiplist::Path Skiplist::PathTo(double score, std::string_view member) const {
-  return Descend([score, member](const Link& link, size_t) {
-    if (link.fence != score) return link.fence < score;
-    const Node& first = *link.next->first;
-    return first.score() == score && first.member() <= member;
-  });
+  Path path;
+  Search(*this, score, member, path).Finish();
+  return path;
+}
+
+void Skiplist::PrefetchPlaces(std::span<const Place> places) {
+  struct Walk {
+    Chunk* chunk;
+    int level;
+    double score;
+  };
+  std::array<Walk, kPlacesAtOnce> walks;
+  size_t walking = 0;
+  for (const auto& [list, score] : places.first(std::min(places.size(), kPlacesAtOnce)))
+    walks[walking++] = {list->head_, list->height_ - 1, score};
+  std::array<const Chunk*, kPlacesAtOnce> reached;
+  size_t arrived = 0;
+  while (walking > 0) {
+    for (Walk walk : std::span(walks).first(std::exchange(walking, 0))) {
+      const Link& link = walk.chunk->link(walk.level);
+      // At an equal fence, a member may be on either side; it is more often the chunk's first.
+      const bool follow = (link.fence <= walk.score) & (link.next != nullptr);
+      walk.chunk = Choose(follow, link.next, walk.chunk);
+      walk.level -= !follow;
+      if (walk.level < 0) {
+        PrefetchLine(walk.chunk);
+        reached[arrived++] = walk.chunk;
+        continue;
+      }
+      PrefetchLine(&walk.chunk->link(walk.level));
+      walks[walking++] = walk;
+    }
+  }
+  for (const Chunk* chunk : std::span(reached).first(arrived)) chunk->Prefetch();
 }
 
 Skiplist::Path Skiplist::PathToRank(size_t rank) const {
@@ -246,8 +319,16 @@ void Skiplist::Split(size_t rank, size_t kept) {
 
 void Skiplist::SetScore(Node* node, double score) {
   // Both chunks are found first, so that their slots load at the same time.
-  const Path from = PathTo(node->score(), node->member());
-  const Path to = PathTo(score, node->member());
+  Path from;
+  Path to;
+  Search old_place(*this, node->score(), node->member(), from);
+  Search new_place(*this, score, node->member(), to);
+  while (!old_place.done() && !new_place.done()) {
+    old_place.Step();
+    new_place.Step();
+  }
+  old_place.Finish();
+  new_place.Finish();
   Chunk* const chunk = from.chunk();
   const size_t slot = chunk->SlotOf(node);
   if (slot > 0 && slot + 1 < chunk->count && chunk->scores[slot - 1] < score &&

@@ -17,6 +17,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <span>
 #include <string_view>
 
 #include "common/function_ref.h"
@@ -71,6 +72,15 @@ class Skiplist {
   void Visit(size_t first, size_t count, bool descending,
              FunctionRef<void(const Node&)> visit) const;
 
+  // Starts loading the chunks where these scores belong. The searches go side by side, so that
+  // their cache misses overlap. Those beyond kPlacesAtOnce are left out.
+  struct Place {
+    const Skiplist* list;
+    double score;
+  };
+  static constexpr size_t kPlacesAtOnce = 64;
+  static void PrefetchPlaces(std::span<const Place> places);
+
   // Heap bytes, estimated from the first `samples` members; 0 measures them all.
   size_t MemoryUsage(size_t samples) const;
   // Takes the chunk with that rank, and returns the rank after it, or 0 at the end. `moved` is told
@@ -81,6 +91,7 @@ class Skiplist {
   struct Link;
   struct Chunk;
   struct Path;
+  class Search;
 
   template <typename Follow>
   Path Descend(Follow follow) const;

@@ -47,7 +47,9 @@ struct Pipeline::Batch {
   };
 
   bool full() const { return items.size() >= kLookupsAtOnce; }
-  void Prefetch() const { PrefetchLookups<Item>(items); }
+  void Prefetch() const {
+    PrefetchLookups<Item>(items, [this](size_t index) { return ArgsOf(items[index]); });
+  }
   Args ArgsOf(const Item& item) const {
     return {parsed.views.data() + item.first_arg, item.arg_count};
   }

@@ -61,6 +61,8 @@ class SkiplistModel : public testing::TestWithParam<uint64_t> {
   void CheckSearches() {
     ASSERT_EQ(list_.size(), model_.size());
     const double score = AnyScore();
+    const Skiplist::Place places[] = {{&list_, score}, {&list_, INFINITY}};
+    Skiplist::PrefetchPlaces(places);
     for (const bool or_equal : {false, true}) {
       const auto below = [&](const Pair& p) {
         return or_equal ? p.first <= score : p.first < score;

@@ -150,5 +150,16 @@ TEST_F(SortedSets, LargeSetKeepsItsOrderAndCostsUnder100BytesAMember) {
   EXPECT_LT(bytes, 100 * std::ssize(ordered));
 }
 
+// Requests for a set this large are looked at ahead of their turn, however they are formed.
+TEST_F(SortedSets, PipelinedRequestsForAHugeSetRunAsTheyWouldAlone) {
+  Must({"EVAL", "for i = 1, 50000 do redis.call('ZADD', 'z', i, i) end", "0"});
+  const std::vector<RespValue> replies =
+      Pipeline({"ZADD z -inf 7", "ZADD z CH inf 8", "ZADD z 9.5 new", "ZCARD z", "ZRANK z new",
+                "ZREVRANK z 8", "DEL z", "ZADD z 1 7", "ZCARD z"});
+  std::vector<int64_t> numbers;
+  for (const RespValue& reply : replies) numbers.push_back(reply.integer);
+  EXPECT_THAT(numbers, testing::ElementsAre(0, 1, 1, 50001, 8, 0, 1, 1, 1));
+}
+
 }  // namespace
 }  // namespace redoubt
