@@ -97,6 +97,8 @@ def main():
     parser.add_argument("only", nargs="?", default="", help="a regular expression for case names")
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--keys", type=int, default=MILLION,
+                        help="for the cases that have a million")
     parser.add_argument("--backends", nargs="+", default=["uring", "epoll"])
     parser.add_argument("--chart", metavar="FILE", help="also draw the ratios, as SVG")
     options = parser.parse_args()
@@ -104,6 +106,8 @@ def main():
     groups = {}
     for case in CASES:
         if re.search(options.only, f"{case.name} {case.pipeline}"):
+            if case.keys == MILLION:
+                case = case._replace(keys=options.keys)
             groups.setdefault((case.fill, case.keys, case.setup), []).append(case)
     names = (*rig.PEERS, *options.backends)
     rig.print_header("Work", "Pipeline", *map(rig.title, names))
