@@ -235,7 +235,8 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
       keyspace_.freer(),
       {[this] { return replication_.backlog_bytes(); },
        [this] { return replication_.lag_bytes() + (cluster_ ? cluster_->tail_bytes() : 0); },
-       [this] { return persistence_.aof_buffer_bytes(); }}};
+       [this] { return persistence_.aof_buffer_bytes(); },
+       [this] { return persistence_.snapshot_overhead_bytes(); }}};
   MemoryLimit memory_limit_{reactor_, keyspace_, config_,
                             info_,    clients_,  dispatcher_,
                             memory_,  latency_,  [this] { return role_.directives().managed(); }};

@@ -62,6 +62,10 @@ void Connection::Receive(std::string_view borrowed, std::string_view notes) {
     borrowed_ = true;
     input_ = borrowed;
     notes_ = notes;
+  } else if (borrowed_ && input_.data() + input_.size() == borrowed.data()) {
+    // A large request fills several of the back end's buffers, which mostly lie in a row.
+    input_ = {input_.data(), input_.size() + borrowed.size()};
+    notes_ = {};
   } else {
     OwnInput();
     own_input_.Append(borrowed);
@@ -95,6 +99,7 @@ bool Connection::EncodeFlushed() {
   }
   sent_ += *taken;
   output_.Consume(*taken);
+  output_.ReleaseConsumed();
   return !filter_->outgoing().empty();
 }
 

@@ -111,7 +111,7 @@ class Connection {
   uint32_t busy_period_ = 0;
   // Either in the back end's memory, for one turn, or all of `own_input_`.
   std::string_view input_;
-  ByteBuffer output_;
+  ByteBuffer output_{ByteBuffer::ForOutput()};
   uint64_t sent_ = 0;
   uint64_t flushed_ = 0;
   std::unique_ptr<StreamFilter> filter_;

@@ -50,15 +50,19 @@ class EpollBackend : public SocketBackend {
 
   void Send(std::span<Connection* const> connections) override {
     for (Connection* connection : connections) {
-      const std::string_view bytes = Sendable(*connection);
-      const ssize_t sent =
-          send(connection->fd(), bytes.data(), bytes.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
-      if (Sent(*connection, sent < 0 ? -errno : sent, bytes.size()))
+      if (CanGather(*connection) ? SendGathered(*connection) : SendPlain(*connection))
         Watch(*connection, EPOLLOUT, true);
     }
   }
 
  private:
+  bool SendPlain(Connection& connection) {
+    const std::string_view bytes = Sendable(connection);
+    const ssize_t sent =
+        send(connection.fd(), bytes.data(), bytes.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
+    return Sent(connection, sent < 0 ? -errno : sent, bytes.size());
+  }
+
   void Handle(Connection& connection, uint32_t events) {
     if ((events & EPOLLOUT) != 0) {
       Watch(connection, EPOLLOUT, false);

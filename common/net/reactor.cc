@@ -64,6 +64,7 @@ bool Reactor::Turn() {
   backend_->ReclaimBuffers();
 
   Send();
+  ByteBuffer::EndBorrowing();
   DestroyClosed();
   if (!deferred_tasks_.empty() && !busy_) [[unlikely]] {
     for (const Task& task : std::exchange(deferred_tasks_, {})) task();

@@ -2,6 +2,7 @@
 
 #include <sys/socket.h>
 
+#include <array>
 #include <cerrno>
 
 namespace redoubt {
@@ -51,11 +52,27 @@ bool SocketBackend::Sent(Connection& connection, int64_t result, size_t tried) {
     } else {
       connection.sent_ += result;
       connection.output_.Consume(result);
+      connection.output_.ReleaseConsumed();
     }
   }
   connection.send_blocked_ = result < static_cast<int64_t>(tried);
   if (connection.has_unsent()) connection.QueueSend();
   return connection.send_blocked_;
+}
+
+bool SocketBackend::SendGathered(Connection& connection) {
+  constexpr size_t kMostPieces = 128;
+  std::array<std::string_view, kMostPieces> pieces;
+  std::array<iovec, kMostPieces> vectors;
+  const size_t count = connection.output_.Gather(connection.flushed_ - connection.sent_, pieces);
+  size_t tried = 0;
+  for (size_t i = 0; i < count; ++i) {
+    vectors[i] = {const_cast<char*>(pieces[i].data()), pieces[i].size()};
+    tried += pieces[i].size();
+  }
+  const msghdr message{.msg_iov = vectors.data(), .msg_iovlen = count};
+  const ssize_t sent = sendmsg(connection.fd(), &message, MSG_NOSIGNAL | MSG_DONTWAIT);
+  return Sent(connection, sent < 0 ? -errno : sent, tried);
 }
 
 void SocketBackend::Writable(Connection& connection) {

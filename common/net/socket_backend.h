@@ -57,6 +57,12 @@ class SocketBackend {
   // `result` is a byte count or minus errno. True if the socket is full: call Writable when it
   // has room again.
   bool Sent(Connection& connection, int64_t result, size_t tried);
+  // Whether the output has borrowed some of its bytes, and no filter has to see them first. Then
+  // SendGathered sends it without a copy, and returns what Sent does.
+  static bool CanGather(const Connection& connection) {
+    return connection.output_.has_borrowed() && connection.filter_ == nullptr;
+  }
+  bool SendGathered(Connection& connection);
   static void Writable(Connection& connection);
   void RequestTurn() { reactor_.RequestTurn(); }
   Reactor::Traffic& traffic() { return reactor_.traffic(); }

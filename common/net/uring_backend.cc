@@ -116,13 +116,18 @@ class UringBackend : public SocketBackend {
 
   void Send(std::span<Connection* const> connections) override {
     for (Connection* connection : connections) {
+      // A large value is worth a system call of its own.
+      if (CanGather(*connection)) [[unlikely]] {
+        if (SendGathered(*connection)) AwaitRoom(*connection);
+        continue;
+      }
+      ++sends_in_flight_;
       const std::string_view bytes = Sendable(*connection).substr(0, kMaxSendBytes);
       io_uring_sqe* entry = NextEntry();
       io_uring_prep_send(entry, connection->fd(), bytes.data(), bytes.size(),
                          MSG_NOSIGNAL | MSG_DONTWAIT);
       Label(entry, kSend, TokenOf(*connection));
     }
-    sends_in_flight_ = connections.size();
     while (sends_in_flight_ > 0) {
       io_uring_submit_and_get_events(&ring_);
       Reap();
@@ -247,7 +252,11 @@ class UringBackend : public SocketBackend {
   }
 
   void OnSend(Connection& connection, int result) {
-    if (!Sent(connection, result, std::min(Sendable(connection).size(), kMaxSendBytes))) return;
+    if (Sent(connection, result, std::min(Sendable(connection).size(), kMaxSendBytes)))
+      AwaitRoom(connection);
+  }
+
+  void AwaitRoom(Connection& connection) {
     io_uring_sqe* entry = NextEntry();
     io_uring_prep_poll_add(entry, connection.fd(), POLLOUT);
     Label(entry, kAwaitRoom, TokenOf(connection));

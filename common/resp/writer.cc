@@ -4,6 +4,12 @@
 
 namespace redoubt {
 
+void RespWriter::LargeBulk(std::string_view bytes) {
+  out_->Commit(WriteHeader(out_->Reserve(kMaxHeader + bytes.size() + 2), '$', bytes.size()));
+  out_->AppendBorrowed(bytes);
+  out_->Append("\r\n");
+}
+
 void RespWriter::BulkInteger(int64_t value) {
   NumberBuffer buffer;
   Bulk(FormatInteger(value, buffer));

@@ -29,6 +29,10 @@ class RespWriter {
     char* at = WriteHeader(out_->Reserve(kMaxHeader + bytes.size() + 2), '$', bytes.size());
     out_->Commit(WriteCrLf(at + bytes.copy(at, bytes.size())));
   }
+  // For a stored value, which is not copied if it is large; see ByteBuffer::AppendBorrowed.
+  void BorrowedBulk(std::string_view bytes) {
+    bytes.size() < kWorthBorrowing ? Bulk(bytes) : LargeBulk(bytes);
+  }
   void BulkInteger(int64_t value);
   void BulkDouble(double value);
   void Null() { out_->Append(resp3_ ? "_\r\n" : "$-1\r\n"); }
@@ -61,6 +65,7 @@ class RespWriter {
 
  private:
   static constexpr size_t kMaxHeader = 24;
+  static constexpr size_t kWorthBorrowing = 16 << 10;
 
   static char* WriteCrLf(char* at) {
     std::memcpy(at, "\r\n", 2);
@@ -79,6 +84,7 @@ class RespWriter {
   }
   void HeaderAt(size_t mark, char type, int64_t value);
   void Line(char type, std::string_view text);
+  void LargeBulk(std::string_view bytes);
 
   ByteBuffer* out_;
   bool resp3_;

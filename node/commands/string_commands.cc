@@ -14,6 +14,12 @@ void ReplyString(CommandContext& ctx, const Entry* entry) {
   entry != nullptr ? ctx.reply().Bulk(entry->text(digits)) : ctx.reply().Null();
 }
 
+// Only for a command that changes nothing, since a large value is sent from where it lies.
+void ReplyUnchangedString(CommandContext& ctx, const Entry* entry) {
+  NumberBuffer digits;
+  entry != nullptr ? ctx.reply().BorrowedBulk(entry->text(digits)) : ctx.reply().Null();
+}
+
 size_t LengthOf(const Entry* entry) {
   NumberBuffer digits;
   return entry != nullptr ? entry->text(digits).size() : 0;
@@ -149,7 +155,7 @@ Status GetSet(CommandContext& ctx, ArgParser& args) {
 
 Status Get(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY_ASSIGN(const Entry* entry, ctx.db().ReadString(args.String()));
-  ReplyString(ctx, entry);
+  ReplyUnchangedString(ctx, entry);
   return Ok();
 }
 
@@ -225,7 +231,7 @@ Status MGet(CommandContext& ctx, ArgParser& args) {
   ctx.reply().Array(keys.size());
   ctx.db().ForEachKey(keys, 1, [&](size_t i) {
     const Entry* entry = ctx.db().Read(keys[i]);
-    ReplyString(ctx, entry != nullptr && entry->is_string() ? entry : nullptr);
+    ReplyUnchangedString(ctx, entry != nullptr && entry->is_string() ? entry : nullptr);
   });
   return Ok();
 }

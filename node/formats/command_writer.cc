@@ -4,9 +4,7 @@
 
 #include "common/resp/writer.h"
 #include "node/formats/dump_payload.h"
-#include "node/formats/rdb_writer.h"
 #include "node/keyspace/hash_value.h"
-#include "node/keyspace/keyspace.h"
 #include "node/keyspace/list_value.h"
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
@@ -15,25 +13,45 @@
 namespace redoubt {
 namespace {
 
-class CommandWriter {
+class CommandWriter final : public SnapshotWriter {
  public:
-  explicit CommandWriter(ByteSink& sink) : sink_(sink), out_(buffer_) {}
+  CommandWriter(const SnapshotSource& source, ByteSink& sink)
+      : source_(source), sink_(sink), out_(buffer_) {}
 
-  void Command(std::initializer_list<std::string_view> words) {
-    Spill();
-    out_.BulkArray(words);
+  void Begin() override {
+    for (const std::string& library : source_.functions) Command({"FUNCTION", "LOAD", library});
+    if (source_.slots) return;
+    for (const std::string& payload : source_.session_records) Command({"PING", payload});
   }
-  // False once the sink has failed.
-  bool Write(const Entry& entry);
-  // A small value goes whole and exactly, with its age or frequency; a large one in pieces.
-  bool WriteInPieces(const Entry& entry, const SnapshotSource& source);
-  Status Flush();
+  void Select(int db) override {
+    if (!source_.slots) Command({"SELECT", std::to_string(db)});
+  }
+  void Write(const Entry& entry, const AccessClock& clock) override {
+    source_.slots ? WriteInPieces(entry, clock) : WriteKey(entry);
+  }
+  void Ping() override { Command({"PING"}); }
+  void Append(const SnapshotDraft& draft) override {
+    if (Flush().ok()) status_ = sink_.Write(draft.bytes.view());
+  }
+
+  bool ok() const override { return status_.ok(); }
+  Status Flush() override;
+  Status End() override { return Flush(); }
 
  private:
   static constexpr size_t kFlushBytes = 256 << 10;
   static constexpr size_t kItemsPerCommand = 64;
   static constexpr size_t kPieceBytes = 128 << 10;
 
+  void Command(std::initializer_list<std::string_view> words) {
+    Spill();
+    out_.Array(words.size());
+    for (const std::string_view word : words) Word(word);
+  }
+  void Word(std::string_view word);
+  void WriteKey(const Entry& entry);
+  // A small value goes whole and exactly, with its age or frequency; a large one in pieces.
+  void WriteInPieces(const Entry& entry, const AccessClock& clock);
   void Spill();
   void WriteRestore(const Entry& entry, const AccessClock& clock);
   void WriteCollection(const Entry& entry);
@@ -43,6 +61,7 @@ class CommandWriter {
   void WriteStream(const StreamValue& stream);
   void WriteGroup(std::string_view name, const ConsumerGroup& group);
 
+  const SnapshotSource& source_;
   ByteSink& sink_;
   ByteBuffer buffer_;
   RespWriter out_;
@@ -53,24 +72,21 @@ class CommandWriter {
   size_t items_written_ = 0;
 };
 
-bool CommandWriter::Write(const Entry& entry) {
+void CommandWriter::WriteKey(const Entry& entry) {
   key_ = entry.key();
   NumberBuffer number;
   entry.is_string() ? Command({"SET", key_, entry.text(number)}) : WriteCollection(entry);
   if (entry.has_expiry()) Command({"PEXPIREAT", key_, FormatInteger(entry.expiry(), number)});
-  return status_.ok();
 }
 
-bool CommandWriter::WriteInPieces(const Entry& entry, const SnapshotSource& source) {
-  if ((!entry.is_string() || source.with_access) && entry.MemoryUsage(0) <= kPieceBytes) {
-    WriteRestore(entry, source.keyspace.access());
-    return status_.ok();
-  }
+void CommandWriter::WriteInPieces(const Entry& entry, const AccessClock& clock) {
+  if ((!entry.is_string() || source_.with_access) && entry.MemoryUsage(0) <= kPieceBytes)
+    return WriteRestore(entry, clock);
   if (!entry.is_string()) {
     key_ = entry.key();
     has_consumers_ = entry.type() == ValueType::kStream;
     if (has_consumers_) WriteConsumers(entry.value<StreamValue>());
-    return Write(entry);
+    return WriteKey(entry);
   }
   NumberBuffer digits;
   NumberBuffer time;
@@ -81,7 +97,6 @@ bool CommandWriter::WriteInPieces(const Entry& entry, const SnapshotSource& sour
       : Command({"SET", entry.key(), first});
   for (size_t at = first.size(); at < text.size(); at += kPieceBytes)
     Command({"APPEND", entry.key(), text.substr(at, kPieceBytes)});
-  return status_.ok();
 }
 
 void CommandWriter::WriteRestore(const Entry& entry, const AccessClock& clock) {
@@ -98,6 +113,14 @@ Status CommandWriter::Flush() {
   if (status_.ok()) status_ = sink_.Write(buffer_.view());
   buffer_.Clear();
   return status_;
+}
+
+void CommandWriter::Word(std::string_view word) {
+  if (word.size() < kFlushBytes) return out_.Bulk(word);
+  // A huge one is not copied into the buffer.
+  buffer_.Append(fmt::format("${}\r\n", word.size()));
+  if (Flush().ok()) status_ = sink_.Write(word);
+  buffer_.Append("\r\n");
 }
 
 void CommandWriter::Spill() {
@@ -134,7 +157,7 @@ void CommandWriter::Item(std::string_view command, std::initializer_list<std::st
     out_.Bulk(command);
     out_.Bulk(key_);
   }
-  for (const std::string_view word : words) out_.Bulk(word);
+  for (const std::string_view word : words) Word(word);
   ++items_written_;
 }
 
@@ -176,7 +199,7 @@ void CommandWriter::WriteStream(const StreamValue& stream) {
     out_.Bulk(entry.id().ToString());
     entry.ForEachField([&](std::string_view field, std::string_view value) {
       out_.Bulk(field);
-      out_.Bulk(value);
+      Word(value);
     });
     return true;
   });
@@ -211,35 +234,8 @@ void CommandWriter::WriteGroup(std::string_view name, const ConsumerGroup& group
 
 }  // namespace
 
-Status WriteAsCommands(const SnapshotSource& source, ByteSink& sink) {
-  CommandWriter writer(sink);
-  for (const std::string& library : source.functions) writer.Command({"FUNCTION", "LOAD", library});
-  for (const std::string& payload : source.session_records) writer.Command({"PING", payload});
-  for (const Database& db : source.keyspace.databases()) {
-    if (db.table().size() == 0) continue;
-    writer.Command({"SELECT", std::to_string(db.index())});
-    WriteEntries(source, db.table(), [&](const Entry& entry) { return writer.Write(entry); });
-  }
-  return writer.Flush();
-}
-
-Status WriteSlotsAsCommands(const SnapshotSource& source, SlotRange slots, ByteSink& sink) {
-  CommandWriter writer(sink);
-  for (const std::string& library : source.functions) writer.Command({"FUNCTION", "LOAD", library});
-  constexpr uint64_t kKeysPerClockRead = 64;
-  uint64_t keys = 0;
-  MonoTime pinged_at = MonoClock::now();
-  WriteEntries(source, source.keyspace.databases()[0].table(), [&](const Entry& entry) {
-    // A slot's keys may lie far apart. A PING now and then shows the receiver that the scan goes
-    // on.
-    if (++keys % kKeysPerClockRead == 0 && MonoClock::now() - pinged_at > Seconds(1)) {
-      pinged_at = MonoClock::now();
-      writer.Command({"PING"});
-      if (!writer.Flush().ok()) return false;
-    }
-    return !slots.Contains(SlotOf(entry.key())) || writer.WriteInPieces(entry, source);
-  });
-  return writer.Flush();
+std::unique_ptr<SnapshotWriter> MakeCommandWriter(const SnapshotSource& source, ByteSink& sink) {
+  return std::make_unique<CommandWriter>(source, sink);
 }
 
 }  // namespace redoubt

@@ -1,6 +1,7 @@
 #include "node/formats/rdb_output.h"
 
 #include <lzf.h>
+#include <sys/mman.h>
 
 #include <utility>
 
@@ -8,6 +9,12 @@
 #include "node/formats/crc64.h"
 
 namespace redoubt {
+
+RdbOutput RdbOutput::ForDraft(SnapshotDraft& draft, bool compress) {
+  RdbOutput out(draft, compress);
+  out.draft_ = &draft;
+  return out;
+}
 
 Status RdbOutput::Flush() {
   Send(buffer_.view());
@@ -24,7 +31,7 @@ void RdbOutput::Spill(std::string_view bytes) {
 
 void RdbOutput::Send(std::string_view bytes) {
   if (!ok() || bytes.empty()) return;
-  checksum_ = Crc64(checksum_, bytes);
+  if (draft_ == nullptr) checksum_ = Crc64(checksum_, bytes);
   status_ = sink_.Write(bytes);
 }
 
@@ -45,8 +52,12 @@ void RdbOutput::String(std::string_view text) {
   constexpr size_t kWorthCompressing = 21;
   if (text.size() <= kLongestInt32) {
     if (const std::optional<int64_t> number = ParseInteger(text)) return Integer(*number);
-  } else if (compress_ && text.size() >= kWorthCompressing && TryCompressed(text)) {
-    return;
+  } else if (compress_ && text.size() >= kWorthCompressing) {
+    if (draft_ != nullptr) {
+      draft_->strings.push_back({draft_->bytes.size() + buffer_.size(), text.size()});
+    } else if (TryCompressed(text)) {
+      return;
+    }
   }
   Length(text.size());
   Bytes(text);
@@ -77,23 +88,55 @@ void RdbOutput::Compressed(std::string_view packed, size_t size) {
   Bytes(packed);
 }
 
+void RdbOutput::Append(const SnapshotDraft& draft) {
+  const std::string_view bytes = draft.bytes.view();
+  size_t copied = 0;
+  for (const auto [start, size] : draft.strings) {
+    if (!compress_) break;
+    const size_t text_at = start + (size < rdb::kLength14 ? 1
+                                    : size < 1 << 14      ? 2
+                                    : size <= UINT32_MAX  ? 5
+                                                          : 9);
+    Bytes(bytes.substr(copied, start - copied));
+    copied = TryCompressed(bytes.substr(text_at, size)) ? text_at + size : start;
+  }
+  Bytes(bytes.substr(copied));
+}
+
 bool RdbOutput::TryCompressed(std::string_view text) {
   // Failed attempts would be most of the work on data such as tokens and hashes. So after a run of
   // them only some of the short strings are tried, until one succeeds.
   constexpr uint64_t kPatience = 64;
   constexpr uint64_t kSampleEvery = 16;
   constexpr size_t kAlwaysTried = 1024;
-  constexpr size_t kMinGain = 4;
+  constexpr size_t kLargestBuffered = 512 << 10;
   ++misses_;
   if (misses_ > kPatience && misses_ % kSampleEvery != 0 && text.size() < kAlwaysTried)
     return false;
   if (text.size() > UINT32_MAX) return false;
 
-  char* const packed = packed_.Reserve(text.size());
-  const size_t size = lzf_compress(text.data(), text.size(), packed, text.size() - kMinGain);
+  if (text.size() <= kLargestBuffered) return CompressInto(packed_.Reserve(text.size()), text);
+
+  // Room for a huge string takes memory only as far as it is used, and does not count towards
+  // `maxmemory`. A sample keeps an image, say, from using all of it to no purpose.
+  constexpr size_t kSampleBytes = 64 << 10;
+  const char* const middle = text.data() + text.size() / 2;
+  if (lzf_compress(middle, kSampleBytes, packed_.Reserve(kSampleBytes), kSampleBytes - 1) == 0)
+    return false;
+  void* const room =
+      mmap(nullptr, text.size(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (room == MAP_FAILED) return false;
+  const bool compressed = CompressInto(static_cast<char*>(room), text);
+  munmap(room, text.size());
+  return compressed;
+}
+
+bool RdbOutput::CompressInto(char* room, std::string_view text) {
+  constexpr size_t kMinGain = 4;
+  const size_t size = lzf_compress(text.data(), text.size(), room, text.size() - kMinGain);
   if (size == 0) return false;
   misses_ = 0;
-  Compressed({packed, size}, text.size());
+  Compressed({room, size}, text.size());
   return true;
 }
 

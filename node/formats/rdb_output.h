@@ -7,6 +7,7 @@
 #include "common/result.h"
 #include "node/formats/byte_sink.h"
 #include "node/formats/rdb_format.h"
+#include "node/formats/snapshot_draft.h"
 
 namespace redoubt {
 
@@ -15,6 +16,10 @@ namespace redoubt {
 class RdbOutput {
  public:
   RdbOutput(ByteSink& sink, bool compress) : sink_(sink), compress_(compress) {}
+  // It computes no checksum, and only notes the strings that are to be compressed.
+  static RdbOutput ForDraft(SnapshotDraft& draft, bool compress);
+
+  void set_compress(bool compress) { compress_ = compress; }
 
   bool ok() const { return status_.ok(); }
   // Hands everything to the sink, and returns the first error.
@@ -42,6 +47,8 @@ class RdbOutput {
   void Integer(int64_t value);
   // A string of `size` bytes that is in LZF form already.
   void Compressed(std::string_view packed, size_t size);
+  // Adds a draft, and compresses its strings.
+  void Append(const SnapshotDraft& draft);
 
  private:
   static constexpr size_t kFlushBytes = 256 << 10;
@@ -50,9 +57,11 @@ class RdbOutput {
   void Send(std::string_view bytes);
   void LongLength(uint64_t length);
   bool TryCompressed(std::string_view text);
+  bool CompressInto(char* room, std::string_view text);
 
   ByteSink& sink_;
-  const bool compress_;
+  SnapshotDraft* draft_ = nullptr;
+  bool compress_;
   ByteBuffer buffer_;
   ByteBuffer packed_;
   uint64_t misses_ = 0;  // Strings since one was last worth compressing.

@@ -1,10 +1,6 @@
 #include "node/formats/rdb_writer.h"
 
-#include <array>
-#include <thread>
-
 #include "common/version.h"
-#include "node/formats/rdb_output.h"
 #include "node/formats/rdb_value_writer.h"
 #include "node/keyspace/keyspace.h"
 
@@ -48,53 +44,50 @@ void WriteAccess(const AccessClock& clock, const Entry& entry, RdbOutput& out) {
   }
 }
 
-void WriteDatabase(const SnapshotSource& source, const Database& db, RdbOutput& out) {
-  out.Byte(rdb::kSelectDb);
-  out.Length(db.index());
-  out.Byte(rdb::kTableSizes);
-  out.Length(db.table().size());
-  out.Length(db.table().expiring_count());
-  WriteEntries(source, db.table(), [&](const Entry& entry) {
+class RdbWriter final : public SnapshotWriter {
+ public:
+  RdbWriter(const SnapshotSource& source, RdbOutput out) : source_(source), out_(std::move(out)) {}
+
+  void Begin() override { WriteHeader(source_, out_); }
+  void Select(int db) override {
+    out_.Byte(rdb::kSelectDb);
+    out_.Length(db);
+  }
+  void Announce(size_t keys, size_t expiring) override {
+    out_.Byte(rdb::kTableSizes);
+    out_.Length(keys);
+    out_.Length(expiring);
+  }
+  void Write(const Entry& entry, const AccessClock& clock) override {
     if (entry.has_expiry()) {
-      out.Byte(rdb::kExpiryMillis);
-      out.Fixed(entry.expiry());
+      out_.Byte(rdb::kExpiryMillis);
+      out_.Fixed(entry.expiry());
     }
-    if (source.with_access) WriteAccess(source.keyspace.access(), entry, out);
-    out.Byte(static_cast<uint8_t>(RdbTypeOf(entry)));
-    out.String(entry.key());
-    WriteRdbValue(entry, out);
-    return out.ok();
-  });
-}
+    if (source_.with_access) WriteAccess(clock, entry, out_);
+    out_.Byte(static_cast<uint8_t>(RdbTypeOf(entry)));
+    out_.String(entry.key());
+    WriteRdbValue(entry, out_);
+  }
+  void Append(const SnapshotDraft& draft) override { out_.Append(draft); }
+  void SetHurried(bool hurried) override { out_.set_compress(source_.compress && !hurried); }
+
+  bool ok() const override { return out_.ok(); }
+  Status Flush() override { return out_.Flush(); }
+  Status End() override {
+    out_.Byte(rdb::kEnd);
+    out_.Fixed(source_.checksum ? out_.Checksum() : uint64_t{0});
+    return out_.Flush();
+  }
+
+ private:
+  const SnapshotSource& source_;
+  RdbOutput out_;
+};
 
 }  // namespace
 
-void WriteEntries(const SnapshotSource& source, const KeyTable& table,
-                  FunctionRef<bool(const Entry&)> write) {
-  std::array<const Entry*, 32> batch{};
-  for (auto next = table.keys().begin(); next != table.keys().end();) {
-    size_t count = 0;
-    for (; count < batch.size() && next != table.keys().end(); ++next) batch[count++] = *next;
-    const auto entries = std::span(batch).first(count);
-    // The table's iterator has prefetched the entries; this reaches one step further.
-    for (const Entry* entry : entries) entry->PrefetchContents();
-    for (const Entry* entry : entries) {
-      if (!write(*entry)) return;
-      if (source.key_delay.count() > 0) std::this_thread::sleep_for(source.key_delay);
-    }
-    if (source.keys_written != nullptr) *source.keys_written += count;
-  }
-}
-
-Status WriteRdb(const SnapshotSource& source, ByteSink& sink) {
-  RdbOutput out(sink, source.compress);
-  WriteHeader(source, out);
-  for (const Database& db : source.keyspace.databases()) {
-    if (db.table().size() > 0) WriteDatabase(source, db, out);
-  }
-  out.Byte(rdb::kEnd);
-  out.Fixed(source.checksum ? out.Checksum() : uint64_t{0});
-  return out.Flush();
+std::unique_ptr<SnapshotWriter> MakeRdbWriter(const SnapshotSource& source, RdbOutput out) {
+  return std::make_unique<RdbWriter>(source, std::move(out));
 }
 
 }  // namespace redoubt

@@ -16,8 +16,9 @@ namespace redoubt {
 
 class Keyspace;
 
-// Nothing may change the keyspace while it is written: it is a child's copy, or the reactor waits.
 struct SnapshotSource {
+  bool Includes(const Entry& entry) const { return !slots || slots->Contains(SlotOf(entry.key())); }
+
   const Keyspace& keyspace;
   FunctionSources functions;
   std::optional<ReplicationPoint> point;
@@ -29,9 +30,12 @@ struct SnapshotSource {
   // Keep each key's idle time or frequency, as the eviction policy needs.
   bool with_access = false;
   bool aof_base = false;
+  // The snapshot is commands instead of an RDB. Only then can it be limited to some slots.
+  bool as_commands = false;
+  std::optional<SlotRange> slots;
   // For tests: a pause after each key.
   Micros key_delay{0};
-  // If set, it counts the keys as they are written.
+  // If set, WriteSnapshot counts the keys there.
   std::atomic<uint64_t>* keys_written = nullptr;
 };
 

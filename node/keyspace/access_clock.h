@@ -15,7 +15,8 @@ class AccessClock {
   bool count_frequency = false;
   int64_t log_factor = 10;
   int64_t decay_minutes = 1;
-  // While a child shares our pages, a read must not dirty them.
+  // While a child shares our pages, or a snapshot's thread reads entries, a read must not write to
+  // them.
   bool frozen = false;
 
   void SetTime(UnixMillis now) { seconds_ = static_cast<uint32_t>(now / 1000); }

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "common/byte_buffer.h"
 #include "node/keyspace/keyspace.h"
 #include "node/keyspace/lookup_prefetch.h"
 
@@ -16,6 +17,7 @@ size_t Database::VisibleSize() const {
 }
 
 inline void Database::BeforeChange(const Entry& entry) {
+  ByteBuffer::EndBorrowing();
   if (EntryObserver* observer = keyspace_.observer()) [[unlikely]]
     observer->BeforeChange(index_, entry);
 }
@@ -170,7 +172,7 @@ void Database::Evict(const Entry& entry) {
 }
 
 void Database::Drop(const Entry& entry, Event kind, std::string_view event, bool lazily) {
-  BeforeChange(entry);
+  ByteBuffer::EndBorrowing();
   EntryPtr dropped = Remove(entry);
   const std::string_view key = dropped->key();
   ChangeNotifier& notifier = keyspace_.notifier();
@@ -178,10 +180,12 @@ void Database::Drop(const Entry& entry, Event kind, std::string_view event, bool
   notifier.Notify(index_, key, kind, event);
   notifier.journal().Append(index_,
                             std::array<std::string_view, 2>{lazily ? "UNLINK" : "DEL", key});
-  keyspace_.freer().Free(std::move(dropped), lazily);
+  if (EntryObserver* observer = keyspace_.observer()) observer->OnDropped(index_, dropped);
+  if (dropped != nullptr) keyspace_.freer().Free(std::move(dropped), lazily);
 }
 
 void Database::ReplaceTable(KeyTable table, bool lazily) {
+  ByteBuffer::EndBorrowing();
   if (keyspace_.sharded()) table.CountSlots();
   std::swap(table, table_);
   keyspace_.notifier().CountChanges(table.size());

@@ -9,7 +9,9 @@
 //
 // An Entry, its Collection or a view into it lasts until its key is next stored or erased, or gains
 // or loses an expiry time. Defragmentation moves them between commands, unless there is an
-// observer. Thread: the reactor's.
+// observer. A reply may borrow a string that was only read, since every change first calls
+// ByteBuffer::EndBorrowing.
+// Thread: the reactor's.
 #pragma once
 
 #include <span>
@@ -121,6 +123,7 @@ class Database {
   // Stores loaded entries over those that are here. Like any load, it publishes no keyspace event.
   void Merge(KeyTable loaded);
   void SwapTables(Database& other);
+  void MarkAllUnsaved() { table_.MarkAllUnsaved(); }
   void Reserve(size_t keys) { table_.Reserve(keys); }
   bool Rehash(size_t buckets) { return table_.Rehash(buckets); }
 

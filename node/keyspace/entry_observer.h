@@ -11,9 +11,10 @@
 // Thread: the reactor's.
 #pragma once
 
+#include "node/keyspace/entry.h"
+
 namespace redoubt {
 
-class Entry;
 class KeyTable;
 
 class EntryObserver {
@@ -27,6 +28,9 @@ class EntryObserver {
   // A new entry has been put in the database, and the command may still be filling it. Either its
   // key is new, or it replaces an entry that has passed BeforeChange.
   virtual void OnStored(int db, const Entry& entry, bool key_is_new) = 0;
+  // Expiry or eviction has taken the entry out of its table, with no BeforeChange. It is still
+  // whole, and is freed after the call unless the observer moves from it.
+  virtual void OnDropped(int db, EntryPtr& entry) { BeforeChange(db, *entry); }
 
   // A flush or a load has given the database another table. No entry of either table is announced.
   // `old` is still whole, and is freed after the call unless the observer moves from it.

@@ -7,12 +7,14 @@ KeyTable::~KeyTable() {
 }
 
 Entry& KeyTable::Insert(EntryPtr entry, uint64_t hash) {
+  MarkSaved(*entry);
   if (!slot_sizes_.empty()) ++slot_sizes_[SlotOf(entry->key())];
   keys_.Insert(entry.get(), hash, entry->has_expiry());
   return *entry.release();
 }
 
 EntryPtr KeyTable::Replace(Entry& old, EntryPtr entry, uint64_t hash) {
+  MarkSaved(*entry);
   const bool expires = entry->has_expiry();
   keys_.Replace(&old, entry.release(), hash, expires);
   return EntryPtr(&old);

@@ -42,6 +42,12 @@ class KeyTable {
   // As Dict::Scan. It may move each entry, and then shows it to `visit`.
   uint64_t Defragment(uint64_t cursor, FunctionRef<void(Entry&)> visit);
 
+  // For a forkless snapshot. Every entry counts as saved, a new one too, except that MarkAllUnsaved
+  // reverses the meaning of the entries' parity bits. Call it only while all of them are saved.
+  void MarkAllUnsaved() { saved_parity_ = !saved_parity_; }
+  void MarkSaved(const Entry& entry) const { entry.set_parity(saved_parity_); }
+  bool IsSaved(const Entry& entry) const { return entry.parity() == saved_parity_; }
+
   // From now on the table knows how many keys each hash slot has, which the two below need.
   void CountSlots();
   size_t SizeOf(uint16_t slot) const { return slot_sizes_[slot]; }
@@ -50,6 +56,7 @@ class KeyTable {
  private:
   Dict<Entry> keys_;
   std::vector<uint32_t> slot_sizes_;
+  bool saved_parity_ = false;
 };
 
 }  // namespace redoubt

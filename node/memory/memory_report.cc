@@ -220,7 +220,7 @@ Status MemoryReport::Doctor(CommandContext& ctx, ArgParser&) {
   note(now.normal_clients,
        "are clients' buffers. CLIENT LIST shows whose; maxmemory-clients bounds them.");
   note(use_.excused(),
-       "are writes on their way to a replica or the AOF. One of them is falling behind.");
+       "are on their way to a replica, the AOF or a snapshot. One of them is falling behind.");
   ctx.reply().Verbatim(findings.empty() ? "No sign of wasted memory.\n" : findings);
   return Ok();
 }

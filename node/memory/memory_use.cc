@@ -21,7 +21,9 @@ uint64_t MemoryUse::doomed() const { return freer_.handed_over_bytes() - freed_b
 
 AllocatorTotals MemoryUse::Refresh() {
   freed_bytes_seen_ = freer_.freed_bytes();
-  const AllocatorTotals totals = meter_.Refresh();
+  AllocatorTotals totals = meter_.Refresh();
+  for (uint64_t* total : {&totals.allocated, &totals.active, &totals.resident})
+    *total += ByteBuffer::mapped_bytes();
   peak_ = std::max(peak_, totals.allocated);
   refreshed_at_ = MonoClock::now();
   return totals;
@@ -30,7 +32,8 @@ AllocatorTotals MemoryUse::Refresh() {
 void MemoryUse::Confirm() {
   constexpr uint64_t kWorthRefreshing = 64 << 10;
   if (freer_.freed_bytes() - freed_bytes_seen_ > kWorthRefreshing ||
-      ((io_threads_ || doomed() > 0) && MonoClock::now() - refreshed_at_ > Millis(5))) {
+      ((io_threads_ || doomed() > 0 || streams_.snapshot_bytes() > 0) &&
+       MonoClock::now() - refreshed_at_ > Millis(5))) {
     Refresh();
   }
 }

@@ -23,12 +23,16 @@ class MemoryUse {
     std::function<uint64_t()> backlog_bytes;
     std::function<uint64_t()> lag_bytes;
     std::function<uint64_t()> aof_buffer_bytes;
+    // Likewise, a running snapshot has to keep what is evicted until it has written it.
+    std::function<uint64_t()> snapshot_bytes;
   };
 
   MemoryUse(Reactor& reactor, Config& config, const LazyFreer& freer, Streams streams);
 
-  uint64_t used() const { return meter_.used(); }
-  uint64_t excused() const { return streams_.lag_bytes() + aof_buffer_bytes(); }
+  uint64_t used() const { return meter_.used() + ByteBuffer::mapped_bytes(); }
+  uint64_t excused() const {
+    return streams_.lag_bytes() + aof_buffer_bytes() + streams_.snapshot_bytes();
+  }
   // Roughly the part of used() that the freeing thread has been given.
   uint64_t doomed() const;
   uint64_t backlog_bytes() const { return streams_.backlog_bytes(); }

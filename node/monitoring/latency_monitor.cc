@@ -28,7 +28,8 @@ std::string Summary(std::string_view event, const Series& series) {
 
 std::string_view AdviceFor(std::string_view event) {
   if (event == "fast-command") return "These do little work, so the node lacks CPU or is swapping.";
-  if (event == "fork") return "A fork takes longer the more memory is in use; save less often.";
+  if (event == "fork") return "A fork takes longer the more memory is in use; see snapshot-mode.";
+  if (event == "snapshot-cycle") return "A slice of a snapshot is short, so the node lacks CPU.";
   if (event.starts_with("aof-")) return "The disk is slow, or something else keeps it busy.";
   if (event == "expire-cycle") return "Large values expire; set lazyfree-lazy-expire.";
   if (event.starts_with("eviction-"))

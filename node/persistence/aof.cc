@@ -7,8 +7,6 @@
 #include "common/log.h"
 #include "node/engine/config/config.h"
 #include "node/engine/info_registry.h"
-#include "node/formats/command_writer.h"
-#include "node/formats/rdb_writer.h"
 #include "node/keyspace/keyspace.h"
 #include "node/memory/ceiling.h"
 #include "node/monitoring/latency_monitor.h"
@@ -19,25 +17,26 @@
 namespace redoubt {
 namespace {
 
-constexpr auto kRewrite = ChildProcess::Purpose::kAofRewrite;
+constexpr auto kRewrite = BackgroundSnapshot::Purpose::kAofRewrite;
 // A replica keeps applying writes while its disk is full. Beyond this limit they are no longer
 // buffered, and a rewrite restores the AOF later.
 size_t MaxUnwrittenBytes() { return std::min<uint64_t>(64 << 20, MemoryCeilingBytes(0) / 16); }
 
 }  // namespace
 
-Aof::Aof(Reactor& reactor, Dataset& dataset, const DataClaims& claims, ChildProcess& child,
-         Config& config, InfoRegistry& info, LatencyMonitor& latency, Hooks hooks)
+Aof::Aof(Reactor& reactor, Dataset& dataset, const DataClaims& claims,
+         BackgroundSnapshot& background, Config& config, InfoRegistry& info,
+         LatencyMonitor& latency, Hooks hooks)
     : dataset_(dataset),
       claims_(claims),
-      child_(child),
+      background_(background),
       latency_(latency),
       hooks_(std::move(hooks)),
       directory_name_(config.Text("appenddirname")),
       file_name_(config.Text("appendfilename")),
       fsync_policy_(config.Text("appendfsync")),
       rdb_base_(config.Flag("aof-use-rdb-preamble")),
-      no_fsync_beside_child_(config.Flag("no-appendfsync-on-rewrite")),
+      no_fsync_beside_snapshot_(config.Flag("no-appendfsync-on-rewrite")),
       rewrite_percentage_(config.Integer("auto-aof-rewrite-percentage")),
       rewrite_min_bytes_(config.Integer("auto-aof-rewrite-min-size")),
       directory_(std::in_place, directory_name_, file_name_, deleter_),
@@ -72,7 +71,7 @@ Status Aof::RewriteNow() {
   Restart();
   REDOUBT_TRY_ASSIGN(const SnapshotSource source, dataset_.Capture());
   REDOUBT_TRY(SwitchIncrement());
-  REDOUBT_TRY(WriteBase(source, base_path_));
+  REDOUBT_TRY(WriteSnapshotFile(AsBase(source), base_path_, ""));
   return CommitRewrite();
 }
 
@@ -97,12 +96,12 @@ void Aof::Abandon() {
   if (state_ == State::kStarting && appender_.is_open()) unlink(increment_path_.c_str());
   appender_.Close();
   state_ = State::kStarting;
-  if (child_.running(kRewrite)) child_.Kill();
+  if (background_.running(kRewrite)) background_.Cancel();
 }
 
 void Aof::FollowDirectory() {
   if (enabled()) Restart();
-  if (child_.running(kRewrite)) child_.Kill();
+  if (background_.running(kRewrite)) background_.Cancel();
   directory_.emplace(directory_name_, file_name_, deleter_);
 }
 
@@ -168,7 +167,7 @@ std::optional<uint64_t> Aof::SyncedOffset() {
 void Aof::SyncIfDue() {
   if (!refusal_.ok() && Sync()) dataset_.observer().OnAofSynced();
   const MonoTime now = dataset_.clock().Now();
-  const bool deferred = no_fsync_beside_child_ && child_.running() && !syncs_every_write();
+  const bool deferred = no_fsync_beside_snapshot_ && background_.running() && !syncs_every_write();
   if (fsync_policy_ != "no" && appender_.is_open() && !appender_.syncing() && !deferred &&
       now - last_fsync_ >= Seconds(1)) {
     appender_.SyncInBackground();
@@ -178,13 +177,13 @@ void Aof::SyncIfDue() {
 
 void Aof::RewriteIfDue() {
   // A failure has already been logged, and the rewrite will be tried again.
-  if (!child_.running() && IsRewriteDue()) static_cast<void>(StartRewrite());
+  if (!background_.running() && IsRewriteDue()) static_cast<void>(StartRewrite());
 }
 
 bool Aof::IsRewriteDue() const {
   if (rewrite_scheduled_) return true;
-  // Retries back off, because each one forks and, in kOn, leaves another file behind. The pause
-  // stays short in kStarting, where no write is durable until the rewrite succeeds.
+  // Retries back off, because each one writes all the data and, in kOn, leaves another file behind.
+  // The pause stays short in kStarting, where no write is durable until the rewrite succeeds.
   const int64_t longest_pause = state_ == State::kStarting ? 4 : 1800;
   const int64_t pause = (int64_t{1} << std::min<uint64_t>(failed_rewrites_, 12)) / 2;
   if (dataset_.clock().Now() - last_rewrite_ < Seconds(std::min(pause, longest_pause)))
@@ -196,26 +195,22 @@ bool Aof::IsRewriteDue() const {
 }
 
 Status Aof::StartRewrite() {
-  if (child_.running()) return ErrorText{"another child process is running"};
+  if (background_.running()) return ErrorText{"another snapshot is running"};
   rewrite_scheduled_ = false;
   last_rewrite_ = dataset_.clock().Now();
   ++rewrites_;
-  const Status started = ForkRewrite();
+  const Status started = BeginRewrite();
   started.ok() ? log::Notice("Background append only file rewriting started") : EndRewrite(started);
   return started;
 }
 
-Status Aof::ForkRewrite() {
+Status Aof::BeginRewrite() {
   REDOUBT_TRY(claims_.CheckAof());
   REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
   REDOUBT_TRY(SwitchIncrement());
-  const auto job = [&](std::atomic<uint64_t>& keys_written) {
-    source.keys_written = &keys_written;
-    return WriteBase(source, base_path_);
-  };
-  return child_.Start(kRewrite, -1, job, [this](const Status& outcome) {
-    EndRewrite(outcome.ok() ? CommitRewrite() : outcome);
-  });
+  return background_.Start(
+      kRewrite, AsBase(std::move(source)), {.temporary = base_path_},
+      [this](const Status& outcome) { EndRewrite(outcome.ok() ? CommitRewrite() : outcome); });
 }
 
 Status Aof::SwitchIncrement() {
@@ -246,11 +241,10 @@ Status Aof::SwitchIncrement() {
   return Ok();
 }
 
-Status Aof::WriteBase(SnapshotSource source, const std::string& path) const {
+SnapshotSource Aof::AsBase(SnapshotSource source) const {
   source.aof_base = true;
-  return WriteSyncedFile(path, [&](ByteSink& file) {
-    return base_is_rdb_ ? WriteRdb(source, file) : WriteAsCommands(source, file);
-  });
+  source.as_commands = !base_is_rdb_;
+  return source;
 }
 
 Status Aof::CommitRewrite() {
@@ -269,7 +263,7 @@ Status Aof::CommitRewrite() {
 
 void Aof::EndRewrite(const Status& outcome) {
   unlink(base_path_.c_str());
-  if (ChildProcess::IsCancellation(outcome)) return;
+  if (BackgroundSnapshot::IsCancellation(outcome)) return;
   last_rewrite_seconds_ = ToSeconds(dataset_.clock().Now() - last_rewrite_);
   last_rewrite_ = dataset_.clock().Now();
   if (outcome.ok()) {
@@ -306,15 +300,15 @@ void Aof::MeasureFiles() {
 void Aof::Report(InfoWriter& out) const {
   const bool scheduled = rewrite_scheduled_ || (enabled() && !appender_.is_open());
   out.Field("aof_enabled", enabled());
-  out.Field("aof_rewrite_in_progress", child_.running(kRewrite));
+  out.Field("aof_rewrite_in_progress", background_.running(kRewrite));
   out.Field("aof_rewrite_scheduled", scheduled);
   out.Field("aof_last_rewrite_time_sec", last_rewrite_seconds_);
-  out.Field("aof_current_rewrite_time_sec", child_.SecondsRunning(kRewrite));
+  out.Field("aof_current_rewrite_time_sec", background_.SecondsRunning(kRewrite));
   out.Field("aof_last_bgrewrite_status", failed_rewrites_ > 0 ? "err" : "ok");
   out.Field("aof_rewrites", rewrites_);
   out.Field("aof_rewrites_consecutive_failures", failed_rewrites_);
   out.Field("aof_last_write_status", refusal_.ok() ? "ok" : "err");
-  out.Field("aof_last_cow_size", child_.last_copied_bytes(kRewrite));
+  out.Field("aof_last_cow_size", background_.last_copied_bytes(kRewrite));
   if (!enabled()) return;
   out.Field("aof_current_size", size());
   out.Field("aof_base_size", size_after_rewrite_);

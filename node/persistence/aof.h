@@ -3,7 +3,7 @@
 //   kOff --appendonly yes--> kStarting --a rewrite ends--> kOn
 //                                ^-- a full sync, or a file beyond repair --'
 //
-// A rewrite forks a child to write a new base, and sends later changes to a new incremental file.
+// A rewrite takes a snapshot as the new base, and sends later changes to a new incremental file.
 // In kOn that file joins the manifest at once, so the AOF is complete throughout. In kStarting the
 // files on disk do not hold the node's current data, and the new files stay out of the manifest
 // until the base is ready.
@@ -20,7 +20,7 @@
 #include "common/worker.h"
 #include "node/persistence/aof_appender.h"
 #include "node/persistence/aof_directory.h"
-#include "node/persistence/child_process.h"
+#include "node/persistence/background_snapshot.h"
 
 namespace redoubt {
 
@@ -30,7 +30,6 @@ class Dataset;
 class InfoRegistry;
 class InfoWriter;
 class LatencyMonitor;
-struct SnapshotSource;
 
 class Aof {
  public:
@@ -41,7 +40,7 @@ class Aof {
     std::function<void()> on_promise_broken;
   };
 
-  Aof(Reactor& reactor, Dataset& dataset, const DataClaims& claims, ChildProcess& child,
+  Aof(Reactor& reactor, Dataset& dataset, const DataClaims& claims, BackgroundSnapshot& background,
       Config& config, InfoRegistry& info, LatencyMonitor& latency, Hooks hooks);
 
   AofDirectory& directory() { return *directory_; }
@@ -85,7 +84,7 @@ class Aof {
   std::optional<uint64_t> SyncedOffset();
 
   Status StartRewrite();
-  // Starts a rewrite as soon as no child is running.
+  // Starts a rewrite as soon as no other snapshot is running.
   void ScheduleRewrite() { rewrite_scheduled_ = true; }
   void RewriteIfDue();
   // Call this when the RDB file has been replaced. `changes` is the Dataset::changes() that it
@@ -103,8 +102,8 @@ class Aof {
   void Abandon();
   bool IsRewriteDue() const;
   Status SwitchIncrement();
-  Status WriteBase(SnapshotSource source, const std::string& path) const;
-  Status ForkRewrite();
+  SnapshotSource AsBase(SnapshotSource source) const;
+  Status BeginRewrite();
   Status CommitRewrite();
   void EndRewrite(const Status& outcome);
   void MeasureFiles();
@@ -113,14 +112,14 @@ class Aof {
 
   Dataset& dataset_;
   const DataClaims& claims_;
-  ChildProcess& child_;
+  BackgroundSnapshot& background_;
   LatencyMonitor& latency_;
   Hooks hooks_;
   const std::string& directory_name_;
   const std::string& file_name_;
   const std::string& fsync_policy_;
   const bool& rdb_base_;
-  const bool& no_fsync_beside_child_;
+  const bool& no_fsync_beside_snapshot_;
   const int64_t& rewrite_percentage_;
   const int64_t& rewrite_min_bytes_;
 

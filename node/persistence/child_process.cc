@@ -27,8 +27,6 @@ struct ChildProcess::Shared {
 
 namespace {
 
-constexpr ErrorText kCancelled{"it was cancelled"};
-
 void CloseRange(int first, int last) {
   if (first > last || close_range(first, last, 0) == 0) return;
   // Older kernels, and some container profiles, lack the call.
@@ -62,13 +60,8 @@ uint64_t PrivateDirtyBytes() {
 }  // namespace
 
 ChildProcess::ChildProcess(Reactor& reactor, Keyspace& keyspace, InfoRegistry& info,
-                           LatencyMonitor& latency, std::function<void(bool begins)> on_fork,
-                           std::function<void()> on_ended)
-    : reactor_(reactor),
-      keyspace_(keyspace),
-      latency_(latency),
-      on_fork_(std::move(on_fork)),
-      on_ended_(std::move(on_ended)) {
+                           LatencyMonitor& latency, std::function<void(bool begins)> on_fork)
+    : reactor_(reactor), keyspace_(keyspace), latency_(latency), on_fork_(std::move(on_fork)) {
   void* const page =
       mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   REDOUBT_CHECK(page != MAP_FAILED);
@@ -86,11 +79,9 @@ ChildProcess::~ChildProcess() {
 
 uint64_t ChildProcess::keys_written() const { return running() ? shared_->keys_written.load() : 0; }
 
-int64_t ChildProcess::SecondsRunning(Purpose purpose) const {
-  return running(purpose) ? ToSeconds(MonoClock::now() - started_) : -1;
-}
+uint64_t ChildProcess::copied_bytes() const { return shared_->copied_bytes; }
 
-Status ChildProcess::Start(Purpose purpose, int kept_fd, Job job, Done done) {
+Status ChildProcess::Start(int kept_fd, Job job, Done done) {
   if (running()) return ErrorText{"another child process is running"};
   std::array<int, 2> ends{};
   if (pipe2(ends.data(), O_CLOEXEC) != 0) return ErrnoError("cannot make a pipe");
@@ -100,11 +91,11 @@ Status ChildProcess::Start(Purpose purpose, int kept_fd, Job job, Done done) {
 
   const pid_t parent = getpid();
   on_fork_(true);
-  started_ = MonoClock::now();
+  const MonoTime started = MonoClock::now();
   const pid_t pid = fork();
   if (pid == 0) RunChild(parent, theirs.get(), kept_fd, job);
   const Status forked = pid < 0 ? ErrnoError("cannot fork") : Ok();
-  const Duration took = MonoClock::now() - started_;
+  const Duration took = MonoClock::now() - started;
   on_fork_(false);
   REDOUBT_TRY(forked);
   fork_micros_ = ToMicros(took);
@@ -112,9 +103,7 @@ Status ChildProcess::Start(Purpose purpose, int kept_fd, Job job, Done done) {
   ++forks_;
 
   pid_ = pid;
-  purpose_ = purpose;
   done_ = std::move(done);
-  total_keys_ = keyspace_.KeyCount();
   keyspace_.access().frozen = true;
   lifeline_ = std::move(ours);
   // A full sync ends only when its child has, and the replica would not wait for a slow script.
@@ -159,7 +148,6 @@ Status ChildProcess::Reap() {
   // As in Redis, this is how an operator stops a save without making it a failure.
   if (WIFSIGNALED(how) && WTERMSIG(how) == SIGUSR1) return kCancelled;
   if (WIFSIGNALED(how)) return Error("the child was ended by signal {}", WTERMSIG(how));
-  copied_[static_cast<int>(purpose_)] = shared_->copied_bytes;
   return WEXITSTATUS(how) == 0 ? Ok() : Error("{}", shared_->error.data());
 }
 
@@ -169,19 +157,9 @@ void ChildProcess::Finish(const Status& status) {
   lifeline_ = Fd();
   keyspace_.access().frozen = false;
   std::exchange(done_, nullptr)(status);
-  // The callback is deferred, so that the caller who killed this child can start the next one
-  // first.
-  reactor_.Post(on_ended_);
 }
 
 void ChildProcess::Report(InfoRegistry& info) {
-  info.Add("persistence", [this](InfoWriter& out) {
-    const uint64_t written = running() ? shared_->keys_written.load() : 0;
-    const uint64_t total = running() ? total_keys_ : 0;
-    out.Field("current_fork_perc", total == 0 ? 0.0 : 100.0 * written / total);
-    out.Field("current_save_keys_processed", written);
-    out.Field("current_save_keys_total", total);
-  });
   info.Add("stats", [this](InfoWriter& out) {
     out.Field("latest_fork_usec", fork_micros_);
     out.Field("total_forks", forks_);

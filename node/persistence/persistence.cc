@@ -9,15 +9,13 @@
 #include "node/engine/info_registry.h"
 #include "node/engine/shutdown.h"
 #include "node/formats/aof_part_file.h"
-#include "node/formats/command_writer.h"
-#include "node/formats/rdb_writer.h"
 #include "node/persistence/startup.h"
 #include "node/persistence/temporary_files.h"
 
 namespace redoubt {
 namespace {
 
-using Purpose = ChildProcess::Purpose;
+using Purpose = BackgroundSnapshot::Purpose;
 
 constexpr Millis kTickPeriod{100};
 // A load that begins later than this after a failed one does not count as a retry. The time is long
@@ -47,17 +45,16 @@ Persistence::Persistence(Reactor& reactor, Keyspace& keyspace, Config& config, I
       claims_(config),
       dataset_(keyspace, config, functions, observer),
       loader_(dataset_, pipeline, config, info),
-      child_(
-          reactor, keyspace, info, latency,
-          [this](bool begins) { dataset_.observer().OnFork(begins); },
-          [this] { dataset_.observer().OnChildEnded(); }),
-      saver_(dataset_, claims_, child_, config, info,
+      background_(reactor, keyspace, config, info, clients, dispatcher, latency,
+                  {.on_fork = [this](bool begins) { dataset_.observer().OnFork(begins); },
+                   .on_ended = [this] { dataset_.observer().OnChildEnded(); }}),
+      saver_(dataset_, claims_, background_, config, info,
              [this](uint64_t changes) { aof_.OnRdbSaved(changes); }),
-      aof_(reactor, dataset_, claims_, child_, config, info, latency,
+      aof_(reactor, dataset_, claims_, background_, config, info, latency,
            {.on_health_changed = [this] { RefreshHealth(); },
             .on_promise_broken = [this] { DropUnkeptPromises(); }}),
       mark_(WorkingDirectory(), UnusualFileNames(config)),
-      commands_(table, child_, saver_, aof_, loader_),
+      commands_(table, background_, saver_, aof_, loader_),
       ticker_(reactor),
       sync_ticker_(reactor, WhileBusy::kRun) {
   // A FLUSHALL that is replayed from the AOF happened long ago, and must not cause a save.
@@ -83,7 +80,7 @@ void Persistence::FollowDirectives(Config& config) {
   });
   config.OnChange("dir", [this]() -> Status {
     if (recovering_) return kStillLoading;
-    if (child_.running(Purpose::kSave)) child_.Kill();
+    if (background_.running(Purpose::kSave)) background_.Cancel();
     left_directory_ = true;
     aof_.FollowDirectory();
     return Ok();
@@ -173,7 +170,7 @@ void Persistence::Tick() {
 void Persistence::SaveAfterFlushAll() {
   flushed_all_ = false;
   if (!saver_.has_save_points()) return;
-  if (child_.running(Purpose::kSave)) child_.Kill();
+  if (background_.running(Purpose::kSave)) background_.Cancel();
   if (!saver_.SaveNow().ok()) saver_.Schedule();
 }
 
@@ -227,7 +224,7 @@ void Persistence::DropUnkeptPromises() {
 
 Status Persistence::SaveForShutdown(std::optional<bool> save) {
   if (recovering_ || dataset_.dropped()) return Ok();
-  child_.Kill();
+  background_.Cancel();
   REDOUBT_TRY(aof_.Finish().WithContext("cannot complete the AOF"));
   const bool saves = save.value_or(saver_.has_save_points());
   if (saves) REDOUBT_TRY(saver_.SaveNow());
@@ -259,20 +256,15 @@ Status Persistence::StartSave(Done done) {
 Status Persistence::StartTransfer(Destination destination, Done done) {
   return StartSnapshot(std::move(done), [&](Done ended) -> Status {
     REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
-    const auto job = [&](std::atomic<uint64_t>& keys_written) {
-      source.keys_written = &keys_written;
-      DescriptorSink sink(destination.fd.get());
-      REDOUBT_TRY(sink.Write(destination.prefix));
-      REDOUBT_TRY(destination.slots ? WriteSlotsAsCommands(source, *destination.slots, sink)
-                                    : WriteRdb(source, sink));
-      return sink.Write(destination.suffix);
-    };
-    return child_.Start(Purpose::kTransfer, destination.fd.get(), job, std::move(ended));
+    source.as_commands = destination.slots.has_value();
+    source.slots = destination.slots;
+    return background_.Start(Purpose::kTransfer, std::move(source),
+                             {.pipe = std::move(destination.fd)}, std::move(ended));
   });
 }
 
 void Persistence::CancelSnapshot() {
-  if (std::exchange(snapshot_done_, nullptr)) child_.Kill();
+  if (std::exchange(snapshot_done_, nullptr)) background_.Cancel();
 }
 
 std::unique_ptr<IncomingSnapshot> Persistence::StartLoad(const std::string& history,
@@ -311,8 +303,8 @@ void Persistence::DropData(const std::string& history) {
   log::Warning(
       "Dropping the old data from memory, which has no room for the master's beside it. The files "
       "stay as they are until the full sync has ended");
-  // A running child would keep the old data's pages in memory.
-  child_.Kill();
+  // A running snapshot would keep the old data in memory.
+  background_.Cancel();
   if (aof_.enabled()) aof_.Restart();
   dataset_.Drop();
   dropped_for_ = history;
@@ -348,8 +340,8 @@ Status Persistence::Install(const std::string& history, IncomingLoad::Outcome& o
   if (keeps_old_files) SetOldFilesAside();
   dispatcher_.SetGuard(Stage::kLoading, nullptr);
   loader_.Count(*outcome.snapshot);
-  // A running child is saving the old data, which is of no use now.
-  child_.Kill();
+  // A running snapshot is of the old data, which is of no use now.
+  background_.Cancel();
   if (aof_.enabled()) aof_.Restart();
   RefreshMark();
   if (!outcome.copy_path.empty()) KeepAsRdbFile(outcome.copy_path);

@@ -8,7 +8,7 @@
 #include "node/engine/dispatch/dispatcher.h"
 #include "node/formats/intact_mark.h"
 #include "node/persistence/aof.h"
-#include "node/persistence/child_process.h"
+#include "node/persistence/background_snapshot.h"
 #include "node/persistence/data_claims.h"
 #include "node/persistence/dataset.h"
 #include "node/persistence/disk_loader.h"
@@ -39,6 +39,7 @@ class Persistence final : private Snapshots, private Guard {
 
   Snapshots& snapshots() { return *this; }
   size_t aof_buffer_bytes() const { return aof_.unwritten_bytes(); }
+  uint64_t snapshot_overhead_bytes() const { return background_.overhead_bytes(); }
   void AddDebugSubcommands(DebugRegistry& debug) { commands_.AddDebugSubcommands(debug); }
 
   // Call this before anything is written in `dir`. It fails if another process is using the data
@@ -54,8 +55,8 @@ class Persistence final : private Snapshots, private Guard {
 
  private:
   void PointChanged() override;
-  bool child_running() const override { return child_.running(); }
-  uint64_t child_progress() const override { return child_.keys_written(); }
+  bool child_running() const override { return background_.running(); }
+  uint64_t child_progress() const override { return background_.keys_written(); }
   Status StartTransfer(Destination destination, Done done) override;
   Status StartSave(Done done) override;
   void CancelSnapshot() override;
@@ -95,7 +96,7 @@ class Persistence final : private Snapshots, private Guard {
   DataClaims claims_;
   Dataset dataset_;
   DiskLoader loader_;
-  ChildProcess child_;
+  BackgroundSnapshot background_;
   RdbSaver saver_;
   Aof aof_;
   IntactMark mark_;
@@ -107,7 +108,7 @@ class Persistence final : private Snapshots, private Guard {
   // Set once `dir` has changed: the intact mark would lie beside files that no longer grow.
   bool left_directory_ = false;
   Status write_refusal_;
-  Done snapshot_done_;  // Replication's callback, while its child runs.
+  Done snapshot_done_;  // Replication's callback, while its snapshot runs.
   bool flushed_all_ = false;
   uint64_t loads_started_ = 0;
   IncomingLoad::Handle load_;

@@ -9,7 +9,7 @@
 namespace redoubt {
 namespace {
 
-using Purpose = ChildProcess::Purpose;
+using Purpose = BackgroundSnapshot::Purpose;
 using Self = PersistenceCommands;
 
 constexpr ErrorText kSaveInProgress{"ERR Background save already in progress"};
@@ -38,9 +38,9 @@ bool InTransaction(const CommandContext& ctx) { return !ctx.may_block(); }
 
 }  // namespace
 
-PersistenceCommands::PersistenceCommands(CommandTable& table, ChildProcess& child, RdbSaver& saver,
-                                         Aof& aof, DiskLoader& loader)
-    : child_(child), saver_(saver), aof_(aof), loader_(loader) {
+PersistenceCommands::PersistenceCommands(CommandTable& table, BackgroundSnapshot& background,
+                                         RdbSaver& saver, Aof& aof, DiskLoader& loader)
+    : background_(background), saver_(saver), aof_(aof), loader_(loader) {
   table.Add({"server", kPersistenceCommands}, this);
 }
 
@@ -54,23 +54,27 @@ void PersistenceCommands::AddDebugSubcommands(DebugRegistry& debug) {
 }
 
 Status PersistenceCommands::Save(CommandContext& ctx, ArgParser&) {
-  if (child_.running(Purpose::kSave)) return kSaveInProgress;
+  if (background_.running(Purpose::kSave)) return kSaveInProgress;
   REDOUBT_TRY(ForClient(saver_.SaveNow()));
   ctx.reply().Ok();
   return Ok();
 }
 
 Status PersistenceCommands::BackgroundSave(CommandContext& ctx, ArgParser& args) {
+  if (args.Keyword("cancel")) {
+    REDOUBT_TRY(args.Finish());
+    return CancelSave(ctx);
+  }
   const bool may_wait = args.Keyword("schedule") || InTransaction(ctx);
   REDOUBT_TRY(args.Finish());
-  if (child_.running(Purpose::kSave)) return kSaveInProgress;
-  if (child_.running() && !may_wait) {
-    if (child_.running(Purpose::kTransfer)) return kSaveInProgress;
+  if (background_.running(Purpose::kSave)) return kSaveInProgress;
+  if (background_.running(Purpose::kTransfer) && !may_wait) return kSaveInProgress;
+  if (background_.running(Purpose::kAofRewrite) && !may_wait) {
     return ErrorText{
         "ERR Another child process is active (AOF?): can't BGSAVE right now. Use BGSAVE SCHEDULE "
         "in order to schedule a BGSAVE whenever possible."};
   }
-  if (child_.running() || InTransaction(ctx)) {
+  if (background_.running() || InTransaction(ctx)) {
     saver_.Schedule();
     ctx.reply().Simple("Background saving scheduled");
     return Ok();
@@ -80,10 +84,22 @@ Status PersistenceCommands::BackgroundSave(CommandContext& ctx, ArgParser& args)
   return Ok();
 }
 
+Status PersistenceCommands::CancelSave(CommandContext& ctx) {
+  if (background_.running(Purpose::kSave)) {
+    background_.Cancel();
+    ctx.reply().Simple("Background saving cancelled");
+  } else if (saver_.Unschedule()) {
+    ctx.reply().Simple("Scheduled background saving cancelled");
+  } else {
+    return ErrorText{"ERR Background saving is currently not in progress or scheduled"};
+  }
+  return Ok();
+}
+
 Status PersistenceCommands::BackgroundRewrite(CommandContext& ctx, ArgParser&) {
-  if (child_.running(Purpose::kAofRewrite))
+  if (background_.running(Purpose::kAofRewrite))
     return ErrorText{"ERR Background append only file rewriting already in progress"};
-  if (child_.running() || InTransaction(ctx)) {
+  if (background_.running() || InTransaction(ctx)) {
     aof_.ScheduleRewrite();
     ctx.reply().Simple("Background append only file rewriting scheduled");
     return Ok();
@@ -124,7 +140,7 @@ Status PersistenceCommands::Reload(CommandContext& ctx, ArgParser& args) {
     }
   }
   REDOUBT_TRY(CheckMayLoad(ctx));
-  if (child_.running(Purpose::kSave)) child_.Kill();
+  if (background_.running(Purpose::kSave)) background_.Cancel();
   if (save) REDOUBT_TRY(ForClient(saver_.SaveNow()));
   REDOUBT_TRY(ForClient(flush ? loader_.LoadRdbFile(saver_.path(), nullptr).status()
                               : loader_.AddRdbFile(saver_.path(), merge)));

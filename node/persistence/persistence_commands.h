@@ -5,7 +5,7 @@
 namespace redoubt {
 
 class Aof;
-class ChildProcess;
+class BackgroundSnapshot;
 class CommandTable;
 class DebugRegistry;
 class DiskLoader;
@@ -14,8 +14,8 @@ class RdbSaver;
 // SAVE, BGSAVE, BGREWRITEAOF and LASTSAVE; DEBUG RELOAD and DEBUG LOADAOF.
 class PersistenceCommands {
  public:
-  PersistenceCommands(CommandTable& table, ChildProcess& child, RdbSaver& saver, Aof& aof,
-                      DiskLoader& loader);
+  PersistenceCommands(CommandTable& table, BackgroundSnapshot& background, RdbSaver& saver,
+                      Aof& aof, DiskLoader& loader);
   void AddDebugSubcommands(DebugRegistry& debug);
 
   Status Save(CommandContext& ctx, ArgParser& args);
@@ -24,11 +24,12 @@ class PersistenceCommands {
   Status LastSave(CommandContext& ctx, ArgParser& args);
 
  private:
+  Status CancelSave(CommandContext& ctx);
   Status Reload(CommandContext& ctx, ArgParser& args);
   Status LoadAof(CommandContext& ctx);
   Status CheckMayLoad(const CommandContext& ctx) const;
 
-  ChildProcess& child_;
+  BackgroundSnapshot& background_;
   RdbSaver& saver_;
   Aof& aof_;
   DiskLoader& loader_;

@@ -6,7 +6,6 @@
 #include "common/numbers.h"
 #include "node/engine/config/config.h"
 #include "node/engine/info_registry.h"
-#include "node/formats/rdb_writer.h"
 #include "node/persistence/data_claims.h"
 #include "node/persistence/dataset.h"
 #include "node/persistence/temporary_files.h"
@@ -14,17 +13,17 @@
 namespace redoubt {
 namespace {
 
-using Purpose = ChildProcess::Purpose;
+using Purpose = BackgroundSnapshot::Purpose;
 
 constexpr Seconds kRetryAfter{5};
 
 }  // namespace
 
-RdbSaver::RdbSaver(Dataset& dataset, const DataClaims& claims, ChildProcess& child, Config& config,
-                   InfoRegistry& info, std::function<void(uint64_t)> on_saved)
+RdbSaver::RdbSaver(Dataset& dataset, const DataClaims& claims, BackgroundSnapshot& background,
+                   Config& config, InfoRegistry& info, std::function<void(uint64_t)> on_saved)
     : dataset_(dataset),
       claims_(claims),
-      child_(child),
+      background_(background),
       on_saved_(std::move(on_saved)),
       path_(config.Text("dbfilename")),
       save_points_(config.Words("save")),
@@ -37,7 +36,7 @@ Status RdbSaver::SaveNow() {
   REDOUBT_TRY(claims_.CheckRdb());
   REDOUBT_TRY_ASSIGN(const SnapshotSource source, dataset_.Capture());
   ++saves_;
-  const Status outcome = Write(source, TemporaryPath(".", "save"));
+  const Status outcome = WriteSnapshotFile(source, TemporaryPath(".", "save"), path_);
   if (outcome.ok()) {
     Record(outcome, dataset_.changes());
   } else {
@@ -46,32 +45,29 @@ Status RdbSaver::SaveNow() {
   return outcome;
 }
 
-Status RdbSaver::StartSave(ChildProcess::Done done) {
-  if (child_.running()) return ErrorText{"another child process is running"};
+Status RdbSaver::StartSave(BackgroundSnapshot::Done done) {
+  if (background_.running()) return ErrorText{"another snapshot is running"};
   REDOUBT_TRY(claims_.CheckRdb());
   REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
   const std::string temporary = TemporaryPath(".", "save");
-  const auto job = [&](std::atomic<uint64_t>& keys_written) {
-    source.keys_written = &keys_written;
-    return Write(source, temporary);
-  };
   const auto finish = [this, temporary, changes = dataset_.changes(), done](const Status& outcome) {
     if (!outcome.ok()) unlink(temporary.c_str());
     last_duration_seconds_ = ToSeconds(dataset_.clock().Now() - last_attempt_);
-    if (!ChildProcess::IsCancellation(outcome)) Record(outcome, changes);
+    if (!BackgroundSnapshot::IsCancellation(outcome)) Record(outcome, changes);
     if (done) done(outcome);
   };
   scheduled_ = false;
   last_attempt_ = dataset_.clock().Now();
   ++saves_;
-  const Status started = child_.Start(Purpose::kSave, -1, job, finish);
+  const Status started = background_.Start(Purpose::kSave, std::move(source),
+                                           {.temporary = temporary, .path = path_}, finish);
   started.ok() ? log::Notice("Background saving started") : Record(started, 0);
   return started;
 }
 
 void RdbSaver::SaveIfDue() {
   // A failure has already been logged, and the save will be tried again.
-  if (!child_.running() && IsDue()) static_cast<void>(StartSave(nullptr));
+  if (!background_.running() && IsDue()) static_cast<void>(StartSave(nullptr));
 }
 
 void RdbSaver::NoteUpToDate() { saved_changes_ = dataset_.changes(); }
@@ -90,13 +86,6 @@ bool RdbSaver::IsDue() const {
   return false;
 }
 
-Status RdbSaver::Write(const SnapshotSource& source, const std::string& temporary) const {
-  REDOUBT_TRY(WriteSyncedFile(temporary, [&](ByteSink& file) { return WriteRdb(source, file); }));
-  const Status renamed = RenameDurably(temporary, path_);
-  if (!renamed.ok()) unlink(temporary.c_str());
-  return renamed;
-}
-
 void RdbSaver::Record(const Status& outcome, uint64_t changes) {
   failed_ = !outcome.ok();
   if (failed_) return log::Warning("Background saving of {} failed: {}", path_, outcome.message());
@@ -110,13 +99,13 @@ void RdbSaver::Record(const Status& outcome, uint64_t changes) {
 void RdbSaver::Report(InfoWriter& out) const {
   out.Field("rdb_changes_since_last_save", dataset_.changes() - saved_changes_);
   out.Field("rdb_bgsave_in_progress",
-            child_.running(Purpose::kSave) || child_.running(Purpose::kTransfer));
+            background_.running(Purpose::kSave) || background_.running(Purpose::kTransfer));
   out.Field("rdb_last_save_time", last_save_seconds());
   out.Field("rdb_last_bgsave_status", failed_ ? "err" : "ok");
   out.Field("rdb_last_bgsave_time_sec", last_duration_seconds_);
-  out.Field("rdb_current_bgsave_time_sec", child_.SecondsRunning(Purpose::kSave));
+  out.Field("rdb_current_bgsave_time_sec", background_.SecondsRunning(Purpose::kSave));
   out.Field("rdb_saves", saves_);
-  out.Field("rdb_last_cow_size", child_.last_copied_bytes(Purpose::kSave));
+  out.Field("rdb_last_cow_size", background_.last_copied_bytes(Purpose::kSave));
 }
 
 }  // namespace redoubt

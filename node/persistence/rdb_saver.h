@@ -3,11 +3,12 @@
 #include <cstdint>
 #include <functional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "common/clock.h"
 #include "common/result.h"
-#include "node/persistence/child_process.h"
+#include "node/persistence/background_snapshot.h"
 
 namespace redoubt {
 
@@ -16,7 +17,6 @@ class DataClaims;
 class Dataset;
 class InfoRegistry;
 class InfoWriter;
-struct SnapshotSource;
 
 // Writes the RDB file: on request, and at the `save` points.
 //
@@ -32,33 +32,34 @@ class RdbSaver {
       "error."};
 
   // `on_saved` gets the Dataset::changes() that the file now has.
-  RdbSaver(Dataset& dataset, const DataClaims& claims, ChildProcess& child, Config& config,
-           InfoRegistry& info, std::function<void(uint64_t changes)> on_saved);
+  RdbSaver(Dataset& dataset, const DataClaims& claims, BackgroundSnapshot& background,
+           Config& config, InfoRegistry& info, std::function<void(uint64_t changes)> on_saved);
 
   const std::string& path() const { return path_; }
   bool has_save_points() const { return !save_points_.empty(); }
   int64_t last_save_seconds() const { return last_save_ / 1000; }
   bool stops_writes() const { return failed_ && stop_writes_on_error_ && has_save_points(); }
 
-  // Must not be called while a child is saving.
+  // Must not be called during a background save.
   Status SaveNow();
   // `done` may be null.
-  Status StartSave(ChildProcess::Done done);
-  // Starts a save as soon as no child is running.
+  Status StartSave(BackgroundSnapshot::Done done);
+  // Starts a save as soon as no other snapshot is running.
   void Schedule() { scheduled_ = true; }
+  // Returns whether a save was scheduled.
+  bool Unschedule() { return std::exchange(scheduled_, false); }
   void SaveIfDue();
   // Records that the file holds the data as it is now, because the data came from it.
   void NoteUpToDate();
 
  private:
   bool IsDue() const;
-  Status Write(const SnapshotSource& source, const std::string& temporary) const;
   void Record(const Status& outcome, uint64_t changes);
   void Report(InfoWriter& out) const;
 
   Dataset& dataset_;
   const DataClaims& claims_;
-  ChildProcess& child_;
+  BackgroundSnapshot& background_;
   std::function<void(uint64_t)> on_saved_;
   const std::string& path_;
   const std::vector<std::string>& save_points_;

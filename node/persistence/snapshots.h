@@ -61,7 +61,7 @@ class ReplicationObserver {
   virtual void OnAofSynced() = 0;
   // Called before and after a fork, during which every thread of the process may stand still.
   virtual void OnFork(bool begins) = 0;
-  // A child has ended, whoever started it, and another may start.
+  // A snapshot has ended, whoever started it, and another may start.
   virtual void OnChildEnded() = 0;
 };
 
@@ -87,12 +87,10 @@ class Snapshots {
   // the snapshot's own, if it has one. Set the new Point() before returning.
   using Loaded = std::function<void(Result<std::optional<ReplicationPoint>>)>;
 
-  // Where a child writes `prefix`, the RDB and `suffix`: a pipe or a socket, blocking or not.
   struct Destination {
+    // The pipe that gets the snapshot. It is closed at the end, whether or not that is complete.
     Fd fd;
-    std::string prefix;
-    std::string suffix;
-    // If this is set, the child writes the commands that rebuild these slots instead of an RDB.
+    // If this is set, the snapshot is the commands that rebuild these slots instead of an RDB.
     std::optional<SlotRange> slots;
   };
 
@@ -101,17 +99,17 @@ class Snapshots {
   // The id or the data epoch of Point() changed, or it began or ceased to have a value.
   virtual void PointChanged() = 0;
 
-  // Only one child runs at a time, whether for replication, BGSAVE or an AOF rewrite.
+  // Only one snapshot is written at a time, whether for replication, BGSAVE or an AOF rewrite.
   virtual bool child_running() const = 0;
-  // How many keys the child has written.
+  // How many keys it has written.
   virtual uint64_t child_progress() const = 0;
-  // StartTransfer and StartSave cut the journal and fork at once, so the snapshot matches Point()
+  // StartTransfer and StartSave cut the journal and begin at once, so the snapshot matches Point()
   // when they return. Do not call them from a command that has already changed data. If they return
   // an error, `done` never runs.
   virtual Status StartTransfer(Destination destination, Done done) = 0;
   // As BGSAVE: when it is done, the snapshot is at rdb_path().
   virtual Status StartSave(Done done) = 0;
-  // Kills a child that one of those two started; its `done` never runs.
+  // Ends a snapshot that one of those two started; its `done` never runs.
   virtual void CancelSnapshot() = 0;
   virtual std::string rdb_path() const = 0;
 

@@ -11,6 +11,7 @@
 #include <cstdio>
 
 #include "common/file.h"
+#include "node/formats/snapshot_writer.h"
 
 namespace redoubt {
 namespace {
@@ -35,11 +36,13 @@ void RemoveStaleTemporaries(const std::string& directory) {
   });
 }
 
-Status WriteSyncedFile(const std::string& path, FunctionRef<Status(ByteSink&)> write) {
-  REDOUBT_TRY_ASSIGN(FileSink file, FileSink::Create(path));
-  Status status = write(file);
+Status WriteSnapshotFile(const SnapshotSource& source, const std::string& temporary,
+                         const std::string& path) {
+  REDOUBT_TRY_ASSIGN(FileSink file, FileSink::Create(temporary));
+  Status status = WriteSnapshot(source, file);
   if (status.ok()) status = file.Sync();
-  if (!status.ok()) unlink(path.c_str());
+  if (status.ok() && !path.empty()) status = RenameDurably(temporary, path);
+  if (!status.ok()) unlink(temporary.c_str());
   return status;
 }
 

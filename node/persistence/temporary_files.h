@@ -7,9 +7,10 @@
 
 #include "common/function_ref.h"
 #include "common/result.h"
-#include "node/formats/byte_sink.h"
 
 namespace redoubt {
+
+struct SnapshotSource;
 
 // "directory/temp-redoubt-<pid>-<purpose>". The process id is there because nodes may share a
 // directory.
@@ -17,8 +18,10 @@ std::string TemporaryPath(std::string_view directory, std::string_view purpose);
 // Removes the temporary files of processes that have ended. Call it before creating any.
 void RemoveStaleTemporaries(const std::string& directory);
 
-// Leaves no file if it fails.
-Status WriteSyncedFile(const std::string& path, FunctionRef<Status(ByteSink&)> write);
+// Writes and syncs `temporary`, and then renames it to `path` unless that is empty. It leaves no
+// temporary file if it fails.
+Status WriteSnapshotFile(const SnapshotSource& source, const std::string& temporary,
+                         const std::string& path);
 Status RenameDurably(const std::string& from, const std::string& to);
 
 std::string WorkingDirectory();

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Saving, loading and a full sync for Redoubt, Redis and Valkey side by side, as a Markdown table.
+"""Snapshots, loading and a full sync for Redoubt and its peers side by side, as Markdown tables.
 
 Each figure is the median of the rounds. Peak memory is the proportional set size of the server
 and its child, so that shared pages count once. A stall is the longest wait for a PING.
@@ -11,22 +11,27 @@ import statistics
 import threading
 import time
 from collections import defaultdict
+from contextlib import contextmanager
 from pathlib import Path
 
 import rig
 
 SERVERS = ("auto", *rig.PEERS)
 PATIENCE = 600
+# About a kilobyte with its key. The random digits keep it from compressing to nothing.
+VALUE = "{any}{68}" * 12
 UNITS = {"time": "{:.2f} s", "peak memory": "{:.0f} MB", "longest stall": "{:.0f} ms"}
 
 
-def megabytes_used(pid):
+def megabytes_used(pid, shares=False):
     try:
-        own = re.search(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M)
         children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        # To count shared pages the kernel walks them all, which holds the server up.
+        file, field = ("smaps_rollup", "Pss") if children or shares else ("status", "VmRSS")
+        own = re.search(rf"^{field}:\s+(\d+)", Path(f"/proc/{pid}/{file}").read_text(), re.M)
     except OSError:
         return 0
-    return (int(own[1]) / 1024 if own else 0) + sum(map(megabytes_used, children))
+    return (int(own[1]) / 1024 if own else 0) + sum(megabytes_used(each, True) for each in children)
 
 
 class Watch:
@@ -61,8 +66,7 @@ class Watch:
                 self._raise("longest stall", (time.monotonic() - sent) * 1000)
 
     def _weigh(self):
-        # Seldom, because the kernel walks every page for it.
-        while not self._over.wait(0.3):
+        while not self._over.wait(0.2):
             self._raise("peak memory", megabytes_used(self.server.pid))
         self._raise("peak memory", megabytes_used(self.server.pid))
 
@@ -100,16 +104,11 @@ def full_sync(fleet, name, server, keys):
 STEPS = {"BGSAVE": save, "Load": load, "Full sync": full_sync}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--keys", type=int, default=5_000_000)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--pattern", default="SET key:{next} val:{any}", help="see workload.h")
-    options = parser.parse_args()
-
+def idle(options):
+    """Nothing but the PINGs goes on meanwhile."""
     samples = defaultdict(list)
     with rig.Fleet() as fleet:
-        # Unpinned, so that a child can use the second core.
+        # Unpinned, so that a child or a thread can use the second core.
         servers = {name: rig.start(fleet, name, prefix=()) for name in SERVERS}
         for server in servers.values():
             rig.fill(server, options.pattern, options.keys)
@@ -124,6 +123,92 @@ def main():
             ours, *peers = (statistics.median(samples[step, figure, name]) for name in SERVERS)
             rig.print_row(f"{step}, {figure}", *map(unit.format, (ours, *peers)),
                           f"{min(peers) / ours:.2f}")
+
+
+@contextmanager
+def overwrites(server, keys):
+    """Runs SET at full rate, and gives a list that gets the rate of each half second."""
+    rates, over = [], threading.Event()
+
+    def run():
+        while not over.is_set():
+            rates.append(rig.load(server, f"SET key:{{key}} {VALUE}", keys, seconds=0.5,
+                                  pipeline=16, connections=8, prefix=())["rate"])
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield rates
+    finally:
+        over.set()
+        thread.join()
+
+
+def save_under_writes(server, keys):
+    at_rest = megabytes_used(server.pid)
+    with overwrites(server, keys), Watch(server) as before:
+        time.sleep(2)
+    with overwrites(server, keys) as rates:
+        figures = save(None, None, server, keys)
+    return {"time": figures["time"], "peak memory / data": figures["peak memory"] / at_rest,
+            "longest stall": figures["longest stall"],
+            "longest stall without a save": before.figures["longest stall"],
+            "thousand writes a second": statistics.mean(rates) / 1000}
+
+
+def script_stall(server):
+    """Of a script that writes to the hash without naming it, just after the save has begun."""
+    with server.connect(timeout=PATIENCE) as client:
+        client("BGSAVE")
+        sent = time.monotonic()
+        client("EVAL", "return redis.call('HSET', 'huge', 'field', 'value')", 0)
+        waited = time.monotonic() - sent
+    await_field(server, "persistence", "rdb_bgsave_in_progress", 0)
+    return waited * 1000
+
+
+def writes(options):
+    """BGSAVE while every key is overwritten, first without and then with one huge hash."""
+    keys = options.megabytes * 1000
+    columns = {"Redoubt": ("auto", {}), "Redoubt, `fork`": ("auto", {"snapshot_mode": "fork"}),
+               **{rig.title(peer): (peer, {}) for peer in rig.PEERS}}
+    samples = defaultdict(lambda: defaultdict(list))
+    for column, (name, directives) in columns.items():
+        # One server at a time, since a fork may need twice the data.
+        with rig.Fleet() as fleet:
+            server = rig.start(fleet, name, prefix=(), **directives)
+            rig.fill(server, f"SET key:{{next}} {VALUE}", keys)
+            for case in ("Strings", "With the hash"):
+                if case != "Strings":
+                    rig.fill(server, "HSET huge field:{next} val:{any}", options.fields)
+                for _ in range(options.rounds):
+                    for figure, value in save_under_writes(server, keys).items():
+                        samples[case, figure][column].append(value)
+            samples[case, "stall of a script that writes to it"][column] = [
+                script_stall(server) for _ in range(options.rounds)]
+            server.kill()
+
+    rig.print_header("", *columns)
+    for (case, figure), values in samples.items():
+        unit = "{:.0f} ms" if "stall" in figure else UNITS.get(figure, "{:.2f}")
+        rig.print_row(f"{case}, {figure}",
+                      *(unit.format(statistics.median(values[column])) for column in columns))
+
+
+def main():
+    parts = {part.__name__: part for part in (idle, writes)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="?", choices=parts)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--keys", type=int, default=5_000_000, help="for idle")
+    parser.add_argument("--pattern", default=rig.STRINGS, help="for idle; see workload.h")
+    parser.add_argument("--megabytes", type=int, default=2000, help="for writes")
+    parser.add_argument("--fields", type=int, default=5_000_000, help="for writes")
+    options = parser.parse_args()
+    for name, part in parts.items():
+        if options.only in (None, name):
+            part(options)
+            print()
 
 
 if __name__ == "__main__":

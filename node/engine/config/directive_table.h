@@ -59,6 +59,7 @@ inline constexpr Directive kDirectives[] = {
     Integer("session-max-count", "100000", 1, kIntMax),
     Memory("session-max-memory", "268435456", 1),
     Integer("session-timeout", "300", 1, kIntMax),
+    Enum("snapshot-mode", "forkless", "forkless, fork"),
 
     // Redis 7.2's.
     Enum("acl-pubsub-default", "resetchannels", "allchannels, resetchannels"),

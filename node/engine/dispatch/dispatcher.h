@@ -59,6 +59,7 @@ class Guard {
     kPause,
     kSwitchover,
     kShutdown,
+    kSnapshot,
     kCount
   };
 

@@ -59,7 +59,7 @@ def saving_child(node):
 
 
 def test_a_save_outlives_a_hang_up_and_is_cancelled_by_sigusr1(fleet):
-    node = fleet.node(rdb_key_save_delay=100_000_000)
+    node = fleet.node(snapshot_mode="fork", rdb_key_save_delay=100_000_000)
     child = saving_child(node)
     assert {signal.SIGHUP, signal.SIGUSR2} <= signals_in(child, "SigIgn")
     os.kill(child, signal.SIGUSR1)

@@ -41,6 +41,7 @@ def test_a_master_is_not_deposed_for_a_slow_fork(fleet, command):
     disk = UnreliableDisk(master)
     epoch = group.start().status()["epoch"]
     wait_until(lambda: not master.info("persistence")["aof_rewrite_in_progress"])
+    master("CONFIG", "SET", "snapshot-mode", "fork")
     disk.begin("slow-fork", 2500)
     client = master.connect()
     assert "started" in client(command)

@@ -14,7 +14,7 @@ CLEAN = f"# A node\nbind 127.0.0.1\nmaxmemory 2gb\nsave 60 1\nrequirepass {QUOTE
 SINCE_7_0 = {b"locale-collate", b"cluster-announce-human-nodename", b"set-max-listpack-entries",
              b"set-max-listpack-value"}
 OURS = {b"control-port", b"group", b"io-backend", b"lua-memory-limit", b"metrics-port",
-        b"sentinel-pass", b"sentinels"}
+        b"sentinel-pass", b"sentinels", b"snapshot-mode"}
 
 
 def setting(server, name):

@@ -51,7 +51,7 @@ class Pair:
             wait_until(lambda: [move["stage"] for move in self.cluster.status()["moves"]]
                        == ["paused"])
         else:
-            wait_until(lambda: self.source.info()["total_forks"] > 0
+            wait_until(lambda: self.source.info()["total_snapshots"] > 0
                        and self.source.info()["current_save_keys_total"] == 0)
 
 

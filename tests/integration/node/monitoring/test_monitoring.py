@@ -130,6 +130,7 @@ def test_latency_names_the_stalls_outside_commands(fleet):
         return "EVAL", "for i = 1, 150000 do redis.call('SADD', KEYS[1], 'm' .. i) end", 1, key
 
     provoke("aof-write", ("SET", "large", "x" * 20_000_000))
+    client("CONFIG", "SET", "snapshot-mode", "fork")
     provoke("fork", ("APPEND", "large", "x" * 5_000_000), ("BGSAVE",))
     provoke("expire-cycle", large_set("expires"), ("PEXPIRE", "expires", 1),
             ("BLPOP", "nothing", 0.2))

@@ -181,15 +181,24 @@ def test_bgsave_in_a_transaction_waits_for_its_end(fleet):
     assert node.start()("GET", "n") == b"2"
 
 
-def test_there_is_one_child_and_it_keeps_nothing_open_and_dies_with_the_node(fleet):
-    node = fleet.node(**SLOW_SAVE)
+@pytest.mark.parametrize("mode", ["forkless", "fork"])
+def test_there_is_one_snapshot_at_a_time_and_a_crash_leaves_nothing_of_it(fleet, mode):
+    node = fleet.node(snapshot_mode=mode, **SLOW_SAVE)
     client = node.connect()
     client("SET", "k", "v")
     assert client("BGSAVE") == "Background saving started"
     assert client.error("BGSAVE") == client.error("SAVE") == \
         "ERR Background save already in progress"
     assert client("BGREWRITEAOF") == "Background append only file rewriting scheduled"
+    wait_until(lambda: list(node.directory.glob("temp-*")))
+    node.kill()
+    assert not list(node.start().directory.glob("temp-*"))
 
+
+def test_a_child_keeps_nothing_open_and_dies_with_the_node(fleet):
+    node = fleet.node(snapshot_mode="fork", **SLOW_SAVE)
+    node("SET", "k", "v")
+    node("BGSAVE")
     descriptors = Path(f"/proc/{child_of(node)}/fd")
     wait_until(lambda: list(node.directory.glob("temp-*")))
     assert not [fd for fd in descriptors.iterdir() if "socket" in os.readlink(fd)]
@@ -200,7 +209,7 @@ def test_there_is_one_child_and_it_keeps_nothing_open_and_dies_with_the_node(fle
 
 
 def test_a_killed_child_is_a_failed_save(fleet):
-    node = fleet.node(**SLOW_SAVE)
+    node = fleet.node(snapshot_mode="fork", **SLOW_SAVE)
     node("SET", "k", "v")
     node("BGSAVE")
     wait_until(lambda: list(node.directory.glob("temp-*")))

@@ -74,7 +74,7 @@ def test_a_named_number_of_replicas_shares_one_snapshot(fleet):
     first = fleet.node(replicaof=(master.host, master.port))
     wait_until(lambda: "state=wait_bgsave" in master.info().get("slave0", ""))
     wait_for_catch_up(master, first, fleet.replica_of(master))
-    assert master.info("stats")["total_forks"] == 1
+    assert master.info("stats")["total_snapshots"] == 1
 
 
 def test_a_broken_link_resumes_in_the_same_database(fleet):
@@ -484,7 +484,7 @@ def test_a_slow_load_outlasts_the_timeout_on_both_sides(fleet):
 
 
 def test_a_snapshot_whose_writer_dies_is_not_taken_for_whole(fleet):
-    master = fleet.node(rdb_key_save_delay=100_000)
+    master = fleet.node(snapshot_mode="fork", rdb_key_save_delay=100_000)
     fill(master)
     replica = fleet.node()
     replica("SET", "old", 1)
