@@ -185,13 +185,13 @@ class Connection:
 
     def read_until_closed(self):
         """Waits for the server to close the connection, and returns what came before that."""
-        data = b""
+        chunks = []
         try:
-            while chunk := self._input.read1():
-                data += chunk
+            while chunk := self._input.read1(1 << 20):
+                chunks.append(chunk)
         except ConnectionResetError:
             pass
-        return data
+        return b"".join(chunks)
 
     def close(self):
         self._input.close()

@@ -70,6 +70,16 @@ def test_the_login_the_protocol_the_database_and_the_flags_move(group, proxy):
     assert client("MGET", "k", "quiet") == [b"v", b"1"]
 
 
+def test_a_user_needs_no_right_beyond_its_own_commands(group, proxy):
+    set_user(group, "carol", "reset", "on", ">secret", "~n", "+incr")
+    client = proxy.connect()
+    client("AUTH", "carol", "secret")
+    assert client("INCR", "n") == 1
+    group.switch_over()
+    assert client("INCR", "n") == 2
+    assert client.error("GET", "n").startswith("NOPERM")
+
+
 def test_reset_and_a_select_inside_exec_count(group, proxy):
     fresh, selected = proxy.connect(protocol=3), proxy.connect()
     fresh.pipeline([("SELECT", 2), ("CLIENT", "SETNAME", "gone"), ("RESET",)])

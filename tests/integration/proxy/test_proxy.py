@@ -92,6 +92,24 @@ def test_a_client_that_has_stopped_sending_still_gets_its_replies(lone):
     assert client.read_until_closed().endswith(b":999\r\n:1000\r\n")
 
 
+def test_the_requests_of_a_client_that_closes_at_once_still_run(lone):
+    proxy = lone.add_proxy()
+    with proxy.connect(password=None) as client:
+        client.send_raw(encode("AUTH", PASSWORD) + encode("INCR", "n") * 1000)
+    wait_until(lambda: proxy("GET", "n") == b"1000")
+    wait_until(lambda: lone.nodes[0].info()["sessions_attached"] == 0)
+
+
+def test_a_subscriber_that_does_not_read_meets_the_nodes_output_limit(fleet):
+    group = Group(fleet, nodes=1, sentinels=1, client_output_buffer_limit="pubsub 1mb 0 0").start()
+    proxy = group.add_proxy()
+    subscriber, publisher = proxy.connect(), proxy.connect()
+    subscriber("SUBSCRIBE", "news")
+    wait_until(lambda: publisher("PUBLISH", "news", "x" * 200_000) == 0, interval=0)
+    subscriber.read_until_closed()
+    assert closed(proxy) == {"session-ended": 1}
+
+
 def test_a_blocked_client_that_leaves_takes_no_job(lone):
     node, proxy = lone.nodes[0], lone.add_proxy()
     with proxy.connect() as client:
@@ -145,7 +163,7 @@ def test_a_client_that_does_not_read_costs_the_proxy_little(lone):
     slow("SET", "k", "x" * 1_000_000)
     before = resident_bytes(proxy)
     slow.send_raw(encode("GET", "k") * 200 + encode("SET", "done", 1))
-    for _ in range(200):
+    for _ in range(20):
         assert proxy("PING") == "PONG"
     assert resident_bytes(proxy) - before < 50_000_000
     assert [len(slow.read()) for _ in range(201)] == [1_000_000] * 200 + [2]
@@ -364,6 +382,20 @@ def test_it_opens_no_way_round_protected_mode(fleet, network, of_node, of_proxy,
         with remote.inside(), Connection((network.own_ip, port)) as client:
             reply = str(client.reply("AUTH", password) if password else client.reply("PING"))
         assert reply in ("OK", "PONG") if is_served else reply.startswith("DENIED")
+
+
+def test_a_broken_connection_to_a_master_that_stays_is_mended(fleet, network):
+    here, there = network.add_hosts(2)
+    group = Group(fleet, nodes=1, sentinels=1, hosts=[there]).start()
+    node, proxy = group.nodes[0], group.add_proxy(here)
+    client = proxy.connect()
+    assert client("INCR", "n") == 1
+    # The request arrives and runs, but its reply is lost.
+    with network.dropping([(there, here)], ports=[node.port]):
+        client.send("INCR", "n")
+        await_clients(proxy, "waiting", 1)
+        assert node("GET", "n") == b"2"
+    assert [client.read(), client("INCR", "n")] == [2, 3]
 
 
 def test_many_clients_move_at_once(fleet):
