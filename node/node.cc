@@ -152,6 +152,7 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
     reactor_.AddBusyStep([this] { replication_.admission().CountReplicas(); });
     // A message may tell of a write that the script has not yet given to the replicas.
     reactor_.AddBusyStep([this] { clients_.Release(Clients::Messages::kKeep); });
+    reactor_.AddBusyStep([this] { group_.TendLease(); });
   }
 
   void DiscardTransaction(Client& client) override { transactions_.End(client); }

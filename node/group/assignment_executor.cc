@@ -38,7 +38,8 @@ AssignmentExecutor::AssignmentExecutor(Reactor& reactor, Config& config, Clients
       zone_(config.Text("availability-zone")),
       min_replicas_(config.Integer("min-replicas-to-write")),
       gate_(clients, role, admission, lease_),
-      report_timer_(reactor) {
+      report_timer_(reactor),
+      stall_timer_(reactor) {
   shutdown.AddStep(
       Shutdown::Stage::kHandOver,
       [this, &timeout = config.Integer("shutdown-timeout")](const auto& options, auto done) {
@@ -225,8 +226,23 @@ Status AssignmentExecutor::AdmitFullSync(const LinkClaim& claim) {
 
 void AssignmentExecutor::EndTurn() {
   if (control_ == nullptr || !recovered_) return;
+  TendLease();
+  if (gate_.holds_replies() && MayDropLaggards(assignment_)) WatchForStall();
   if (!waiting_.empty() && !role_.must_finish_load()) reactor_.Post([this] { CarryOutWaiting(); });
   if (TakeFingerprint() != reported_) Report();
+}
+
+void AssignmentExecutor::TendLease() {
+  if (gate_.TakeRenewal()) control_->RenewLease();
+  if (gate_.AwaitLease()) reactor_.RequestTurn();
+}
+
+// The agent tells a laggard by the reports, so they come often while a reply is overdue.
+void AssignmentExecutor::WatchForStall() {
+  if (stall_timer_.pending()) return;
+  stall_timer_.After(kStallReportInterval, [this] {
+    if (gate_.HeldFor() >= kStallReportInterval) Report();
+  });
 }
 
 AssignmentExecutor::Fingerprint AssignmentExecutor::TakeFingerprint() const {

@@ -48,6 +48,8 @@ class AssignmentExecutor final : public GroupMember {
   }
   // Call this once a turn, after its replies were released.
   void EndTurn();
+  // The part of EndTurn that gets held replies their lease. It also runs during a slow script.
+  void TendLease();
 
   const Assignment& assignment() const override { return assignment_; }
   bool holds_replies() const { return gate_.holds_replies(); }
@@ -69,6 +71,7 @@ class AssignmentExecutor final : public GroupMember {
   void CarryOutWaiting();
   void CarryOut(const Assignment& assignment);
   void Demote();
+  void WatchForStall();
   Fingerprint TakeFingerprint() const;
   void Report();
 
@@ -93,6 +96,7 @@ class AssignmentExecutor final : public GroupMember {
   Fingerprint reported_{};
   // It waits for a slow script, and that silence is how the agent learns of one.
   Timer report_timer_;
+  Timer stall_timer_;
   std::function<void()> on_handed_over_;
   std::unique_ptr<ControlThread> control_;  // Null if the node has no control port.
 };

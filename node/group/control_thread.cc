@@ -1,6 +1,7 @@
 #include "node/group/control_thread.h"
 
 #include <pthread.h>
+#include <sys/eventfd.h>
 
 #include <future>
 #include <thread>
@@ -11,6 +12,7 @@
 #include "node/group/state_path.h"
 #include "proto/model/parsing.h"
 #include "proto/model/state_file.h"
+#include "proto/model/witness_file.h"
 #include "proto/rpc/rpc.h"
 #include "proto/rpc/transport.h"
 #include "replication/agent/node_agent.h"
@@ -36,7 +38,7 @@ Result<AgentConfig> MakeAgentConfig(const ControlThread::Options& options) {
 
 }  // namespace
 
-// Thread: the control thread's, once Launch has returned; others call only Post.
+// Thread: the control thread's, once Launch has returned; others call only Post and RenewLease.
 class ControlThread::Driver {
  public:
   Driver(Reactor& main_reactor, SharedLease& lease, Options options, StatePath state_path,
@@ -56,6 +58,7 @@ class ControlThread::Driver {
   const Assignment& first_assignment() const { return first_assignment_; }
 
   Status Launch() {
+    CreateWitnessFile();
     std::promise<Status> opened;
     std::future<Status> outcome = opened.get_future();
     thread_ = std::thread([this, promise = std::move(opened)]() mutable { Run(promise); });
@@ -65,10 +68,13 @@ class ControlThread::Driver {
   }
 
   void Post(Reactor::Task task) { reactor_->Post(std::move(task)); }
+  void RenewLease() { eventfd_write(renewals_.get(), 1); }
 
   template <typename Event>
   void Handle(const Event& event) {
-    for (agent::Effect& effect : agent_.On(main_reactor_.clock().Now(), event)) {
+    agent::Effects effects = agent_.On(main_reactor_.clock().Now(), event);
+    if (witness_file_ != nullptr) witness_file_->SetServedEpoch(agent_.served_epoch());
+    for (agent::Effect& effect : effects) {
       std::visit([this](auto& one) { CarryOut(one); }, effect);
     }
     ScheduleTick();
@@ -90,6 +96,27 @@ class ControlThread::Driver {
   }
 
  private:
+  // This runs on the main thread, since it is that thread's death that the file is to prove.
+  void CreateWitnessFile() {
+    const ProcessId self = first_assignment_.self;
+    Result<std::unique_ptr<WitnessFile>> file =
+        WitnessFile::Create(kWitnessDir, self.id, self.incarnation);
+    if (file.ok()) {
+      witness_file_ = *std::move(file);
+    } else {
+      log::Notice("No sentinel on this host can be this node's witness: {}",
+                  file.status().message());
+    }
+  }
+
+  void AwaitRenewals() {
+    renewal_watch_->WhenReadable([this] {
+      eventfd_t count = 0;
+      if (eventfd_read(renewals_.get(), &count) == 0) Handle(agent::Renew{});
+      AwaitRenewals();
+    });
+  }
+
   void Run(std::promise<Status>& opened) {
     pthread_setname_np(pthread_self(), "control");
     const Status status = Open();
@@ -103,6 +130,10 @@ class ControlThread::Driver {
     REDOUBT_TRY_ASSIGN(reactor_, Reactor::Create("epoll", main_reactor_.clock()));
     tick_.emplace(*reactor_);
     save_retry_.emplace(*reactor_);
+    renewals_ = Fd(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
+    if (!renewals_.valid()) return ErrnoError("cannot create an eventfd");
+    renewal_watch_.emplace(*reactor_, renewals_.get());
+    AwaitRenewals();
     TransportOptions transport{
         .bind = options_.bind, .port = options_.control_port, .tls = options_.credentials.tls};
     transport.admit = [this](const Caller& caller, const v1::Envelope&) {
@@ -170,10 +201,8 @@ class ControlThread::Driver {
   void CarryOut(agent::MayPause /*unused*/) { may_pause_.set_value(); }
 
   void CarryOut(const Lease& lease) {
-    lease_.hold_limit = lease.hold_limit;
-    const MonoTime before = lease_.until.exchange(lease.until);
-    // Replies may be waiting for the lease, so the reactor must run a turn.
-    if (before <= main_reactor_.clock().Now()) main_reactor_.Wake();
+    // An empty task makes the reactor run a turn.
+    if (lease_.Store(lease, main_reactor_.clock().Now())) main_reactor_.Post([] {});
   }
 
   void CarryOut(agent::Save& save) {
@@ -213,10 +242,13 @@ class ControlThread::Driver {
   const StatePath state_path_;
   NodeAgent agent_;
   const Assignment first_assignment_;
+  std::unique_ptr<WitnessFile> witness_file_;  // Null if there is none.
 
   std::unique_ptr<Reactor> reactor_;
   std::unique_ptr<Transport> transport_;
   std::optional<Timer> tick_;
+  Fd renewals_;
+  std::optional<FdWatch> renewal_watch_;
   MonoTime tick_at_;
   MonoTime next_refusal_log_at_;
   std::promise<void> may_pause_;
@@ -261,6 +293,8 @@ ControlThread::~ControlThread() = default;
 void ControlThread::Report(DataReport report) {
   driver_->Post([driver = driver_.get(), latest = std::move(report)] { driver->Handle(latest); });
 }
+
+void ControlThread::RenewLease() { driver_->RenewLease(); }
 
 void ControlThread::Leave(Duration timeout) {
   driver_->Post([driver = driver_.get(), timeout] { driver->Handle(agent::Leave{timeout}); });

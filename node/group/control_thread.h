@@ -18,10 +18,30 @@
 
 namespace redoubt {
 
-// The latest Lease. The control thread writes it, and the reactor reads it.
-struct SharedLease {
-  std::atomic<MonoTime> until{Lease().until};
-  std::atomic<Duration> hold_limit{Lease().hold_limit};
+// The latest Lease. The control thread stores it, and the reactor loads it. Safety depends on
+// `until` alone, so it does not matter if a load mixes the fields of two leases.
+class SharedLease {
+ public:
+  Lease Load() const { return {until_, in_touch_until_, renew_at_, hold_limit_}; }
+  // Returns whether the reactor may be waiting for this lease, and so has to be woken.
+  bool Store(const Lease& lease, MonoTime now) {
+    hold_limit_ = lease.hold_limit;
+    renew_at_ = lease.renew_at;
+    until_ = lease.until;
+    return in_touch_until_.exchange(lease.in_touch_until) <= now || awaited_;
+  }
+  // The reactor says whether it holds replies for want of a lease. A Store just before this call
+  // has not woken it, so it must load the lease once more before it sleeps.
+  void SetAwaited(bool awaited) {
+    if (awaited_.load(std::memory_order_relaxed) != awaited) awaited_ = awaited;
+  }
+
+ private:
+  std::atomic<MonoTime> until_{Lease().until};
+  std::atomic<MonoTime> in_touch_until_{Lease().in_touch_until};
+  std::atomic<MonoTime> renew_at_{Lease().renew_at};
+  std::atomic<Duration> hold_limit_{Lease().hold_limit};
+  std::atomic<bool> awaited_ = false;
 };
 
 class ControlThread {
@@ -63,6 +83,8 @@ class ControlThread {
   const Assignment& first_assignment() const { return first_assignment_; }
 
   void Report(DataReport report);
+  // Asks for a new lease at once. It takes no lock, and allocates nothing.
+  void RenewLease();
   // Hands the master's role over, if need be; then `on_may_exit` runs.
   void Leave(Duration timeout);
   // Call these around a fork, which stops the control thread too. BeginPause waits, for about a

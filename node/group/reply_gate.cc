@@ -28,7 +28,7 @@ void ReplyGate::Enforce(const Assignment& assignment) {
 }
 
 void ReplyGate::Lift() {
-  ReleaseUpTo(agent::kWholeStream);
+  ReleaseUpTo(agent::kWholeStream, MonoTime::max());
   Abandon();
 }
 
@@ -44,38 +44,47 @@ void ReplyGate::Abandon() {
 
 void ReplyGate::BeginRelease() {
   required_offset_ = rule_->RequiredOffset(role_.history().LastChange());
-  // The clock is read here because this turn's commands have all run by now.
-  const MonoTime now = clients_.clock().Now();
-  const Lease lease{lease_.until.load(), lease_.hold_limit.load()};
+  // The clock and the lease are read here because this turn's commands have all run by now.
+  ran_at_ = clients_.clock().Now();
+  turn_lease_ = lease_.Load();
   const agent::ReleaseRule::Decision decision =
-      rule_->Decide(now, lease, assignment_, role_.source().links(), AckOf);
-  admission_.SetLeased(decision.leased);
-  open_ = false;
+      rule_->Decide(ran_at_, turn_lease_, assignment_, role_.source().links(), AckOf);
+  admission_.SetLeased(decision.in_touch);
   if (decision.close_waiting_clients) CloseClientsAfterLeaseLoss();
-  if (decision.leased && !role_.claims_master()) {
+  if (decision.in_touch && !role_.claims_master()) {
     log::Notice("This master has its lease again");
     role_.SetLapsed(false);
   }
-  if (decision.release_up_to) {
-    ReleaseUpTo(*decision.release_up_to);
-    open_ = *decision.release_up_to >= required_offset_;
-  }
+  if (decision.release_up_to) ReleaseUpTo(*decision.release_up_to, decision.ran_before);
+  open_ = decision.Releases(required_offset_, ran_at_);
 }
 
 void ReplyGate::Release(Client& client, bool reveals_data) {
   Connection& connection = *client.connection;
   // After a write under CLIENT REPLY OFF, the next reply of any kind is its acknowledgement.
-  if (open_ || (!reveals_data && client.held_turns == 0)) return connection.Flush();
+  if (!reveals_data && client.held_turns == 0) return connection.Flush();
+  last_reply_at_ = ran_at_;
+  if (open_) return connection.Flush();
   ++client.held_turns;
-  barrier_.Hold({client.id, connection.output_position(), required_offset_});
+  barrier_.Hold({client.id, connection.output_position(), required_offset_, ran_at_});
+}
+
+bool ReplyGate::AwaitLease() {
+  const bool waits = holds_replies() && last_reply_at_ >= turn_lease_.until;
+  lease_.SetAwaited(waits);
+  return waits && lease_.Load().until != turn_lease_.until;
+}
+
+Duration ReplyGate::HeldFor() const {
+  return holds_replies() ? clients_.clock().Now() - barrier_.oldest().ran_at : Duration::zero();
 }
 
 std::optional<ReplOffset> ReplyGate::Acknowledged() const {
   return agent::ReplicatedOffset(assignment_.counted, role_.source().links(), AckOf);
 }
 
-void ReplyGate::ReleaseUpTo(ReplOffset offset) {
-  barrier_.Release(offset, [this](const ReplyBarrier::Mark& mark) {
+void ReplyGate::ReleaseUpTo(ReplOffset offset, MonoTime ran_before) {
+  barrier_.Release(offset, ran_before, [this](const ReplyBarrier::Mark& mark) {
     Client* client = clients_.Find(mark.client);
     if (client == nullptr) return;
     --client->held_turns;

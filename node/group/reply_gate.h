@@ -21,7 +21,7 @@ namespace redoubt {
 
 class ReplyGate : private ReleasePolicy {
  public:
-  ReplyGate(Clients& clients, Role& role, Admission& admission, const SharedLease& lease)
+  ReplyGate(Clients& clients, Role& role, Admission& admission, SharedLease& lease)
       : clients_(clients), role_(role), admission_(admission), lease_(lease) {}
 
   // The next three are called between turns.
@@ -32,7 +32,16 @@ class ReplyGate : private ReleasePolicy {
   // The node is no longer master, so clients with held replies are closed.
   void Abandon();
 
+  // The next two are called once a turn, after its replies were released.
+  // Whether the control thread should be asked for a new lease.
+  bool TakeRenewal() { return rule_ && rule_->TakeRenewal(last_reply_at_, turn_lease_); }
+  // Has the reactor woken by the next lease, if replies wait for one. Returns true if that has come
+  // already, and another turn is needed.
+  bool AwaitLease();
+
   bool holds_replies() const { return !barrier_.empty(); }
+  // How long the oldest held reply has waited.
+  Duration HeldFor() const;
   bool lacks_replicas() const { return admission_.lacks_replicas(); }
   // The offset that every counted replica has. It is empty if one has acknowledged nothing yet.
   std::optional<ReplOffset> Acknowledged() const;
@@ -41,21 +50,24 @@ class ReplyGate : private ReleasePolicy {
   void BeginRelease() override;
   void Release(Client& client, bool reveals_data) override;
 
-  void ReleaseUpTo(ReplOffset offset);
+  void ReleaseUpTo(ReplOffset offset, MonoTime ran_before);
   void CloseHeldClients();
   void CloseClientsAfterLeaseLoss();
 
   Clients& clients_;
   Role& role_;
   Admission& admission_;
-  const SharedLease& lease_;
+  SharedLease& lease_;
   Assignment assignment_;
   std::optional<agent::ReleaseRule> rule_;  // Set while the node is a group's master.
   ReplyBarrier barrier_;
 
   // What this turn's replies wait for, and whether they may leave at once.
   ReplOffset required_offset_ = 0;
+  MonoTime ran_at_;
+  Lease turn_lease_;
   bool open_ = false;
+  MonoTime last_reply_at_;  // The `ran_at_` of the last reply that needed a lease.
 };
 
 }  // namespace redoubt

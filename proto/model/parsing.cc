@@ -15,8 +15,9 @@ constexpr size_t kMaxNameBytes = 255;
 constexpr size_t kMaxCredentialBytes = 4096;
 
 constexpr std::string_view kSettingNames[] = {
-    "auth-pass",        "auth-user",      "busy-timeout", "down-after-milliseconds", "durability",
-    "failover-timeout", "parallel-syncs", "quorum",       "unclean-failover"};
+    "auth-pass",  "auth-user",        "busy-timeout",       "down-after-milliseconds",
+    "durability", "failover-timeout", "lease-milliseconds", "parallel-syncs",
+    "quorum",     "unclean-failover"};
 
 // Takes one character of several bytes off `text`, if it is one that Protocol Buffers accepts.
 bool TakeUtf8Sequence(std::string_view& text) {
@@ -34,10 +35,12 @@ bool TakeUtf8Sequence(std::string_view& text) {
 }
 
 Status ParseCount(std::string_view name, std::string_view value, v1::Settings& settings) {
-  const int64_t number = ParseInteger(value).value_or(0);
-  if (number < 1 || number > INT32_MAX) {
-    return Error("it must be a whole number from 1 to {}", INT32_MAX);
+  const int64_t least = name == "lease-milliseconds" ? 0 : 1;
+  const int64_t number = ParseInteger(value).value_or(-1);
+  if (number < least || number > INT32_MAX) {
+    return Error("it must be a whole number from {} to {}", least, INT32_MAX);
   }
+  if (name == "lease-milliseconds") settings.set_lease_ms(number);
   if (name == "quorum") settings.set_quorum(number);
   if (name == "down-after-milliseconds") settings.set_down_after_ms(number);
   if (name == "busy-timeout") settings.set_busy_timeout_ms(number);

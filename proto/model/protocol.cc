@@ -75,6 +75,13 @@ bool GroupUses(const v1::Group& group, Feature feature) {
   return (FeaturesOfMembers(group) & FeatureSet(group.sentinel_features())).Has(feature);
 }
 
-Duration LeaseLength(const v1::Group& group) { return DownAfter(group); }
+// In `async`, a short lease would let a hung replica stall a master that otherwise never waits.
+Duration LeaseLength(const v1::Group& group) {
+  constexpr Millis kSyncLease{50};
+  const v1::Settings& settings = group.settings();
+  if (!GroupUses(group, Feature::kQuickFailover)) return DownAfter(group);
+  if (settings.lease_ms() != 0) return std::min(FromMillis(settings.lease_ms()), DownAfter(group));
+  return settings.sync() ? std::min<Duration>(kSyncLease, DownAfter(group)) : DownAfter(group);
+}
 
 }  // namespace redoubt

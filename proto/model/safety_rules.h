@@ -39,6 +39,15 @@ enum class SafetyRule {
   kEpochAfterCatchUp,
   // A node that has restarted or was master serves no reads before it has caught up.
   kLoadingUntilLinked,
+  // A refused connection may start a failover, but does not shorten the wait for the lease.
+  kHintIsNoProof,
+  // A dead master's promises are void only if it had served in its epoch.
+  kVoidOnlyAfterServing,
+  // A reply needs a lease that ends after its command ran. Renewals that have not yet failed for
+  // long are not enough.
+  kRanWithinLease,
+  // The master waits for a laggard until the record no longer has it in the in-sync set.
+  kLaggardCountsUntilDropped,
   // A failover of either shard undoes a move of slots between them.
   kFailoverUndoesMove,
   // Slots change their owner only once the target's replicas have their keys.

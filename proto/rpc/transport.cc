@@ -100,8 +100,13 @@ class Transport::Streams {
         options_.on_envelope(envelope);
       }
     };
-    const auto on_failure = [this, to, group](bool refused, const std::string& reason) {
-      if (options_.on_failure) options_.on_failure({to, group, refused, reason});
+    const auto on_failure = [this, to, group](Link::Failure failure, const std::string& reason) {
+      if (!options_.on_failure) return;
+      options_.on_failure({.to = to,
+                           .group = group,
+                           .refused = failure == Link::Failure::kLoginRefused,
+                           .reason = reason,
+                           .port_closed = failure == Link::Failure::kPortClosed});
     };
     return &links_.try_emplace(key, reactor_, rpc_, key.host, key.port, on_answer, on_failure)
                 .first->second;

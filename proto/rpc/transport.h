@@ -34,6 +34,7 @@ struct SendFailure {
   std::string group;     // Empty if it went to a sentinel.
   bool refused = false;  // The peer is there, and did not admit us.
   std::string reason;
+  bool port_closed = false;  // The connection was refused, as it is when no process listens.
 };
 
 struct TransportOptions {
@@ -57,7 +58,7 @@ struct TransportOptions {
   std::function<Login(const Send&)> login;
   // `from.host` is never empty.
   std::function<void(const v1::Envelope&)> on_envelope;
-  // Optional. For each peer, at most once a second.
+  // Optional. For each peer, at most once a second; but whenever its port is found closed.
   std::function<void(const SendFailure&)> on_failure;
 };
 

@@ -107,14 +107,27 @@ struct Assignment {
 struct Lease {
   // The earliest time at which another node could become master. It may move back.
   MonoTime until{};
-  // How long clients may be kept waiting without a lease. The default covers the time before a new
-  // master has its first.
+  // A short lease is left to run out while no client needs it, so that is no sign of trouble. From
+  // this time on there is trouble: renewals have been failing for `down-after`.
+  MonoTime in_touch_until{};
+  // No renewal that was asked for so far is sure to cover a command that runs after this time.
+  MonoTime renew_at = MonoTime::max();
+  // How long clients may be kept waiting after `in_touch_until`. The default covers the time before
+  // a new master has its first lease.
   Duration hold_limit = Millis(250);
+
+  bool operator==(const Lease&) const = default;
 };
 
 // The longest that an idle reactor leaves between reports. Silence is how the agent knows that the
 // reactor is busy, so a script that is running must not report.
 inline constexpr Millis kReportInterval{50};
+// While a reply has been held for this long, and MayDropLaggards, the reactor reports this often.
+inline constexpr Millis kStallReportInterval{5};
+
+inline bool MayDropLaggards(const Assignment& assignment) {
+  return assignment.sync && assignment.counted.size() > 1;
+}
 
 // What the reactor tells the agent. The first is sent when the data is loaded, and others follow:
 // after carrying out an assignment; when a link comes up (with its first ack) or goes down; when

@@ -81,6 +81,18 @@ void DurableState::OnLoaded(const DataReport& report) {
   Change(true);
 }
 
+void DurableState::MarkServed(Epoch epoch) {
+  v1::Stopped& master = *state_.mutable_last_master();
+  *master.mutable_process() = MakeProcess(state_.id(), state_.incarnation());
+  master.set_served_epoch(epoch.value());
+  Change(false);
+}
+
+const v1::Stopped* DurableState::dead_master() const {
+  const v1::Stopped& master = state_.last_master();
+  return Contains(state_.predecessors().dead(), master.process().incarnation()) ? &master : nullptr;
+}
+
 void DurableState::MarkExited() {
   state_.set_exited(state_.incarnation());
   Change(true);
@@ -91,7 +103,10 @@ void DurableState::Bind(uint64_t ensemble, const v1::Group& group) {
   REDOUBT_CHECK(rebinds || EpochOf(group) >= EpochOf(state_.group()));
   const bool new_epoch = rebinds || EpochOf(group) != EpochOf(state_.group());
   if (!new_epoch && SameMembers(group, state_.group())) return;
-  if (rebinds) state_.clear_sentinels();
+  if (rebinds) {
+    state_.clear_sentinels();
+    state_.clear_last_master();
+  }
   state_.set_ensemble(ensemble);
   endpoint_.set_ensemble(ensemble);
   *state_.mutable_group() = group;

@@ -28,6 +28,11 @@ class DurableState {
 
   // Takes the reactor's first report, which says whose acknowledged data the disk held.
   void OnLoaded(const DataReport& report);
+  // This incarnation has begun to serve as master. If that is lost in a crash, its successor cannot
+  // be its witness, which only makes the failover slower.
+  void MarkServed(Epoch epoch);
+  // The last incarnation that served as master, if that is an earlier one that is known to be dead.
+  const v1::Stopped* dead_master() const;
   // This incarnation will never again serve or grant a lease.
   void MarkExited();
   // Stores the ensemble that this node obeys, and its copy of the group. An ensemble of 0 unbinds.

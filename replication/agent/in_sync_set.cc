@@ -1,5 +1,6 @@
 #include "replication/agent/in_sync_set.h"
 
+#include <set>
 #include <tuple>
 
 #include "common/check.h"
@@ -10,6 +11,8 @@ namespace redoubt::agent {
 namespace {
 
 constexpr Millis kRequestInterval{40};
+// How soon a replica that could promise nothing, because it was saving, is asked again.
+constexpr Millis kAskAgainAfter{10};
 
 }  // namespace
 
@@ -35,6 +38,7 @@ void InSyncSet::OnGroupChanged() {
       replica.stage = Stage::kInSync;
     } else if (replica.stage == Stage::kInSync) {
       const char* fault = ReasonToDrop(replica, DownAfter(group_) / 2);
+      if (LeavesAsLaggard(replica)) fault = "it held replies back while another replica was ahead";
       endpoint_.Log(log::Level::kWarning, "Replica {} is out of the in-sync set: {}", Name(replica),
                     fault != nullptr ? fault : "it was slow for a while");
       MoveOutside(replica);
@@ -54,17 +58,26 @@ void InSyncSet::OnGrant(ProcessId from, const v1::LeaseGrant& grant) {
     return;
   }
   replica->known_version = EpochOf(grant) == EpochOf(group_) ? grant.version() : 0;
-  if (EpochOf(grant) != EpochOf(group_) || grant.duration_ms() == 0) return;
+  if (EpochOf(grant) != EpochOf(group_)) return;
+  if (grant.duration_ms() == 0) {
+    replica->next_request =
+        std::min<MonoTime>(replica->next_request, endpoint_.now() + kAskAgainAfter);
+    return;
+  }
 
   // The replica counts its promise from when the request arrived, and the master counts from when
   // it was sent. The master also gives up a tenth, in case its clock runs slower than the
   // replica's.
   const Duration duration = FromMillis(grant.duration_ms());
   replica->lease_until = std::max(replica->lease_until, sent_at + duration * 9 / 10);
+  replica->in_touch_until =
+      std::max(replica->in_touch_until, sent_at + std::max(duration, DownAfter(group_)) * 9 / 10);
+  replica->renewed = true;
+  replica->lag.OnRoundTrip(endpoint_.Since(sent_at));
   replica->not_promotable = grant.unfit();
   if (grant.busy()) replica->busy_at = endpoint_.now();
-  // Grants that always come too late to be of use must not keep a replica in the set.
-  if (endpoint_.Since(sent_at) < duration / 2) {
+  // Grants that always come very late must not keep a replica in the set.
+  if (endpoint_.Since(sent_at) < DownAfter(group_) / 2) {
     replica->awaiting_grant = false;
     replica->unanswered = {};
   }
@@ -83,6 +96,11 @@ void InSyncSet::OnReport(const DataReport& report, bool current) {
     TrackLink(replica, report, listened);
     if (replica.stage == Stage::kCounted && !replica.goal && current) replica.goal = report.offset;
   }
+  for (Replica& replica : replicas_) {
+    replica.lag.OnReport(report.holds_replies && IsStuck(replica), gap);
+    replica.renewed = false;
+  }
+  min_replicas_ = report.min_replicas;
   reported_at_ = endpoint_.now();
   reported_offset_ = report.offset;
   std::erase_if(replicas_, [](const Replica& replica) {
@@ -105,6 +123,7 @@ void InSyncSet::TrackLink(Replica& replica, const DataReport& report, Duration l
       acknowledged && (acknowledged != replica.acknowledged || *acknowledged >= reported_offset_);
   replica.overdue = advancing ? Duration::zero() : replica.overdue + listened;
   replica.stalled = advancing || receiving ? Duration::zero() : replica.stalled + listened;
+  replica.progressed = receiving || acknowledged != replica.acknowledged;
   replica.acknowledged = acknowledged;
   if (!acknowledged) return;
   replica.was_linked = true;
@@ -120,7 +139,17 @@ void InSyncSet::TrackLink(Replica& replica, const DataReport& report, Duration l
   }
 }
 
-void InSyncSet::Step(bool leader_heard) {
+// Whether replies may be waiting for this replica alone, for its acknowledgement or its lease.
+bool InSyncSet::IsStuck(const Replica& replica) const {
+  if (replica.stage == Stage::kOutside) return false;
+  if (!replica.progressed && IsOvertaken(replica)) return true;
+  return !replica.renewed && replica.lease_until <= endpoint_.now() &&
+         std::ranges::any_of(replicas_, [&](const Replica& other) {
+           return other.stage == Stage::kInSync && other.lease_until > replica.lease_until;
+         });
+}
+
+void InSyncSet::Step(bool leader_heard, NodeId successor) {
   // Time in which this process did not run is not held against its replicas.
   const Duration elapsed = std::min(endpoint_.Since(stepped_at_), RenewInterval());
   stepped_at_ = endpoint_.now();
@@ -129,8 +158,55 @@ void InSyncSet::Step(bool leader_heard) {
     Decide(replica, leader_heard);
     RenewLease(replica);
   }
+  if (group_.settings().sync() && GroupUses(group_, Feature::kQuickFailover)) {
+    for (Replica& replica : replicas_) {
+      if (replica.process.id != successor) DropIfLaggard(replica);
+    }
+  }
   KeepLastBusyReplica();
   CheckInvariant();
+}
+
+void InSyncSet::RenewNow() {
+  for (Replica& replica : replicas_) {
+    if (replica.stage != Stage::kOutside) replica.next_request = kLongAgo;
+  }
+}
+
+void InSyncSet::DropIfLaggard(Replica& replica) {
+  if (replica.stage == Stage::kOutside || !replica.lag.IsLaggard(replica.was_linked)) return;
+  if (replica.stage == Stage::kInSync && !CanSpare(replica)) return;
+  replica.wanted = false;
+  replica.lagged_at = endpoint_.now();
+  if (replica.stage == Stage::kCounted) MoveOutside(replica);
+}
+
+// A moment's lag is no reason to leave the group unable to write, to fail over, or to survive the
+// loss of a zone. If the lag lasts, the replica is dropped by the slower rules all the same.
+bool InSyncSet::CanSpare(const Replica& laggard) const {
+  std::set<std::string_view> zones;
+  const auto add_zone = [&](NodeId id) {
+    const v1::Member* member = FindMember(group_, id);
+    return member != nullptr && !member->zone().empty() && zones.insert(member->zone()).second;
+  };
+  add_zone(SelfOf(endpoint_).id);
+  size_t staying = 0;
+  bool has_successor = false;
+  for (const Replica& other : replicas_) {
+    if (&other == &laggard || other.stage != Stage::kInSync || !other.wanted) continue;
+    ++staying;
+    has_successor = has_successor || CanSucceed(other.process.id);
+    add_zone(other.process.id);
+  }
+  const bool is_second_zone =
+      zones.size() <= 1 && add_zone(laggard.process.id) && zones.size() == 2;
+  return staying >= std::max<size_t>(min_replicas_, 1) && !is_second_zone &&
+         (has_successor || !CanSucceed(laggard.process.id));
+}
+
+// The replica may have caught up again while the sentinels were committing its drop.
+bool InSyncSet::LeavesAsLaggard(const Replica& replica) const {
+  return endpoint_.Since(replica.lagged_at) < Seconds(1);
 }
 
 void InSyncSet::CheckInvariant() {
@@ -149,13 +225,14 @@ void InSyncSet::CheckInvariant() {
 void InSyncSet::RenewLease(Replica& replica) {
   if (!endpoint_.Beat(replica.next_request, RenewInterval())) return;
   replica.awaiting_grant = true;
+  replica.asked_at = endpoint_.now();
   const v1::Member* member = FindMember(group_, replica.process.id);
   if (member == nullptr) return;
   v1::LeaseRequest& request =
       *endpoint_.ToNode(member->address(), group_.name()).mutable_lease_request();
   request.set_epoch(group_.epoch());
   request.set_sent_at_ns(endpoint_.now().time_since_epoch().count());
-  request.set_duration_ms(group_.settings().down_after_ms());
+  request.set_duration_ms(ToMillis(LeaseLength(group_)));
   if (replica.known_version < group_.version()) *request.mutable_group() = group_;
 }
 
@@ -167,14 +244,15 @@ void InSyncSet::Decide(Replica& replica, bool leader_heard) {
     const bool predecessor = std::any_of(replicas_.begin(), replicas_.end(), [&](const auto& each) {
       return each.process.id == replica.process.id && each.stage != Stage::kOutside;
     });
-    const bool leased = replica.lease_until > endpoint_.now();
-    if (healthy && replica.keeps_up && leased && leader_heard && !predecessor) {
+    const bool in_touch = replica.in_touch_until > endpoint_.now();
+    const bool barred = endpoint_.now() < replica.lag.may_return_at();
+    if (healthy && replica.keeps_up && in_touch && !barred && leader_heard && !predecessor) {
       replica.stage = Stage::kCounted;
       replica.goal.reset();
     }
   } else if (replica.stage == Stage::kCounted) {
     const bool ready = replica.goal && replica.acknowledged >= replica.goal &&
-                       replica.lease_until > endpoint_.now() + DownAfter(group_) / 2;
+                       replica.in_touch_until > endpoint_.now() + DownAfter(group_) / 2;
     if (!healthy || !leader_heard) {
       MoveOutside(replica);
     } else if (ready || !Enforced(SafetyRule::kAddAfterAck)) {
@@ -221,6 +299,8 @@ bool InSyncSet::IsOvertaken(const Replica& replica) const {
 }
 
 void InSyncSet::MoveOutside(Replica& replica) {
+  if (LeavesAsLaggard(replica)) replica.lag.OnDropped(endpoint_.now());
+  replica.lagged_at = kLongAgo;
   replica.stage = Stage::kOutside;
   replica.wanted = false;
   replica.keeps_up = false;
@@ -251,17 +331,24 @@ std::vector<Assignment::Counted> InSyncSet::Counted() const {
   std::vector<Assignment::Counted> counted;
   for (const Replica& replica : replicas_) {
     if (replica.stage == Stage::kOutside) continue;
+    if (LeavesAsLaggard(replica) && !Enforced(SafetyRule::kLaggardCountsUntilDropped)) continue;
     counted.push_back({replica.process, replica.stage == Stage::kInSync});
   }
   return counted;
 }
 
-MonoTime InSyncSet::LeaseUntil() const {
-  MonoTime until = kNever;
+// A request covers the commands of the next nine tenths of a lease. Asking again after a third
+// leaves the rest for the round trip, so that a busy master's replies never wait.
+Lease InSyncSet::CurrentLease() const {
+  Lease lease{.until = kNever, .in_touch_until = kNever, .renew_at = kNever};
+  const Duration renew_after = LeaseLength(group_) / 3;
   for (const Replica& replica : replicas_) {
-    if (replica.stage >= Stage::kRequested) until = std::min(until, replica.lease_until);
+    if (replica.stage < Stage::kRequested) continue;
+    lease.until = std::min(lease.until, replica.lease_until);
+    lease.in_touch_until = std::min(lease.in_touch_until, replica.in_touch_until);
+    lease.renew_at = std::min(lease.renew_at, replica.asked_at + renew_after);
   }
-  return until;
+  return lease;
 }
 
 NodeId InSyncSet::BestSuccessor() const {

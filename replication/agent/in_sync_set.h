@@ -12,10 +12,11 @@
 // before it was counted, so the replica then has every write that a client has seen.
 //
 // Invariant: every replica that the sentinels may take for in sync, now or by a request still on
-// its way, is in `Counted()` and bounds `LeaseUntil()`.
+// its way, is in `Counted()` and bounds `CurrentLease()`.
 #pragma once
 
 #include "replication/agent/agent_endpoint.h"
+#include "replication/agent/lag_meter.h"
 
 namespace redoubt::agent {
 
@@ -31,14 +32,17 @@ class InSyncSet {
   void OnReport(const DataReport& report, bool current);
 
   // Renews leases and decides who should be in the set. The caller must then pass on `Counted()`
-  // and `LeaseUntil()` before it calls RequestChange.
-  void Step(bool leader_heard);
+  // and `CurrentLease()` before it calls RequestChange. `successor` is the target of a switchover,
+  // if there is one, and is not dropped as a laggard.
+  void Step(bool leader_heard, NodeId successor);
+  // Makes the next Step renew the lease.
+  void RenewNow();
   // Asks the leader for the set that Step decided on, if the record has another.
   void RequestChange(const v1::Address& leader);
 
   std::vector<Assignment::Counted> Counted() const;
-  // The earliest end of a promise by a replica that may be in the set.
-  MonoTime LeaseUntil() const;
+  // It ends with the earliest promise by a replica that may be in the set.
+  Lease CurrentLease() const;
 
   // The in-sync replica best placed to take over, if there is one.
   NodeId BestSuccessor() const;
@@ -54,6 +58,8 @@ class InSyncSet {
     bool wanted = false;  // The master wants it in the set.
 
     MonoTime lease_until = kLongAgo;
+    MonoTime in_touch_until = kLongAgo;  // When its lease would end if that lasted `down-after`.
+    MonoTime asked_at = kLongAgo;
     MonoTime next_request = kLongAgo;
     bool awaiting_grant = false;
     Duration unanswered{};       // How long lease requests have gone without a timely grant.
@@ -74,12 +80,21 @@ class InSyncSet {
     std::optional<uint64_t> goal;
     MonoTime goal_set_at = kLongAgo;
     bool keeps_up = false;
+
+    LagMeter lag;
+    bool progressed = false;        // Since the last report, it has taken more of the stream.
+    bool renewed = false;           // Since the last report, it has granted a lease.
+    MonoTime lagged_at = kLongAgo;  // When the master last wanted to drop it as a laggard.
   };
 
   Replica* Find(ProcessId process);
   const Replica* FindInSyncReplica(NodeId id) const;
   void TrackLink(Replica& replica, const DataReport& report, Duration listened);
   void RenewLease(Replica& replica);
+  bool IsStuck(const Replica& replica) const;
+  void DropIfLaggard(Replica& replica);
+  bool CanSpare(const Replica& laggard) const;
+  bool LeavesAsLaggard(const Replica& replica) const;
   void Decide(Replica& replica, bool leader_heard);
   void KeepLastBusyReplica();
   void CheckInvariant();
@@ -96,6 +111,7 @@ class InSyncSet {
   MonoTime stepped_at_;
   std::optional<MonoTime> reported_at_;
   uint64_t reported_offset_ = 0;
+  size_t min_replicas_ = 0;
   std::vector<ProcessId> last_requested_;
   MonoTime request_again_at_ = kLongAgo;
 };

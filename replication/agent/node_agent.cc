@@ -49,6 +49,7 @@ class NodeAgent::Machine {
   MonoTime wake_at() const { return endpoint_.wake_at(); }
   const Assignment& assignment() const { return role_.assignment(); }
   const v1::Group& group() const { return role_.group(); }
+  Epoch served_epoch() const { return role_.served_epoch(); }
 
  private:
   using Superseded = google::protobuf::RepeatedField<uint64_t>;
@@ -56,6 +57,7 @@ class NodeAgent::Machine {
   void Take(agent::Tick) {}
   void Take(const DataReport& report) { role_.OnReport(report); }
   void Take(agent::Saved saved) { durable_.OnSaved(saved.serial); }
+  void Take(agent::Renew) { role_.OnRenew(); }
   void Take(agent::Leave leave) { role_.OnLeave(leave.timeout); }
   void Take(agent::Exit) {
     exit_notice_.emplace(endpoint_, durable_, sentinels_, role_.group(), role_.served_epoch());
@@ -179,7 +181,8 @@ class NodeAgent::Machine {
   // Sends a status as soon as something changes that the sentinels may be waiting for. While no
   // leader pings this node, it also calls every sentinel that it knows of, so that they find it.
   void Announce() {
-    const std::tuple news(role_.reported_role(), role_.sync_pending(), pausing_);
+    const std::tuple news(role_.reported_role(), role_.sync_pending(), pausing_,
+                          role_.ended_epoch());
     if (std::exchange(announced_, news) != news) {
       for (const v1::Address& sentinel : sentinels_.Addresses()) SendStatus(sentinel, group_name());
       search_at_ = kLongAgo;
@@ -233,7 +236,7 @@ class NodeAgent::Machine {
   agent::NodeRole role_;
   uint64_t last_ensemble_ = 0;
   uint64_t status_serial_ = 0;
-  std::tuple<v1::NodeStatus::Role, bool, bool> announced_{};
+  std::tuple<v1::NodeStatus::Role, bool, bool, Epoch> announced_{};
   std::pair<uint64_t, v1::ShardStatus::Stage> announced_stage_{};
   MonoTime search_at_ = kLongAgo;
   std::vector<std::pair<v1::Address, MonoTime>> refusals_;
@@ -264,6 +267,10 @@ agent::Effects NodeAgent::On(MonoTime now, agent::Saved saved) {
   return machine_->Handle(now, saved);
 }
 
+agent::Effects NodeAgent::On(MonoTime now, agent::Renew renew) {
+  return machine_->Handle(now, renew);
+}
+
 agent::Effects NodeAgent::On(MonoTime now, agent::Leave leave) {
   return machine_->Handle(now, leave);
 }
@@ -283,5 +290,7 @@ MonoTime NodeAgent::wake_at() const { return machine_->wake_at(); }
 const Assignment& NodeAgent::assignment() const { return machine_->assignment(); }
 
 const v1::Group& NodeAgent::group() const { return machine_->group(); }
+
+Epoch NodeAgent::served_epoch() const { return machine_->served_epoch(); }
 
 }  // namespace redoubt

@@ -79,6 +79,8 @@ struct Tick {};
 struct Saved {
   uint64_t serial;
 };
+// Clients are using the lease, so it should be renewed now; see ReleaseRule::TakeRenewal.
+struct Renew {};
 // The node got SIGTERM or SHUTDOWN, so a master should hand its role over. The reactor goes on
 // working until MayExit.
 struct Leave {
@@ -129,6 +131,7 @@ class NodeAgent {
   agent::Effects On(MonoTime now, const v1::Envelope& envelope);
   agent::Effects On(MonoTime now, const DataReport& report);
   agent::Effects On(MonoTime now, agent::Saved saved);
+  agent::Effects On(MonoTime now, agent::Renew);
   agent::Effects On(MonoTime now, agent::Leave leave);
   agent::Effects On(MonoTime now, agent::Exit);
   agent::Effects On(MonoTime now, agent::Pause pause);
@@ -138,6 +141,8 @@ class NodeAgent {
   const Assignment& assignment() const;
   // The latest committed copy of the group's record that this node has.
   const v1::Group& group() const;
+  // The last epoch in which this incarnation has begun to serve as master, for a witness to report.
+  Epoch served_epoch() const;
 
  private:
   class Machine;

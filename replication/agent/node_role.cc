@@ -41,7 +41,7 @@ void NodeRole::Learn(uint64_t ensemble, const v1::Group& group) {
   if (rebinds) {
     endpoint_.Log(log::Level::kNotice, "Joining group {} of ensemble {}", group.name(),
                   FormatId(ensemble));
-    served_epoch_ = {};
+    served_epoch_ = ended_epoch_ = {};
   }
   if (rebinds || EpochOf(group) != epoch()) {
     master_.reset();
@@ -55,6 +55,8 @@ void NodeRole::Learn(uint64_t ensemble, const v1::Group& group) {
 
   if (master_) {
     master_->in_sync.OnGroupChanged();
+    // The leader may learn only after the failover that the old master has stopped.
+    if (group_.failover().promises_void() && !group_.failover().unclean()) durable_.VoidPromises();
   } else if (ToProcessId(group_.master()) == assignment_.self) {
     master_.emplace(endpoint_, group_);
     // This node has won. It waits for its own promises, unless the old master is known to have
@@ -77,6 +79,7 @@ void NodeRole::OnReport(const DataReport& report) {
   }
   report_ = report;
   if (reactor_is_current()) reactor_in_sync_mode_ = assignment_.sync;
+  if (reactor_is_current() && assignment_.epoch > served_epoch_) ended_epoch_ = served_epoch_;
   maps_.OnReport(assignment_, report);
   reported_at_ = endpoint_.now();
   // A reactor that is still at work has given up its shutdown, perhaps because it could not save.
@@ -145,6 +148,10 @@ void NodeRole::OnLeaseGrant(const v1::Envelope& envelope) {
   if (master_) master_->in_sync.OnGrant(SenderOf(envelope), envelope.lease_grant());
 }
 
+void NodeRole::OnRenew() {
+  if (master_) master_->in_sync.RenewNow();
+}
+
 void NodeRole::OnStepAside(const v1::StepAside& request) {
   if (serving()) master_->switchover.OnStepAside(request);
 }
@@ -161,13 +168,13 @@ void NodeRole::Step(const SentinelDirectory& sentinels) {
   StepUnbind();
   StepCatchUp();
   if (master_) StepMaster(leader);
-  if (bound()) durable_.AllowPromises(serving() ? Duration::zero() : DownAfter(group_));
+  if (bound()) durable_.AllowPromises(serving() ? Duration::zero() : LeaseLength(group_));
   durable_.Flush();
   StepLeave(sentinels);
 
   // The order matters: the lease and the counted replicas must cover a replica before the leader is
   // asked to add it, and the lease must be gone before a fence is answered.
-  SetLease(serving() ? master_->in_sync.LeaseUntil() : kLongAgo);
+  UpdateLease();
   Assign(WantedAssignment());
 
   if (serving() && leader != nullptr) {
@@ -181,9 +188,10 @@ void NodeRole::StepMaster(const v1::Address* leader) {
   if (!master_->serving && MayBeginServing()) {
     master_->serving = true;
     served_epoch_ = epoch();
+    durable_.MarkServed(served_epoch_);
   }
-  master_->in_sync.Step(leader != nullptr);
   Switchover& switchover = master_->switchover;
+  master_->in_sync.Step(leader != nullptr, switchover.target());
   switchover.Step();
   if (master_->serving && leader != nullptr && report_->disk_failed &&
       endpoint_.Since(switchover.failed_at()) > kSwitchoverRetryDelay) {
@@ -241,7 +249,7 @@ void NodeRole::StepLeave(const SentinelDirectory& sentinels) {
 // up answers again when that is over, with its new position.
 void NodeRole::AnswerFence() {
   if (!fenced_by_ || catch_up_ || !durable_.durable() || !reactor_has_stopped()) return;
-  REDOUBT_CHECK(!serving() && lease_until_ <= endpoint_.now());
+  REDOUBT_CHECK(!serving() && lease_.until <= endpoint_.now());
   REDOUBT_CHECK(EpochOf(durable_.state().group()) == epoch());
   v1::Fenced& fenced = *endpoint_.ToSentinel(*fenced_by_, group_.name()).mutable_fenced();
   fenced.set_epoch(group_.epoch());
@@ -333,10 +341,13 @@ void NodeRole::CheckMayBeMaster(const Assignment& wanted) const {
   REDOUBT_CHECK(durable_.promised_until() <= endpoint_.now());
 }
 
-void NodeRole::SetLease(MonoTime until) {
+void NodeRole::UpdateLease() {
   // The reactor may still be kMaster for a moment after the group was removed, and keeps its lease.
   if (!bound() && serves_unbound_) return;
-  if (std::exchange(lease_until_, until) != until) endpoint_.Emit(Lease{until, HoldLimit(group_)});
+  Lease lease = serving() ? master_->in_sync.CurrentLease()
+                          : Lease{.until = kLongAgo, .in_touch_until = kLongAgo};
+  lease.hold_limit = serving() ? HoldLimit(group_) : lease_.hold_limit;
+  if (std::exchange(lease_, lease) != lease) endpoint_.Emit(lease);
 }
 
 bool NodeRole::reactor_has_stopped() const {
@@ -380,13 +391,17 @@ void NodeRole::Describe(v1::NodeStatus& status) const {
   status.set_version(group_.version());
   status.set_role(reported_role());
   status.set_loading(!report_);
+  status.set_ended_epoch(ended_epoch_.value());
+  const v1::Stopped* dead = durable_.dead_master();
+  if (dead != nullptr && Next(Epoch(dead->served_epoch())) >= epoch())
+    *status.mutable_dead_master() = *dead;
   if (!report_) return;
   status.set_busy_ms(ToMillis(BusyFor()));
   FillPosition(*status.mutable_position());
   status.set_priority(report_->priority);
   status.set_zone(report_->zone);
   status.set_unfit(not_promotable());
-  status.set_unleased(serving() && lease_until_ <= endpoint_.now());
+  status.set_unleased(serving() && lease_.in_touch_until <= endpoint_.now());
   status.set_sync_pending(sync_pending());
   status.set_lacks_replicas(report_->lacks_replicas);
   status.set_link_up(report_->link_up);

@@ -30,6 +30,7 @@ class NodeRole {
   void OnFence(const v1::Address& from, const v1::Fence& fence);
   void OnLeaseRequest(const v1::Envelope& envelope);
   void OnLeaseGrant(const v1::Envelope& envelope);
+  void OnRenew();
   void OnStepAside(const v1::StepAside& request);
   void OnLeave(Duration timeout);
 
@@ -49,6 +50,8 @@ class NodeRole {
   }
   // The last epoch in which this incarnation served as master, if any.
   Epoch served_epoch() const { return served_epoch_; }
+  // The same, once the reactor has given that role up for good. Until then it is none.
+  Epoch ended_epoch() const { return ended_epoch_; }
   // The progress of the slot move that this node takes part in. It is empty if there is none.
   v1::ShardStatus::Progress move_progress() const;
 
@@ -93,7 +96,7 @@ class NodeRole {
   Assignment WantedDuty() const;
   void Assign(Assignment wanted);
   void CheckMayBeMaster(const Assignment& wanted) const;
-  void SetLease(MonoTime until);
+  void UpdateLease();
 
   AgentEndpoint& endpoint_;
   DurableState& durable_;
@@ -103,13 +106,14 @@ class NodeRole {
   bool confirmed_ = false;
   bool serves_unbound_;  // Whether it is kUnmanaged, rather than kStopped, while it is unbound.
   Assignment assignment_;
-  MonoTime lease_until_ = kLongAgo;
+  Lease lease_{.until = kLongAgo, .in_touch_until = kLongAgo};
   std::optional<DataReport> report_;
   MonoTime reported_at_;
   bool reactor_in_sync_mode_ = false;
 
   std::optional<MasterState> master_;
   Epoch served_epoch_;
+  Epoch ended_epoch_;
 
   std::optional<v1::Address> fenced_by_;  // The sentinel whose fence is still to be answered.
   std::optional<v1::Fence::CatchUp> catch_up_;

@@ -9,15 +9,17 @@ bool CountsAs(ProcessId sender, ProcessId counted) {
          (sender.incarnation == counted.incarnation || !Enforced(SafetyRule::kIncarnationsCount));
 }
 
-ReleaseRule::Decision ReleaseRule::WithLease(std::optional<uint64_t> replicated) {
+ReleaseRule::Decision ReleaseRule::InTouch(const Lease& lease, std::optional<uint64_t> replicated) {
   holding_since_.reset();
   if (replicated < inherited_offset_ && !Enforced(SafetyRule::kPendingAfterPromotion)) {
     replicated = inherited_offset_;
   }
-  return {.leased = true, .release_up_to = replicated};
+  return {.in_touch = true,
+          .release_up_to = replicated,
+          .ran_before = Enforced(SafetyRule::kRanWithinLease) ? lease.until : lease.in_touch_until};
 }
 
-ReleaseRule::Decision ReleaseRule::WithoutLease(MonoTime now, Duration hold_limit) {
+ReleaseRule::Decision ReleaseRule::OutOfTouch(MonoTime now, Duration hold_limit) {
   if (!holding_since_) holding_since_ = now;
   if (now - *holding_since_ < hold_limit) return {};
   // Clients that connect from now on may wait for as long again.

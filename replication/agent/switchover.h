@@ -27,6 +27,7 @@ class Switchover {
   void TellIfDrained(const DataReport& report, const v1::Address& leader);
 
   bool active() const { return static_cast<bool>(target_); }
+  NodeId target() const { return target_; }
   MonoTime failed_at() const { return failed_at_; }
 
  private:

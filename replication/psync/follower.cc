@@ -9,6 +9,8 @@ namespace {
 
 constexpr Duration kShortestDelay = Millis(5);
 // A group's members learn of a new master at about the same time, and writes wait for their links.
+constexpr int kEagerMemberTries = 10;
+constexpr Duration kEagerMemberDelay = Millis(1);
 constexpr int kQuickMemberTries = 200;
 constexpr Duration kLongestMemberDelay = Millis(100);
 constexpr Duration kLongestDelay = Seconds(1);
@@ -95,6 +97,7 @@ Duration Follower::RetryDelay(bool costly) {
   const int failures = std::exchange(failures_, std::min(failures_ + 1, kQuickMemberTries));
   if (failures == 0) return {};
   if (!upstream_.claim) return Doubled(kShortestDelay, failures, kLongestDelay);
+  if (failures < kEagerMemberTries) return kEagerMemberDelay;
   return failures < kQuickMemberTries ? kShortestDelay : kLongestMemberDelay;
 }
 

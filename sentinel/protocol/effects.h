@@ -23,12 +23,20 @@ struct Saved {
 // The process has received SIGTERM. The sentinel goes on working until it emits MayExit.
 struct Leave {};
 
-// A Send failed. This only explains why a peer is silent, so the driver may report it late, and as
-// seldom as once a second.
+// A Send failed. A closed port is a hint that the peer has crashed, so the driver reports it at
+// once. Anything else only explains why a peer is silent, and may be reported as seldom as once a
+// second.
 struct Undelivered {
   v1::Address to;
-  std::string group;     // Empty if it went to a sentinel.
-  bool refused = false;  // The credentials were wrong. Otherwise the peer is unreachable.
+  std::string group;         // Empty if it went to a sentinel.
+  bool refused = false;      // The credentials were wrong. Otherwise the peer is unreachable.
+  bool port_closed = false;  // The connection was refused.
+};
+
+// The answer to a WatchMaster: the kernel says that this process is dead. It must never be a guess.
+struct Died {
+  std::string group;
+  v1::Stopped master;
 };
 
 // An operator's command. Exactly one Reply with the same `id` follows, within three seconds
@@ -114,11 +122,18 @@ struct PortCheck {
   v1::Address address;
 };
 
+// If that process runs on this host, answer with Died when it dies. This replaces the group's last
+// such order.
+struct WatchMaster {
+  std::string group;
+  v1::Process master;
+};
+
 // The answer to Leave: another sentinel leads, or none can be made to.
 struct MayExit {};
 
 using Effect = std::variant<Send, LogLine, Save, Publish, MasterSwitched, Reply, Probe, PortCheck,
-                            Changed, MayExit>;
+                            WatchMaster, Changed, MayExit>;
 using Effects = std::vector<Effect>;
 
 }  // namespace redoubt::sentinel

@@ -14,6 +14,7 @@ v1::Settings Difference(const v1::Settings& from, const v1::Settings& to) {
   if (from.quorum() == to.quorum()) changed.clear_quorum();
   if (from.down_after_ms() == to.down_after_ms()) changed.clear_down_after_ms();
   if (from.busy_timeout_ms() == to.busy_timeout_ms()) changed.clear_busy_timeout_ms();
+  if (from.lease_ms() == to.lease_ms()) changed.clear_lease_ms();
   if (from.sync() == to.sync()) changed.clear_sync();
   if (from.unclean_failover() == to.unclean_failover()) changed.clear_unclean_failover();
   if (from.failover_timeout_ms() == to.failover_timeout_ms()) changed.clear_failover_timeout_ms();

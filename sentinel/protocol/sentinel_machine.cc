@@ -124,6 +124,11 @@ class SentinelMachine::Parts {
     if (!envelope.from_sentinel()) return TakeFromNode(envelope, nullptr);
     if (!peers_.OnEnvelope(envelope)) return {};
     for (const v1::Hello::Down& down : envelope.hello().down()) groups_.Wake(down.group());
+    if (envelope.ensemble() == endpoint_.ensemble()) {
+      for (const v1::Hello::Death& death : envelope.hello().deaths()) {
+        Take(Died{death.group(), death.master()});
+      }
+    }
     if (envelope.has_hello()) return kEverything;
     if (envelope.has_relay()) return TakeRelayed(envelope);
     if (!envelope.has_forward() && !envelope.has_outcome()) {
@@ -163,6 +168,15 @@ class SentinelMachine::Parts {
     MonitoredGroup* group = groups_.Find(failure.group);
     if (failure.group.empty()) peers_.OnUndelivered(failure);
     if (group != nullptr && failure.refused) group->monitor.OnRefused(failure.to);
+    if (failure.port_closed && failure.group.empty()) consensus_.OnPortClosed(failure.to);
+    if (failure.port_closed && group != nullptr) group->monitor.OnPortClosed(failure.to);
+    return {.group = group};
+  }
+
+  Scope Take(const Died& died) {
+    MonitoredGroup* group = groups_.Find(died.group);
+    if (group != nullptr) group->monitor.OnDeath(died.master);
+    groups_.Wake(died.group);
     return {.group = group};
   }
 
@@ -422,6 +436,8 @@ Effects SentinelMachine::On(MonoTime now, const v1::Envelope& envelope) {
 Effects SentinelMachine::On(MonoTime now, const Undelivered& failure) {
   return parts_->Handle(now, failure);
 }
+
+Effects SentinelMachine::On(MonoTime now, const Died& died) { return parts_->Handle(now, died); }
 
 Effects SentinelMachine::On(MonoTime now, const Request& request) {
   return parts_->Handle(now, request);

@@ -23,8 +23,8 @@
 // outside the simulator, which switches a rule off to show that it is needed.
 //
 // Why there are never two masters. A master answers clients only while it holds a *lease* from
-// every other node in the in-sync set. A lease is that node's promise not to become master for
-// `down-after`. To *fence* a node is to make it store a new epoch, after which it grants the old
+// every other node in the in-sync set. A lease is that node's promise not to become master for a
+// while. To *fence* a node is to make it store a new epoch, after which it grants the old
 // master no more leases. So once one in-sync node is fenced and its last promise has run out, the
 // old master has stopped, whether or not anybody can reach it.
 // A master that is alone in the set needs no lease, so there the node to fence is the master.
@@ -36,7 +36,8 @@
 //
 //  1. Every sentinel pings the nodes (GroupMonitor::Step in groups/group_monitor.cc). When the
 //     master has not answered for `down-after`, JudgeHealth in groups/group_monitor_health.cc marks
-//     it down, and the sentinel says so in the Hello that it sends to the others.
+//     it down, and the sentinel says so in the Hello that it sends to the others. A refused
+//     connection or a proof of death does the same at once (groups/group_monitor_hints.cc).
 //  2. On the leader, GroupController::StepHealth (groups/group_controller.cc) sees that a quorum
 //     agrees and that a replica could take over. BeginFailover returns the group with the next
 //     epoch and no master.
@@ -110,6 +111,7 @@ class SentinelMachine {
   sentinel::Effects On(MonoTime now, sentinel::Tick);
   sentinel::Effects On(MonoTime now, const v1::Envelope& envelope);
   sentinel::Effects On(MonoTime now, const sentinel::Undelivered& failure);
+  sentinel::Effects On(MonoTime now, const sentinel::Died& died);
   sentinel::Effects On(MonoTime now, const sentinel::Request& request);
   sentinel::Effects On(MonoTime now, const sentinel::Probed& probed);
   sentinel::Effects On(MonoTime now, const sentinel::PortOpen& open);

@@ -60,7 +60,8 @@ Result<std::unique_ptr<Driver>> Driver::Open(Reactor& reactor, const SentinelOpt
       .on_failure =
           [driver](const SendFailure& failure) {
             log::Verbose("No control link to {}: {}", FormatAddress(failure.to), failure.reason);
-            driver->Feed(sentinel::Undelivered{failure.to, failure.group, failure.refused});
+            driver->Feed(sentinel::Undelivered{failure.to, failure.group, failure.refused,
+                                               failure.port_closed});
           }};
   REDOUBT_TRY_ASSIGN(driver->transport_, Transport::Open(reactor, std::move(transport)));
   driver->ScheduleTick();
@@ -74,6 +75,7 @@ Driver::Driver(Reactor& reactor, const SentinelOptions& options, SentinelConfig 
       machine_(MonoClock::now(), std::move(config), stored),
       prober_(reactor, options.tls_between_servers(),
               [this](const sentinel::Probed& probed, std::string_view) { Feed(probed); }),
+      witness_(reactor, [this](const sentinel::Died& died) { Feed(died); }),
       tick_(reactor) {}
 
 void Driver::Submit(const v1::Command& command, Done done) {

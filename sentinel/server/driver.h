@@ -14,6 +14,7 @@
 #include "sentinel/protocol/sentinel_machine.h"
 #include "sentinel/server/config/options.h"
 #include "sentinel/server/prober.h"
+#include "sentinel/server/witness.h"
 
 namespace redoubt {
 
@@ -73,6 +74,7 @@ class Driver {
   void Carry(const sentinel::Reply& reply);
   void Carry(sentinel::Probe probe);
   void Carry(const sentinel::PortCheck& check);
+  void Carry(const sentinel::WatchMaster& order) { witness_.Watch(order); }
   void Carry(sentinel::Changed changed);
   void Carry(sentinel::MayExit may_exit);
   void ScheduleTick();
@@ -83,6 +85,7 @@ class Driver {
   SentinelMachine machine_;
   std::unique_ptr<Transport> transport_;
   Prober prober_;
+  Witness witness_;
   Timer tick_;
   MonoTime tick_at_;
   std::vector<SentinelObserver*> observers_;

@@ -19,7 +19,8 @@ foreach(rule incarnations-count pending-after-promotion add-after-ack discard-af
         fence-refuses-old-epochs only-fence-skips-wait unreachable-is-not-gone
         copy-is-no-fence address-is-no-proof wait-outlives-winner restarted-may-be-stale
         copy-gets-new-id answer-after-save sync-awaits-master epoch-after-catch-up
-        loading-until-linked)
+        loading-until-linked hint-is-no-proof void-only-after-serving ran-within-lease
+        laggard-counts-until-dropped)
   add_test(NAME sim_needs_${rule} COMMAND redoubt-sim --without ${rule} --seeds 30000)
 endforeach()
 foreach(rule failover-undoes-move import-reaches-replicas map-as-new-as-promotion

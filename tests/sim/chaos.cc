@@ -29,6 +29,7 @@ ClusterOptions RandomOptions(uint64_t seed, const StormOptions& storm) {
           .sentinels = OneOf(random, {1, 3, 3, 3, 3, 3, 3, 5}),
           .sync = random.Below(3) != 0,
           .down_after = Millis(OneOf(random, {300, 500, 500})),
+          .lease = Millis(OneOf(random, {0, 0, 0, 10, 150, 500})),
           .configs = OneOf(random, {Configs::kStock, Configs::kRedoubt}),
           .persistence =
               OneOf(random, {Persistence::kNone, Persistence::kSnapshots, Persistence::kAlways}),
@@ -57,6 +58,21 @@ class Chaos {
     }
     for (SimNode& node : cluster_.nodes()) {
       if (!node.config.replicaof) node.config.priority = 100;
+    }
+    const double witnessed = Pick({0.0, 0.5, 1.0});
+    const bool zoned = world_.Chance(0.2);
+    for (SimNode& node : cluster_.nodes()) {
+      if (world_.Chance(witnessed))
+        sim::AnyOf(world_.random(), cluster_.sentinels()).ShareHostWith(node);
+      if (zoned) node.config.zone = Pick({"north", "south"});
+    }
+    // Some servers lack the quick failover, until a restart upgrades them.
+    const double outdated = Pick({0.0, 0.0, 0.0, 0.0, 0.3});
+    for (SimNode& node : cluster_.nodes()) {
+      if (world_.Chance(outdated)) node.config.agent.features = {};
+    }
+    for (SimSentinel& sentinel : cluster_.sentinels()) {
+      if (world_.Chance(outdated)) sentinel.config.features = {};
     }
     if (reckless_) {
       for (int group = 0; group < options_.groups; ++group) cluster_.oracle(group).Excuse();
@@ -110,16 +126,20 @@ class Chaos {
   }
 
   void Storm() {
-    if (!faults_.mild()) {
+    if (!faults_.mild() && !faults_.hasty()) {
       world_.weather() = {.loss = Pick({0.0, 0.0, 0.02, 0.2}),
                           .repeats = Pick({0.0, 0.05}),
                           .stragglers = Pick({0.0, 0.0, 0.03}),
-                          .latency = Pick({Micros(400), Micros(400), Micros(20'000)}),
+                          .latency = Pick({Micros(400), Micros(400), Micros(400), Micros(400),
+                                           Micros(20'000), Micros(20'000), Micros(70'000)}),
                           .data_latency = Pick({Micros(400), Micros(10'000), Micros(80'000)}),
                           .fsync = Pick({Millis(1), Millis(4), Millis(4), Millis(40), Millis(40),
                                          Millis(300), Millis(1000)}),
+                          .exit = Pick({Millis(1), Millis(1), Millis(300)}),
                           .large_value = Pick({Millis(0), Millis(0), Millis(100), Millis(700)})};
     }
+    for (SimNode& node : cluster_.nodes()) node.config.agent.features = kOwnFeatures;
+    for (SimSentinel& sentinel : cluster_.sentinels()) sentinel.config.features = kOwnFeatures;
     // Slow disks slow everything down, so it takes a longer storm to see as much.
     const Duration length =
         Pick({Millis(1500), Millis(2500), Millis(4000)}) + 4 * world_.weather().fsync;
@@ -178,7 +198,8 @@ class Chaos {
       }
     }
     ReadWhereASentinelPoints();
-    if (Storming()) world_.After(world_.UpTo(Millis(60)), [this] { Load(); });
+    if (Storming())
+      world_.After(world_.UpTo(Millis(faults_.hasty() ? 25 : 60)), [this] { Load(); });
   }
 
   void ReadWhereASentinelPoints() {
@@ -249,6 +270,8 @@ class Chaos {
     } else if (envelope.has_change_set() || envelope.has_drained() || envelope.has_fenced() ||
                paused) {
       victim = static_cast<SimNode*>(&from);
+    } else if (envelope.has_lease_request() && !static_cast<SimNode&>(from).serving()) {
+      victim = static_cast<SimNode*>(&from);  // A winner that is waiting for the old lease.
     }
     if (victim == nullptr || world_.now() < provoked_until_ || !world_.Chance(provocation_)) return;
     provoked_until_ = world_.now() + Millis(100);

@@ -80,6 +80,7 @@ SimSentinel& Cluster::AddSentinel() {
     monitor.settings.set_quorum(options_.sentinels / 2 + 1);
     monitor.settings.set_down_after_ms(options_.down_after.count());
     monitor.settings.set_sync(options_.sync);
+    monitor.settings.set_lease_ms(options_.lease.count());
   }
   return sentinel;
 }

@@ -27,6 +27,7 @@ struct ClusterOptions {
   int sentinels = 3;
   bool sync = false;
   Millis down_after{500};
+  Millis lease{0};  // `lease-milliseconds`.
   Configs configs = Configs::kRedoubt;
   Persistence persistence = Persistence::kNone;
   bool sharded = false;  // The nodes have `cluster-enabled`.

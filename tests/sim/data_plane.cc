@@ -173,9 +173,10 @@ void DataPlane::Execute(const std::shared_ptr<Command>& command) {
     command->outcome = Outcome::kAcknowledged;
     return;
   }
+  last_reply_at_ = host_.Clock();
   held_.push_back({command, release_->RequiredOffset(data_.history.size()),
-                   assignment_.sync || oracle_.sync_confirmed, world_.now(), oracle_.kept(),
-                   slots_ ? slots_->Look(command->slot) : SlotOracle::Sighting{}});
+                   assignment_.sync || oracle_.sync_confirmed, world_.now(), last_reply_at_,
+                   oracle_.kept(), slots_ ? slots_->Look(command->slot) : SlotOracle::Sighting{}});
   Release();
 }
 
@@ -195,13 +196,16 @@ void DataPlane::Release() {
   const agent::ReleaseRule::Decision decision =
       release_->Decide(host_.Clock(), lease_, assignment_, links_, AckOf);
   if (decision.close_waiting_clients) DisconnectClients();
-  if (!decision.leased) return;
-  NoteKept(
-      std::min<size_t>(data_.history.size(),
-                       agent::ReplicatedOffset(assignment_.counted, links_, AckOf).value_or(0)));
+  if (release_->TakeRenewal(last_reply_at_, lease_)) setup_.renew();
+  if (!decision.in_touch) return;
+  if (host_.Clock() < lease_.until) {
+    NoteKept(
+        std::min<size_t>(data_.history.size(),
+                         agent::ReplicatedOffset(assignment_.counted, links_, AckOf).value_or(0)));
+  }
   // A reply that was held when the group left `sync` promises no more than an `async` one.
   const bool still_sync = assignment_.sync || oracle_.sync_confirmed;
-  while (!held_.empty() && held_.front().offset <= decision.release_up_to) {
+  while (!held_.empty() && decision.Releases(held_.front().offset, held_.front().ran_at_by_clock)) {
     const Held held = std::move(held_.front());
     held_.pop_front();
     held.command->outcome = Outcome::kAcknowledged;
@@ -210,6 +214,17 @@ void DataPlane::Release() {
     if (slots_) slots_->OnReply(held.sighting);
     if (held.sync && still_sync) NoteKept(held.offset);
   }
+  WatchForStall();
+}
+
+void DataPlane::WatchForStall() {
+  if (held_.empty() || !MayDropLaggards(assignment_) || std::exchange(watching_for_stall_, true))
+    return;
+  Later(kStallReportInterval, [this] {
+    watching_for_stall_ = false;
+    if (!held_.empty() && world_.now() - held_.front().ran_at >= kStallReportInterval) Report();
+    WatchForStall();
+  });
 }
 
 void DataPlane::NoteKept(size_t offset) {

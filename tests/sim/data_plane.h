@@ -34,6 +34,7 @@ class DataPlane {
     size_t backlog = 0;                 // In writes.
     SlotOracle* slot_oracle = nullptr;  // Given for `cluster-enabled`.
     std::function<void(DataReport)> report;
+    Task renew;
     std::function<void(Host& source, const std::shared_ptr<Link>&)> connect;
   };
 
@@ -75,6 +76,7 @@ class DataPlane {
     size_t offset;
     bool sync;
     Duration ran_at;
+    MonoTime ran_at_by_clock;
     size_t kept_before;
     SlotOracle::Sighting sighting;
   };
@@ -87,6 +89,7 @@ class DataPlane {
 
   void Execute(const std::shared_ptr<Command>& command);
   void Release();
+  void WatchForStall();
   void NoteKept(size_t offset);
   void DisconnectClients();
 
@@ -116,6 +119,8 @@ class DataPlane {
   Lease lease_;
   std::optional<agent::ReleaseRule> release_;  // While it serves.
   std::deque<Held> held_;
+  MonoTime last_reply_at_;
+  bool watching_for_stall_ = false;
   std::vector<std::shared_ptr<Command>> postponed_;
   std::vector<std::shared_ptr<Link>> links_;
   size_t backlog_start_ = data_.history.size();  // The backlog does not outlive the process.

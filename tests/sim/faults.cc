@@ -26,6 +26,9 @@ Faults::Faults(Cluster& cluster, const ClusterOptions& options, bool reckless)
       &Faults::HideFromSentinels,
       &Faults::CutOneWay,
       &Faults::BlockPort,
+      &Faults::RejectCallers,
+      &Faults::MoveAddress,
+      &Faults::RefuseOnce,
       &Faults::Split,
       &Faults::KillSentinel,
       &Faults::KillMostSentinels,
@@ -40,6 +43,11 @@ Faults::Faults(Cluster& cluster, const ClusterOptions& options, bool reckless)
   if (mild_) {
     chosen_ = {&Faults::RestoreOldImage, &Faults::RestoreOldImage, &Faults::PauseNodeBriefly,
                &Faults::OccupyReactor, &Faults::SwitchOver};
+  }
+  if (hasty_) {
+    chosen_ = {&Faults::MoveAddress, &Faults::MoveAddress, &Faults::KillNode, &Faults::KillNode,
+               Pick({&Faults::RejectCallers, &Faults::RefuseOnce, &Faults::FreezeNode,
+                     &Faults::KillSentinel, &Faults::ChangeSettings})};
   }
   const double share = Pick({0.1, 0.25, 0.4});
   while (chosen_.empty()) {
@@ -138,9 +146,7 @@ v1::Command Faults::CommandFor(const SimNode& node) const {
 // ---- Nodes ----
 
 void Faults::KillNode(SimNode& victim) {
-  victim.Kill();
-  const bool reboots = world_.Chance(0.3);
-  if (reboots && victim.origin == StateOrigin::kSameBoot) victim.origin = StateOrigin::kSameFile;
+  world_.Chance(0.3) ? victim.PowerOff() : victim.Kill();
   Restart(victim);
 }
 
@@ -245,6 +251,44 @@ void Faults::BlockPort(SimNode& victim) {
   Later([&dead] { dead = false; }, Pick({Seconds(0), Seconds(2)}));
 }
 
+// A firewall answers with resets in the place of a node or a sentinel, which goes on running.
+void Faults::RejectCallers(SimNode& victim) {
+  Host& host = world_.Chance(0.75) ? static_cast<Host&>(victim) : SomeSentinel();
+  const Duration delay = AWhile();
+  const double share = Pick({0.6, 1.0});
+  world_.Trace(host.name(), "rejects callers for {} ms", ToMillis(delay));
+  host.rejects = true;
+  for (const SimSentinel& sentinel : cluster_.sentinels()) {
+    if (world_.Chance(share)) CutFor(sentinel, host, Plane::kBoth, delay);
+  }
+  for (SimSentinel& sentinel : cluster_.sentinels()) sentinel.OnHangUp(host);
+  world_.After(delay, [&host] { host.rejects = false; });
+}
+
+// The node's address goes to a machine on which nothing listens. Only its own clients still reach
+// it, and perhaps one other node.
+void Faults::MoveAddress(SimNode& victim) {
+  std::vector<const Host*> side{&victim};
+  const SimNode& other = AnyOf(world_.random(), cluster_.nodes());
+  if (&other != &victim && world_.Chance(0.4)) side.push_back(&other);
+  for (const Host* host : side) world_.Trace(host->name(), "loses its address");
+  victim.rejects = true;
+  cluster_.Separate(side);
+  for (SimSentinel& sentinel : cluster_.sentinels()) sentinel.OnHangUp(victim);
+  Later(
+      [this, &victim, side] {
+        victim.rejects = false;
+        cluster_.Separate(side, -1);
+      },
+      Pick({Millis(0), Millis(400)}));
+}
+
+// A proxy in front of the node restarts.
+void Faults::RefuseOnce(SimNode& victim) {
+  world_.Trace(victim.name(), "seems to refuse connections for a moment");
+  for (SimSentinel& sentinel : cluster_.sentinels()) sentinel.HearRefusalFrom(victim);
+}
+
 void Faults::Split(SimNode& /*victim*/) {
   const uint64_t sides = world_.random().Next();
   const double thoroughness = Pick({0.7, 1.0});
@@ -330,6 +374,7 @@ void Faults::ChangeSettings(SimNode& victim) {
   v1::Command command = CommandFor(victim);
   command.mutable_set()->mutable_settings()->set_sync(sync);
   command.mutable_set()->mutable_settings()->set_down_after_ms(Pick({200, 500, 900}));
+  command.mutable_set()->mutable_settings()->set_lease_ms(Pick({0, 0, 20, 900}));
   if (world_.Chance(0.2)) IsolateNode(victim);
   SimSentinel& sentinel = AnySentinel();
   const uint64_t request = sentinel.Ask(command);

@@ -31,6 +31,9 @@ class Faults {
   // Its faults are so mild that every node is always up to the sentinels. Only then may a node come
   // back with an old image that claims to be intact, so the weather must be mild too.
   bool mild() const { return mild_; }
+  // Its faults are those that give hints, and the weather must be fair. A failover is then over
+  // long before `down-after`, so that only the lease keeps the old master and the new one apart.
+  bool hasty() const { return hasty_; }
   // Some node has run on a directory other than its own, so the group may need an operator's force.
   bool replaced_a_directory() const { return replaced_a_directory_; }
 
@@ -67,6 +70,9 @@ class Faults {
   void HideFromSentinels(SimNode& victim);
   void CutOneWay(SimNode& victim);
   void BlockPort(SimNode& victim);
+  void RejectCallers(SimNode& victim);
+  void MoveAddress(SimNode& victim);
+  void RefuseOnce(SimNode& victim);
   void Split(SimNode& victim);
   void KillSentinel(SimNode& victim);
   void KillMostSentinels(SimNode& victim);
@@ -83,6 +89,7 @@ class Faults {
   World& world_;
   const ClusterOptions& options_;
   const bool mild_;
+  const bool hasty_ = !mild_ && world_.Chance(0.15);
   std::vector<Fault> chosen_;
   Duration ends_at_{};
   std::map<const SimNode*, SimNode::Disk> images_;

@@ -42,6 +42,15 @@ void Host::Kill() {
   ++life_;
   gate_ = {};
   armed_for_ = MonoTime::max();
+  world_.After(world_.Around(world_.weather().exit), [this] {
+    for (Host* other : world_.hosts()) other->OnHangUp(*this);
+  });
+}
+
+void Host::PowerOff() {
+  powered_off_ = true;
+  Kill();
+  if (origin == StateOrigin::kSameBoot) origin = StateOrigin::kSameFile;
 }
 
 void Host::Freeze(Duration duration) {

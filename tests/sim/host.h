@@ -48,6 +48,9 @@ class Host {
   bool frozen() const { return !gate_.open(); }
   virtual void Start() = 0;
   virtual void Kill();
+  // The whole machine stops, so nothing refuses connections and no witness sees the process die.
+  void PowerOff();
+  bool powered_off() const { return powered_off_; }
   virtual void Wipe() = 0;
   virtual void Terminate() = 0;  // SIGTERM.
   void Freeze(Duration duration);
@@ -57,11 +60,17 @@ class Host {
   void Deliver(const std::shared_ptr<const v1::Envelope>& envelope);
   // Whether this host's credentials get `envelope` into the node `to`.
   virtual bool MayCall(const Host& /*to*/, const v1::Envelope& /*envelope*/) { return true; }
+  // This host is sending that message to `to`.
+  virtual void OnDial(const Host& /*to*/, const Send& /*send*/) {}
+  // The other host has closed all its connections.
+  virtual void OnHangUp(const Host& /*other*/) {}
   std::string password;
   Host* impostor = nullptr;
   // Nothing gets in at that port. The host's own calls still get out.
   bool control_port_dead = false;
   bool data_port_dead = false;
+  // Whatever keeps a caller from its control port refuses the connection, and does not drop it.
+  bool rejects = false;
   // How the next process will find its state file. Each start sets it back.
   StateOrigin origin = StateOrigin::kSameBoot;
 
@@ -70,7 +79,10 @@ class Host {
   virtual void Tick() = 0;
   virtual MonoTime WakeAt() const = 0;
 
-  void MarkStarted() { running_ = true; }
+  void MarkStarted() {
+    running_ = true;
+    powered_off_ = false;
+  }
   // Call after each event.
   void ArmTimer();
   // The process does nothing else until `then` has run.
@@ -86,6 +98,7 @@ class Host {
   double rate_ = 1;
   const Duration clock_offset_;
   bool running_ = false;
+  bool powered_off_ = false;
   bool spare_ = false;
   uint64_t life_ = 0;
   Gate gate_;

@@ -37,6 +37,10 @@ const std::map<std::string_view, SafetyRule> kRules = {
     {"sync-awaits-master", SafetyRule::kSyncAwaitsMaster},
     {"epoch-after-catch-up", SafetyRule::kEpochAfterCatchUp},
     {"loading-until-linked", SafetyRule::kLoadingUntilLinked},
+    {"hint-is-no-proof", SafetyRule::kHintIsNoProof},
+    {"void-only-after-serving", SafetyRule::kVoidOnlyAfterServing},
+    {"ran-within-lease", SafetyRule::kRanWithinLease},
+    {"laggard-counts-until-dropped", SafetyRule::kLaggardCountsUntilDropped},
     // These need --sharded.
     {"failover-undoes-move", SafetyRule::kFailoverUndoesMove},
     {"import-reaches-replicas", SafetyRule::kImportReachesReplicas},

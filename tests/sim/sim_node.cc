@@ -18,6 +18,7 @@ void SimNode::Start() {
                          .slot_oracle = config.slot_oracle};
   loaded_ = false;
   setup.connect = [this](Host& source, const auto& link) { Connect(source, link); };
+  setup.renew = [this] { After(world().UpTo(Micros(200)), [this] { Feed(agent::Renew{}); }); };
   setup.report = [this, vouched_for = disk_.vouches_for](DataReport report) {
     // The mark stays on the disk for as long as the data is loading.
     if (!std::exchange(loaded_, true)) disk_.intact = false;
@@ -52,6 +53,12 @@ void SimNode::Kill() {
   }
   // An heir that dies between loading its data and noting whose heir it is can no longer prove it.
   if (loaded_ && !disk_.state.may_be_heir_of().empty()) lineage_.clear();
+  if (on_death && agent_ != nullptr && !powered_off()) {
+    v1::Stopped stopped;
+    *stopped.mutable_process() = MakeProcess(id(), agent_->assignment().self.incarnation.value());
+    stopped.set_served_epoch(agent_->served_epoch().value());
+    on_death(stopped);
+  }
   Host::Kill();
   plane_.reset();
   agent_.reset();

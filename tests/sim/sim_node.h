@@ -67,6 +67,7 @@ class SimNode : public Host {
 
   Config config;
   bool state_disk_hangs = false;
+  std::function<void(const v1::Stopped&)> on_death;  // For a witness on its host.
 
  private:
   void Receive(const v1::Envelope& envelope) override { Feed(envelope); }

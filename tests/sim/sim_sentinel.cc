@@ -30,6 +30,7 @@ void SimSentinel::Kill() {
   if (!running()) return;
   Host::Kill();
   machine_.reset();
+  watched_.clear();
 }
 
 void SimSentinel::Wipe() {
@@ -51,6 +52,44 @@ bool SimSentinel::MayCall(const Host& to, const v1::Envelope& envelope) {
     Feed(failure);
   });
   return false;
+}
+
+void SimSentinel::OnDial(const Host& to, const Send& send) {
+  sentinel::Undelivered& refusal = refusals_[&to];
+  if (!SameAddress(refusal.to, send.envelope.to())) {
+    refusal = {.to = send.envelope.to(),
+               .group = send.to_sentinel ? "" : send.envelope.group(),
+               .port_closed = true};
+  }
+  if (world().Refuses(*this, to)) HearRefusalFrom(to);
+}
+
+void SimSentinel::OnHangUp(const Host& other) {
+  if (world().Refuses(*this, other)) HearRefusalFrom(other);
+}
+
+void SimSentinel::HearRefusalFrom(const Host& other) {
+  const auto found = refusals_.find(&other);
+  if (found == refusals_.end()) return;
+  After(2 * world().Around(world().weather().latency),
+        [this, refusal = found->second] { Feed(refusal); });
+}
+
+void SimSentinel::ShareHostWith(SimNode& node) {
+  node.on_death = [this](const v1::Stopped& stopped) {
+    marked_[stopped.process().incarnation()] = stopped;
+    ReportDeaths();
+  };
+}
+
+void SimSentinel::ReportDeaths() {
+  std::erase_if(watched_, [this](const auto& entry) {
+    const auto mark = marked_.find(entry.second.incarnation());
+    if (mark == marked_.end()) return false;
+    After(world().UpTo(Millis(1)),
+          [this, died = sentinel::Died{entry.first, mark->second}] { Feed(died); });
+    return true;
+  });
 }
 
 uint64_t SimSentinel::Ask(v1::Command command) {
@@ -84,6 +123,9 @@ void SimSentinel::CarryOut(sentinel::Effects effects) {
       if (Dial(check->address) == nullptr || world().Chance(world().weather().loss)) continue;
       After(2 * world().weather().latency,
             [this, open = sentinel::PortOpen{check->group, check->address}] { Feed(open); });
+    } else if (const auto* order = std::get_if<sentinel::WatchMaster>(&effect)) {
+      watched_[order->group] = order->master;
+      if (!marked_.empty()) ReportDeaths();
     } else if (std::holds_alternative<sentinel::MayExit>(effect)) {
       After({}, [this] { Kill(); });
     } else if (auto* probe = std::get_if<sentinel::Probe>(&effect)) {

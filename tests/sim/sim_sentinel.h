@@ -19,6 +19,12 @@ class SimSentinel : public Host {
   void Wipe() override;
   void Terminate() override;
   bool MayCall(const Host& to, const v1::Envelope& envelope) override;
+  void OnDial(const Host& to, const Send& send) override;
+  void OnHangUp(const Host& other) override;
+  // From now on it shares a kernel with that node, and so can prove its death.
+  void ShareHostWith(SimNode& node);
+  // Its next connection to that host is refused, whatever runs there.
+  void HearRefusalFrom(const Host& other);
 
   // Returns the id of the request, under which its error, or "", appears in `replies`.
   uint64_t Ask(v1::Command command);
@@ -48,9 +54,13 @@ class SimSentinel : public Host {
   // The node whose RESP port this sentinel reaches there, or null.
   SimNode* Dial(const v1::Address& address);
   void SendProbe(sentinel::Probe probe);
+  void ReportDeaths();
 
   std::unique_ptr<SentinelMachine> machine_;
   uint64_t last_request_ = 0;
+  std::map<const Host*, sentinel::Undelivered> refusals_;  // What each callee's refusal would be.
+  std::map<std::string, v1::Process> watched_;             // By group.
+  std::map<uint64_t, v1::Stopped> marked_;                 // The kernel's marks, by incarnation.
 };
 
 }  // namespace redoubt::sim

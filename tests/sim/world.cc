@@ -61,9 +61,15 @@ bool World::IsCut(const Host& from, const Host& to, Plane plane) const {
   return &from != &to && found != cuts_.end() && found->second[plane == Plane::kData] > 0;
 }
 
+bool World::Refuses(const Host& from, const Host& to) const {
+  if (to.control_port_dead || IsCut(from, to, Plane::kControl)) return to.rejects;
+  return !to.running() && !to.powered_off() && !IsCut(to, from, Plane::kControl);
+}
+
 void World::Transmit(Host& from, Send send) {
   if (on_send) on_send(from, send.envelope);
   Host* to = Resolve(send.envelope.to().host(), &from);
+  if (to != nullptr) from.OnDial(*to, send);
   if (to == nullptr || to->control_port_dead || IsCut(from, *to, Plane::kControl) ||
       Chance(weather_.loss))
     return;

@@ -27,7 +27,8 @@ struct Weather {
   Duration latency = Micros(400);
   Duration data_latency = Micros(400);
   Duration fsync = Millis(4);
-  Duration large_value{};  // How long one write in ten takes to cross a replication link.
+  Duration exit = Millis(1);  // How long a killed process takes to close its sockets.
+  Duration large_value{};     // How long one write in ten takes to cross a replication link.
 };
 
 enum class Plane { kControl, kData, kBoth };
@@ -62,6 +63,8 @@ class World {
   void Heal() { cuts_.clear(); }
   bool IsCut(const Host& from, const Host& to, Plane plane) const;
   void Transmit(Host& from, Send send);
+  // Whether a connection to that control port would be refused, and not just go unanswered.
+  bool Refuses(const Host& from, const Host& to) const;
 
   template <typename... Args>
   void Trace(std::string_view who, fmt::format_string<Args...> format, Args&&... args) const {

@@ -206,7 +206,8 @@ void CheckLikeness(const Survey& /*survey*/, const GroupFacts& group, Findings& 
 
 void CheckSettings(const Survey& /*survey*/, const GroupFacts& group, Findings& out) {
   if (const uint64_t wait = group.listed.down_after_ms(); wait > kLongestSensibleDownAfterMs) {
-    out.push_back({kMinor, fmt::format("every crash is an outage of {} s or more", wait / 1000),
+    out.push_back({kMinor,
+                   fmt::format("a host that goes silent is an outage of {} s or more", wait / 1000),
                    "A busy master is not taken for down, so 'redoubtctl set GROUP "
                    "down-after-milliseconds 1000' is safe on most networks"});
   }

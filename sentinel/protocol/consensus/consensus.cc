@@ -9,6 +9,9 @@ namespace {
 constexpr Millis kHeartbeat{50};
 constexpr Millis kShortestElection{150};
 constexpr Millis kLongestElection{300};
+// After a hint that the leader has crashed, the others need a moment to get the same hint.
+constexpr Millis kFirstToStand{3};
+constexpr Millis kNextToStand{25};
 
 std::pair<uint64_t, uint64_t> PositionOf(const v1::Record& record) {
   return {record.term(), record.version()};
@@ -58,6 +61,20 @@ void Consensus::OnEnvelope(const v1::Envelope& envelope) {
     default:
       return;
   }
+}
+
+// All followers get this hint at about the same time, so they stand in the order of their ids,
+// which avoids a split vote. A false hint does no harm: voters that still hear the leader refuse
+// the pre-vote.
+void Consensus::OnPortClosed(const v1::Address& address) {
+  const v1::Address* leader = LeaderAddress();
+  if (leader == nullptr || !SameAddress(*leader, address)) return;
+  const auto earlier = std::ranges::count_if(stored().voters(), [&](const v1::Voter& voter) {
+    return voter.id() < endpoint_.id() && voter.id() != leader_ && peers_.IsUp(voter.id());
+  });
+  leader_heard_at_ = kLongAgo;
+  elect_at_ =
+      std::min<MonoTime>(elect_at_, endpoint_.now() + kFirstToStand + earlier * kNextToStand);
 }
 
 void Consensus::Step() {

@@ -32,6 +32,8 @@ class Consensus {
   Consensus(SentinelEndpoint& endpoint, const Peers& peers);
 
   void OnEnvelope(const v1::Envelope& envelope);
+  // A connection to that sentinel was refused. If it is the leader, the election begins early.
+  void OnPortClosed(const v1::Address& address);
   void Step();
 
   // Starts a new ensemble with `record`, whose one voter is this sentinel.

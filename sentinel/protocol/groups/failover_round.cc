@@ -48,14 +48,15 @@ std::optional<v1::Group> FailoverRound::Step() {
   // would only have to be failed over again.
   std::erase_if(answers_, [&](const auto& entry) {
     const NodeHealth* health = monitor_.Find(entry.first);
-    return !monitor_.IsUp(entry.first) || Contains(exited_, entry.second.process.incarnation()) ||
+    return !monitor_.IsResponsive(entry.first) ||
+           Contains(exited_, entry.second.process.incarnation()) ||
            FindStopped(group_, entry.second.process) != nullptr ||
            (monitor_.IsCurrent(*health) &&
             health->incarnation != entry.second.process.incarnation());
   });
   FenceAll();
   waiting_for_.clear();
-  fencing_ = JudgeFencing(group_, answers_, endpoint_.now());
+  fencing_ = JudgeFencing(group_, answers_, monitor_.LastMasterHasEnded(), endpoint_.now());
 
   // No winner is chosen while the old master may still be serving, unless the operator accepts
   // that. Even then the nodes get some time to answer, so that the failover is clean if it can be.
@@ -169,8 +170,12 @@ bool FailoverRound::HasComparedRestarted(const Answers& holders) {
   return true;
 }
 
+// A master that has only just crashed may be back in a moment, with its data. So `unclean-failover`
+// gives up on it only after `down-after`, however early the failover began.
 bool FailoverRound::MayGuess() const {
-  return group_.failover().forced() || group_.settings().unclean_failover();
+  const uint64_t old_master = group_.failover().old_master();
+  const bool just_crashed = monitor_.IsUp(old_master) && monitor_.SeemsGone(old_master);
+  return group_.failover().forced() || (group_.settings().unclean_failover() && !just_crashed);
 }
 
 bool FailoverRound::IsOverdue() { return endpoint_.Due(began_at_ + CatchUpTimeout(group_)); }
@@ -190,7 +195,7 @@ bool FailoverRound::HasGathered(const Answers& holders) {
   Duration wait{};
   for (const v1::Process& process : group_.in_sync()) {
     const uint64_t id = process.id();
-    if (answers_.contains(id) || !monitor_.IsUp(id)) continue;
+    if (answers_.contains(id) || !monitor_.IsResponsive(id)) continue;
     const uint32_t priority = FindMember(group_, id)->priority();
     const bool is_old_master = id == failover.old_master();
     const bool only_old_master =

@@ -47,12 +47,13 @@ const v1::Stopped* FindStopped(const v1::Group& group, const v1::Process& proces
   return nullptr;
 }
 
-Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, MonoTime now) {
+Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, bool last_master_ended,
+                     MonoTime now) {
   const v1::Failover& failover = group.failover();
   const uint64_t served = ServedUntilStopped(group, answers);
   // The master of the epoch just before this one says itself that it has stopped, so there is
   // nobody left to wait for.
-  if ((served != 0 && served + 1 == group.epoch()) ||
+  if (last_master_ended || (served != 0 && served + 1 == group.epoch()) ||
       (failover.planned() && !Enforced(SafetyRule::kOnlyFenceSkipsWait))) {
     return {.certain = true, .promises_void = true};
   }

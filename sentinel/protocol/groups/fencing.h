@@ -32,14 +32,16 @@ using FenceAnswers = std::map<uint64_t, FenceAnswer>;  // By id.
 struct Fencing {
   // The old master is sure to have stopped once `wait` is over.
   bool certain = false;
-  // The old master had served, so every earlier master had stopped, and now it has said that it has
+  // The old master had served, so every earlier master had stopped, and now it is known to have
   // stopped too. No lease is left that the winner would have to outwait.
   bool promises_void = false;
   Duration wait{};  // How long it takes until no earlier master holds a lease.
 };
 
-// Judges the answers to the fence. `group` must be failing over.
-Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, MonoTime now);
+// Judges the answers to the fence. `group` must be failing over. `last_master_ended` is as in
+// GroupMonitor::LastMasterHasEnded.
+Fencing JudgeFencing(const v1::Group& group, const FenceAnswers& answers, bool last_master_ended,
+                     MonoTime now);
 
 const v1::Stopped* FindStopped(const v1::Group& group, const v1::Process& process);
 

@@ -89,6 +89,7 @@ std::optional<v1::Group> GroupController::Step() {
   } else {
     next = StepRequest();
     if (!next) next = StepHealth();
+    if (!next) next = EndWinnersWait();
     if (!next) next = ApplyChangeSet();
     RepointStockReplicas();
   }
@@ -196,6 +197,20 @@ std::optional<v1::Group> GroupController::StepHealth() {
   return std::nullopt;
 }
 
+// The news that the old master has stopped may come after the winner was chosen, as it does when
+// that node restarts. With a long lease, the winner would otherwise wait many seconds for nothing.
+std::optional<v1::Group> GroupController::EndWinnersWait() {
+  const v1::Failover& failover = group_.failover();
+  if (!group_.has_master() || !monitor_.LastMasterHasEnded() || monitor_.MasterHasServed() ||
+      !group_.has_failover() || failover.promises_void() || failover.unclean()) {
+    return std::nullopt;
+  }
+  v1::Group next = group_;
+  next.mutable_failover()->set_promises_void(true);
+  next.mutable_failover()->clear_wait_ms();
+  return next;
+}
+
 // Applies the master's request to change the in-sync set. It is a compare-and-set on the group's
 // epoch and version, so that a late request, or one from a deposed master, changes nothing.
 std::optional<v1::Group> GroupController::ApplyChangeSet() {
@@ -287,7 +302,8 @@ bool GroupController::MasterHasRestarted() const {
 
 bool GroupController::HasSuccessor() const {
   // A master that still answers some sentinel is replaced only by a node that the quorum can reach.
-  // Otherwise the new master would be found down in its turn.
+  // Otherwise the new master would be found down in its turn. The same goes for a master that has
+  // crashed but has not been silent for `down-after`: only a clean failover begins that early.
   if (monitor_.IsUp(group_.master().id())) {
     return std::ranges::any_of(group_.members(), [&](const v1::Member& member) {
       return IsPromotable(member) && HasMastersData(member) &&
@@ -306,7 +322,7 @@ bool GroupController::HasSuccessor() const {
 
 bool GroupController::IsPromotable(const v1::Member& member) const {
   return member.id() != group_.master().id() && member.priority() != 0 &&
-         monitor_.IsUp(member.id()) && !monitor_.Find(member.id())->status.unfit();
+         monitor_.IsResponsive(member.id()) && !monitor_.Find(member.id())->status.unfit();
 }
 
 // This goes by the node's id alone. Whether it has restarted and lost the data since is found out

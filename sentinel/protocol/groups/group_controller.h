@@ -43,6 +43,7 @@ class GroupController {
   std::optional<v1::Group> NoteFarewells();
   std::optional<v1::Group> StepRequest();
   std::optional<v1::Group> StepHealth();
+  std::optional<v1::Group> EndWinnersWait();
   std::optional<v1::Group> ApplyChangeSet();
   bool MayLeaveMasterAlone();
   bool StockMasterHasDrained();

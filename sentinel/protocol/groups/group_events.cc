@@ -88,7 +88,7 @@ bool GroupEvents::MasterIsDown() const {
   if (master_epoch_ == group_.epoch()) return monitor_.master_down();
   // A quorum has found it down or gone, perhaps a moment before this sentinel would have.
   if (group_.has_failover() && !group_.failover().planned()) return true;
-  if (master_id_ != 0) return !monitor_.IsUp(master_id_);
+  if (master_id_ != 0) return !monitor_.IsResponsive(master_id_);
   const CandidateAddress* candidate = monitor_.FindCandidateAddress(master_address_);
   return candidate != nullptr && candidate->down;
 }
@@ -111,7 +111,8 @@ void GroupEvents::AnnounceMasterHealth() {
 void GroupEvents::AnnounceReplicas() {
   for (Replica& replica : replicas_) replica.listed = false;
   for (const v1::Member& member : group_.members()) {
-    const bool down = !monitor_.IsUp(member.id()) || monitor_.Find(member.id())->data_port_dead;
+    const bool down =
+        !monitor_.IsResponsive(member.id()) || monitor_.Find(member.id())->data_port_dead;
     UpdateReplica(member.id(), member.address(), down);
   }
   for (const v1::Address& address : group_.stock_replicas()) {

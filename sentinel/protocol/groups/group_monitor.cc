@@ -40,7 +40,11 @@ void GroupMonitor::Learn(const v1::Group& next) {
   // That the last master was down says nothing about the master of a new epoch.
   if (next.epoch() != group().epoch()) master_down_ = false;
   if (!group().settings().sync() || group().epoch() == 0) sync_version_ = next.version();
+  const bool new_master =
+      next.has_master() && (next.epoch() != group().epoch() || !group().has_master());
   *entry_.mutable_group() = next;
+  if (new_master) OnNewMaster();
+  if (next.removed()) endpoint_.Emit(WatchMaster{name(), {}});
   for (const v1::Member& member : next.members()) {
     NodeHealth& health = nodes_[member.id()];
     if (health.answered_at == kLongAgo) NoteAnswer(health, nullptr);
@@ -81,6 +85,7 @@ void GroupMonitor::OnStatus(const v1::Envelope& envelope, const v1::Address* rel
     Learn(status.group());
   }
   if (ServingMaster() != nullptr) served_epoch_ = group().epoch();
+  NoteEndedMasters(envelope);
   NoteMentionedAddresses(health, id);
 }
 
@@ -92,6 +97,7 @@ void GroupMonitor::NoteAnswer(NodeHealth& health, const v1::Address* relay) {
   }
   health.out_of_reach_since = endpoint_.now();
   health.unreached = false;
+  health.port_closed_since.reset();
   health.data_port.OnControlPortAnswered();
 }
 

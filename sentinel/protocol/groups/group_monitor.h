@@ -29,6 +29,9 @@ class GroupMonitor {
   void OnPortOpen(const v1::Address& address);
   void OnProbed(const Probed& probed);
   void OnRefused(const v1::Address& address);
+  // These two take a hint and a proof; see group_monitor_hints.cc.
+  void OnPortClosed(const v1::Address& address);
+  void OnDeath(const v1::Stopped& master);
   // `leader` is null unless another sentinel leads.
   void Step(bool leading, const Peer* leader, bool wants_introductions);
 
@@ -58,6 +61,10 @@ class GroupMonitor {
   bool IsRecent(MonoTime time) const { return endpoint_.Since(time) <= 3 * PingInterval(); }
   // Whether it is a member that is not down. A new member is up until it has had time to answer.
   bool IsUp(uint64_t member) const;
+  // Whether the member's port is closed or its process is dead. It may not yet have been silent for
+  // long enough to count as down.
+  bool SeemsGone(uint64_t member) const;
+  bool IsResponsive(uint64_t member) const { return IsUp(member) && !SeemsGone(member); }
   // Whether a quorum of the sentinels cannot reach one of the member's ports. If it became master,
   // they would find it down and fail over again.
   bool IsUnreachableByQuorum(uint64_t member) const;
@@ -75,6 +82,11 @@ class GroupMonitor {
   const NodeHealth* ServingMaster() const;
   // The master of the current epoch has been seen to serve.
   bool MasterHasServed() const { return served_epoch_ == group().epoch(); }
+  // Whether the master of the epoch before this one served, and is known to have stopped. No lease
+  // is then left that a winner would have to outwait.
+  bool LastMasterHasEnded() const {
+    return ended_epoch_ != 0 && ended_epoch_ + 1 == group().epoch();
+  }
   // Whether the group is set to `sync`, but no master has yet shown that it works in that mode.
   bool MasterLagsSync() const;
   // It is known to run without `cluster-enabled`.
@@ -84,12 +96,14 @@ class GroupMonitor {
   // the master is whatever server is at the configured address.
   bool master_down() const { return master_down_; }
   // Whether the master is down, and no voter relays answers from it either.
-  bool MasterIsOutOfReach() const { return master_down_ && !IsUp(group().master().id()); }
+  bool MasterIsOutOfReach() const { return master_down_ && !IsResponsive(group().master().id()); }
   // Whether this sentinel tells the others that the master is down. It does not if the master
   // refuses its credentials, since such a master is clearly alive.
   bool VotesDown() const;
   uint32_t DownVotes() const;
-  bool ObjectivelyDown() const { return DownVotes() >= group().settings().quorum(); }
+  bool ObjectivelyDown() const {
+    return MasterIsDead() || DownVotes() >= group().settings().quorum();
+  }
   // Whether the master and a majority of the voters have all just answered this leader.
   bool HearsMasterAndMajority() const;
   // Whether so many sentinels have just connected to the master's RESP port that no quorum can find
@@ -107,6 +121,11 @@ class GroupMonitor {
   static constexpr Seconds kLingerFor{3};
 
   void Learn(const v1::Group& group);
+  void OnNewMaster();
+  void NoteEndedMasters(const v1::Envelope& envelope);
+  bool IsNews(const v1::Stopped& death) const;
+  // Whether a witness or the process itself says that it is gone for good.
+  bool MasterIsDead() const;
   void Record(NodeHealth& health, const v1::Envelope& envelope);
   void NoteAnswer(NodeHealth& health, const v1::Address* relay);
   void NoteAddress(NodeHealth& health, const v1::Address& answered_at);
@@ -140,6 +159,8 @@ class GroupMonitor {
   MonoTime port_doubted_at_ = kLongAgo;
   uint64_t probe_serial_ = 0;
   uint64_t served_epoch_ = 0;
+  uint64_t ended_epoch_ = 0;  // The last epoch whose master served and is known to have stopped.
+  std::optional<v1::Stopped> death_;
   uint64_t sync_version_ = 0;  // The earliest version seen since the group last became `sync`.
   bool master_down_ = false;
   v1::Address refused_by_;

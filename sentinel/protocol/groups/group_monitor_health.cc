@@ -59,7 +59,8 @@ void GroupMonitor::ExcuseStall(Duration stall) {
 }
 
 // Decides which servers are down. A member is down if it has been silent for `down-after`, or busy
-// for `busy-timeout`. The master also counts as down if its RESP port is dead.
+// for `busy-timeout`. The master also counts as down if its RESP port is dead, if its
+// control port refuses connections, or if it is known to be dead.
 void GroupMonitor::JudgeHealth() {
   for (const v1::Member& member : group().members()) {
     NodeHealth& health = nodes_[member.id()];
@@ -80,7 +81,7 @@ void GroupMonitor::JudgeHealth() {
   } else if (group().has_master()) {
     // A sentinel votes by what it sees itself, not by what another passes on.
     const NodeHealth& master = nodes_[group().master().id()];
-    down = master.down || master.data_port_dead ||
+    down = master.down || master.data_port_dead || master.port_closed_since || MasterIsDead() ||
            HasBeenSilent(master.out_of_reach_since, master_down_, master.status.pausing());
   } else if (!IsFailingOver(group())) {
     const CandidateAddress* candidate =
@@ -195,6 +196,11 @@ bool GroupMonitor::IsUnreachableByQuorum(uint64_t member) const {
 void GroupMonitor::Fill(v1::Hello& hello, bool leading) const {
   if (leading && DoubtsMastersPort()) hello.add_port_doubted(name());
   if (!leading && MastersPortIsOpen()) hello.add_port_open(name());
+  if (death_ && IsNews(*death_)) {
+    v1::Hello::Death& death = *hello.add_deaths();
+    death.set_group(name());
+    *death.mutable_master() = *death_;
+  }
   for (const v1::Member& member : group().members()) {
     if (Find(member.id())->unreached) hello.add_unreached(member.id());
     if (Find(member.id())->data_port_dead) hello.add_unusable(member.id());

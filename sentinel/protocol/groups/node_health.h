@@ -38,6 +38,8 @@ struct NodeHealth {
   MonoTime out_of_reach_since = kLongAgo;
   v1::Address relay;  // The voter that last passed on an answer.
   DataPort data_port;
+  // Set from when its control port refused a connection until it answers this sentinel directly.
+  std::optional<MonoTime> port_closed_since;
   // It answers neither directly nor through a relay, or has been busy for too long.
   bool down = false;
   bool unreached = false;       // It has missed this sentinel's last ping.

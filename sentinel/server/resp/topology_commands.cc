@@ -182,6 +182,7 @@ class TopologyCommands {
     record.Add("durability", group.settings.sync() ? "sync" : "async");
     record.Add("busy-timeout", group.settings.busy_timeout_ms());
     record.Add("unclean-failover", group.settings.unclean_failover() ? "yes" : "no");
+    record.Add("lease-milliseconds", group.lease);
     return record;
   }
 

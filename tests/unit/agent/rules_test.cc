@@ -17,7 +17,10 @@ constexpr ProcessId kMaster{NodeId(1), Incarnation(10)};
 constexpr ProcessId kFirst{NodeId(2), Incarnation(20)};
 constexpr ProcessId kFirstRestarted{NodeId(2), Incarnation(21)};
 constexpr ProcessId kSecond{NodeId(3), Incarnation(30)};
-constexpr Lease kLease{MonoTime(Seconds(1)), Millis(100)};
+constexpr Lease kLease{.until = MonoTime(Millis(45)),
+                       .in_touch_until = MonoTime(Seconds(1)),
+                       .renew_at = MonoTime(Millis(16)),
+                       .hold_limit = Millis(100)};
 
 Assignment Master(bool sync = true) {
   return {.duty = Assignment::Duty::kMaster,
@@ -50,7 +53,23 @@ TEST(ReleaseRule, InheritedDataIsPending) {
   EXPECT_EQ(rule.RequiredOffset(60), 60U);
 }
 
-TEST(ReleaseRule, WithoutALeaseNothingLeavesAndClientsAreClosedInTime) {
+TEST(ReleaseRule, ALeaseThatHasRunOutStillCoversWhatRanWithinIt) {
+  ReleaseRule rule(0);
+  const ReleaseRule::Decision decision = DecideAt(rule, Millis(500), Master(false));
+  EXPECT_TRUE(decision.Releases(7, MonoTime(Millis(44))));
+  EXPECT_FALSE(decision.Releases(7, MonoTime(Millis(45))));
+  EXPECT_FALSE(decision.close_waiting_clients);
+}
+
+TEST(ReleaseRule, AsksOnceForEachRenewalThatAReplyNeeds) {
+  ReleaseRule rule(0);
+  EXPECT_FALSE(rule.TakeRenewal(MonoTime(Millis(15)), kLease));
+  EXPECT_TRUE(rule.TakeRenewal(MonoTime(Millis(16)), kLease));
+  EXPECT_FALSE(rule.TakeRenewal(MonoTime(Millis(40)), kLease));
+  EXPECT_TRUE(rule.TakeRenewal(MonoTime(Millis(40)), {.renew_at = MonoTime(Millis(33))}));
+}
+
+TEST(ReleaseRule, OutOfTouchNothingLeavesAndClientsAreClosedInTime) {
   ReleaseRule rule(0);
   const Assignment async = Master(false);
   EXPECT_EQ(DecideAt(rule, Millis(999), async).release_up_to, kWholeStream);

@@ -9,9 +9,10 @@ namespace {
 
 using Positions = std::vector<uint64_t>;
 
-Positions Released(ReplyBarrier& barrier, ReplOffset acknowledged) {
+Positions Released(ReplyBarrier& barrier, ReplOffset acknowledged,
+                   MonoTime ran_before = MonoTime::max()) {
   Positions positions;
-  barrier.Release(acknowledged,
+  barrier.Release(acknowledged, ran_before,
                   [&](const ReplyBarrier::Mark& mark) { positions.push_back(mark.position); });
   return positions;
 }
@@ -28,6 +29,14 @@ TEST(ReplyBarrier, ReleasesInOrderAndNothingEarly) {
   EXPECT_FALSE(barrier.empty());
   EXPECT_EQ(Released(barrier, 500), Positions{9});
   EXPECT_TRUE(barrier.empty());
+}
+
+TEST(ReplyBarrier, HoldsWhatRanAfterTheLeaseEnded) {
+  ReplyBarrier barrier;
+  barrier.Hold({.client = 1, .position = 5, .ran_at = MonoTime(Millis(10))});
+  barrier.Hold({.client = 1, .position = 9, .ran_at = MonoTime(Millis(20))});
+  EXPECT_EQ(Released(barrier, 0, MonoTime(Millis(20))), Positions{5});
+  EXPECT_EQ(Released(barrier, 0, MonoTime(Millis(21))), Positions{9});
 }
 
 TEST(ReplyBarrier, WhatWasAbandonedIsNeverReleased) {

@@ -133,6 +133,18 @@ TEST_F(TransportTest, ReportsADeadPeerAndReachesItsSuccessor) {
   EXPECT_TRUE(RunUntil([&] { return node_.received.back().from_id() == 7; }));
 }
 
+TEST_F(TransportTest, FindsAClosedPortWithNothingToSend) {
+  ASSERT_TRUE(Start(sentinel_) && Start(node_));
+  Tell(sentinel_, node_.address);
+  ASSERT_TRUE(RunUntil([&] { return !node_.received.empty(); }));
+  // Only the end of a stream that has lasted is followed up.
+  const MonoTime lasted = MonoClock::now() + Millis(150);
+  ASSERT_TRUE(RunUntil([&] { return MonoClock::now() > lasted; }));
+  node_.transport.reset();
+  EXPECT_TRUE(RunUntil(
+      [&] { return !sentinel_.failures.empty() && sentinel_.failures.back().port_closed; }));
+}
+
 TEST_F(TransportTest, DoesNotShareItsPort) {
   ASSERT_TRUE(Start(node_));
   EXPECT_FALSE(Start(sentinel_, "127.0.0.1", static_cast<int>(node_.address.control_port())).ok());
