@@ -76,6 +76,11 @@ def defrag(options):
         memory = server.info("memory")
         return (rig.anonymous_bytes(server) - empty) / (memory["used_memory"] - unused)
 
+    def finished():
+        info = server.info()
+        return info["active_defrag_hits"] > 0 and info["active_defrag_running"] == 0 and (
+            ratio() < 1.4)
+
     with rig.Fleet() as fleet:
         server = rig.start(fleet, "uring")
         empty, unused = rig.resident_bytes(server), server.info("memory")["used_memory"]
@@ -84,7 +89,7 @@ def defrag(options):
         server("MEMORY", "PURGE")
         before, started, longest = ratio(), time.monotonic(), 0
         server("CONFIG", "SET", "activedefrag", "yes")
-        while ratio() >= 1.1 and time.monotonic() < started + 60:
+        while not finished() and time.monotonic() < started + 60:
             report = rig.load(server, "PING", 1, 0.25, pipeline=1, connections=1)
             longest = max(longest, report["max_us"])
         rig.print_header("Resident over used, before", "After", "Seconds", "Longest wait, ms")
