@@ -13,7 +13,6 @@ SessionLedger::SessionLedger(ReceiptLog& log, const SessionId& id, const Resumpt
       generation_(resumption.position.generation),
       resumed_at_(resumption.position.answered),
       sent_before_(resumption.position.sent),
-      writes_in_doubt_(resumption.writes_in_doubt),
       registered_(resumption.position.registered != 0),
       offset_(resumption.position.settled),
       settled_(offset_),

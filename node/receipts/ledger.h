@@ -25,14 +25,12 @@ class SessionLedger {
   const SessionId& id() const { return id_; }
   bool registered() const { return registered_; }
 
-  // About the next request. It is one of an open MULTI whose reply the client has already:
+  // Whether the next request is part of an open MULTI, and the client has its reply already.
   bool is_requeued() const { return offset_ < resumed_at_; }
-  // It is the first that the client has no reply to:
+  // Whether it is the first request that had no reply when the session attached.
   bool is_first_unanswered() const { return offset_ == resumed_at_; }
-  // An earlier connection may have run it, without a write:
+  // Whether an earlier connection may have run it, though without a write.
   bool is_resent() const { return offset_ < sent_before_; }
-  // An earlier connection may have run it, even if it writes:
-  bool is_in_doubt() const { return writes_in_doubt_ && is_resent(); }
 
   // Asked before a request that may write. `open_bytes` are the replies since the last frame. If
   // the answer is false, end the frame, and ask again after a confirmation. The first call adds the
@@ -65,7 +63,6 @@ class SessionLedger {
   const uint64_t generation_;
   const uint64_t resumed_at_;
   const uint64_t sent_before_;
-  const bool writes_in_doubt_;
   bool registered_;
   bool secret_ = false;
   uint8_t flags_ = FrameHeader::kAttached;

@@ -59,11 +59,14 @@ Resumption DecideResumption(const SessionPosition& position, const ReceiptTable:
   if (written < position.written && Enforced(SessionRule::kLostWriteEnds))
     return {Verdict::kWriteLost};
 
-  // No write runs before the client has confirmed that the session is registered. So if it has
-  // never heard that, a missing row means that there was no write.
+  // No write runs before the client has confirmed that the session is registered. If it has never
+  // heard that, a missing row means that there was no write. Otherwise not even a read may run
+  // again, as it could see a write that came after it.
+  if (row == nullptr && position.registered != 0 && position.sent > position.answered &&
+      Enforced(SessionRule::kUnknownIsNoGuess))
+    return {Verdict::kInDoubt};
+
   Resumption resumption{.position = position,
-                        .writes_in_doubt = row == nullptr && position.registered != 0 &&
-                                           Enforced(SessionRule::kUnknownIsNoGuess),
                         .closes_earlier_connection = Enforced(SessionRule::kOneConnection)};
   resumption.position.registered = row != nullptr ? 1 : 0;
   if (written > position.written) resumption.verdict = Recover(*row, user, resumption);

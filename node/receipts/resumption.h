@@ -18,6 +18,8 @@ struct Resumption {
     kWriteLost,
     // The table has a write that the client was not told of, but not every reply up to it.
     kRepliesMissing,
+    // The table has forgotten the session, and an unanswered request may have written.
+    kInDoubt,
     // The replies that the client lacks are another user's.
     kOtherUser,
   };
@@ -27,8 +29,6 @@ struct Resumption {
   std::string_view frames;
   // The client's position once it has those frames. `registered` says whether the table knows it.
   SessionPosition position;
-  // Whether a write before `position.sent` may have run without the table knowing.
-  bool writes_in_doubt = false;
   // Whether a connection that the session still has on this node is to be closed.
   bool closes_earlier_connection = false;
 };

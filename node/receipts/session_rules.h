@@ -16,7 +16,7 @@ enum class SessionRule {
   kSnapshotReplacesReceipts,
   // A session's first write waits until the client knows that the session is in the table.
   kRegisterBeforeWrite,
-  // A write that may have run is never run again for a session that the table has forgotten.
+  // Nothing is run again for a session that may have written, and that the table has forgotten.
   kUnknownIsNoGuess,
   // A session ends if the table lacks a write that its client was told of.
   kLostWriteEnds,

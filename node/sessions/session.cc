@@ -103,8 +103,6 @@ SessionLink::Verdict Session::BeforeRequest(const Command* command, Args& args, 
 SessionLink::Verdict Session::Screen(const Command& command, Args& args) {
   if (traits_.once_only && ledger_.is_resent())
     return End(fmt::format("its '{}' may have run, and is never sent twice", command.spec.name));
-  if (traits_.may_write && ledger_.is_in_doubt())
-    return End("this master does not know it, and its unanswered write may have run");
   if (traits_.changes_scripts && !sessions_.MayAppend() && !sessions_.in_command())
     return Verdict::kPostpone;
   const Sessions::Commands& known = sessions_.commands();

@@ -114,6 +114,8 @@ Status Sessions::Judge(Client& client, const Presence* presence, const Resumptio
     return NoteEnd(client, "SESSIONLOST",
                    "this master lacks a write that was acknowledged, or the session has expired");
   }
+  if (resumption.verdict == kInDoubt)
+    return end("this master does not know it, and an unanswered write may have run");
   if (resumption.verdict == kRepliesMissing)
     return end("a write has run, but the replies up to it cannot be recovered");
   const std::string* user = state.Find(SessionState::kUser);

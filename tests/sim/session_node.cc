@@ -96,10 +96,6 @@ void SessionNode::Attach(Served& served, Args args) {
 bool SessionNode::RunData(Served& served, Args args, size_t bytes) {
   SessionLedger& ledger = *served.ledger;
   if (args[0] == "INCR") {
-    if (ledger.is_in_doubt()) {
-      Refuse(served, "a write is in doubt");
-      return false;
-    }
     // A small limit now and then stands for large replies.
     const size_t limit = random_.Below(8) == 0 ? 60 : SessionLedger::kMaxUnconfirmedBytes;
     if (!ledger.AdmitWrite(served.output.size() - served.frame_start, limit, kSimUser)) {

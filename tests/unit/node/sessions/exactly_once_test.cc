@@ -108,7 +108,7 @@ TEST_F(ExactlyOnce, AnAcknowledgedWriteThatWasLostEndsTheSession) {
 TEST_F(ExactlyOnce, AForgottenSessionNeverRepeatsAWrite) {
   TestSession session(master_);
   session.Run("DEL nothing");
-  session.Send({"INCR k"});
+  session.Send({"GET k", "INCR k"});
   session.connection().Close();
   Advance(Seconds(301));
   ASSERT_EQ(master_.Info("sessions_registered"), "0");
