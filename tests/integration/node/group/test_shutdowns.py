@@ -64,3 +64,17 @@ def test_a_command_sent_as_the_leader_goes_reaches_the_next_one(fleet, ending):
     getattr(leader, ending)()
     assert operator.reply("SENTINEL", "REMOVE", group.name) == "OK"
     wait_until(lambda: [each("SENTINEL", "MASTERS") for each in others] == [[], []])
+
+
+def test_a_safe_shutdown_never_stops_a_master(fleet):
+    group = Group(fleet, nodes=2, sentinels=1).start()
+    old, new = group.nodes
+    for options in (["SAFE"], ["SAFE", "NOSAVE"], ["SAFE", "FAILOVER", "NOW"]):
+        assert "Errors trying to SHUTDOWN" in old.connect().error("SHUTDOWN", *options)
+    assert old("SET", "k", "v") == "OK"
+
+    old.connect().send("SHUTDOWN", "SAFE", "FAILOVER")
+    assert old.wait() == 0
+    wait_for_writes(new)
+    assert "Errors trying to SHUTDOWN" in new.connect().error("SHUTDOWN", "SAFE", "FAILOVER")
+    wait_for_writes(new)
