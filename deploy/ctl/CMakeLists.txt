@@ -1,6 +1,6 @@
 find_package(CLI11 REQUIRED)
 
-redoubt_layer(ctl USES rpc formats psync)
+redoubt_layer(ctl USES rpc formats psync engine lua)
 
 add_executable(redoubtctl main.cc)
 target_link_libraries(redoubtctl PRIVATE redoubt_ctl CLI11::CLI11)

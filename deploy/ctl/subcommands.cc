@@ -3,6 +3,7 @@
 #include "deploy/ctl/cluster.h"
 #include "deploy/ctl/doctor/doctor.h"
 #include "deploy/ctl/file_checks.h"
+#include "deploy/ctl/preflight/preflight.h"
 #include "deploy/ctl/probe.h"
 #include "deploy/ctl/subcommand.h"
 #include "deploy/ctl/views.h"
@@ -17,6 +18,7 @@ Subcommands AllSubcommands() {
   AddClusterCommands(all);
   AddBackup(all);
   AddFileChecks(all);
+  AddPreflight(all);
   AddProbe(all);
   return all;
 }
