@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <filesystem>
+#include <memory>
 
 #include "tests/unit/node/random_requests.h"
 #include "tests/unit/node/test_node.h"
@@ -57,6 +58,9 @@ class SnapshotTest : public NodeTest {
 
  private:
   TestNode* loader_ = nullptr;
+  // The nodes count this as theirs. Without it they would use less memory than a running snapshot
+  // is excused, and `maxmemory 1` would evict nothing.
+  const std::unique_ptr<char[]> ballast_ = std::make_unique_for_overwrite<char[]>(64 << 20);
 };
 
 class SnapshotProperty : public SnapshotTest, public testing::WithParamInterface<int> {
@@ -115,7 +119,7 @@ class SnapshotProperty : public SnapshotTest, public testing::WithParamInterface
   void RunRandomSteps(int steps) {
     for (int step = 0; step < steps; ++step) {
       const uint64_t choice = random_.Below(100);
-      if (choice < 1) EvictSomeKeys();
+      if (choice >= 98) EvictSomeKeys();
       if (choice == 1) AddLargeValue();
       if (choice >= 2 && choice < 6) AddOrRemoveKeys(choice < 4 ? "set" : "del", 150);
       if (choice >= 6 && choice < 12) Run(fmt::format("SELECT {}", random_.Below(2)));
