@@ -44,6 +44,8 @@ bool SessionLedger::AwaitConfirmation(uint64_t number) {
 }
 
 void SessionLedger::Advance(size_t bytes, bool in_transaction) {
+  // A request may block and be answered within one frame, and the flag must not pass to the next.
+  flags_ = static_cast<uint8_t>(flags_ & ~FrameHeader::kBlocked);
   offset_ += bytes;
   if (!in_transaction) settled_ = offset_;
 }

@@ -177,6 +177,25 @@ TEST_F(Moving, ABlockedCommandGetsTheTimeThatIsLeft) {
   EXPECT_EQ(patient.Replies(), "");
 }
 
+TEST_F(Moving, AWaitThatEndedAtOnceTakesNoTimeFromTheNext) {
+  TestSession session(master_);
+  session.Register();
+  // The pause makes the pop and the push run in one turn.
+  ASSERT_THAT(master_.Run("CLIENT PAUSE 100000 WRITE"), IsOk());
+  session.Send({"BLPOP jobs 3"});
+  TestClient producer = master_.Connect();
+  producer.Send("RPUSH jobs first");
+  ASSERT_THAT(master_.Run("CLIENT UNPAUSE"), IsOk());
+  ASSERT_EQ(session.Replies(), R"(["jobs", "first"])");
+  Advance(Seconds(4));
+  session.Send({"BLPOP jobs 3"});
+  session.Receive();
+  Move(session);
+  Advance(Millis(100));
+  replica_.Run("RPUSH jobs second");
+  EXPECT_EQ(session.Replies(), R"(["jobs", "second"])");
+}
+
 TEST_F(Moving, XreadKeepsWhatItsDollarStoodFor) {
   master_.Run("XADD s 1-1 f old");
   TestSession session(master_);
