@@ -130,7 +130,7 @@ def test_info_cache_gives_each_servers_own_info(fleet):
 @pytest.mark.parametrize("flavor", ["redoubt", "redis7"])
 def test_master_link_down_time_counts_while_the_link_is_down(fleet, flavor):
     group = Group(fleet, nodes=2, sentinels=0, quorum=1, flavor=flavor, stock=True,
-                  down_after=60000).start()
+                  down_after=60000, replica_priority=0).start()
     sentinel = fleet.sentinel(group.sentinel_config)
 
     def down_time():

@@ -14,9 +14,10 @@ DROPPED = "out of the in-sync set"
 @pytest.mark.parametrize("rewrite", [None, (b"arrivals", b"whatever")],
                          ids=["replicas tell what has arrived", "replicas of 0.1.0 do not"])
 def test_a_value_that_takes_long_to_send_is_acknowledged_by_the_replicas(fleet, rewrite):
-    # Without pings inside the timeout, an idle link would end while the group is still forming.
+    # Without pings inside the timeout, an idle link would end while the group is still forming. And
+    # the group can spare neither replica, so the one that finishes second is never a laggard.
     group = Group(fleet, sentinels=1, durability="sync", down_after=2000, repl_timeout=2,
-                  repl_ping_replica_period=1)
+                  repl_ping_replica_period=1, min_replicas_to_write=2)
     with Throttle(group.nodes, rate=2 * MB, rewrite=rewrite):
         master = group.start().master()
         assert master("SET", "large", b"x" * (6 * MB)) == "OK"
@@ -29,6 +30,9 @@ def test_a_value_that_takes_long_to_send_is_acknowledged_by_the_replicas(fleet, 
 def test_a_slow_link_holds_replies_only_for_busy_timeout_once_another_has_the_value(fleet):
     group = Group(fleet, sentinels=1, durability="sync", down_after=2000,
                   lines="sentinel busy-timeout {name} 2000\n")
+    # The throttle sends in bursts, between which a replica that can be spared would be a laggard.
+    for node, zone in zip(group.nodes, ("north", "north", "south")):
+        node.argv += ["--availability-zone", zone]
     with Throttle(group.nodes) as throttle:
         master, (quick, slow) = group.start().master(), group.replicas()
         throttle.rates[slow.port] = MB // 10

@@ -24,7 +24,8 @@ def send_and_see_it_run(node, connection, *command):
 
 
 def test_sync_holds_whatever_shows_a_write_until_every_replica_has_it(fleet):
-    group = Group(fleet, sentinels=1, durability="sync", down_after=PATIENT).start()
+    group = Group(fleet, sentinels=1, durability="sync", down_after=PATIENT,
+                  min_replicas_to_write=2).start()
     master, (_, slow) = group.master(), group.replicas()
     writer, reader, popper, subscriber, publisher = (master.connect() for _ in range(5))
     subscriber("SUBSCRIBE", "news")
