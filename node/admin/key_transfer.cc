@@ -4,6 +4,7 @@
 
 #include "common/resp/blocking_link.h"
 #include "node/commands/command_table.h"
+#include "node/commands/hash_support.h"
 #include "node/engine/clients/tls_settings.h"
 #include "node/engine/config/config.h"
 #include "node/formats/dump_payload.h"
@@ -55,6 +56,27 @@ void SetAccess(const AccessClock& clock, const RestoreOptions& options, Entry& e
     clock.SetIdleSeconds(entry, *options.idle_seconds);
 }
 
+// The replicas may be of either family, or of an earlier release. So they get a payload that all of
+// them read, and then a hash's deadlines as commands.
+void ReplicateRestore(CommandContext& ctx, const Entry& entry, const RestoreOptions& options) {
+  std::vector<std::string_view> command(ctx.args().begin(), ctx.args().end());
+  const bool has_deadlines = HasFieldDeadlines(entry);
+  const bool new_payload = has_deadlines || !IsInCommonVersion(command[3]);
+  const bool new_time = entry.has_expiry() && !options.absolute_ttl;
+  if (!new_payload && !new_time) return;
+  const std::string payload = new_payload ? DumpValueInCommonVersion(entry) : "";
+  if (new_payload) command[3] = payload;
+  NumberBuffer number;
+  if (new_time) {
+    command[2] = FormatInteger(entry.expiry(), number);
+    command.emplace_back("ABSTTL");
+  }
+  ctx.ReplicateAs(command);
+  if (!has_deadlines) return;
+  ForEachDeadlineCommand(entry.key(), entry.value<HashValue>(),
+                         [&](Args words) { ctx.ReplicateAs(words); });
+}
+
 Status Restore(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   const std::string_view ttl = args.String();
@@ -65,21 +87,17 @@ Status Restore(CommandContext& ctx, ArgParser& args) {
     return ErrorText{"BUSYKEY Target key name already exists."};
   REDOUBT_TRY_ASSIGN(const UnixMillis expiry, ExpiryOf(ttl, options.absolute_ttl, ctx.now()));
   REDOUBT_TRY_ASSIGN(EntryPtr entry, RestoreValue(payload, key, expiry, ctx.limits()));
+  if (HasFieldDeadlines(*entry)) REDOUBT_TRY(CheckDeadlinesAllowed(ctx.keyspace()));
 
   ctx.reply().Ok();
   if (ctx.db().IsExpired(*entry)) {
     if (ctx.Delete(key)) ctx.ReplicateAs({"DEL", key});
     return Ok();
   }
-  SetAccess(ctx.keyspace().access(), options, ctx.db().Put(old, std::move(entry)));
+  Entry& stored = ctx.db().Put(old, std::move(entry));
+  SetAccess(ctx.keyspace().access(), options, stored);
   ctx.Changed(key, Event::kGeneric, "restore");
-  if (expiry != kNoExpiry && !options.absolute_ttl) {
-    NumberBuffer number;
-    std::vector<std::string_view> command(ctx.args().begin(), ctx.args().end());
-    command[2] = FormatInteger(expiry, number);
-    command.emplace_back("ABSTTL");
-    ctx.ReplicateAs(command);
-  }
+  if (ctx.replicating()) ReplicateRestore(ctx, stored, options);
   return Ok();
 }
 
@@ -93,6 +111,7 @@ struct Migration {
   Args credentials;
   Args keys;
   SharedTls tls;
+  rdb::Family family = rdb::Family::kRedis;
 };
 
 Result<Migration> ReadMigration(ArgParser& args) {
@@ -160,15 +179,16 @@ Result<BlockingLink> OpenTarget(const Migration& plan) {
   return link;
 }
 
-void WriteRestore(const Entry& entry, UnixMillis now, bool replace, bool compress, RespWriter out) {
+void WriteRestore(const Entry& entry, UnixMillis now, const Migration& plan, bool compress,
+                  RespWriter out) {
   NumberBuffer number;
   const int64_t ttl = entry.has_expiry() ? std::max<int64_t>(entry.expiry() - now, 1) : 0;
-  out.Array(replace ? 5 : 4);
+  out.Array(plan.replace ? 5 : 4);
   out.Bulk("RESTORE");
   out.Bulk(entry.key());
   out.Bulk(FormatInteger(ttl, number));
-  out.Bulk(DumpValue(entry, compress));
-  if (replace) out.Bulk("REPLACE");
+  out.Bulk(DumpValue(entry, compress, plan.family));
+  if (plan.replace) out.Bulk("REPLACE");
 }
 
 // Adds to `stored` each key that the target took, and returns the first error.
@@ -183,7 +203,7 @@ Status SendKeys(CommandContext& ctx, const Migration& plan, Args keys, bool comp
     keys = keys.subspan(batch.size());
     ByteBuffer requests;
     for (const std::string_view key : batch)
-      WriteRestore(*ctx.db().Peek(key), ctx.now(), plan.replace, compress, RespWriter(requests));
+      WriteRestore(*ctx.db().Peek(key), ctx.now(), plan, compress, RespWriter(requests));
     REDOUBT_TRY(SendTo(link, requests));
     for (const std::string_view key : batch) {
       REDOUBT_TRY_ASSIGN(const RespValue reply, ReceiveFrom(link));
@@ -217,19 +237,24 @@ constexpr CommandSpec kKeyTransferCommands[] = {
 }  // namespace
 
 KeyTransfer::KeyTransfer(CommandTable& table, Config& config, const TlsSettings& tls)
-    : compress_(config.Flag("rdbcompression")), encrypt_(config.Flag("tls-cluster")), tls_(tls) {
+    : compress_(config.Flag("rdbcompression")),
+      family_(config.Text("rdb-family")),
+      encrypt_(config.Flag("tls-cluster")),
+      tls_(tls) {
   table.Add({"generic", kKeyTransferCommands}, this);
 }
 
 Status KeyTransfer::Dump(CommandContext& ctx, ArgParser& args) {
   const Entry* entry = ctx.db().Read(args.String());
-  entry != nullptr ? ctx.reply().Bulk(DumpValue(*entry, compress_)) : ctx.reply().Null();
+  entry != nullptr ? ctx.reply().Bulk(DumpValue(*entry, compress_, rdb::FamilyNamed(family_)))
+                   : ctx.reply().Null();
   return Ok();
 }
 
 Status KeyTransfer::Migrate(CommandContext& ctx, ArgParser& args) {
   REDOUBT_TRY_ASSIGN(Migration plan, ReadMigration(args));
   if (encrypt_) plan.tls = tls_.context();
+  plan.family = rdb::FamilyNamed(family_);
   std::vector<std::string_view> present;
   for (const std::string_view key : plan.keys) {
     if (ctx.db().Read(key) != nullptr) present.push_back(key);

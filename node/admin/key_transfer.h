@@ -18,6 +18,7 @@ class KeyTransfer {
 
  private:
   const bool& compress_;
+  const std::string& family_;
   const bool& encrypt_;
   const TlsSettings& tls_;
 };

@@ -195,10 +195,12 @@ void AddKeyspaceInfo(InfoRegistry& info, const Keyspace& keyspace, const Expirer
     for (const Database& db : keyspace.databases()) {
       const size_t keys = db.VisibleSize();
       const size_t expiring = std::min(keys, db.table().expiring_count());
+      const size_t hashes = std::min(keys, db.table().field_index().size());
       if (keys == 0) continue;
       out.Field(fmt::format("db{}", db.index()),
-                fmt::format("keys={},expires={},avg_ttl={}", keys, expiring,
-                            expiring == 0 ? 0 : expirer.AverageTtlMillis(db.index())));
+                fmt::format("keys={},expires={},avg_ttl={}{}", keys, expiring,
+                            expiring == 0 ? 0 : expirer.AverageTtlMillis(db.index()),
+                            hashes == 0 ? "" : fmt::format(",subexpiry={}", hashes)));
     }
   });
 }

@@ -7,45 +7,18 @@
 namespace redoubt {
 namespace {
 
-struct Conditions {
-  bool nx = false;
-  bool xx = false;
-  bool gt = false;
-  bool lt = false;
-
-  Status Read(ArgParser& args) {
-    while (!args.AtEnd()) {
-      bool* flag = args.Keyword("nx")   ? &nx
-                   : args.Keyword("xx") ? &xx
-                   : args.Keyword("gt") ? &gt
-                   : args.Keyword("lt") ? &lt
-                                        : nullptr;
-      if (flag == nullptr) return Error("ERR Unsupported option {}", args.Peek());
-      *flag = true;
-    }
-    if (nx && (xx || gt || lt))
-      return ErrorText{"ERR NX and XX, GT or LT options at the same time are not compatible"};
-    if (gt && lt) return ErrorText{"ERR GT and LT options at the same time are not compatible"};
-    return Ok();
-  }
-
-  // A key with no expiry time counts as expiring later than any other.
-  bool Allow(const Entry& entry, UnixMillis time) const {
-    if (!entry.has_expiry()) return !xx && !gt;
-    return !nx && (!gt || time > entry.expiry()) && (!lt || time < entry.expiry());
-  }
-};
-
 template <const TimeUnit& kUnit>
 Status Expire(CommandContext& ctx, ArgParser& args) {
   const std::string_view key = args.String();
   const std::string_view amount = args.String();
-  Conditions conditions;
-  REDOUBT_TRY(conditions.Read(args));
+  ExpiryConditions conditions;
+  conditions.Read(args);
+  if (!args.AtEnd()) return Error("ERR Unsupported option {}", args.Peek());
+  REDOUBT_TRY(conditions.Check());
   REDOUBT_TRY_ASSIGN(const UnixMillis time,
                      ToExpiryTime(ctx, amount, kUnit, /*must_be_positive=*/false));
   Entry* entry = ctx.db().ForWrite(key);
-  const bool applies = entry != nullptr && conditions.Allow(*entry, time);
+  const bool applies = entry != nullptr && conditions.Allow(entry->expiry(), time);
   if (applies) ExpireAt(ctx, key, *entry, time);
   ctx.reply().Integer(applies ? 1 : 0);
   return Ok();

@@ -4,6 +4,23 @@
 
 namespace redoubt {
 
+void ExpiryConditions::Read(ArgParser& args) {
+  while (bool* const flag = args.Keyword("nx")   ? &nx
+                            : args.Keyword("xx") ? &xx
+                            : args.Keyword("gt") ? &gt
+                            : args.Keyword("lt") ? &lt
+                                                 : nullptr) {
+    *flag = true;
+  }
+}
+
+Status ExpiryConditions::Check() const {
+  if (nx && (xx || gt || lt))
+    return ErrorText{"ERR NX and XX, GT or LT options at the same time are not compatible"};
+  if (gt && lt) return ErrorText{"ERR GT and LT options at the same time are not compatible"};
+  return Ok();
+}
+
 Result<UnixMillis> ToExpiryTime(const CommandContext& ctx, std::string_view amount, TimeUnit unit,
                                 bool must_be_positive) {
   const std::optional<int64_t> count = ParseInteger(amount);

@@ -17,6 +17,23 @@ inline constexpr TimeUnit kPx{1, false};
 inline constexpr TimeUnit kExAt{1000, true};
 inline constexpr TimeUnit kPxAt{1, true};
 
+// The options NX, XX, GT and LT of the commands that set an expiry time.
+struct ExpiryConditions {
+  bool nx = false;
+  bool xx = false;
+  bool gt = false;
+  bool lt = false;
+
+  // It stops before the first other word.
+  void Read(ArgParser& args);
+  Status Check() const;
+  // No expiry time counts as later than any other.
+  bool Allow(UnixMillis old, UnixMillis time) const {
+    if (old == kNoExpiry) return !xx && !gt;
+    return !nx && (!gt || time > old) && (!lt || time < old);
+  }
+};
+
 Result<UnixMillis> ToExpiryTime(const CommandContext& ctx, std::string_view amount, TimeUnit unit,
                                 bool must_be_positive);
 

@@ -19,6 +19,7 @@ CommandFamily ListCommands();
 CommandFamily ListPopCommands();
 CommandFamily SetCommands();
 CommandFamily HashCommands();
+CommandFamily HashExpiryCommands();
 CommandFamily SortCommands();
 CommandFamily SortedSetCommands();
 CommandFamily SortedSetRangeCommands();

@@ -138,7 +138,7 @@ Status Keys(CommandContext& ctx, ArgParser& args) {
 Status ScanKeys(CommandContext& ctx, ArgParser& args) {
   Scan scan(ctx);
   REDOUBT_TRY(scan.ReadCursor(args));
-  REDOUBT_TRY(scan.ReadOptions(args, /*allow_type=*/true));
+  REDOUBT_TRY(scan.ReadOptions(args, Scan::Of::kKeys));
   std::vector<std::string> expired;
   scan.Reply([&](uint64_t cursor) {
     return ctx.db().table().keys().Scan(cursor, [&](const Entry* entry) {

@@ -26,14 +26,19 @@ Status Scan::ReadCursor(ArgParser& args) {
   return Ok();
 }
 
-Status Scan::ReadOptions(ArgParser& args, bool allow_type) {
-  while (args.remaining() >= 2) {
-    if (args.Keyword("count")) {
+Status Scan::ReadOptions(ArgParser& args, Of what) {
+  while (true) {
+    if (args.Keyword("novalues")) {
+      if (what != Of::kHash) return ErrorText{"ERR NOVALUES option can only be used in HSCAN"};
+      names_only_ = true;
+    } else if (args.remaining() < 2) {
+      break;
+    } else if (args.Keyword("count")) {
       count_ = args.Integer();
       if (count_ < 1) args.Fail(errors::kSyntax);
     } else if (args.Keyword("match")) {
       pattern_ = args.String();
-    } else if (allow_type && args.Keyword("type")) {
+    } else if (what == Of::kKeys && args.Keyword("type")) {
       type_ = args.String();
     } else {
       break;
@@ -74,6 +79,7 @@ void Scan::Offer(std::string_view name) {
 }
 
 void Scan::Offer(std::string_view name, std::string_view value) {
+  if (names_only_) return Offer(name);
   if (!Matches(name)) return;
   reply_.Bulk(name);
   reply_.Bulk(value);

@@ -16,10 +16,13 @@ class Scan {
   // Visits a few elements from `cursor` on, calling Offer for each, and returns the next cursor.
   using Step = FunctionRef<uint64_t(uint64_t cursor)>;
 
+  // What is scanned, where that decides which options there are.
+  enum class Of { kKeys, kHash, kOther };
+
   explicit Scan(CommandContext& ctx);
 
   Status ReadCursor(ArgParser& args);
-  Status ReadOptions(ArgParser& args, bool allow_type = false);
+  Status ReadOptions(ArgParser& args, Of what = Of::kOther);
   const std::optional<std::string_view>& type() const { return type_; }
 
   // Takes steps until COUNT elements were offered or the pass ends.
@@ -42,6 +45,7 @@ class Scan {
   int64_t count_ = 10;
   std::optional<std::string_view> pattern_;
   std::optional<std::string_view> type_;
+  bool names_only_ = false;
   int64_t offered_ = 0;
   size_t written_ = 0;
 };

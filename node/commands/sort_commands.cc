@@ -7,7 +7,7 @@
 
 #include "node/commands/collections.h"
 #include "node/commands/families.h"
-#include "node/keyspace/hash_value.h"
+#include "node/commands/hash_support.h"
 #include "node/keyspace/list_value.h"
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
@@ -74,7 +74,7 @@ Status CheckSlots(const SortOptions& options, uint16_t slot) {
 // Finds what a BY or GET pattern names for an element: "#", "key:*" or "key:*->field".
 class PatternReader {
  public:
-  explicit PatternReader(Database& db) : db_(db) {}
+  explicit PatternReader(CommandContext& ctx) : ctx_(ctx) {}
 
   // The result lasts until the next call.
   std::optional<std::string_view> Read(std::string_view pattern, std::string_view element) {
@@ -87,18 +87,19 @@ class PatternReader {
     key_.assign(pattern.substr(0, star)).append(element);
     key_.append(field.empty() ? tail : tail.substr(0, arrow));
 
-    const Entry* const entry = db_.Read(key_);
+    const Entry* const entry = ctx_.db().Read(key_);
     if (entry == nullptr ||
         entry->type() != (field.empty() ? ValueType::kString : HashValue::kType)) {
       return std::nullopt;
     }
     if (field.empty()) return entry->text(digits_);
-    const std::optional<Element> value = entry->value<HashValue>().Get(field);
-    return value ? std::optional(value->Text(digits_)) : std::nullopt;
+    const std::optional<HashField> found =
+        FindLiveField(ctx_.keyspace(), WithoutExpired(ctx_, entry, Args(&field, 1)), field);
+    return found ? std::optional(found->value.Text(digits_)) : std::nullopt;
   }
 
  private:
-  Database& db_;
+  CommandContext& ctx_;
   std::string key_;
   NumberBuffer digits_;
 };
@@ -241,7 +242,7 @@ Result<Elements> SortedElements(CommandContext& ctx, const Entry* entry, SortOpt
     options.by.reset();
   }
   Sorter sorter(Collect(*entry, {0, size}, false), options, is_set);
-  PatternReader reader(ctx.db());
+  PatternReader reader(ctx);
   REDOUBT_TRY(sorter.Weigh(reader));
   return sorter.Take(range);
 }
@@ -255,7 +256,7 @@ Status Sort(CommandContext& ctx, ArgParser& args) {
     REDOUBT_TRY(CheckSlots(options, SlotOf(key)));
   REDOUBT_TRY_ASSIGN(const Elements elements, SortedElements(ctx, ctx.db().Read(key), options));
 
-  PatternReader reader(ctx.db());
+  PatternReader reader(ctx);
   const auto for_each_output = [&](FunctionRef<void(std::optional<std::string_view>)> output) {
     for (const std::string& element : elements) {
       for (const std::string_view pattern : options.gets) output(reader.Read(pattern, element));

@@ -32,7 +32,7 @@ Result<std::unique_ptr<AofPartFile>> AofPartFile::Open(const std::string& path) 
   REDOUBT_TRY_ASSIGN(FileSource source, FileSource::Open(path));
   auto file = std::make_unique<AofPartFile>(path, std::move(source));
   REDOUBT_TRY_ASSIGN(const std::string start, file->source_.ReadAt(0, rdb::kMagic.size()));
-  file->starts_with_rdb_ = start == rdb::kMagic;
+  file->starts_with_rdb_ = rdb::StartsRdb(start);
   REDOUBT_TRY_ASSIGN(file->zeros_from_, FindTrailingZeros(file->source_));
   return file;
 }

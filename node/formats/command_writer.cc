@@ -4,7 +4,7 @@
 
 #include "common/resp/writer.h"
 #include "node/formats/dump_payload.h"
-#include "node/keyspace/hash_value.h"
+#include "node/keyspace/field_expiry.h"
 #include "node/keyspace/list_value.h"
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
@@ -137,8 +137,13 @@ void CommandWriter::WriteCollection(const Entry& entry) {
     case ValueType::kSet:
       return entry.value<SetValue>().ForEach([&](Text item) { Item("SADD", {item}); });
     case ValueType::kHash:
-      return entry.value<HashValue>().ForEach([&](Text field, Text text) {
+      entry.value<HashValue>().ForEach([&](Text field, Text text) {
         Item("HMSET", {field, text});
+      });
+      return ForEachDeadlineCommand(key_, entry.value<HashValue>(), [&](Args words) {
+        Spill();
+        out_.Array(words.size());
+        for (const Text word : words) out_.Bulk(word);
       });
     case ValueType::kSortedSet:
       return entry.value<SortedSetValue>().ForEach([&](Text member, double score) {

@@ -6,12 +6,18 @@
 
 #include "common/result.h"
 #include "node/formats/function_sources.h"
+#include "node/formats/rdb_format.h"
 #include "node/keyspace/encoding_limits.h"
 #include "node/keyspace/entry.h"
 
 namespace redoubt {
 
-std::string DumpValue(const Entry& entry, bool compress);
+// `family` matters only for a hash with deadlines.
+std::string DumpValue(const Entry& entry, bool compress, rdb::Family family = rdb::Family::kRedis);
+// In the version that both families read, and so without a hash's deadlines.
+std::string DumpValueInCommonVersion(const Entry& entry);
+// `payload` is one that RestoreValue or RestoreFunctions has taken.
+bool IsInCommonVersion(std::string_view payload);
 // Errors are worded for a client.
 Result<EntryPtr> RestoreValue(std::string_view payload, std::string_view key, UnixMillis expiry,
                               const EncodingLimits& limits);

@@ -24,6 +24,8 @@ std::string Describe(const LoadedSnapshot& snapshot) {
     text += fmt::format(", replication id {}, offset {}, data epoch {}", point->id, point->offset,
                         point->data_epoch);
   }
+  for (const std::string& name : snapshot.skipped_modules)
+    text += fmt::format("; loading skips the auxiliary data of the module type '{}'", name);
   if (snapshot.miscounted_streams > 0) {
     text += fmt::format("; {} streams state a wrong length, which loading corrects, such as {}",
                         snapshot.miscounted_streams, snapshot.first_miscounted_stream);

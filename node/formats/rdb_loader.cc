@@ -39,6 +39,7 @@ class RdbLoader {
   void ReadHeader();
   void ReadRecord(uint8_t lead);
   void ReadAux();
+  void RefuseOpcode(uint8_t opcode);
   void ReadTableSizes();
   void ReadKey(rdb::Type type);
   void ReadChecksum();
@@ -83,11 +84,18 @@ Result<LoadedSnapshot> RdbLoader::Load() {
 }
 
 void RdbLoader::ReadHeader() {
-  if (in_.Bytes(rdb::kMagic.size()) != rdb::kMagic) in_.Fail(ErrorText{"this is not an RDB file"});
-  const std::string_view digits = in_.Bytes(4);
+  std::string header(in_.Bytes(rdb::kMagic.size()));
+  if (rdb::StartsRdb(header)) header += in_.Bytes(rdb::kHeaderBytes - header.size());
+  const bool is_valkey = header.starts_with(rdb::kValkeyMagic);
+  if (!is_valkey && !header.starts_with(rdb::kMagic))
+    return in_.Fail(ErrorText{"this is not an RDB file"});
+  const std::string_view digits =
+      std::string_view(header).substr((is_valkey ? rdb::kValkeyMagic : rdb::kMagic).size());
+  const int first = is_valkey ? rdb::kFirstValkeyVersion : 1;
+  const int last = is_valkey ? rdb::kLastValkeyVersion : rdb::kFirstValkeyVersion - 1;
   const auto [end, error] = std::from_chars(digits.begin(), digits.end(), loaded_.version);
-  if (end != digits.end() || loaded_.version < 1 || loaded_.version > rdb::kNewestVersion)
-    in_.Fail(Error("RDB version {} is not one of 1 to {}", Quote(digits), rdb::kNewestVersion));
+  if (end != digits.end() || loaded_.version < first || loaded_.version > last)
+    in_.Fail(Error("RDB version {} is not one of {} to {}", Quote(digits), first, last));
 }
 
 void RdbLoader::ReadRecord(uint8_t lead) {
@@ -119,11 +127,21 @@ void RdbLoader::ReadRecord(uint8_t lead) {
     case rdb::kEarlyFunction:
       return in_.Fail(ErrorText{"a function is in the format of Redis 7.0's release candidates"});
     case rdb::kModuleAux:
-      return in_.Fail(Error("there is data of the module type '{}', and Redoubt has no modules",
-                            ReadModuleName(in_)));
+      loaded_.skipped_modules.insert(ReadModuleName(in_));
+      return SkipModuleData(in_);
     default:
-      return ReadKey(static_cast<rdb::Type>(lead));
+      return lead >= rdb::kLowestOpcode ? RefuseOpcode(lead)
+                                        : ReadKey(static_cast<rdb::Type>(lead));
   }
+}
+
+// A record does not state its length, so one that is unknown cannot be skipped.
+void RdbLoader::RefuseOpcode(uint8_t opcode) {
+  const bool is_valkey = rdb::FamilyOf(loaded_.version) == rdb::Family::kValkey;
+  if (is_valkey && opcode == rdb::kValkeySlotImport)
+    return in_.Fail(ErrorText{"Valkey was importing slots; save again when that has ended"});
+  in_.Fail(Error("{} is not a known opcode in {} RDB version {}", opcode,
+                 is_valkey ? "Valkey's" : "Redis's", loaded_.version));
 }
 
 void RdbLoader::ReadAux() {
@@ -157,7 +175,11 @@ void RdbLoader::ReadKey(rdb::Type type) {
   key_ = in_.String();
   if (key_.size() > Entry::kMaxKeyBytes) in_.Fail(ErrorText{"a key is longer than 1 GB"});
   if (!in_.ok()) return;
-  EntryPtr entry = values_.Read(type, key_, attributes.expiry);
+  if (type == rdb::Type::kModule && options_.on_module_value) {
+    options_.on_module_value(static_cast<int>(db_), key_, ReadModuleName(in_));
+    return SkipModuleData(in_);
+  }
+  EntryPtr entry = values_.Read(loaded_.version, type, key_, attributes.expiry);
   if (promised_keys_ > 0) --promised_keys_;
   if (in_.TakeMiscount() && loaded_.miscounted_streams++ == 0)
     loaded_.first_miscounted_stream = Shown(key_);

@@ -2,6 +2,8 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
+#include <string_view>
 
 #include "common/result.h"
 #include "node/formats/byte_source.h"
@@ -30,12 +32,15 @@ struct RdbLoadOptions {
   UnixMillis expired_before = kNoExpiry;
   // Check each key, and keep none; so a key that occurs twice goes unnoticed.
   bool check_only = false;
+  // If this is set, a key of a module's type is shown to it and left out, and the load goes on.
+  std::function<void(int db, std::string_view key, std::string_view module_type)> on_module_value;
   // For tests: a pause after each key.
   Micros key_delay{0};
 };
 
-// Reads RDB versions 1 to 12, and may take bytes from `source` beyond the end. An error gives the
-// offset, and the key if there is one.
+// Reads an RDB of Redis or Valkey, of any version, for as long as all that it holds is known. It
+// may take bytes from `source` beyond the end. An error gives the offset, and the key if there is
+// one.
 Result<LoadedSnapshot> LoadRdb(ByteSource& source, const RdbLoadOptions& options,
                                LoadProgress& progress);
 

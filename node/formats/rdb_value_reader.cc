@@ -4,8 +4,8 @@
 #include <limits>
 
 #include "node/formats/legacy_encodings.h"
+#include "node/formats/rdb_hash.h"
 #include "node/formats/rdb_stream.h"
-#include "node/keyspace/hash_value.h"
 #include "node/keyspace/list_value.h"
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
@@ -14,10 +14,6 @@ namespace redoubt {
 namespace {
 
 using rdb::Type;
-
-constexpr ErrorText kFieldTtl{
-    "a hash field has a time to live, which Redoubt cannot hold; remove it with HPERSIST at the "
-    "source"};
 
 Status AddElement(std::string_view element, const EncodingLimits& limits, ListValue& list) {
   if (element.size() > Quicklist::kMaxElementBytes) return ErrorText{"an element is too large"};
@@ -47,24 +43,31 @@ Status ReadListPart(Type type, RdbInput& in, const EncodingLimits& limits, ListV
 
 }  // namespace
 
-EntryPtr RdbValueReader::Read(Type type, std::string_view key, UnixMillis expiry) {
+EntryPtr RdbValueReader::Read(int version, Type type, std::string_view key, UnixMillis expiry) {
   if (type == Type::kString) [[likely]] {
     const std::string_view text = in_.String();
     return in_.ok() ? Entry::OfString(key, text, expiry) : nullptr;
   }
-  Result<EntryPtr> entry = ReadCollection(type, key, expiry);
+  Result<EntryPtr> entry = ReadCollection(version, type, key, expiry);
   in_.Fail(entry.status());
   if (!in_.ok() || ((*entry)->element_count() == 0 && !(*entry)->holds<StreamValue>()))
     return nullptr;
   return *std::move(entry);
 }
 
-Result<EntryPtr> RdbValueReader::ReadCollection(Type type, std::string_view key,
+Result<EntryPtr> RdbValueReader::ReadCollection(int version, Type type, std::string_view key,
                                                 UnixMillis expiry) {
   const auto enter = [&](auto value) -> Result<EntryPtr> {
     REDOUBT_TRY(value.status());
     return Entry::OfValue(key, *std::move(value), expiry);
   };
+  const bool is_valkey = rdb::FamilyOf(version) == rdb::Family::kValkey;
+  if (!IsKnownRdbType(version, type)) {
+    return Error("{} is not a known type of value in {} RDB version {}", static_cast<int>(type),
+                 is_valkey ? "Valkey's" : "Redis's", version);
+  }
+  if (is_valkey && type == rdb::kValkeyHashWithTtls)
+    return enter(ReadValkeyHashWithDeadlines(in_, limits_));
   switch (type) {
     case Type::kList:
     case Type::kListZiplist:
@@ -85,8 +88,7 @@ Result<EntryPtr> RdbValueReader::ReadCollection(Type type, std::string_view key,
     case Type::kSortedSetListpack:
       return enter(Adopt<SortedSetValue>(Listpack::FromBytes(in_.String())));
     case Type::kHash:
-    case Type::kHashWithTtls:
-      return enter(ReadHash(type == Type::kHashWithTtls));
+      return enter(ReadHash());
     case Type::kHashZipmap:
       return enter(Adopt<HashValue>(ListpackFromZipmap(in_.String())));
     case Type::kHashZiplist:
@@ -94,10 +96,10 @@ Result<EntryPtr> RdbValueReader::ReadCollection(Type type, std::string_view key,
     case Type::kHashListpack:
       return enter(Adopt<HashValue>(Listpack::FromBytes(in_.String())));
     case Type::kHashListpackWithTtls:
-      return enter(ReadHashListpackWithTtls());
+    case Type::kHashWithTtls:
     case Type::kEarlyHashWithTtls:
     case Type::kEarlyHashListpackWithTtls:
-      return kFieldTtl;
+      return enter(ReadRedisHashWithDeadlines(type, in_, limits_));
     case Type::kStream1:
     case Type::kStream2:
     case Type::kStream3:
@@ -106,9 +108,10 @@ Result<EntryPtr> RdbValueReader::ReadCollection(Type type, std::string_view key,
     case Type::kModule:
       return Error("the value is of the module type '{}', and Redoubt has no modules",
                    ReadModuleName(in_));
-    default:
-      return Error("{} is not a known type of value", static_cast<int>(type));
+    case Type::kString:
+      break;
   }
+  __builtin_unreachable();
 }
 
 template <typename T>
@@ -142,32 +145,15 @@ Result<SetValue> RdbValueReader::ReadIntset() {
   return SetValue::FromIntset(std::move(integers), limits_);
 }
 
-// Redis goes on writing a hash in the form with field expiry times after the last such time has
-// gone. That hash can be loaded, though one that still has a time cannot.
-Result<HashValue> RdbValueReader::ReadHash(bool with_ttls) {
-  if (with_ttls) in_.Fixed<UnixMillis>();  // The earliest of them.
+Result<HashValue> RdbValueReader::ReadHash() {
   HashValue hash;
   uint64_t left = in_.Length();
   hash.Reserve(in_.Plausible(left), limits_);
   for (; left > 0 && in_.ok(); --left) {
-    if (with_ttls && in_.Length() != 0) return kFieldTtl;
     first_ = in_.String();
     if (!hash.Set(first_, in_.String(), limits_)) return ErrorText{"a hash's field occurs twice"};
   }
   return hash;
-}
-
-Result<HashValue> RdbValueReader::ReadHashListpackWithTtls() {
-  in_.Fixed<UnixMillis>();
-  REDOUBT_TRY_ASSIGN(const Listpack triples, Listpack::FromBytes(in_.String()));
-  if (triples.size() % 3 != 0) return ErrorText{"a hash's field lacks its value or its time"};
-  Listpack pairs;
-  for (Listpack::Position at = triples.begin(); at != triples.end();) {
-    const Element field = triples.Read(at);
-    pairs.Append(field, triples.Read(at));
-    if (triples.Read(at).ToInteger() != 0) return kFieldTtl;
-  }
-  return Adopt<HashValue>(std::move(pairs));
 }
 
 Result<SortedSetValue> RdbValueReader::ReadSortedSet(bool text_scores) {
@@ -205,6 +191,27 @@ std::string ReadModuleName(RdbInput& in) {
   std::string name;
   for (int shift = 58; shift >= 10; shift -= 6) name += kLetters[id >> shift & 63];
   return name;
+}
+
+void SkipModuleData(RdbInput& in) {
+  for (uint64_t item = in.Length(); item != rdb::kModuleEnd; item = in.Length()) {
+    if (item == rdb::kModuleSigned || item == rdb::kModuleUnsigned) {
+      in.Length();
+    } else if (item == rdb::kModuleFloat || item == rdb::kModuleDouble) {
+      in.Bytes(item == rdb::kModuleFloat ? sizeof(float) : sizeof(double));
+    } else if (item == rdb::kModuleString) {
+      in.String();
+    } else {
+      return in.Fail(ErrorText{"a module's data is damaged"});
+    }
+  }
+}
+
+bool IsKnownRdbType(int version, Type type) {
+  constexpr Type kNeverUsed{8};
+  const bool is_valkey = rdb::FamilyOf(version) == rdb::Family::kValkey;
+  return type != kNeverUsed &&
+         type <= (is_valkey ? rdb::kValkeyHashWithTtls : Type::kHashListpackWithTtls);
 }
 
 }  // namespace redoubt

@@ -23,15 +23,15 @@ class RdbValueReader {
 
   // Null if the input has failed, or else if the value is an empty collection, which no key may
   // hold. `key` must not be a view from the input.
-  EntryPtr Read(rdb::Type type, std::string_view key, UnixMillis expiry);
+  EntryPtr Read(int version, rdb::Type type, std::string_view key, UnixMillis expiry);
 
  private:
-  Result<EntryPtr> ReadCollection(rdb::Type type, std::string_view key, UnixMillis expiry);
+  Result<EntryPtr> ReadCollection(int version, rdb::Type type, std::string_view key,
+                                  UnixMillis expiry);
   Result<ListValue> ReadList(rdb::Type type);
   Result<SetValue> ReadSet();
   Result<SetValue> ReadIntset();
-  Result<HashValue> ReadHash(bool with_ttls);
-  Result<HashValue> ReadHashListpackWithTtls();
+  Result<HashValue> ReadHash();
   Result<SortedSetValue> ReadSortedSet(bool text_scores);
   template <typename T>
   Result<T> Adopt(Result<Listpack> pack);
@@ -44,5 +44,10 @@ class RdbValueReader {
 
 // Takes a module's id from the input, and returns the name in it.
 std::string ReadModuleName(RdbInput& in);
+// Passes over what follows that id.
+void SkipModuleData(RdbInput& in);
+
+// Whether Read can do more than name this type of value in an error.
+bool IsKnownRdbType(int version, rdb::Type type);
 
 }  // namespace redoubt

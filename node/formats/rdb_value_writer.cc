@@ -1,7 +1,7 @@
 #include "node/formats/rdb_value_writer.h"
 
+#include "node/formats/rdb_hash.h"
 #include "node/formats/rdb_stream.h"
-#include "node/keyspace/hash_value.h"
 #include "node/keyspace/list_value.h"
 #include "node/keyspace/set_value.h"
 #include "node/keyspace/sorted_set_value.h"
@@ -32,15 +32,6 @@ void WriteSet(const SetValue& set, RdbOutput& out) {
   set.ForEach([&](std::string_view member) { out.String(member); });
 }
 
-void WriteHash(const HashValue& hash, RdbOutput& out) {
-  if (hash.listpack() != nullptr) return out.String(hash.listpack()->bytes());
-  out.Length(hash.size());
-  hash.ForEach([&](std::string_view field, std::string_view value) {
-    out.String(field);
-    out.String(value);
-  });
-}
-
 void WriteSortedSet(const SortedSetValue& set, RdbOutput& out) {
   if (set.listpack() != nullptr) return out.String(set.listpack()->bytes());
   out.Length(set.size());
@@ -53,7 +44,7 @@ void WriteSortedSet(const SortedSetValue& set, RdbOutput& out) {
 
 }  // namespace
 
-Type RdbTypeOf(const Entry& entry) {
+Type RdbTypeOf(const Entry& entry, rdb::Family family) {
   switch (entry.type()) {
     case ValueType::kString:
       return Type::kString;
@@ -65,14 +56,14 @@ Type RdbTypeOf(const Entry& entry) {
     case ValueType::kSortedSet:
       return entry.value<SortedSetValue>().listpack() ? Type::kSortedSetListpack : Type::kSortedSet;
     case ValueType::kHash:
-      return entry.value<HashValue>().listpack() ? Type::kHashListpack : Type::kHash;
+      return RdbTypeOf(entry.value<HashValue>(), family);
     case ValueType::kStream:
       return Type::kStream3;
   }
   __builtin_unreachable();
 }
 
-void WriteRdbValue(const Entry& entry, RdbOutput& out) {
+void WriteRdbValue(const Entry& entry, rdb::Family family, RdbOutput& out) {
   switch (entry.type()) {
     case ValueType::kString:
       return WriteString(entry, out);
@@ -83,7 +74,7 @@ void WriteRdbValue(const Entry& entry, RdbOutput& out) {
     case ValueType::kSortedSet:
       return WriteSortedSet(entry.value<SortedSetValue>(), out);
     case ValueType::kHash:
-      return WriteHash(entry.value<HashValue>(), out);
+      return WriteRdbHash(entry.value<HashValue>(), family, out);
     case ValueType::kStream:
       return WriteRdbStream(entry.value<StreamValue>(), out);
   }

@@ -7,7 +7,7 @@
 namespace redoubt {
 
 // The type in which WriteRdbValue writes this entry's value.
-rdb::Type RdbTypeOf(const Entry& entry);
-void WriteRdbValue(const Entry& entry, RdbOutput& out);
+rdb::Type RdbTypeOf(const Entry& entry, rdb::Family family);
+void WriteRdbValue(const Entry& entry, rdb::Family family, RdbOutput& out);
 
 }  // namespace redoubt

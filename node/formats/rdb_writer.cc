@@ -14,7 +14,10 @@ void WriteAux(std::string_view name, std::string_view value, RdbOutput& out) {
 }
 
 void WriteHeader(const SnapshotSource& source, RdbOutput& out) {
-  out.Bytes(fmt::format("{}{:04}", rdb::kMagic, rdb::kWrittenVersion));
+  const int version = rdb::VersionFor(source.family, source.keyspace.HasFieldDeadlines());
+  out.Bytes(rdb::FamilyOf(version) == rdb::Family::kValkey
+                ? fmt::format("{}{:03}", rdb::kValkeyMagic, version)
+                : fmt::format("{}{:04}", rdb::kMagic, version));
   WriteAux("redis-ver", kRedisVersion, out);
   WriteAux("redoubt-ver", RedoubtVersion(), out);
   WriteAux("redis-bits", "64", out);
@@ -64,9 +67,9 @@ class RdbWriter final : public SnapshotWriter {
       out_.Fixed(entry.expiry());
     }
     if (source_.with_access) WriteAccess(clock, entry, out_);
-    out_.Byte(static_cast<uint8_t>(RdbTypeOf(entry)));
+    out_.Byte(static_cast<uint8_t>(RdbTypeOf(entry, source_.family)));
     out_.String(entry.key());
-    WriteRdbValue(entry, out_);
+    WriteRdbValue(entry, source_.family, out_);
   }
   void Append(const SnapshotDraft& draft) override { out_.Append(draft); }
   void SetHurried(bool hurried) override { out_.set_compress(source_.compress && !hurried); }

@@ -4,11 +4,13 @@
 #include <atomic>
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "common/clock.h"
 #include "node/formats/function_sources.h"
+#include "node/formats/rdb_format.h"
 #include "node/formats/replication_point.h"
 #include "node/keyspace/key_table.h"
 
@@ -25,6 +27,8 @@ struct SnapshotSource {
   // See node/receipts/records.h.
   std::vector<std::string> session_records;
 
+  // Whose form to write, if some hash has deadlines.
+  rdb::Family family = rdb::Family::kRedis;
   bool compress = true;
   bool checksum = true;
   // Keep each key's idle time or frequency, as the eviction policy needs.
@@ -54,6 +58,8 @@ struct LoadedSnapshot {
   // How many streams stated a wrong length, and the quoted key of the first.
   uint64_t miscounted_streams = 0;
   std::string first_miscounted_stream;
+  // The names of the module types whose auxiliary data was left out.
+  std::set<std::string> skipped_modules;
 };
 
 }  // namespace redoubt

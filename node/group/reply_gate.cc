@@ -20,6 +20,7 @@ void ReplyGate::Enforce(const Assignment& assignment) {
   assignment_ = assignment;
   if (!rule_) rule_.emplace(role_.history().LastChange());
   role_.keyspace().set_expiry_is_final(assignment.sync);
+  role_.keyspace().set_allows_field_deadlines(assignment.features.Has(Feature::kHashFieldExpiry));
   clients_.SetReleasePolicy(this);
   admission_.SetInSyncReplicas(
       std::ranges::count(assignment.counted, true, &Assignment::Counted::in_sync));
@@ -39,6 +40,7 @@ void ReplyGate::Abandon() {
   admission_.SetLeased(true);
   role_.SetLapsed(false);
   role_.keyspace().set_expiry_is_final(false);
+  role_.keyspace().set_allows_field_deadlines(true);
   rule_.reset();
 }
 

@@ -37,6 +37,7 @@ class Database {
   int index() const { return index_; }
   // Includes keys that have expired and are not yet removed.
   const KeyTable& table() const { return table_; }
+  FieldIndex& field_index() { return table_.field_index(); }
   // Leaves out the keys of other shards' slots; see Keyspace::Shard.
   size_t VisibleSize() const;
   bool IsExpired(const Entry& entry) const;

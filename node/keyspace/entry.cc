@@ -173,7 +173,9 @@ void Entry::PrefetchValue() const {
   }
   if (form() == Form::kRaw) return raw().Prefetch();
   VisitCollection(*this, []<typename T>(const T& value) {
-    if constexpr (kHeldInPlace<T>) {
+    if constexpr (std::same_as<T, HashValue>) {
+      value.Prefetch();
+    } else if constexpr (kHeldInPlace<T>) {
       if (const Listpack* pack = value.listpack()) pack->Prefetch();
     } else {
       PrefetchLine(&value);

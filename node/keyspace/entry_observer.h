@@ -11,6 +11,8 @@
 // Thread: the reactor's.
 #pragma once
 
+#include <string_view>
+
 #include "node/keyspace/entry.h"
 
 namespace redoubt {
@@ -37,6 +39,9 @@ class EntryObserver {
   virtual void OnTableReplaced(int db, KeyTable& old) = 0;
   // The two databases have exchanged their tables.
   virtual void OnTablesSwapped(int first_db, int second_db) = 0;
+
+  // Whether BeforeChange would hold the reactor up for this key. A change that can wait should.
+  virtual bool ShouldPostponeChange(int /*db*/, std::string_view /*key*/) { return false; }
 };
 
 }  // namespace redoubt

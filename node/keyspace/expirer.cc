@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "node/keyspace/field_expiry.h"
+
 namespace redoubt {
 namespace {
 
@@ -15,10 +17,23 @@ bool Expirer::RunSlice(Duration budget, int64_t effort) {
   const size_t keys_per_sample = 48 + 16 * effort;
   const double tolerated = 0.11 - 0.01 * static_cast<double>(effort);
   keyspace_.SetTime(keyspace_.clock().WallMillis());
+  // Fields get the first half of the slice, and then whatever the keys leave.
+  const bool fields_left = SweepFields(deadline - budget / 2);
   for (size_t left = states_.size(); left > 0; --left) {
     Database& db = keyspace_.databases()[next_db_];
     next_db_ = (next_db_ + 1) % states_.size();
     while (Sample(db, keys_per_sample) >= tolerated) {
+      if (MonoClock::now() >= deadline) return true;
+    }
+  }
+  return fields_left && SweepFields(deadline);
+}
+
+bool Expirer::SweepFields(MonoTime deadline) {
+  for (size_t left = states_.size(); left > 0; --left) {
+    Database& db = keyspace_.databases()[next_fields_db_];
+    next_fields_db_ = (next_fields_db_ + 1) % states_.size();
+    while (ExpireNextFields(keyspace_, db)) {
       if (MonoClock::now() >= deadline) return true;
     }
   }

@@ -9,7 +9,8 @@
 namespace redoubt {
 
 // Removes expired keys that nobody asks for. It walks each database's expiring keys with a cursor,
-// and stays on one for as long as enough of what it meets has expired.
+// and stays on one for as long as enough of what it meets has expired. It also removes the expired
+// fields of hashes, which an index gives it in order.
 //
 // Thread: the reactor's, between commands.
 class Expirer {
@@ -32,6 +33,8 @@ class Expirer {
     double average_ttl_millis = 0;
   };
 
+  // True if `deadline` came before the work was done.
+  bool SweepFields(MonoTime deadline);
   // Looks at about `keys` keys; returns the share of them that had expired.
   double Sample(Database& db, size_t keys);
 
@@ -39,6 +42,7 @@ class Expirer {
   std::vector<State> states_;
   std::vector<const Entry*> expired_;
   size_t next_db_ = 0;
+  size_t next_fields_db_ = 0;
   double stale_fraction_ = 0;
 };
 

@@ -10,11 +10,14 @@ Entry& KeyTable::Insert(EntryPtr entry, uint64_t hash) {
   MarkSaved(*entry);
   if (!slot_sizes_.empty()) ++slot_sizes_[SlotOf(entry->key())];
   keys_.Insert(entry.get(), hash, entry->has_expiry());
+  field_index_.Update(*entry);
   return *entry.release();
 }
 
 EntryPtr KeyTable::Replace(Entry& old, EntryPtr entry, uint64_t hash) {
   MarkSaved(*entry);
+  field_index_.Remove(old);
+  field_index_.Update(*entry);
   const bool expires = entry->has_expiry();
   keys_.Replace(&old, entry.release(), hash, expires);
   return EntryPtr(&old);
@@ -22,18 +25,22 @@ EntryPtr KeyTable::Replace(Entry& old, EntryPtr entry, uint64_t hash) {
 
 EntryPtr KeyTable::Remove(const Entry& entry, uint64_t hash) {
   if (!slot_sizes_.empty()) --slot_sizes_[SlotOf(entry.key())];
-  return EntryPtr(keys_.Erase(entry.key(), hash));
+  EntryPtr removed(keys_.Erase(entry.key(), hash));
+  field_index_.Remove(*removed);
+  return removed;
 }
 
 void KeyTable::TakeAll(FunctionRef<void(EntryPtr)> take) {
+  field_index_.Clear();
   keys_.ForEach([take](Entry* entry) { take(EntryPtr(entry)); });
   keys_.Clear();
   slot_sizes_.assign(slot_sizes_.size(), 0);
 }
 
 uint64_t KeyTable::Defragment(uint64_t cursor, FunctionRef<void(Entry&)> visit) {
-  return keys_.Relocate(cursor, [visit](Entry* entry) {
+  return keys_.Relocate(cursor, [this, visit](Entry* entry) {
     entry = entry->Defragment();
+    field_index_.Update(*entry);
     visit(*entry);
     return entry;
   });

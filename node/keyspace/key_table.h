@@ -4,6 +4,7 @@
 
 #include "common/slots.h"
 #include "node/keyspace/entry.h"
+#include "node/keyspace/field_index.h"
 #include "node/structures/dict.h"
 
 namespace redoubt {
@@ -20,6 +21,8 @@ class KeyTable {
   ~KeyTable();
 
   const Dict<Entry>& keys() const { return keys_; }
+  const FieldIndex& field_index() const { return field_index_; }
+  FieldIndex& field_index() { return field_index_; }
   size_t size() const { return keys_.size(); }
   size_t expiring_count() const { return keys_.marked_count(); }
   // As Dict::Scan, over the entries that have an expiry time.
@@ -55,6 +58,7 @@ class KeyTable {
 
  private:
   Dict<Entry> keys_;
+  FieldIndex field_index_;
   std::vector<uint32_t> slot_sizes_;
   bool saved_parity_ = false;
 };

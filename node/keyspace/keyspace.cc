@@ -1,5 +1,7 @@
 #include "node/keyspace/keyspace.h"
 
+#include <algorithm>
+
 namespace redoubt {
 
 Keyspace::Keyspace(int database_count, const Clock& clock) : clock_(clock) {
@@ -12,6 +14,11 @@ size_t Keyspace::KeyCount() const {
   size_t count = 0;
   for (const Database& db : databases_) count += db.table().size();
   return count;
+}
+
+bool Keyspace::HasFieldDeadlines() const {
+  return std::ranges::any_of(databases_,
+                             [](const Database& db) { return !db.table().field_index().empty(); });
 }
 
 void Keyspace::Shard() {

@@ -36,6 +36,7 @@ class Keyspace {
     uint64_t hits = 0;
     uint64_t misses = 0;
     uint64_t expired = 0;
+    uint64_t expired_fields = 0;
     uint64_t evicted = 0;
   };
 
@@ -58,6 +59,7 @@ class Keyspace {
   std::span<const Database> databases() const { return databases_; }
   Database& database(int index) { return databases_[index]; }
   size_t KeyCount() const;
+  bool HasFieldDeadlines() const;
 
   // Makes this the keyspace of a cluster node. It holds keys of other shards' slots while it
   // imports them, and after a move until it has deleted them. Such keys are hidden: they are not
@@ -104,6 +106,9 @@ class Keyspace {
   // replicas too, whatever their clocks say. It is not enough to hide it.
   bool expiry_is_final() const { return expiry_is_final_; }
   void set_expiry_is_final(bool is_final) { expiry_is_final_ = is_final; }
+  // False on the master of a group in which some member does not know deadlines for hash fields.
+  bool allows_field_deadlines() const { return allows_field_deadlines_; }
+  void set_allows_field_deadlines(bool allows) { allows_field_deadlines_ = allows; }
 
   void Touch(Entry& entry) {
     if (!caller_.no_touch) access_.Touch(entry);
@@ -132,6 +137,7 @@ class Keyspace {
   Caller caller_;
   uint8_t holds_ = 0;
   bool expiry_is_final_ = false;
+  bool allows_field_deadlines_ = true;
   std::unique_ptr<SlotSet> hidden_slots_;
   Stats stats_;
   uint64_t cursor_origin_ = 0;

@@ -26,6 +26,15 @@ const HashTable* ElementTableOf(const Entry& entry) {
   return table != nullptr ? &table->items().table() : nullptr;
 }
 
+// The field follows the key, except in the commands that end with `FIELDS 1 field [value]`.
+std::string_view LikelyField(std::span<const std::string_view> words) {
+  for (size_t from_end = 3; from_end <= 4 && from_end + 2 <= words.size(); ++from_end) {
+    const auto tail = words.last(from_end);
+    if (EqualsIgnoreCase(tail[0], "fields")) return tail[2];
+  }
+  return words[2];
+}
+
 }  // namespace
 
 std::span<const Prefetcher::Found> Prefetcher::LoadItems() {
@@ -60,8 +69,8 @@ void Prefetcher::Finish(WordsOf words_of) {
     if (table == nullptr || table->size() < kColdElements) continue;
     const std::span<const std::string_view> words = words_of(index);
     if (words.size() < 3) continue;
-    // A hash's field follows the key, and a member of either kind of set comes last.
-    Add(*table, HashKey(entry.holds<HashValue>() ? words[2] : words.back()), index);
+    // A member of either kind of set comes last.
+    Add(*table, HashKey(entry.holds<HashValue>() ? LikelyField(words) : words.back()), index);
     reordered[index] = nullptr;
     if (!entry.holds<SortedSetValue>() || !EqualsIgnoreCase(words[0], "zadd")) continue;
     if (const std::optional<double> score = ParseDouble(words[words.size() - 2])) {

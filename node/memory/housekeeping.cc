@@ -66,6 +66,7 @@ Housekeeping::Housekeeping(Reactor& reactor, Keyspace& keyspace, Config& config,
   BindSettings(config, keyspace);
   info.Add("stats", [this](InfoWriter& out) {
     const Keyspace::Stats& stats = keyspace_.stats();
+    out.Field("expired_subkeys", stats.expired_fields);
     out.Field("expired_keys", stats.expired);
     out.Field("expired_stale_perc", expirer_.stale_fraction() * 100);
     out.Field("expired_time_cap_reached_count", slices_cut_short_);

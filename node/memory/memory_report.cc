@@ -106,7 +106,8 @@ MemoryReport::Reading MemoryReport::Read() const {
   }
   now.overhead = use_.at_startup() + use_.backlog_bytes() + use_.aof_buffer_bytes() +
                  now.replica_clients + now.normal_clients;
-  for (const Database& db : keyspace_.databases()) now.overhead += db.table().keys().MemoryUsage();
+  for (const Database& db : keyspace_.databases())
+    now.overhead += db.table().keys().MemoryUsage() + db.table().field_index().MemoryUsage();
   now.overhead = std::min(now.overhead, now.used);
   now.since_startup = now.used - std::min(now.used, use_.at_startup());
   return now;

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "common/log.h"
 #include "common/text.h"
 #include "node/engine/config/config.h"
 #include "node/keyspace/keyspace.h"
@@ -27,12 +28,20 @@ Result<FunctionSources> Unite(FunctionSources added, FunctionSources present, bo
   return added;
 }
 
+void WarnOfSkippedModules(const LoadedSnapshot& snapshot) {
+  for (const std::string& name : snapshot.skipped_modules) {
+    log::Warning("Skipped the auxiliary data of the module type '{}', as Redoubt has no modules",
+                 name);
+  }
+}
+
 }  // namespace
 
 Dataset::Dataset(Keyspace& keyspace, Config& config, FunctionStore& functions,
                  ReplicationObserver& observer)
     : keyspace_(keyspace),
       compress_(config.Flag("rdbcompression")),
+      family_(config.Text("rdb-family")),
       checksum_(config.Flag("rdbchecksum")),
       eviction_policy_(config.Text("maxmemory-policy")),
       save_delay_micros_(config.Integer("rdb-key-save-delay")),
@@ -61,6 +70,7 @@ Result<SnapshotSource> Dataset::Capture() const {
       .functions = functions_.Sources(),
       .point = observer_.Point(),
       .session_records = observer_.SessionRecords(),
+      .family = rdb::FamilyNamed(family_),
       .compress = compress_,
       .checksum = checksum_,
       .with_access = eviction_policy_.ends_with("-lru") || eviction_policy_.ends_with("-lfu"),
@@ -78,6 +88,7 @@ RdbLoadOptions Dataset::LoadOptions() const {
 Status Dataset::Install(LoadedSnapshot& snapshot) {
   REDOUBT_TRY(functions_.Replace(std::move(snapshot.functions)));
   observer_.ReplaceSessionRecords(snapshot.session_records);
+  WarnOfSkippedModules(snapshot);
   snapshot.tables.resize(keyspace_.databases().size());
   for (Database& db : keyspace_.databases()) {
     KeyTable& table = snapshot.tables[db.index()];
@@ -110,6 +121,7 @@ Status Dataset::Add(LoadedSnapshot& snapshot, bool overwrite) {
   REDOUBT_TRY_ASSIGN(FunctionSources sources,
                      Unite(std::move(snapshot.functions), functions_.Sources(), overwrite));
   REDOUBT_TRY(functions_.Replace(std::move(sources)));
+  WarnOfSkippedModules(snapshot);
   for (size_t index = 0; index < snapshot.tables.size(); ++index)
     keyspace_.databases()[index].Merge(std::move(snapshot.tables[index]));
   keyspace_.notifier().CountChanges(snapshot.keys);

@@ -59,6 +59,7 @@ class Dataset {
  private:
   Keyspace& keyspace_;
   const bool& compress_;
+  const std::string& family_;
   const bool& checksum_;
   const std::string& eviction_policy_;
   const int64_t& save_delay_micros_;

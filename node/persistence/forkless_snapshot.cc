@@ -7,6 +7,7 @@
 #include <atomic>
 
 #include "node/engine/clients/clients.h"
+#include "node/keyspace/field_expiry.h"
 #include "node/monitoring/latency_monitor.h"
 
 namespace redoubt {
@@ -24,6 +25,13 @@ constexpr Millis kMemoryReadingLag{250};
 void YieldToTheReactor() {
   const sched_param unused{};
   pthread_setschedparam(pthread_self(), SCHED_BATCH, &unused);
+}
+
+bool ReadMustRemoveFields(Keyspace& keyspace, int db, std::string_view key) {
+  if (!keyspace.expiry_is_final()) return false;
+  const Entry* const entry = keyspace.database(db).table().keys().Find(key);
+  return entry != nullptr && entry->holds<HashValue>() &&
+         MayHaveExpiredFields(keyspace, entry->value<HashValue>());
 }
 
 }  // namespace
@@ -171,7 +179,10 @@ void ForklessSnapshot::ReleaseIfFinished() {
 
 Status ForklessSnapshot::Admit(Request& request) {
   const Client& client = request.client;
-  if ((request.flags & (kWrite | kMayReplicate)) == 0 || request.origin != Request::Origin::kClient)
+  if (request.origin != Request::Origin::kClient) return Ok();
+  // Where expiry is final, a read removes the expired fields that it meets.
+  const bool expires_fields = keyspace_.expiry_is_final() && keyspace_.HasFieldDeadlines();
+  if ((request.flags & (kWrite | kMayReplicate | (expires_fields ? uint32_t{kReadOnly} : 0))) == 0)
     return Ok();
   if (client.transaction == nullptr) {
     request.postponed = ShouldPostpone(client.db, request.command, request.args);
@@ -185,7 +196,8 @@ Status ForklessSnapshot::Admit(Request& request) {
 bool ForklessSnapshot::ShouldPostpone(int db, const Command& command, Args args) {
   bool postpone = false;
   ForEachKey(command, args, [&](size_t position, uint16_t flags) {
-    if ((flags & key::kRO) == 0) postpone |= scan_->ShouldPostponeChange(db, args[position]);
+    if ((flags & key::kRO) == 0 || ReadMustRemoveFields(keyspace_, db, args[position]))
+      postpone |= scan_->ShouldPostponeChange(db, args[position]);
   });
   if (postpone && !postponed_at_) postponed_at_ = scan_->loans_collected();
   return postpone;

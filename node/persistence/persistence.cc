@@ -258,6 +258,7 @@ Status Persistence::StartTransfer(Destination destination, Done done) {
     REDOUBT_TRY_ASSIGN(SnapshotSource source, dataset_.Capture());
     source.as_commands = destination.slots.has_value();
     source.slots = destination.slots;
+    source.family = destination.family.value_or(source.family);
     return background_.Start(Purpose::kTransfer, std::move(source),
                              {.pipe = std::move(destination.fd)}, std::move(ended));
   });

@@ -39,7 +39,7 @@ class SnapshotScan final : private EntryObserver {
   void CollectLoans();
   // Whether a change to this key would hold the reactor up. If so, the value is on its way to the
   // snapshot, and the question should be asked again when a loan has come back.
-  bool ShouldPostponeChange(int db, std::string_view key);
+  bool ShouldPostponeChange(int db, std::string_view key) override;
 
   bool finished() const { return next_table_ == tables_.size() && loans_.empty(); }
   uint64_t keys_saved() const { return keys_saved_; }

@@ -14,6 +14,7 @@
 #include "common/file.h"
 #include "common/result.h"
 #include "common/slots.h"
+#include "node/formats/rdb_format.h"
 #include "node/formats/replication_point.h"
 
 namespace redoubt {
@@ -92,6 +93,8 @@ class Snapshots {
     Fd fd;
     // If this is set, the snapshot is the commands that rebuild these slots instead of an RDB.
     std::optional<SlotRange> slots;
+    // If this is set, it takes the place of `rdb-family`.
+    std::optional<rdb::Family> family;
   };
 
   virtual ~Snapshots() = default;

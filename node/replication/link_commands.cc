@@ -86,6 +86,12 @@ Status LinkCommands::ReadOption(ReplicaTraits& traits, ArgParser& args) const {
     traits.takes_new_id |= EqualsIgnoreCase(name, "psync2");
     traits.acks_unasked |= EqualsIgnoreCase(name, "eager-ack");
     traits.tells_arrivals |= EqualsIgnoreCase(name, "arrivals");
+  } else if (args.Keyword("version")) {
+    // Only Valkey sends this.
+    const std::string_view version = args.String();
+    const std::optional<uint64_t> major = ParseUnsigned(version.substr(0, version.find('.')));
+    if (!major) return Error("ERR Unrecognized version format: {}", version.substr(0, 64));
+    traits.is_valkey_9 = *major >= 9;
   } else if (args.Keyword("rdb-only")) {
     traits.snapshot_only = args.IntegerIn(0, 1) == 1;
   } else if (args.Keyword("rdb-filter-only")) {

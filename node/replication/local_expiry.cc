@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "node/engine/config/config.h"
-#include "node/keyspace/keyspace.h"
+#include "node/keyspace/field_expiry.h"
 
 namespace redoubt {
 namespace {
@@ -61,10 +61,13 @@ bool LocalExpiry::MayRemove() const {
 bool LocalExpiry::Visit(const Key& key) {
   Database& db = keyspace_.database(key.first);
   const Entry* entry = db.table().keys().Find(key.second);
-  if (entry == nullptr || !entry->has_expiry()) return false;
-  if (!db.IsExpired(*entry)) return true;
-  db.Expire(*entry);
-  return false;
+  if (entry == nullptr) return false;
+  if (db.IsExpired(*entry)) {
+    db.Expire(*entry);
+    return false;
+  }
+  if (HasFieldDeadlines(*entry)) return ExpireFields(keyspace_, db, *entry, kFieldsExpiredAtOnce);
+  return entry->has_expiry();
 }
 
 }  // namespace redoubt

@@ -27,7 +27,7 @@ class LocalExpiry final : private ChangeListener {
   void OnTableReplaced(int db, const KeyTable& before, const KeyTable& after) override;
   void Sweep();
   bool MayRemove() const;
-  // False once the key is gone, or has no expiry time.
+  // False once the key is gone, or nothing of it is left to expire.
   bool Visit(const Key& key);
 
   Keyspace& keyspace_;

@@ -12,6 +12,7 @@ SnapshotPort::SnapshotPort(Config& config, const Keyspace& keyspace, Snapshots& 
     : keyspace_(keyspace),
       snapshots_(snapshots),
       diskless_load_(config.Text("repl-diskless-load")),
+      family_(config.Text("rdb-family")),
       on_replaced_(std::move(on_replaced)) {}
 
 size_t SnapshotPort::KeyCount() const { return keyspace_.KeyCount(); }
@@ -20,8 +21,16 @@ bool SnapshotPort::CanSnapshot() const {
   return !snapshots_.child_running() && !snapshots_.recovering();
 }
 
-Status SnapshotPort::SnapshotToPipe(Fd pipe, std::function<void(Status)> done) {
-  return snapshots_.StartTransfer({.fd = std::move(pipe)}, std::move(done));
+SnapshotForm SnapshotPort::FileForm() const {
+  if (!keyspace_.HasFieldDeadlines()) return SnapshotForm::kAny;
+  return rdb::FamilyNamed(family_) == rdb::Family::kValkey ? SnapshotForm::kValkey
+                                                           : SnapshotForm::kRedis;
+}
+
+Status SnapshotPort::SnapshotToPipe(Fd pipe, SnapshotForm form, std::function<void(Status)> done) {
+  const rdb::Family family =
+      form == SnapshotForm::kValkey ? rdb::Family::kValkey : rdb::Family::kRedis;
+  return snapshots_.StartTransfer({.fd = std::move(pipe), .family = family}, std::move(done));
 }
 
 Status SnapshotPort::SnapshotToFile(std::function<void(Result<Fd>)> done) {

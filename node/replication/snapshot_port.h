@@ -24,7 +24,8 @@ class SnapshotPort final : public SnapshotMaker, public SnapshotLoader {
 
   size_t KeyCount() const override;
   bool CanSnapshot() const override;
-  Status SnapshotToPipe(Fd pipe, std::function<void(Status)> done) override;
+  SnapshotForm FileForm() const override;
+  Status SnapshotToPipe(Fd pipe, SnapshotForm form, std::function<void(Status)> done) override;
   Status SnapshotToFile(std::function<void(Result<Fd>)> done) override;
   void CancelSnapshot() override { snapshots_.CancelSnapshot(); }
 
@@ -38,6 +39,7 @@ class SnapshotPort final : public SnapshotMaker, public SnapshotLoader {
   const Keyspace& keyspace_;
   Snapshots& snapshots_;
   const std::string& diskless_load_;
+  const std::string& family_;
   OnReplaced on_replaced_;
   std::unique_ptr<IncomingSnapshot> incoming_;
 };

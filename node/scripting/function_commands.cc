@@ -172,6 +172,13 @@ Status FunctionCommands::Restore(CommandContext& ctx, ArgParser& args) {
       return Error("ERR Library {} already exists", name);
   }
   REDOUBT_TRY(registry_.Load(sources, policy, TimeLimitFor(ctx)));
+  // A replica of the other family, or of an earlier release, would refuse the payload's version.
+  if (!IsInCommonVersion(payload)) {
+    const std::string common = DumpFunctions(sources, compress_);
+    std::vector<std::string_view> command(ctx.args().begin(), ctx.args().end());
+    command[2] = common;
+    ctx.ReplicateAs(command);
+  }
   return ReplyChanged(ctx);
 }
 

@@ -7,9 +7,13 @@
 
 namespace redoubt {
 
-StringTable::Item* StringTable::Item::Make(std::string_view key, std::string_view value) {
-  auto* const block = static_cast<char*>(slab::Allocate(SizedBytes(key) + SizedBytes(value)));
-  WriteSized(WriteSized(block, key), value);
+StringTable::Item* StringTable::Item::Make(std::string_view key, std::string_view value,
+                                           bool with_note) {
+  const size_t prefix = with_note ? 1 + kNoteBytes : 0;
+  auto* const block =
+      static_cast<char*>(slab::Allocate(prefix + SizedBytes(key) + SizedBytes(value)));
+  if (with_note) *block = static_cast<char>(kHasNote);
+  WriteSized(WriteSized(block + prefix, key), value);
   return reinterpret_cast<Item*>(block);
 }
 
@@ -36,8 +40,12 @@ size_t StringTable::MemoryUsage(size_t samples) const {
   return sizeof(*this) + items_.MemoryUsage() + bytes;
 }
 
-uint64_t StringTable::Defragment(uint64_t cursor) {
-  return items_.Relocate(cursor, [](Item* item) { return slab::Defragment(item); });
+uint64_t StringTable::Defragment(uint64_t cursor, FunctionRef<void(Item&)> on_moved) {
+  return items_.Relocate(cursor, [on_moved](Item* item) {
+    Item* const moved = slab::Defragment(item);
+    if (moved != item) on_moved(*moved);
+    return moved;
+  });
 }
 
 bool StringTable::Add(std::string_view key, std::string_view value) {
@@ -50,19 +58,29 @@ bool StringTable::Add(std::string_view key, std::string_view value) {
 bool StringTable::Set(std::string_view key, std::string_view value) {
   const uint64_t hash = HashKey(key);
   Item* const old = items_.Find(key, hash);
-  if (old == nullptr) {
-    items_.Insert(Item::Make(key, value), hash);
-  } else if (old->value().size() == value.size()) {
-    value.copy(const_cast<char*>(old->value().data()), value.size());
-  } else {
-    items_.Replace(old, Item::Make(key, value), hash);
-    slab::Free(old);
-  }
-  return old == nullptr;
+  const bool is_new = old == nullptr;
+  Put(old, hash, key, value, /*with_note=*/false);
+  return is_new;
 }
 
-bool StringTable::Erase(std::string_view key) {
-  Item* const item = items_.Erase(key);
+StringTable::Item& StringTable::Put(Item* old, uint64_t hash, std::string_view key,
+                                    std::string_view value, bool with_note) {
+  if (old != nullptr && old->value().size() == value.size() && (!with_note || old->has_note())) {
+    value.copy(const_cast<char*>(old->value().data()), value.size());
+    return *old;
+  }
+  Item* const item = Item::Make(key, value, with_note);
+  if (old == nullptr) {
+    items_.Insert(item, hash);
+  } else {
+    items_.Replace(old, item, hash);
+    slab::Free(old);
+  }
+  return *item;
+}
+
+bool StringTable::Erase(std::string_view key, uint64_t hash) {
+  Item* const item = items_.Erase(key, hash);
   if (item == nullptr) return false;
   slab::Free(item);
   return true;

@@ -68,7 +68,10 @@ FeatureSet FeaturesOfMembers(const v1::Group& group) {
 
 FeatureSet FeaturesOfAllServers(const v1::Group& group) {
   const bool has_stock = group.has_stock_master() || !group.stock_replicas().empty();
-  return has_stock ? FeatureSet() : FeaturesOfMembers(group);
+  // Clients that come from Redis 8 or Valkey 9 go on using field expiry while their old servers are
+  // still replicas. An older stock replica cannot follow that, but it is never promoted.
+  constexpr FeatureSet kOfStock = FeatureSet::Of({Feature::kHashFieldExpiry});
+  return has_stock ? FeaturesOfMembers(group) & kOfStock : FeaturesOfMembers(group);
 }
 
 bool GroupUses(const v1::Group& group, Feature feature) {

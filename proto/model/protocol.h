@@ -65,7 +65,7 @@ const v1::Process* FindInSync(const v1::Group& group, uint64_t id);
 
 // The features that every Redoubt node of the group has, as of its last report.
 FeatureSet FeaturesOfMembers(const v1::Group& group);
-// The same, if the group has no stock server. Otherwise there are none.
+// The same, if the group has no stock server. Otherwise there is only field expiry.
 FeatureSet FeaturesOfAllServers(const v1::Group& group);
 // Whether every member and a majority of the sentinels have the feature.
 bool GroupUses(const v1::Group& group, Feature feature);

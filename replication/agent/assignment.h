@@ -78,8 +78,8 @@ struct Assignment {
   Epoch epoch;
   ProcessId self;
   // What every server of the group understands, this one included. A member that is down counts
-  // with what it last reported, and a stock server with nothing. Outside a group, only this node
-  // counts.
+  // with what it last reported, and a stock server with field expiry alone. Outside a group, only
+  // this node counts.
   FeatureSet features = kOwnFeatures;
   // The same without the stock servers, for what they ignore.
   FeatureSet member_features = kOwnFeatures;

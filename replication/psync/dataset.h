@@ -13,6 +13,9 @@
 
 namespace redoubt {
 
+// Redis and Valkey cannot read each other's snapshots of hash fields that expire.
+enum class SnapshotForm : uint8_t { kAny, kRedis, kValkey };
+
 class SnapshotMaker {
  public:
   virtual ~SnapshotMaker() = default;
@@ -20,8 +23,10 @@ class SnapshotMaker {
   virtual size_t KeyCount() const = 0;
   // False while a snapshot is being made, for whatever purpose.
   virtual bool CanSnapshot() const = 0;
+  // The form that a file would have now. It is kAny if the data needs nothing of either family.
+  virtual SnapshotForm FileForm() const = 0;
   // Both fork at once, so the snapshot holds the data at the stream's present offset.
-  virtual Status SnapshotToPipe(Fd pipe, std::function<void(Status)> done) = 0;
+  virtual Status SnapshotToPipe(Fd pipe, SnapshotForm form, std::function<void(Status)> done) = 0;
   virtual Status SnapshotToFile(std::function<void(Result<Fd> file)> done) = 0;
   // The snapshot's `done` will not run.
   virtual void CancelSnapshot() = 0;

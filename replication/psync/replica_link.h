@@ -29,6 +29,7 @@ struct ReplicaTraits {
   bool acks_unasked = false;    // `capa eager-ack`: after every batch, so it needs no GETACK.
   bool tells_arrivals = false;  // `capa arrivals`: its acks say how much has arrived, too.
   bool snapshot_only = false;   // `rdb-only`.
+  bool is_valkey_9 = false;     // By its `REPLCONF version`; or a later one.
   bool legacy = false;          // It sent SYNC, so it knows no ids and never acknowledges.
 };
 

@@ -24,8 +24,9 @@ SnapshotFeed::~SnapshotFeed() {
   if (child_running_) maker_.CancelSnapshot();
 }
 
-void SnapshotFeed::Start(const ReplicationStream& stream, bool diskless, MonoTime now) {
-  FailUnless(diskless ? StartPipe() : StartFile());
+void SnapshotFeed::Start(const ReplicationStream& stream, bool diskless, SnapshotForm form,
+                         MonoTime now) {
+  FailUnless(diskless ? StartPipe(form) : StartFile());
   for (ReplicaLink* link : links_) {
     log::Notice("Starting a {} full sync of replica {} at offset {}",
                 diskless ? "diskless" : "disk-based", link->name(), stream.offset());
@@ -38,14 +39,14 @@ void SnapshotFeed::Start(const ReplicationStream& stream, bool diskless, MonoTim
   if (diskless) BeginTransfer("EOF:" + end_mark_);
 }
 
-Status SnapshotFeed::StartPipe() {
+Status SnapshotFeed::StartPipe(SnapshotForm form) {
   std::array<int, 2> ends{};
   if (pipe2(ends.data(), O_CLOEXEC) != 0) return ErrnoError("pipe");
   input_ = Fd(ends[0]);
   Fd output(ends[1]);
   fcntl(input_.get(), F_SETFL, O_NONBLOCK);
   fcntl(input_.get(), F_SETPIPE_SZ, kPipeBytes);  // Only slower if it is refused.
-  REDOUBT_TRY(maker_.SnapshotToPipe(std::move(output), [this](const Status& status) {
+  REDOUBT_TRY(maker_.SnapshotToPipe(std::move(output), form, [this](const Status& status) {
     child_running_ = false;
     FailUnless(status);
   }));

@@ -24,14 +24,14 @@ class SnapshotFeed {
   ~SnapshotFeed();
 
   // A failure, now or later, drops the links.
-  void Start(const ReplicationStream& stream, bool diskless, MonoTime now);
+  void Start(const ReplicationStream& stream, bool diskless, SnapshotForm form, MonoTime now);
   // Call this once a turn.
   void Pump(MonoTime now);
   void Forget(const ReplicaLink& link);
   bool finished() const { return links_.empty(); }
 
  private:
-  Status StartPipe();
+  Status StartPipe(SnapshotForm form);
   Status StartFile();
   Status OnSaved(Result<Fd> file);
   void BeginTransfer(std::string_view size_or_mark);

@@ -22,6 +22,14 @@ constexpr Duration kLongestBackoff = Seconds(32);
 // Roughly a tenth of what it takes to send and load a key.
 constexpr Duration kWaitPerKey{50};
 
+SnapshotForm FormFor(const ReplicaTraits& traits, SnapshotForm file_form) {
+  // Redoubt, which alone acknowledges unasked, reads both forms. A backup is a file like any other.
+  if (file_form == SnapshotForm::kAny || traits.acks_unasked || traits.snapshot_only ||
+      traits.legacy)
+    return file_form;
+  return traits.is_valkey_9 ? SnapshotForm::kValkey : SnapshotForm::kRedis;
+}
+
 }  // namespace
 
 ReplicaLink& Source::Add(Connection& connection, ReplicaTraits traits) {
@@ -105,8 +113,20 @@ void Source::StartFullSyncIfDue() {
   const MonoTime now = reactor_.clock().Now();
   std::vector<ReplicaLink*> waiting;
   bool diskless = settings_.diskless;
+  // Replicas share a snapshot only if they need the same form. The others get the next one.
+  const SnapshotForm file_form = maker_.FileForm();
+  SnapshotForm form = file_form;
+  bool others_wait = false;
   for (const auto& link : links_) {
     if (link->state() != State::kWaiting || link->connection().closing()) continue;
+    const SnapshotForm needed = FormFor(link->traits(), file_form);
+    if (waiting.empty()) {
+      form = needed;
+      diskless |= form != file_form;
+    } else if (needed != form) {
+      others_wait = true;
+      continue;
+    }
     waiting.push_back(link.get());
     diskless &= link->traits().takes_end_mark;
   }
@@ -114,10 +134,10 @@ void Source::StartFullSyncIfDue() {
     if (!wake_.pending()) wake_.After(due - now, [] {});
     return;
   }
-  waiting_since_.reset();
+  if (!others_wait) waiting_since_.reset();
   if (waiting.empty()) return;
   feed_ = std::make_unique<SnapshotFeed>(reactor_, maker_, std::move(waiting));
-  feed_->Start(stream_, diskless, now);
+  feed_->Start(stream_, diskless, form, now);
 }
 
 // Waiting for more replicas can save a snapshot, so it is worth only a fraction of one.

@@ -70,6 +70,9 @@ Status SyncAttempt::Introduce() {
       {"REPLCONF", "capa", "eof", "capa", "psync2", "capa", "eager-ack", "capa", "arrivals"});
   if (upstream_.claim) {
     ask({"us as a member", false}, {"REPLCONF", "member", upstream_.claim->ToString()});
+  } else {
+    // Valkey sends its own snapshots only to a replica that claims a version which can read them.
+    ask({"our version", true}, {"REPLCONF", "version", "9.0.0"});
   }
   return Write(requests.view());
 }

@@ -82,7 +82,7 @@ def title(name):
 
 def ratios(rates):
     """Of {name: rate}: those that are not a peer's, over the best peer's."""
-    best_peer = max(rates[peer] for peer in PEERS)
+    best_peer = max(rates[peer] for peer in PEERS if peer in rates)
     return {name: rate / best_peer for name, rate in rates.items() if name not in PEERS}
 
 

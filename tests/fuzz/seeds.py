@@ -16,6 +16,8 @@ COMMANDS = [line.split() for line in """
     SADD intset 1 2 70000
     SADD set a b 3
     HSET hash field value count 1
+    HSETEX timed EX 100000 FIELDS 2 field value count 1
+    HSET timed lasting 1
     ZADD zset 1 a 2.5 b -inf c
     XADD stream 1-1 a 1
     XADD stream 2-1 a 2 b 3
@@ -30,6 +32,11 @@ END_WITHOUT_CHECKSUM = b"\xff" + bytes(8)
 ZIPLIST = bytes.fromhex("100000000d0000000200" "000161" "03f2" "ff")
 OLD_VALUES = [b"\x09\x01k\x07\x01\x01a\x01\x00b\xff", b"\x0e\x01k\x01\x10" + ZIPLIST,
               *(bytes([kind]) + b"\x01k\x10" + ZIPLIST for kind in (10, 12, 13))]
+# Redoubt reads these and never writes them: the other hashes with deadlines, and a module's data.
+TRIPLES = bytes.fromhex("0f" "0f0000000300" "816602" "817602" "0901" "ff")
+FOREIGN_RECORDS = [b"\x16\x01k\x01\x09\x01f\x01v", b"\x17\x01k" + TRIPLES,
+                   b"\x19\x01k\x09" + bytes(7) + TRIPLES,
+                   b"\xf7\x01\x02\x02\x01\x05\x03abcd\x04abcdefgh\x05\x01a\x00"]
 
 
 def seeds_from(node):
@@ -37,7 +44,8 @@ def seeds_from(node):
     client.pipeline([("MULTI",), *COMMANDS[:2], ("EXEC",), *COMMANDS[2:]])
     for key in client("KEYS", "*"):
         payload = client("DUMP", key)
-        yield "rdb", b"REDIS0011" + payload[:1] + b"\x01k" + payload[1:-10] + END_WITHOUT_CHECKSUM
+        header = b"VALKEY%03d" % payload[-10] if payload[-10] >= 80 else b"REDIS%04d" % payload[-10]
+        yield "rdb", header + payload[:1] + b"\x01k" + payload[1:-10] + END_WITHOUT_CHECKSUM
         if key == b"hash" and payload[0] == 16:
             yield "listpack", payload[6:-10]
     client("SAVE")
@@ -74,13 +82,14 @@ def proxy_seeds():
 
 def main(folder):
     seeds = [("rdb", b"REDIS0009" + value + END_WITHOUT_CHECKSUM) for value in OLD_VALUES]
+    seeds += [("rdb", b"REDIS0012" + record + END_WITHOUT_CHECKSUM) for record in FOREIGN_RECORDS]
     seeds += [("resp", encode(*COMMANDS[0]) + b"get 'a' \"\\x41\"\r\n"),
               ("resp", b"%1\r\n+a\r\n~2\r\n,1.5\r\n=5\r\ntxt:a\r\n"),
               ("aof", b"".join(encode(*words) for words in (["MULTI"], COMMANDS[1], ["EXEC"])))]
     seeds.append(("receipts", receipts_seed()))
     seeds += proxy_seeds()
     with Fleet() as fleet:
-        for directives in ({}, LARGE_ENCODINGS):
+        for directives in ({}, LARGE_ENCODINGS, {"rdb_family": "valkey"}):
             seeds += seeds_from(fleet.node(appendonly=True, **directives))
     for number, (target, seed) in enumerate(seeds):
         (folder / target).mkdir(parents=True, exist_ok=True)

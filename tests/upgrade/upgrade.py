@@ -3,7 +3,8 @@
 
 Three nodes and three sentinels start as the release, which is built from git once and kept. Clients
 write throughout, and halfway the master is killed. No acknowledged write may be lost, and every
-sentinel must keep its id. A run that fails keeps its logs.
+sentinel must keep its id. After each step a client tries commands that the release lacks, which
+must not stop any replica. A run that fails keeps its logs.
 """
 
 import argparse
@@ -17,10 +18,12 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 
-from harness import Fleet, redoubt_binary, wait_until  # noqa: E402
+from harness import Fleet, ReplyError, redoubt_binary, wait_until  # noqa: E402
 from harness.binaries import ROOT  # noqa: E402
 from harness.group import Group  # noqa: E402
 from harness.writer import Writer  # noqa: E402
+from storage import rdb  # noqa: E402
+from storage.sample import FAR_FUTURE  # noqa: E402
 
 RELEASE = "d910336"
 PROGRAMS = ("redoubt-node", "redoubt-sentinel")
@@ -59,6 +62,30 @@ def wait_for_health(group, writers):
         writer.wait_for_writes(on=group.master())
 
 
+def try_new_commands(group, release, step):
+    """Field expiry must be refused while any node is of the release, and work afterwards."""
+    master = group.master()
+    upgraded = [node for node in group.nodes if Path(node.argv[0]).parent != release]
+    key = f"hash{step}"
+    with master.connect() as client:
+        client("HSET", key, "a", 1, "b", 2)
+        if master in upgraded:
+            assert client("HSETEX", key, "KEEPTTL", "FIELDS", 1, "c", 3) == 1
+            assert client("HGETDEL", key, "FIELDS", 1, "b") == [b"2"]
+            client("RESTORE", f"restored{step}", 0, rdb.payload(b"\0\1v", version=80))
+        timed = rdb.payload(b"\x16\1\1f\1v" + FAR_FUTURE.to_bytes(8, "little"), version=80)
+        commands = [("HEXPIRE", key, 1000, "FIELDS", 1, "a"), ("RESTORE", f"timed{step}", 0, timed),
+                    ("HSETEX", key, "EX", 1000, "FIELDS", 1, "d", 4),
+                    ("HGETEX", key, "EX", 1000, "FIELDS", 1, "a")]
+        if len(upgraded) < len(group.nodes):
+            replies = client.pipeline(commands)
+            assert all(isinstance(reply, ReplyError) for reply in replies), replies
+        elif all(Path(sentinel.argv[0]).parent != release for sentinel in group.sentinels):
+            wait_until(lambda: client(*commands[0]) == [1], "the group to allow field expiry")
+            for command in commands[1:]:
+                client(*command)
+
+
 def replace_master(group, writers):
     """It comes back as the version that it was."""
     master = group.master()
@@ -93,6 +120,7 @@ def upgrade(fleet, release, order):
             server.argv[0] = str(redoubt_binary(Path(server.argv[0]).name))
             server.start()
             wait_for_health(group, writers)
+            try_new_commands(group, release, step)
         group.switch_over()
         wait_for_health(group, writers)
 

@@ -40,7 +40,8 @@ const T* ValueAs(const Entry& entry) {
 const Listpack* ListpackOf(const Entry& entry) {
   if (const auto* list = ValueAs<ListValue>(entry)) return list->listpack();
   if (const auto* set = ValueAs<SetValue>(entry)) return set->listpack();
-  if (const auto* hash = ValueAs<HashValue>(entry)) return hash->listpack();
+  if (const auto* hash = ValueAs<HashValue>(entry))
+    return hash->expiring() ? hash->expiring()->triples() : hash->listpack();
   if (const auto* sorted = ValueAs<SortedSetValue>(entry)) return sorted->listpack();
   return nullptr;
 }

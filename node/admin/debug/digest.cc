@@ -52,8 +52,11 @@ Digest DigestOfContents(const Entry& entry) {
           [&](std::string_view member) { digest.Include(Digest().Then(member)); });
       break;
     case ValueType::kHash:
-      entry.value<HashValue>().ForEach(
-          [&](auto field, auto value) { digest.Include(Digest().Then(field).Then(value)); });
+      entry.value<HashValue>().ForEachWithDeadline(
+          [&](auto field, auto value, UnixMillis deadline) {
+            Digest one = Digest().Then(field).Then(value);
+            digest.Include(deadline != kNoExpiry ? one.Then(deadline) : one);
+          });
       break;
     case ValueType::kSortedSet:
       // Adding zero turns -0 into 0, as storing it in a listpack may.

@@ -174,6 +174,7 @@ inline constexpr Directive kDirectives[] = {
     Flag("protected-mode", "yes"),
     Memory("proto-max-bulk-len", "536870912", 1 << 20),
     Flag("rdb-del-sync-files", "no"),
+    Enum("rdb-family", "redis", "redis, valkey"),
     Flag("rdb-save-incremental-fsync", "yes"),
     Flag("rdbchecksum", "yes", kImmutable),
     Flag("rdbcompression", "yes"),

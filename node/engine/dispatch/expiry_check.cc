@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "node/keyspace/keyspace.h"
+#include "node/keyspace/field_expiry.h"
 
 namespace redoubt {
 
@@ -15,14 +15,17 @@ bool MayFindExpiredKey(Keyspace& keyspace, const Request& request) {
       (command.categories & acl::kScripting) == 0 &&
       std::ranges::count(command.spec.keys, KeySpec::Find::kUnknown, &KeySpec::find) == 0;
   if (!names_its_keys) {
-    return std::ranges::any_of(keyspace.databases(),
-                               [](Database& db) { return db.table().expiring_count() > 0; });
+    return std::ranges::any_of(keyspace.databases(), [](Database& db) {
+      return db.table().expiring_count() > 0 || !db.field_index().empty();
+    });
   }
   Database& db = keyspace.database(request.client.db);
   bool found = false;
   ForEachKey(command, request.args, [&](size_t position, uint16_t) {
     const Entry* entry = db.table().keys().Find(request.args[position]);
-    found |= entry != nullptr && db.IsExpired(*entry);
+    if (entry == nullptr) return;
+    found |= db.IsExpired(*entry) || (entry->holds<HashValue>() &&
+                                      MayHaveExpiredFields(keyspace, entry->value<HashValue>()));
   });
   return found;
 }

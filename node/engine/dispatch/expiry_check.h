@@ -4,7 +4,7 @@
 
 namespace redoubt {
 
-// Whether the request might find a key that has expired and is still stored.
+// Whether the request might find a key or a hash field that has expired and is still stored.
 //
 // While writes are paused, a master cannot tell its replicas to delete such a key. If it told a
 // client that the key is gone, a successor with a slower clock would show the key again. So a

@@ -27,6 +27,12 @@ def _time(frame, per_second=1000):
     return Frame(":", Roughly(int(frame.data), SLACK_SECONDS * per_second))
 
 
+def _times(frame, per_second=1000):
+    if not _is_aggregate(frame):
+        return frame
+    return Frame(frame.kind, tuple(_time(item, per_second) for item in frame.data))
+
+
 def _is_aggregate(frame):
     return isinstance(frame.data, tuple)
 
@@ -89,6 +95,8 @@ def _rules():
         "SCAN SSCAN HSCAN ZSCAN": _scan,
         "TTL EXPIRETIME OBJECT": lambda step, frame: _time(frame, per_second=1),
         "PTTL PEXPIRETIME": lambda step, frame: _time(frame),
+        "HTTL HEXPIRETIME": lambda step, frame: _times(frame, per_second=1),
+        "HPTTL HPEXPIRETIME": lambda step, frame: _times(frame),
         "GEOSEARCH GEORADIUS GEORADIUS_RO GEORADIUSBYMEMBER GEORADIUSBYMEMBER_RO": _nearby,
         "FUNCTION": lambda step, frame: _sorted(frame) if step.has("LIST") else frame,
         "XINFO": lambda step, frame: _stream_info(frame),

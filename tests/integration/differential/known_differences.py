@@ -53,14 +53,31 @@ DIFFERENCES = [
                lambda step, ours, theirs: _same_numbers(ours, theirs["valkey"])),
 ]
 
+FIELD_COMMANDS = ("HEXPIRE HPEXPIRE HEXPIREAT HPEXPIREAT HTTL HPTTL HEXPIRETIME HPEXPIRETIME "
+                  "HPERSIST HGETEX HSETEX HGETDEL")
+
 # For the commands after 7.2, by the peer that is not followed.
 NEWER_DIFFERENCES = {
     "redis": [
+        Difference("OBJECT", "a hash changes its encoding only when it really gets a deadline",
+                   lambda step, ours, theirs: (ours.data, theirs["redis"].data)
+                   == (b"listpack", b"listpackex")),
+        Difference(FIELD_COMMANDS, "Valkey's further conditions are taken",
+                   lambda step, ours, theirs: (step.has("NX") or step.has("XX")) and any(
+                       words in str(theirs["redis"].value())
+                       for words in ("unknown argument", "Mandatory argument")), changes_data=True),
         Difference("XREAD", "the error for a missing id keeps the words of 7.2, as in Valkey",
                    lambda step, ours, theirs: all(str(reply.value()).startswith("ERR Unbalanced")
                                                   for reply in (ours, theirs["redis"]))),
     ],
     "valkey9": [
+        Difference(FIELD_COMMANDS, "errors are those of Redis",
+                   lambda step, ours, theirs: ours.kind == theirs["valkey9"].kind == "-"),
+        Difference(FIELD_COMMANDS, "what Redis refuses and Valkey never sends on is refused",
+                   lambda step, ours, theirs: ours.kind == "-", changes_data=True),
+        Difference("OBJECT", "a small hash with deadlines is encoded as in Redis",
+                   lambda step, ours, theirs: ours.data in (b"listpackex", b"listpack")
+                   and theirs["valkey9"].data == b"hashtable"),
         Difference("XREAD", "Valkey's + finds nothing once the newest entry has been deleted",
                    lambda step, ours, theirs: step.has("+") and ours.kind in "*%"
                    and len(ours.data or ()) > len(theirs["valkey9"].data or ())),

@@ -6,10 +6,12 @@ only later versions have; it still runs against replicas.
 
 from typing import NamedTuple
 
-from .families import EXPIRY, WITH, Family
+from .families import EXPIRY, SCAN, WITH, Family
 
 NEWER_FLAVORS = ("redis", "valkey9")
 POLICY = "(KEEPREF|DELREF|ACKED)"
+FIELDS = "FIELDS (1 field|3 field field field|1 field|count field...)"
+PAIRS = "FIELDS (1 field value|2 field value field integer|1 field value|count (field value)...)"
 CLIENT_FILTER = ("(ID|NOT-ID) signed...|(TYPE|NOT-TYPE) clienttype|(USER|NOT-USER) ('default'|'x')|"
                  "(NAME|NOT-NAME|LIB-NAME|NOT-LIB-VER|IP|NOT-IP|ADDR|NOT-LADDR) value|"
                  "(DB|NOT-DB) db|(FLAGS|NOT-FLAGS|CAPA|NOT-CAPA) clientflags|(IDLE|MAXAGE) signed")
@@ -28,6 +30,17 @@ NEWER_FAMILIES = {
         & XREAD BLOCK 0 STREAMS key +
         = CLIENT KILL MAXAGE (seconds|0|-1|'x')
         = EVAL ('return type(os.clock())'|'return type(os.getenv)') 0
+    """)),
+    "newer-hash": NewerFamily(NEWER_FLAVORS, Family(["hash"], f"""
+        HSET key (field value)... | HDEL key field | HINCRBY key field delta
+        (HEXPIRE key seconds|HPEXPIRE key millis) [NX|XX] {FIELDS}
+        (HEXPIREAT key at|HPEXPIREAT key atmillis) [NX|XX] {FIELDS}
+        = HEXPIREAT 'hash:1' (4102444800|4102448400|4102452000|1) (GT|LT) FIELDS 2 field field
+        (HTTL|HPTTL|HEXPIRETIME|HPEXPIRETIME|HPERSIST|HGETDEL) key {FIELDS}
+        HGETEX key [{EXPIRY}|PERSIST] {FIELDS}
+        HSETEX key [FNX|FXX] [{EXPIRY}|KEEPTTL] {PAIRS}
+        HSCAN key {SCAN} NOVALUES | (HLEN|HGETALL) key | COPY key key REPLACE
+        = HPEXPIRETIME 'hash:1' FIELDS 5 'a' 'b' 'c' 'd' 'e'
     """)),
     "newer-string": NewerFamily(("valkey9",), Family(["string"], f"""
         SET key letters [IFEQ letters] [GET] [{EXPIRY}|KEEPTTL]

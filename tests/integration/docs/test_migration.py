@@ -11,6 +11,7 @@ from harness.binaries import ROOT
 from harness.group import Group, record
 from harness.writer import KEY, Writer
 from replication_support import link_is_up, wait_for_catch_up
+from storage.sample import add_deadlines, deadlines
 
 GUIDE = (ROOT / "docs" / "migration.md").read_text()
 STEPS = {int(text[0]): text for text in GUIDE.split("\n### ")[1:]}
@@ -80,6 +81,9 @@ class Operator:
         self.run(3, block=1)
         self.master = self.group.master(other_than=self.master)
         assert self.master in ours
+        if self.flavor != "redis7":
+            # The old servers are still in the group, and must not keep clients from this.
+            self.master("HSETEX", "timed:small", "EX", 1000, "FIELDS", 1, "new", 1)
         writer.wait_for_writes(on=self.master)
         last = writer.acknowledged[-1][0]
         wait_until(lambda: all(node("SISMEMBER", KEY, last) for node in stock))
@@ -115,15 +119,19 @@ class Operator:
         return new, other
 
 
-@pytest.mark.parametrize("flavor, returns", [("redis7", False), ("redis", True)])
+@pytest.mark.parametrize("flavor, returns", [("redis7", False), ("redis", True), ("valkey9", True)])
 def test_a_live_deployment_moves_without_losing_a_write(fleet, flavor, returns):
     operator = Operator(fleet, flavor)
+    if returns:
+        before = deadlines(add_deadlines(operator.master))
     with Writer(operator.group) as writer:
         operator.move_to_redoubt(writer)
         if returns:
+            moved = deadlines(operator.master)
             new, other = operator.move_back(writer)
     assert writer.lost() == []
     if returns:
         wait_for_catch_up(new, other)
+        assert before.items() < moved.items() and deadlines(new) == deadlines(other) == moved
         assert record(operator.group.sentinels[1]("SENTINEL", "MASTER", "mymaster"))[
             "port"] == str(new.port)

@@ -72,6 +72,30 @@ def populate(server):
     return server
 
 
+def add_deadlines(server):
+    """Hashes in which all, some or no more fields have deadlines, small and large."""
+    with server.connect() as client:
+        for key, size in ("timed:small", 3), ("timed:large", 600), ("timed:over", 3):
+            client("HSET", key, *_flatten((f"field-{n}", n) for n in range(size)))
+            for n in range(0, size, 2):
+                client("HPEXPIREAT", key, FAR_FUTURE + n * 7919 % 1000, "FIELDS", 1, f"field-{n}")
+        client("HPERSIST", "timed:over", "FIELDS", 2, "field-0", "field-2")
+        client("HSETEX", "timed:all", "PXAT", FAR_FUTURE, "FIELDS", 2, "", "", 12, "wide" * 100)
+        client("PEXPIREAT", "timed:all", FAR_FUTURE + 1)
+    return server
+
+
+def deadlines(server):
+    """Of each field that has one, in database 0."""
+    found = {}
+    with server.connect() as client:
+        for key in client("KEYS", "*"):
+            if client("TYPE", key) == "hash" and (fields := client("HKEYS", key)):
+                times = client("HPEXPIRETIME", key, "FIELDS", len(fields), *fields)
+                found.update({(key, field): time for field, time in zip(fields, times) if time > 0})
+    return found
+
+
 def _read_stream(client, key, with_times):
     stream = pairs(client("XINFO", "STREAM", key, "FULL", "COUNT", 0))
     groups = []

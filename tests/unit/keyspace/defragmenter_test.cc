@@ -78,7 +78,7 @@ class Defragmenting : public testing::Test {
     }
     if (entry->holds<HashValue>()) {
       const auto& hash = entry->value<HashValue>();
-      hash.ForEach([&](auto field, auto) { all += hash.Get(field)->ToString(); });
+      hash.ForEach([&](auto field, auto) { all += hash.Find(field)->value.ToString(); });
     }
     if (entry->holds<SortedSetValue>()) {
       const auto& set = entry->value<SortedSetValue>();

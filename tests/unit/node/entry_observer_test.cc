@@ -205,9 +205,11 @@ TEST_F(EntryObserverTest, ReadsAnnounceNothing) {
 TEST_F(EntryObserverTest, ExpiryAndEvictionAreAnnounced) {
   Run("set read v pxat 1700000000001");
   Run("set swept v pxat 1700000000001");
+  Run("hsetex fields pxat 1700000000001 fields 2 read v swept v");
   Run("set evicted v");
   keyspace_.SetTime(keyspace_.now() + 2);
   EXPECT_TRUE(ExpectAnnounced("a read", [&] { Run("get read"); }));
+  EXPECT_TRUE(ExpectAnnounced("a read of a field", [&] { Run("hget fields read"); }));
   EXPECT_TRUE(ExpectAnnounced("the sweep", [&] { Expirer(keyspace_).RunSlice(Seconds(1), 1); }));
   Eviction eviction(keyspace_);
   eviction.SetPolicy(EvictionPolicy::Named("allkeys-lru"));

@@ -16,6 +16,7 @@ inline constexpr std::string_view kKeyLetters = "snplehzgx";
 inline constexpr std::string_view kSeeds[] = {
     "set @s text#", "set @s text# px #00", "set @n #", "pfadd @p # a#", "rpush @l # # # #",
     "sadd @e # # #", "hset @h # # f# #", "zadd @z # # # # # #", "geoadd @g # # # # # #",
+    "hsetex @h px #00 fields 2 t# # t# #",
     "xadd @x #-* f #", "xgroup create @x g 0 mkstream", "xreadgroup group g c# count 2 streams @x >",
 };
 
@@ -37,6 +38,10 @@ inline constexpr std::string_view kRequests[] = {
     "sadd @e m#", "srem @e #", "smove @e @e #", "spop @e", "spop @e #", "sdiffstore @ @e @e",
     "sinterstore @ @e @e", "sunionstore @ @e @e",
     "hmset @h # ##", "hsetnx @h ## #", "hdel @h #", "hincrby @h # #", "hincrbyfloat @h # 0.#",
+    "hexpire @h # fields 2 f# #", "hpexpire @h #0 fields 2 f# #", "hexpireat @h # fields 2 f# #",
+    "hpexpireat @h 400000000000# fields 2 f# #", "hpersist @h fields 3 t# t# t#",
+    "hgetex @h px #0 fields 2 f# #", "hsetex @h px #0 fields 1 # #", "hgetdel @h fields 2 f# #",
+    "hmget @h t# t#",
     "zincrby @z # #", "zrem @z #", "zpopmin @z", "zpopmax @z #", "bzpopmin @z 1", "bzpopmax @z 1",
     "zmpop 1 @z min", "bzmpop 1 1 @z max", "zremrangebyrank @z 0 0", "zremrangebyscore @z 0 #",
     "zremrangebylex @z - +", "zrangestore @ @z 0 #", "zdiffstore @ 2 @z @e",

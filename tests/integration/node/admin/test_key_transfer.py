@@ -62,7 +62,7 @@ def test_restore_answers_as_redis_does(fleet, client):
         ("RESTORE", "k", 0, STRING, "REPLACE"), ("TTL", "k"),
         ("RESTORE", "k", 1, STRING, "REPLACE", "ABSTTL"), ("EXISTS", "k"),
         ("RESTORE", "k", -1, STRING), ("RESTORE", "k", "x", STRING), ("RESTORE", "k", 0, b""),
-        ("RESTORE", "k", 0, STRING[:-1] + b"?"), ("RESTORE", "k", 0, rdb.payload(b"\0\1v", 13)),
+        ("RESTORE", "k", 0, STRING[:-1] + b"?"), ("RESTORE", "k", 0, rdb.payload(b"\0\1v", 1000)),
         *(("RESTORE", "k", 0, STRING, *options.split()) for options in [
             "IDLETIME -1", "IDLETIME x", "IDLETIME", "FREQ 256", "FREQ 1 IDLETIME 1", "NOW"]),
         (*migrate, "KEYS", "a"), migrate,

@@ -77,6 +77,7 @@ def large_values():
     yield "RPUSH", "large:list", *members, noise
     yield "SADD", "large:set", *members
     yield "HSET", "large:hash", *members, *members
+    yield "HPEXPIREAT", "large:hash", sample.FAR_FUTURE, "FIELDS", 100, *members[:200:2]
     yield "ZADD", "large:zset", *(word for n, name in enumerate(members) for word in (n / 7, name))
     yield "PEXPIREAT", "large:zset", sample.FAR_FUTURE
     for n in range(1, 301):
@@ -89,7 +90,7 @@ def large_values():
 
 
 def test_every_kind_of_value_arrives_in_memory_replica_and_aof(fleet):
-    plain = sample.populate(fleet.node())
+    plain = sample.add_deadlines(sample.populate(fleet.node()))
     with plain.connect() as client:
         client.pipeline([*large_values(), ("FUNCTION", "LOAD", LIBRARY), ("SELECT", 15),
                          ("FLUSHDB",), ("SAVE",)])
@@ -111,6 +112,17 @@ def test_every_kind_of_value_arrives_in_memory_replica_and_aof(fleet):
     pair.cluster.wait_settled()
     for node in pair.cluster.groups[0].nodes:
         wait_until(lambda: set(node("DEBUG", "DIGEST")) == {"0"})
+
+
+def test_fields_that_expire_during_a_move_go_from_the_target_too(pair):
+    pair.source("HSETEX", f"{MOVING}h", "EX", 1000, "FIELDS", 3, "during", 1, "after", 2, "kept", 3)
+    with pair.stalled("COPIED"):
+        pair.source("HPEXPIRE", f"{MOVING}h", 1, "FIELDS", 1, "during")
+        wait_until(lambda: pair.source.info()["expired_subkeys"] == 1)
+    assert pair.target.info()["expired_subkeys"] == 0
+    pair.target("HPEXPIRE", f"{MOVING}h", 1, "XX", "FIELDS", 1, "after")
+    wait_until(lambda: pair.target.info()["expired_subkeys"] == 1)
+    assert pair.target("HGETALL", f"{MOVING}h") == [b"kept", b"3"]
 
 
 def random_command(draw):

@@ -105,20 +105,6 @@ def test_empty_collections_and_expired_keys_are_left_out(fleet):
     assert node.info("persistence")["rdb_last_load_keys_expired"] == 1
 
 
-@pytest.mark.parametrize("field_count", [2, 600])
-def test_a_hash_fields_time_to_live_is_refused_by_key(fleet, field_count):
-    redis = fleet.peer("redis")
-    redis("HSET", "session", *range(field_count * 2))
-    redis("HEXPIRE", "session", 10000, "FIELDS", 1, 2)
-    redis("SAVE")
-    log = refusal_to_start(node_on(fleet, (redis.directory / "dump.rdb").read_bytes()))
-    assert '"session"' in log and "HPERSIST" in log
-
-    redis("HPERSIST", "session", "FIELDS", 1, 2)
-    redis("SAVE")
-    assert contents(start_on_copy(fleet, "redoubt", redis.directory)) == contents(redis)
-
-
 PLAIN = rdb.key(0, b"k", b"\5value")
 JSON_MODULE = rdb.length(0x45E25238DF912C03)
 
@@ -126,14 +112,17 @@ JSON_MODULE = rdb.length(0x45E25238DF912C03)
 @pytest.mark.parametrize("data, cause", [
     (b"", "ends too early"),
     (b"not an rdb file", "not an RDB"),
-    (rdb.file(13), 'version "0013"'),
+    (rdb.file(80), 'version "0080"'),
+    (rdb.file(13, rdb.key(26, b"k", b"")), "26 is not a known type of value in Redis's"),
+    (rdb.file(14, b"\xf3"), "243 is not a known opcode in Redis's RDB version 14"),
+    (b"VALKEY080\xf3", "importing slots"),
     (rdb.file(11, PLAIN)[:-12], "ends too early"),
     (rdb.file(11, PLAIN).replace(b"value", b"valve"), "checksum"),
     (rdb.file(11, PLAIN, PLAIN), '"k" occurs twice'),
     (rdb.file(11, b"\xfe\x10", PLAIN), "`databases` is 16"),
     (rdb.file(11, rdb.key(7, b"doc", JSON_MODULE)), "\"doc\" in database 0: the value is of the "
                                                     "module type 'ReJSON-RL'"),
-    (rdb.file(11, b"\xf7" + JSON_MODULE), "ReJSON-RL"),
+    (rdb.file(11, b"\xf7" + JSON_MODULE + b"\6"), "module's data is damaged"),
     (rdb.file(11, b"\xfb" + rdb.length(2**60) * 2, rdb.key(0, b"k", rdb.length(2**60))), "early"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_a_file_that_cannot_be_loaded_stops_the_node_with_the_cause(fleet, data, cause):

@@ -4,14 +4,13 @@ from harness import wait_until
 from replication_support import cut_links, link_is_up, syncs, wait_for_catch_up
 
 
-def add_field_with_expiry(master):
-    master("HSET", "session", "f", "v")
-    master("HEXPIRE", "session", 1000, "FIELDS", 1, "f")
+def add_vector_set(master):
+    master("VADD", "session", "VALUES", 2, 1, 1, "element")
 
 
 def test_a_write_that_a_replica_cannot_repeat_is_never_acknowledged(fleet):
     elsewhere, master = fleet.peer("redis"), fleet.peer("redis")
-    add_field_with_expiry(elsewhere)
+    add_vector_set(elsewhere)
     replica = fleet.replica_of(master)
     client = master.connect()
     client("RESTORE", "session", 0, elsewhere("DUMP", "session"))
@@ -32,7 +31,7 @@ def test_a_read_only_replica_that_skipped_a_conflict_never_continues_from_there(
 
 def test_a_snapshot_that_cannot_load_is_not_asked_for_again_until_something_changes(fleet):
     master = fleet.peer("redis", repl_ping_replica_period=3600)
-    add_field_with_expiry(master)
+    add_vector_set(master)
     replica = fleet.node(replicaof=(master.host, master.port))
 
     def snapshots_after_more_calls():
@@ -45,7 +44,7 @@ def test_a_snapshot_that_cannot_load_is_not_asked_for_again_until_something_chan
     assert snapshots_after_more_calls() == 1
     replica("REPLICAOF", master.host, master.port)
     wait_until(lambda: syncs(master)[0] == 2)
-    master("HPERSIST", "session", "FIELDS", 1, "f")
+    master.connect().pipeline([("DEL", "session"), ("HSET", "session", "f", "v")])
     wait_until(lambda: link_is_up(replica))
     wait_for_catch_up(master, replica)
     assert replica("HGET", "session", "f") == b"v" and syncs(master)[0] == 3

@@ -105,8 +105,7 @@ def test_the_effects_of_random_commands_repeat_them_exactly(fleet, family):
 
 def test_what_we_cannot_hold_is_refused_by_name(fleet):
     master, replica = fleet.peer("redis"), fleet.node()
-    master("HSET", "session", "f", "v")
-    master("HEXPIRE", "session", 1000, "FIELDS", 1, "f")
+    master("VADD", "session", "VALUES", 2, 1, 1, "element")
     replica("SET", "old", 1)
     replica("REPLICAOF", master.host, master.port)
     replica.wait_for_log("session")

@@ -93,7 +93,7 @@ def test_a_snapshot_that_never_becomes_whole_costs_no_data(fleet, fault):
     with Listener() as master:
         replica("REPLICAOF", master.host, master.port)
         with master.accept() as link:
-            link.sendall(b"+OK\r\n+OK\r\n+FULLRESYNC %b 0\r\n$%d\r\n%b"
+            link.sendall(b"+OK\r\n+OK\r\n+OK\r\n+FULLRESYNC %b 0\r\n$%d\r\n%b"
                          % (b"a" * 40, len(data), sent))
             if fault == "cut short":
                 wait_until(lambda: replica.info("replication")["master_sync_in_progress"])
@@ -141,7 +141,7 @@ def deny_copies(replica):
 
 
 def offer(link, data):
-    link.sendall(b"+OK\r\n+OK\r\n+FULLRESYNC %b 0\r\n$%d\r\n" % (b"a" * 40, len(data)))
+    link.sendall(b"+OK\r\n+OK\r\n+OK\r\n+FULLRESYNC %b 0\r\n$%d\r\n" % (b"a" * 40, len(data)))
     with suppress(ConnectionError):  # The replica hangs up as soon as it knows enough.
         link.sendall(data)
 
