@@ -5,7 +5,7 @@
 namespace redoubt {
 
 // The Redis release whose behaviour we follow; clients read it from INFO and HELLO.
-inline constexpr std::string_view kRedisVersion = "7.2.4";
+inline constexpr std::string_view kRedisVersion = "7.4.0";
 
 std::string_view RedoubtVersion();
 

@@ -31,6 +31,9 @@ Status Scan::ReadOptions(ArgParser& args, Of what) {
     if (args.Keyword("novalues")) {
       if (what != Of::kHash) return ErrorText{"ERR NOVALUES option can only be used in HSCAN"};
       names_only_ = true;
+    } else if (args.Keyword("noscores")) {
+      if (what != Of::kSortedSet) return ErrorText{"ERR NOSCORES option can only be used in ZSCAN"};
+      names_only_ = true;
     } else if (args.remaining() < 2) {
       break;
     } else if (args.Keyword("count")) {

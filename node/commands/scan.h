@@ -17,7 +17,7 @@ class Scan {
   using Step = FunctionRef<uint64_t(uint64_t cursor)>;
 
   // What is scanned, where that decides which options there are.
-  enum class Of { kKeys, kHash, kOther };
+  enum class Of { kKeys, kHash, kSortedSet, kOther };
 
   explicit Scan(CommandContext& ctx);
 

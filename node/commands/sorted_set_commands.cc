@@ -181,7 +181,7 @@ Status ZScan(CommandContext& ctx, ArgParser& args) {
     scan.ReplyEmpty();
     return Ok();
   }
-  REDOUBT_TRY(scan.ReadOptions(args));
+  REDOUBT_TRY(scan.ReadOptions(args, Scan::Of::kSortedSet));
   NumberBuffer digits;
   const auto offer = [&](std::string_view member, double score) {
     scan.Offer(member, set->listpack() != nullptr ? FormatDouble(score, digits)

@@ -15,6 +15,9 @@ namespace {
 Status CheckSnapshot(const std::string& path, Report& report) {
   REDOUBT_TRY_ASSIGN(FileSource source, FileSource::Open(path));
   RdbLoadOptions options{.database_count = INT32_MAX, .check_only = true};
+  options.on_module_value = [&report](int db, std::string_view key, std::string_view type) {
+    report.AddForeignKey(type, db, key);
+  };
   LoadProgress progress;
   const Result<LoadedSnapshot> snapshot = LoadRdb(source, options, progress);
   if (!snapshot.ok()) {
@@ -26,6 +29,11 @@ Status CheckSnapshot(const std::string& path, Report& report) {
   }
   report.Note(fmt::format("{} is of RDB version {}, and has {} that would load.", path,
                           snapshot->version, Counted(snapshot->keys, "key")));
+  for (const std::string& module : snapshot->skipped_modules) {
+    report.Add({Severity::kWarning, "modules", module,
+                "a node skips this module's data that belongs to no key",
+                "Make sure that you can do without it; it may define indexes, for example"});
+  }
   for (const std::string& library : snapshot->functions) CheckLibrary(library, report);
   return Ok();
 }

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from storage.files import redoubtctl
+from storage.sample import populate
 
 LIBRARY = """#!lua name=vectors
 redis.register_function('size', function(keys) return redis.call( "VCARD", keys[1]) end)
@@ -69,6 +70,28 @@ def test_everything_is_listed_and_the_server_is_left_as_it_was(unfit):
     text = redoubtctl("preflight", unfit.address, "--node-password", "secret").stdout
     assert "7 findings" in text and "\x1b" not in text and "secret" not in text
     assert state() == before
+
+
+def test_a_snapshot_is_read_past_the_keys_that_would_not_load(unfit, tmp_path):
+    unfit("SAVE")
+    dump = unfit.directory / "dump.rdb"
+    found, report = preflight("--rdb", dump)
+    assert found == {("blocker", "types"): ["vectorset"], ("blocker", "functions"): ["vectors"]}
+    assert report["findings"][0]["text"].startswith("5 keys")
+    assert "2000 keys" in report["examined"][0]
+
+    (tmp_path / "cut.rdb").write_bytes(dump.read_bytes()[:-30])
+    assert ("blocker", "snapshot") in preflight("--rdb", tmp_path / "cut.rdb")[0]
+    assert redoubtctl("preflight", "--rdb", tmp_path / "none.rdb").returncode == 1
+    assert redoubtctl("preflight").returncode == 2
+
+
+def test_a_snapshot_of_valkey_9_passes(fleet):
+    valkey = fleet.peer("valkey9")
+    populate(valkey)
+    valkey("HSETEX", "session", "EX", 1000, "FIELDS", 1, "f", "v")
+    valkey("SAVE")
+    assert preflight("--rdb", valkey.directory / "dump.rdb", status=0)[0] == {}
 
 
 def test_each_bad_line_of_a_config_file_is_named_without_its_password(tmp_path):

@@ -64,6 +64,7 @@ NEWER_FAMILIES = {
         = COMMANDLOG LEN (LARGE-REQUEST|LARGE-REPLY|'x')
         = CONFIG SET ('commandlog-request-larger-than'|'commandlog-reply-larger-than') (100|-1)
         = SET key letters | GET key | ECHO value
+        = ZSCAN ('zset:1'|key) {SCAN} NOSCORES | SCAN 0 NOSCORES
         CLUSTERSCAN 0
     """, prelude="""
         SCRIPT FLUSH

@@ -14,7 +14,8 @@ from replication_support import link_is_up, wait_for_catch_up
 from storage.sample import add_deadlines, deadlines
 
 GUIDE = (ROOT / "docs" / "migration.md").read_text()
-STEPS = {int(text[0]): text for text in GUIDE.split("\n### ")[1:]}
+OPENING, *NUMBERED = GUIDE.split("\n### ")
+STEPS = {0: OPENING, **{int(text[0]): text for text in NUMBERED}}
 PASSWORD = "secret"
 REDIS_CONF = (f"bind 127.0.0.1\nsave ''\nrequirepass {PASSWORD}\nmasterauth {PASSWORD}\n"
               "repl-diskless-sync-delay 0\n")
@@ -46,7 +47,8 @@ class Operator:
         names = {name: f"-h {each.host} -p {each.port}" for name, each in servers.items()}
         if target:
             names.update(HOST=target.host, PORT=str(target.port))
-        path = f"{peer_binary('redis-cli').parent}:{os.environ['PATH']}"
+        tools = (peer_binary("redis-cli"), redoubt_binary("redoubtctl"))
+        path = ":".join([*(str(tool.parent) for tool in tools), os.environ["PATH"]])
         done = subprocess.run(["sh", "-e", "-c", blocks(step, "sh")[block]], timeout=DEADLINE,
                               env={**names, "PATH": path, "REDISCLI_AUTH": PASSWORD},
                               capture_output=True, text=True)
@@ -70,6 +72,7 @@ class Operator:
 
     def move_to_redoubt(self, writer):
         stock = list(self.group.nodes)
+        self.run(0, target=self.master)
         ours = self.add_replicas(1, redoubt_binary("redoubt-node"))
         for index in range(3):
             self.replace_sentinel(index, redoubt_binary("redoubt-sentinel"),

@@ -27,7 +27,7 @@ def test_info_describes_the_process_and_its_data(fleet):
     client.pipeline([("SET", "a", 1), ("SET", "b", 1, "EX", 1000), ("GET", "a"), ("GET", "none"),
                      ("SELECT", 5), ("SET", "c", 1)])
     info = client.info()
-    assert info["redis_version"].startswith("7.2.") and info["redoubt_version"]
+    assert info["redis_version"].startswith("7.4.") and info["redoubt_version"]
     assert (info["process_id"], info["tcp_port"]) == (node.pid, node.port)
     assert (info["keyspace_hits"], info["keyspace_misses"]) == (1, 1)
     assert info["db5"] == "keys=1,expires=0,avg_ttl=0" and "db1" not in info
