@@ -114,7 +114,7 @@ def test_watch_outlives_its_sentinel_and_events_time_the_silence(fleet):
     first.kill()
     watch.wait_for_log("2 of 3 up")
 
-    old.kill()
+    old.pause()
     group.master(other_than=old)
     for sentinel in group.running_sentinels():
         lines = group.ctl("events", "--json", sentinel=sentinel).stdout.splitlines()
