@@ -68,6 +68,8 @@ void SimNode::Wipe() {
   Kill();
   world().Trace(name(), "loses its directory");
   disk_ = {};
+  // Without `sentinels` it starts as a standalone server, whose reads promise nothing.
+  if (config.agent.sentinels.empty()) oracle_.OnRestored(name());
 }
 
 void SimNode::Terminate() {

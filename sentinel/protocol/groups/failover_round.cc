@@ -356,7 +356,7 @@ bool FailoverRound::CatchUp(const Answer& candidate, const Answer& donor) {
 v1::Group FailoverRound::GroupWithWinner(const Answer& winner, const Answers& holders,
                                          Basis basis) const {
   // The old master is sure to stop, unless an operator or a setting has accepted that it may not.
-  REDOUBT_CHECK(fencing_.certain || MayGuess());
+  REDOUBT_CHECK(fencing_.certain || MayGuess() || !Enforced(SafetyRule::kUnreachableIsNotGone));
   // The winner is one of the nodes with the data, or has copied all the data of one.
   REDOUBT_CHECK(std::ranges::any_of(holders, [&](const Answer* holder) {
     return IsPrefix(holder->fenced.position(), winner.fenced.position());
