@@ -209,7 +209,8 @@ class SentinelMachine::Parts {
                (local_.IsConfigured(command.group()) ||
                 monitored_here_.contains(command.group()))) {
       reply(std::string(kDuplicatedMaster.text));
-    } else if (edits && (endpoint_.ensemble() == 0 || (pending && consensus_.leader() == 0))) {
+    } else if (edits && (endpoint_.ensemble() == 0 || (pending && consensus_.leader() == 0)) &&
+               !ChangesAdoptedGroup(command)) {
       const Status edited = local_.Edit(command);
       if (command.has_monitor() && edited.ok()) monitored_here_.insert(command.group());
       ReplyWhenSaved(request.id, edited);
@@ -220,6 +221,18 @@ class SentinelMachine::Parts {
       forwarder_.Submit(command, reply);
     }
     return kEverything;
+  }
+
+  // Whether the command changes the settings of a group that other sentinels are known to manage.
+  // Their record overrides whatever this one stores before it joins them, so its OK would be false.
+  // Credentials are different, since it may need those in order to find the others at all.
+  bool ChangesAdoptedGroup(const v1::Command& command) const {
+    const MonitoredGroup* group = groups_.Find(command.group());
+    if (group == nullptr || command.set().settings().ByteSizeLong() == 0) return false;
+    return FindMonitor(endpoint_.state().inherited(), command.group()) != nullptr ||
+           std::ranges::any_of(group->monitor.nodes(), [](const auto& each) {
+             return each.second.ensemble != 0 && each.second.status.belongs_to().empty();
+           });
   }
 
   // Replies to a change that only this sentinel stores, once the change is on its disk.

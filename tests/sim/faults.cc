@@ -382,7 +382,11 @@ void Faults::ChangeSettings(SimNode& victim) {
     asked_for_async_ = true;
     cluster_.oracle().sync_confirmed = false;
   } else if (sentinel.running() && cluster_.GroupOf(victim) == 0 && cluster_.promotions() != 0) {
-    sync_requests_.emplace_back(&sentinel, request);
+    // A sentinel with a new directory may not know yet that the group has other sentinels.
+    const v1::SentinelState& state = sentinel.machine().state();
+    if (sentinel::IsEstablished(state.stored()) || !state.inherited().empty()) {
+      sync_requests_.emplace_back(&sentinel, request);
+    }
   }
 }
 

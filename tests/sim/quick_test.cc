@@ -169,6 +169,19 @@ TEST(QuickFailover, AHintAloneNeverLeadsToAnUncleanFailover) {
   EXPECT_TRUE(story.AwaitHealthy().Has(write));
 }
 
+TEST(ShortLease, ASettingThatASentinelConfirmsBeforeItHasJoinedTakesEffect) {
+  Story story({});
+  SimNode& master = Settled(story);
+  SimSentinel& moved = story.Follower();
+  moved.Kill();
+  moved.origin = StateOrigin::kCopy;
+  moved.Start();
+  v1::Command command = CommandFor();
+  command.mutable_set()->mutable_settings()->set_sync(true);
+  ASSERT_EQ(story.Ask(moved, command), "");
+  EXPECT_TRUE(master.plane()->assignment().sync);
+}
+
 TEST(ShortLease, IsRenewedOnlyAsOftenAsClientsNeedIt) {
   Story story(kPatientSync);
   SimNode& master = Settled(story);
