@@ -49,14 +49,15 @@ void LastingPartition::Heal() {
 }
 
 bool LastingPartition::OwesProgress() const {
-  const v1::Group* latest = nullptr;
-  for (const SimSentinel& sentinel : cluster_.sentinels()) {
-    const v1::Monitor* monitor = sentinel::FindMonitor(sentinel.disk.stored().monitors(), kGroup);
-    if (monitor != nullptr &&
-        (latest == nullptr || IsLater(monitor->group(), latest->epoch(), latest->version()))) {
-      latest = &monitor->group();
-    }
-  }
+  // Records are ranked as Raft ranks them. A sentinel that the leader cannot reach may keep a
+  // proposal with a higher epoch, which was never committed.
+  const auto rank = [](const SimSentinel& each) {
+    return std::pair(each.disk.stored().term(), each.disk.stored().version());
+  };
+  const v1::Record& record =
+      std::ranges::max_element(cluster_.sentinels(), {}, rank)->disk.stored();
+  const v1::Monitor* monitor = sentinel::FindMonitor(record.monitors(), kGroup);
+  const v1::Group* latest = monitor != nullptr ? &monitor->group() : nullptr;
   return latest != nullptr && cluster_.EnsembleIsWhole() &&
          std::ranges::any_of(cluster_.nodes(), [&](const SimNode& node) {
            return IsEligible(node, *latest) && MajorityReaches(node);
