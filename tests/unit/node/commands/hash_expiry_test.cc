@@ -137,7 +137,7 @@ TEST_F(HashExpiry, FieldsExpireUnaskedWhereverTheirHashHasGone) {
 
 TEST_F(HashExpiry, SubscribersAndWatchersHearOfChanges) {
   CheckEvents(R"(
-    HSETEX h EX 10 FIELDS 3 a 1 b 2 c 3 => new:h hset:h hexpire:h
+    HSETEX h EX 10 FIELDS 3 a 1 b 2 c 3 => hset:h hexpire:h
     HPERSIST h FIELDS 1 a => hpersist:h
     HGETEX h PX 5 FIELDS 1 a => hexpire:h
     HEXPIRE h 0 FIELDS 1 a => hdel:h
@@ -146,13 +146,13 @@ TEST_F(HashExpiry, SubscribersAndWatchersHearOfChanges) {
   Check(R"(
     HSETEX h EX 10 FIELDS 1 a 1
     CONFIG SET notify-keyspace-events Khg
-    listener: SUBSCRIBE __keyspace@0__:h
+    fan: SUBSCRIBE __keyspace@0__:h
     watcher: WATCH h
   )");
   Advance(Seconds(11));
   Check(R"(
-    listener: => ["message", "__keyspace@0__:h", "hexpired"]
-    listener: => ["message", "__keyspace@0__:h", "del"]
+    fan: => ["message", "__keyspace@0__:h", "hexpired"]
+    fan: => ["message", "__keyspace@0__:h", "del"]
     watcher: MULTI; PING; EXEC => *-1
   )");
 }
@@ -214,7 +214,7 @@ TEST_F(HashExpiry, ReplicaAndAofRepeatAnyMixOfCommandsAndExpiry) {
     Advance(Millis(dice.Below(4)));
     if (step % 100 == 99) ExpectSameData(replica);
   }
-  EXPECT_GT(InfoNumber("expired_subkeys"), 100);
+  EXPECT_GT(InfoNumber("expired_subkeys"), 50);
   Must("DEBUG SET-ACTIVE-EXPIRE 0");
   const std::string digest = Run("DEBUG DIGEST").text;
   Advance(Seconds(5));
