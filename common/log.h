@@ -1,7 +1,7 @@
 // The process's log. Any thread may write to it, but not a forked child.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <string>
 

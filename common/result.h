@@ -1,7 +1,7 @@
 // Expected failures: Status for "did it work", Result<T> for a value or the reason there is none.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <optional>
 #include <string>

@@ -1,6 +1,6 @@
 #include "deploy/ctl/cluster_progress.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

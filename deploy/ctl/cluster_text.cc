@@ -1,6 +1,6 @@
 #include "deploy/ctl/cluster_text.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "proto/model/report_words.h"
 #include "proto/model/shard_map.h"

@@ -1,6 +1,6 @@
 #include "deploy/ctl/json.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <google/protobuf/message.h>
 
 namespace redoubt::ctl {

@@ -1,6 +1,6 @@
 #include "deploy/ctl/status_text.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "deploy/ctl/cluster_text.h"
 #include "proto/model/report_words.h"

@@ -1,6 +1,6 @@
 #include "node/engine/info_registry.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

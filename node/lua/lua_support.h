@@ -3,7 +3,7 @@
 // We link Lua's C++ build, in which an error is an exception: destructors run when one is raised.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <initializer_list>
 #include <lua.hpp>

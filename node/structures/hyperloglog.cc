@@ -1,6 +1,6 @@
 #include "node/structures/hyperloglog.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>

@@ -1,6 +1,6 @@
 #include "proto/model/report_words.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

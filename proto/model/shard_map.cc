@@ -1,6 +1,6 @@
 #include "proto/model/shard_map.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <vector>

@@ -79,7 +79,7 @@ std::string Checksum(const std::string& bytes) {
       "{:08x}", crc32_gzip_refl(0, reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size()));
 }
 
-std::optional<StateCopy> DecodeCopy(std::string_view text, const std::string& type) {
+std::optional<StateCopy> DecodeCopy(std::string_view text, std::string_view type) {
   const size_t line_end = text.find('\n');
   if (line_end == std::string_view::npos) return std::nullopt;
   auto header = SplitWords(text.substr(0, line_end)).value_or(std::vector<std::string>());
@@ -92,7 +92,7 @@ std::optional<StateCopy> DecodeCopy(std::string_view text, const std::string& ty
   return header[0] == type && whole ? std::optional(std::move(copy)) : std::nullopt;
 }
 
-std::optional<StateCopy> LatestCopy(std::string_view file, const std::string& type) {
+std::optional<StateCopy> LatestCopy(std::string_view file, std::string_view type) {
   std::optional<StateCopy> first = DecodeCopy(file, type);
   std::optional<StateCopy> second = DecodeCopy(file.substr(file.size() / 2), type);
   return !first || (second && second->serial > first->serial) ? second : first;

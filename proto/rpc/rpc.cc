@@ -1,7 +1,6 @@
 #include "proto/rpc/rpc.h"
 
 #include <absl/synchronization/mutex.h>
-#include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/async_generic_service.h>
 #include <grpcpp/server_builder.h>
@@ -13,6 +12,7 @@
 
 #include "common/log.h"
 #include "proto/rpc/control_port.h"
+#include "proto/rpc/library_log.h"
 #include "proto/rpc/rpc_call_state.h"
 #include "proto/rpc/rpc_credentials.h"
 #include "proto/rpc/tls_relay.h"
@@ -46,7 +46,7 @@ constexpr std::pair<const char*, int> kServerOptions[] = {
 void StartLibrary() {
   static std::once_flag once;
   std::call_once(once, [] {
-    gpr_set_log_function([](gpr_log_func_args* line) { log::Debug("gRPC: {}", line->message); });
+    CaptureLibraryLog();
     // Debian's Abseil is built with this debugging aid, which slows each lock and can abort.
     absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
     grpc_init();  // Never undone: stopping the library's threads would only delay an exit.

@@ -1,6 +1,6 @@
 #include "replication/agent/link_claim.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 

@@ -1,5 +1,5 @@
 // Runs the failover protocol through seeded storms. See docs/development.md.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <climits>
 #include <map>

@@ -1,6 +1,7 @@
 #include "deploy/ctl/doctor/assumptions.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 #include "deploy/ctl/doctor/doctor.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "node/admin/debug/digest.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 

@@ -3,7 +3,7 @@
 //   Html row = Markup("<td>{}</td>{}", name_from_a_user, Markup("<td>{}</td>", 7));
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <string>
 #include <string_view>

@@ -64,7 +64,8 @@ void OperatorService::Serve(std::string_view method,
       if (sessions_.at(id).kind != Session::Kind::kAwaitingRequest) return;
       Request request;
       if (request.ParseFromString(bytes)) return (this->*handle)(id, request);
-      Finish(id, {RpcStatus::kInvalidArgument, "that is not a " + request.GetTypeName()});
+      Finish(id,
+             {RpcStatus::kInvalidArgument, fmt::format("that is not a {}", request.GetTypeName())});
     };
     call->Read(on_request, nullptr);
     sessions_[id] = {caller, std::move(call), MonoClock::now()};
