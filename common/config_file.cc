@@ -9,6 +9,7 @@
 #include <bit>
 #include <cerrno>
 #include <climits>
+#include <cstdlib>
 #include <numeric>
 
 #include "common/log.h"
@@ -21,6 +22,13 @@ namespace {
 constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
 constexpr size_t kMaxIncludedFiles = 4096;
+constexpr size_t kMaxPasswordBytes = 4096;
+constexpr const char* kDefaultsVariable = "REDOUBT_DEFAULTS";
+
+constexpr std::string_view kFileSuffix = "-file";
+constexpr std::string_view kPasswordFileDirectives[] = {
+    "masterauth-file", "requirepass-file", "sentinel-pass-file", "tls-client-key-file-pass-file",
+    "tls-key-file-pass-file"};
 
 // What Windows tools write as "Unicode". Anything else, or a damaged text, is left as it is.
 void DecodeMarkedUtf16(std::string& text) {
@@ -118,6 +126,7 @@ class Gatherer {
 
   Status AddLine(ConfigLine line, int depth) {
     if (line.words[0] == "include") return Include(line, depth);
+    if (NamesPasswordFile(line)) REDOUBT_TRY(FillInPassword(line).WithContext(line.origin));
     if (line.words[0] == "dir" && line.words.size() == 2) directory_ = line.words[1];
     lines_.push_back(std::move(line));
     return Ok();
@@ -126,16 +135,30 @@ class Gatherer {
   std::vector<ConfigLine> Take() { return std::move(lines_); }
 
  private:
+  // Redis enters `dir` as soon as it reads it, so later relative paths start from there.
+  std::string Resolve(const std::string& path) const {
+    return directory_.empty() || path.starts_with('/') ? path : directory_ + "/" + path;
+  }
+
+  Status FillInPassword(ConfigLine& line) const {
+    const bool prefixed = line.words[0] == "sentinel";
+    std::string& name = line.words[prefixed ? 1 : 0];
+    const bool of_group = EqualsIgnoreCase(name, "auth-pass-file");
+    if (line.words.size() != 2U + (prefixed ? 1 : 0) + (of_group ? 1 : 0))
+      return Error("{} takes {}", name, of_group ? "a group and a path" : "one path");
+    REDOUBT_TRY_ASSIGN(line.words.back(), ReadPasswordFile(Resolve(line.words.back())));
+    name.resize(name.size() - kFileSuffix.size());
+    line.from_password_file = true;
+    return Ok();
+  }
+
   Status Include(const ConfigLine& line, int depth) {
     if (line.words.size() != 2) return Error("{}: include takes one path", line.origin);
     if (depth >= kMaxIncludeDepth) {
       return Error("{}: includes nest more than {} deep; does a file include itself?", line.origin,
                    kMaxIncludeDepth);
     }
-    // Redis enters `dir` as soon as it reads it, so later relative paths start from there.
-    const std::string& written = line.words[1];
-    const bool as_written = directory_.empty() || written.starts_with('/');
-    for (const auto& path : ExpandWildcards(as_written ? written : directory_ + "/" + written)) {
+    for (const auto& path : ExpandWildcards(Resolve(line.words[1]))) {
       const Result<std::string> text = ReadConfigText(path);
       if (!text.ok()) return text.status().WithContext(line.origin);
       REDOUBT_TRY(AddText(*text, path, depth + 1));
@@ -206,6 +229,25 @@ Result<std::string> ReadConfigText(const std::string& path) {
   return text;
 }
 
+bool NamesPasswordFile(const ConfigLine& line) {
+  const std::vector<std::string>& words = line.words;
+  if (words[0] != "sentinel") return std::ranges::count(kPasswordFileDirectives, words[0]) != 0;
+  return words.size() > 1 && (EqualsIgnoreCase(words[1], "auth-pass-file") ||
+                              EqualsIgnoreCase(words[1], "sentinel-pass-file"));
+}
+
+Result<std::string> ReadPasswordFile(const std::string& path) {
+  REDOUBT_TRY_ASSIGN(const std::string text, ReadConfigText(path));
+  std::string_view rest = text;
+  const std::string_view password = TakeConfigLine(rest);
+  if (rest.find_first_not_of("\r\n") != std::string_view::npos)
+    return Error("{} has several lines, but a password file has one", path);
+  if (password.empty()) return Error("{} holds no password", path);
+  if (password.size() > kMaxPasswordBytes)
+    return Error("the password in {} is longer than {} bytes", path, kMaxPasswordBytes);
+  return std::string(password);
+}
+
 std::string_view TakeConfigLine(std::string_view& text) {
   const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
   text.remove_prefix(line.size());
@@ -246,6 +288,8 @@ Result<ConfigSource> ReadConfigArguments(int argc, const char* const* argv) {
   std::span<const char* const> arguments(argv + std::min(argc, 1), argv + argc);
   ConfigSource source;
   Gatherer gatherer;
+  if (const char* defaults = std::getenv(kDefaultsVariable))
+    REDOUBT_TRY(gatherer.AddText(defaults, kDefaultsVariable, 0));
   if (!arguments.empty() && arguments[0][0] != '-') {
     REDOUBT_TRY_ASSIGN(const std::string text, ReadConfigText(arguments[0]));
     REDOUBT_TRY(gatherer.AddText(text, arguments[0], 0));

@@ -1,5 +1,6 @@
-// Redis's configuration syntax, from files and from the command line. It knows no directive but
-// `include`: what the lines mean is up to the node or the sentinel.
+// Redis's configuration syntax, from files and from the command line. It knows only the directives
+// that name other files to read, which are `include` and those for password files. What the other
+// lines mean is up to the program.
 #pragma once
 
 #include <cstdint>
@@ -22,6 +23,8 @@ struct ConfigLine {
   std::vector<std::string> words;
   // "redis.conf:12" or "command line", to put before an error.
   std::string origin;
+  // The line was written as `NAME-file PATH`, and its last word is what that file holds.
+  bool from_password_file = false;
 };
 
 struct ConfigSource {
@@ -29,7 +32,8 @@ struct ConfigSource {
   std::vector<ConfigLine> lines;  // Those of the file, then those of the command line.
 };
 
-// `program [FILE | -] [--directive value...]`, where "-" is standard input.
+// `program [FILE | -] [--directive value...]`, where "-" is standard input. The lines in the
+// variable REDOUBT_DEFAULTS come first, so that the file and the arguments override them.
 Result<ConfigSource> ReadConfigArguments(int argc, const char* const* argv);
 
 // Puts the lines of included files, which may be named by wildcard, in place of `include`.
@@ -37,6 +41,13 @@ Result<std::vector<ConfigLine>> ReadConfigFile(const std::string& path);
 
 // Leaves `include` lines as they are. Errors never quote the text, which may hold a password.
 Result<std::vector<ConfigLine>> ParseConfigText(std::string_view text, std::string_view name);
+
+// Whether it is `requirepass-file` or the like, which reading turns into the directive itself.
+bool NamesPasswordFile(const ConfigLine& line);
+
+// The file's one line, without its line ending. An empty file is an error, since a secret that was
+// never filled in must not switch the password off.
+Result<std::string> ReadPasswordFile(const std::string& path);
 
 // Removes the first line from `text`. It ends in LF, CRLF or a lone CR.
 std::string_view TakeConfigLine(std::string_view& text);

@@ -198,7 +198,8 @@ class Node::Parts final : private Dispatcher::Delegate, private ReplicationObser
   Transactions transactions_{keyspace_, table_, clients_, dispatcher_};
   PubSub pubsub_{keyspace_, config_, info_, table_, clients_};
   Authenticator authenticator_;
-  ConnectionCommands connection_commands_{table_, clients_, authenticator_};
+  ConnectionCommands connection_commands_{table_, clients_, authenticator_,
+                                          config_.Text("availability-zone")};
   TlsSettings tls_{config_};
   Acceptor acceptor_{reactor_, config_, info_, clients_, authenticator_, tls_};
   Housekeeping housekeeping_{reactor_, keyspace_, config_, info_, latency_};

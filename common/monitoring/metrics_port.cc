@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::string_view kLivePath = "/healthz";
 constexpr std::string_view kReadyPath = "/readyz";
+constexpr std::string_view kSyncPath = "/syncz";
 constexpr std::string_view kMasterPath = "/master";
 // Below the default timeouts of Kubernetes and Prometheus, so that they get the reason.
 constexpr Millis kProbePatience{800};
@@ -21,14 +22,16 @@ MetricsPort::Render Fixed(HttpResponse response) {
 }
 
 bool IsProbe(const MetricsPort::Site& site, const HttpRequest& request) {
-  return request.path == kReadyPath || (request.path == kMasterPath && site.why_not_master);
+  return request.path == kReadyPath || (request.path == kSyncPath && site.why_not_in_sync) ||
+         (request.path == kMasterPath && site.why_not_master);
 }
 
 // On the server's reactor.
 MetricsPort::Render Consult(const MetricsPort::Site& site, const HttpRequest& request) {
   if (IsProbe(site, request)) {
     const bool for_master = request.path == kMasterPath;
-    const std::string_view reason = for_master ? site.why_not_master() : site.why_not_ready();
+    const auto& why_not = request.path == kSyncPath ? site.why_not_in_sync : site.why_not_ready;
+    const std::string_view reason = for_master ? site.why_not_master() : why_not();
     return Fixed(reason.empty() ? HttpResponse{200, for_master ? "master\n" : "ready\n"}
                                 : HttpResponse{503, fmt::format("{}\n", reason)});
   }
@@ -102,6 +105,7 @@ class MetricsPort::Desk : public std::enable_shared_from_this<Desk> {
 
   HttpResponse NotFound() const {
     std::string body = fmt::format("here are {} {}", kLivePath, kReadyPath);
+    if (site_.why_not_in_sync) body += fmt::format(" {}", kSyncPath);
     if (site_.why_not_master) body += fmt::format(" {}", kMasterPath);
     for (const auto& [path, page] : site_.pages) body += " " + path;
     return {404, body + "\n"};

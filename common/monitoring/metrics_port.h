@@ -24,7 +24,8 @@ class MetricsPort {
   struct Site {
     // One word, or nothing if the server is ready. Anybody may read it.
     std::function<std::string_view()> why_not_ready;
-    // The same for /master, which only a site that sets this has.
+    // The same for /syncz and /master, which only a site that sets these has.
+    std::function<std::string_view()> why_not_in_sync;
     std::function<std::string_view()> why_not_master;
     // The next two guard the pages, as the RESP ports guard what those show.
     std::function<bool()> tls_only;

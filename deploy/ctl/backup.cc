@@ -107,24 +107,27 @@ const v1::TopologyReport::Node* BestSource(const v1::TopologyReport::Group& grou
 class Backup final : public Subcommand {
  public:
   Usage usage() override {
-    return {"backup",
-            "Save a consistent, verified RDB file from a replica",
-            {{"FILE", "Replaced only once the new one is whole", &path_, /*required=*/true},
-             {"--group", "Needed if there are several", &group_},
-             {"--from", "The HOST:PORT of any node; no sentinel is asked", &source_}},
-            "  redoubtctl backup /backups/mymaster-$(date +%F).rdb\n"
-            "  redoubtctl backup --group orders --node-password secret orders.rdb\n"
-            "  redoubtctl backup --from 10.0.0.1:6379 dump.rdb\n"};
+    return {
+        "backup",
+        "Save a consistent, verified RDB file from a replica",
+        {{"FILE", "Replaced only once the new one is whole", &path_, /*required=*/true},
+         {"--group", "Needed if there are several", &group_},
+         {"--keep", "How many to keep, the older ones as FILE.1, FILE.2... (default 1)", &keep_},
+         {"--from", "The HOST:PORT of any node; no sentinel is asked", &source_}},
+        "  redoubtctl backup /backups/mymaster-$(date +%F).rdb\n"
+        "  redoubtctl backup --group orders --node-password secret orders.rdb\n"
+        "  redoubtctl backup --from 10.0.0.1:6379 dump.rdb\n"};
   }
 
   Outcome Run(Context& context) override {
     if (path_.empty() || path_ == "-") return {ExitCode::kUsage, "FILE must name a file"};
+    if (keep_ < 1 || keep_ > 1000) return {ExitCode::kUsage, "--keep is from 1 to 1000"};
     if (Outcome chosen = ChooseSource(context.sentinel); !chosen.ok()) return chosen;
     const auto file = PendingFile::Create(path_);
     if (!file.ok()) return {ExitCode::kFailed, std::string(file.status().message())};
     const Result<LoadedSnapshot> snapshot = Copy(context.nodes, **file);
     if (!snapshot.ok()) return NodeFailure(source_, snapshot.status());
-    if (const Status kept = (*file)->Commit(); !kept.ok()) {
+    if (const Status kept = (*file)->Commit(keep_); !kept.ok()) {
       return {ExitCode::kFailed, std::string(kept.message())};
     }
     context.terminal.Print(
@@ -175,6 +178,7 @@ class Backup final : public Subcommand {
   std::string path_;
   std::string group_;
   std::string source_;
+  int keep_ = 1;
 };
 
 }  // namespace

@@ -223,6 +223,7 @@ class AddShard final : public Resharding {
   Usage usage() override {
     std::vector<Parameter> parameters = newcomers_.parameters();
     parameters.push_back({"--no-rebalance", "Give them no slots yet", &no_rebalance_});
+    parameters.push_back({"--if-missing", "Pass over those that are shards already", &if_missing_});
     return {"cluster add-shard", "Add empty groups to the cluster, and give them their share",
             With(std::move(parameters)),
             "  redoubtctl cluster add-shard shard4 --dry-run\n"
@@ -234,12 +235,13 @@ class AddShard final : public Resharding {
     if (Outcome parsed = newcomers_.Parse(report); !parsed.ok()) return parsed;
     for (const std::string& name : newcomers_.names()) {
       if (FindShard(report.cluster(), name) != nullptr) {
+        if (if_missing_) continue;
         return {ExitCode::kFailed,
                 fmt::format("{} is a shard already; see 'redoubtctl cluster rebalance'", name)};
       }
       reshard.add_add(name);
     }
-    if (!no_rebalance_) Balance(report.cluster(), reshard);
+    if (!no_rebalance_ && !reshard.add().empty()) Balance(report.cluster(), reshard);
     return {};
   }
 
@@ -247,6 +249,7 @@ class AddShard final : public Resharding {
 
   Newcomers newcomers_;
   bool no_rebalance_ = false;
+  bool if_missing_ = false;
 };
 
 class RemoveShard final : public Resharding {

@@ -30,6 +30,8 @@ struct GlobalOptions {
   std::string sentinels = "127.0.0.1:26379";
   Login login;
   Login node_login;
+  std::string password_file;
+  std::string node_password_file;
   TlsOptions tls;
   int timeout_seconds = 10;
   bool json = false;
@@ -42,11 +44,17 @@ void Declare(CLI::App& app, GlobalOptions& options) {
       ->envname("REDOUBT_SENTINEL");
   app.add_option("-a,--password", options.login.password, "The sentinels' password")
       ->envname("REDOUBT_PASSWORD");
+  app.add_option("--password-file", options.password_file, "A file with that password")
+      ->type_name("PATH")
+      ->envname("REDOUBT_PASSWORD_FILE");
   app.add_option("--user", options.login.user, "The user, if not 'default'")
       ->envname("REDOUBT_USER");
   app.add_option("--node-password", options.node_login.password,
                  "The nodes' password, if it is not the sentinels'")
       ->envname("REDOUBT_NODE_PASSWORD");
+  app.add_option("--node-password-file", options.node_password_file, "A file with that password")
+      ->type_name("PATH")
+      ->envname("REDOUBT_NODE_PASSWORD_FILE");
   app.add_option("--node-user", options.node_login.user, "The user on the nodes")
       ->envname("REDOUBT_NODE_USER");
   CLI::Option* tls =
@@ -110,7 +118,18 @@ Outcome ExplainUsageError(const CLI::App& root, const CLI::ParseError& error) {
                                         extras[0], NearestName(extras[0], names))};
 }
 
-Outcome Run(Subcommand& subcommand, const GlobalOptions& options, Terminal& terminal) {
+// A password that is given itself overrides the file, which the environment may name.
+Status FillInPassword(const std::string& path, Login& login) {
+  if (path.empty() || !login.password.empty()) return Ok();
+  REDOUBT_TRY_ASSIGN(login.password, ReadPasswordFile(path));
+  return Ok();
+}
+
+Outcome Run(Subcommand& subcommand, GlobalOptions& options, Terminal& terminal) {
+  for (const Status& read : {FillInPassword(options.password_file, options.login),
+                             FillInPassword(options.node_password_file, options.node_login)}) {
+    if (!read.ok()) return {ExitCode::kUsage, std::string(read.message())};
+  }
   std::vector<v1::Address> sentinels;
   std::istringstream list(options.sentinels);
   for (std::string word; std::getline(list, word, ',');) {

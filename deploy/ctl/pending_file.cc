@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <cerrno>
 #include <csignal>
 #include <cstdio>
 
@@ -43,8 +44,14 @@ PendingFile::~PendingFile() {
   unfinished_path = nullptr;
 }
 
-Status PendingFile::Commit() {
+Status PendingFile::Commit(int keep) {
   REDOUBT_TRY(sink_.Sync());
+  for (int age = keep - 1; age > 0; --age) {
+    const std::string newer = age == 1 ? path_ : fmt::format("{}.{}", path_, age - 1);
+    const std::string older = fmt::format("{}.{}", path_, age);
+    if (std::rename(newer.c_str(), older.c_str()) != 0 && errno != ENOENT)
+      return ErrnoError("cannot rename " + newer);
+  }
   if (std::rename(temporary_.c_str(), path_.c_str()) != 0) {
     return ErrnoError("cannot replace " + path_);
   }

@@ -15,7 +15,8 @@ class PendingFile {
   ~PendingFile();
 
   Status Write(std::string_view bytes) { return sink_.Write(bytes); }
-  Status Commit();
+  // With `keep` above 1, earlier files live on as PATH.1, PATH.2 and so on, to that many in all.
+  Status Commit(int keep);
 
  private:
   PendingFile(std::string path, std::string temporary, FileSink sink)

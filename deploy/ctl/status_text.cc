@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "deploy/ctl/cluster_text.h"
 #include "proto/model/report_words.h"
 
@@ -23,7 +25,15 @@ Row NodeRow(const Report::Node& node, bool master) {
           {std::to_string(node.offset())},
           {master || node.down() ? "" : FormatSize(node.lag_bytes())},
           {std::to_string(node.priority())},
-          {node.id(), Style::kDim}};
+          {node.id(), Style::kDim},
+          {node.zone()}};
+}
+
+// The heading is left out where nobody has a zone, and the column then takes no room.
+template <typename Servers>
+const char* ZoneHeading(const Servers& servers, bool others_have_one = false) {
+  const auto has_zone = [](const auto& server) { return !server.zone().empty(); };
+  return others_have_one || std::ranges::any_of(servers, has_zone) ? "ZONE" : "";
 }
 
 template <typename Strings>
@@ -41,8 +51,10 @@ std::string GroupText(const Report::Group& group, const Terminal& terminal) {
       "{}: {}  (epoch {}, {}, quorum {}, down after {} ms)\n",
       terminal.Paint(group.name(), Style::kBold), terminal.Paint(group.state(), style),
       group.epoch(), terminal.Paint(group.durability()), group.quorum(), group.down_after_ms());
-  std::vector<Row> rows{Heading({"ROLE", "ADDRESS", "STATE", "OFFSET", "LAG", "PRIORITY", "ID"}),
-                        NodeRow(group.master(), true)};
+  const char* zone = ZoneHeading(group.replicas(), !group.master().zone().empty());
+  std::vector<Row> rows{
+      Heading({"ROLE", "ADDRESS", "STATE", "OFFSET", "LAG", "PRIORITY", "ID", zone}),
+      NodeRow(group.master(), true)};
   for (const Report::Node& replica : group.replicas()) rows.push_back(NodeRow(replica, false));
   text += terminal.Table(rows);
   for (const std::string& line : WhyNoWrites(group)) {
@@ -55,7 +67,8 @@ std::string GroupText(const Report::Group& group, const Terminal& terminal) {
 }
 
 std::string SentinelsText(const Report& report, const Terminal& terminal) {
-  std::vector<Row> rows{Heading({"ROLE", "ADDRESS", "STATE", "ID"})};
+  const char* zone = ZoneHeading(report.sentinels());
+  std::vector<Row> rows{Heading({"ROLE", "ADDRESS", "STATE", "ID", zone})};
   int up = 0;
   bool has_leader = false;
   for (const Report::Sentinel& sentinel : report.sentinels()) {
@@ -66,7 +79,9 @@ std::string SentinelsText(const Report& report, const Terminal& terminal) {
          {sentinel.address()},
          sentinel.down() ? Cell{"down", Style::kBad} : Cell{"up", Style::kGood},
          {sentinel.id(), Style::kDim},
-         {sentinel.self() ? "(answering)" : "", Style::kDim}});
+         {sentinel.zone()}});
+    if (*zone == '\0') rows.back().pop_back();
+    rows.back().push_back({sentinel.self() ? "(answering)" : "", Style::kDim});
   }
   return fmt::format("{}: {} of {} up{}  (term {})\n{}{}",
                      terminal.Paint("sentinels", Style::kBold), up, report.sentinels_size(),

@@ -81,6 +81,11 @@ Result<std::vector<ConfigLine>> LeftOverUsers(const Config& config) {
   return left_over;
 }
 
+// What such a line brings in can only be overridden by a line after it.
+bool ReadsAnotherFile(const ConfigLine& line) {
+  return line.words[0] == "include" || NamesPasswordFile(line);
+}
+
 class Rewriter {
  public:
   Rewriter(const Config& config, bool restates_default_user)
@@ -89,9 +94,7 @@ class Rewriter {
   Result<std::string> Rewrite(std::string_view old_text) {
     ending_ = old_text.find("\r\n") != std::string_view::npos ? "\r\n" : "\n";
     REDOUBT_TRY_ASSIGN(const std::vector<ConfigLine> lines, ParseConfigText(old_text, "old"));
-    includes_left_ = std::count_if(lines.begin(), lines.end(), [](const ConfigLine& line) {
-      return line.words[0] == "include";
-    });
+    includes_left_ = std::ranges::count_if(lines, ReadsAnotherFile);
     has_includes_ = includes_left_ > 0;
     while (!old_text.empty()) REDOUBT_TRY(Carry(TakeConfigLine(old_text)));
     for (const Directive& directive : AllDirectives()) {
@@ -106,7 +109,7 @@ class Rewriter {
     REDOUBT_TRY_ASSIGN(const std::vector<ConfigLine> parsed, ParseConfigText(raw, "old"));
     has_appendix_ |= raw == kAppendixTitle;
     const Directive* directive = parsed.empty() ? nullptr : FindDirective(parsed[0].words[0]);
-    if (!parsed.empty() && parsed[0].words[0] == "include") --includes_left_;
+    if (!parsed.empty() && ReadsAnotherFile(parsed[0])) --includes_left_;
     if (directive == nullptr || IsLeftAlone(*directive)) {
       Emit(raw);
     } else if (directive->type == Type::kLines) {
@@ -121,6 +124,7 @@ class Rewriter {
   }
 
   bool IsLeftAlone(const Directive& directive) const {
+    if (config_.IsFromPasswordFile(directive)) return true;
     return directive.type == Type::kLines && !config_.LinesReplaced(directive);
   }
 

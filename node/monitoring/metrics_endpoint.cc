@@ -24,6 +24,7 @@ Status MetricsEndpoint::Reopen() {
   if (number == 0) return Ok();
   MetricsPort::Site site{
       .why_not_ready = [this] { return WhyNotReady(); },
+      .why_not_in_sync = [this] { return WhyNotInSync(); },
       .why_not_master = [this] { return WhyNotMaster(); },
       .tls_only = [this] { return config_.Integer("port") == 0 && ClientTls() != nullptr; },
       .admit =
@@ -51,6 +52,14 @@ std::string_view MetricsEndpoint::WhyNotReady() const {
   if (fields["group_lease_held"] == "0") return "no-lease";
   if (fields["master_link_status"] == "down") return "no-link";
   return fields["aof_last_write_status"] == "err" ? "disk-failing" : "";
+}
+
+// A node outside a group has no such field, and nothing to wait for.
+std::string_view MetricsEndpoint::WhyNotInSync() const {
+  if (const std::string_view reason = WhyNotReady(); !reason.empty()) return reason;
+  constexpr std::string_view kSections[] = {"replication"};
+  const std::string text = info_.Render(kSections);
+  return SplitInfo(text)["group_in_sync"] == "0" ? "not-in-sync" : "";
 }
 
 // A master whose disk fails, or that is handing over as it stops, still serves reads, and no other

@@ -35,6 +35,7 @@ class MetricsEndpoint {
   Status Reopen();
   SharedTls ClientTls() const;
   std::string_view WhyNotReady() const;
+  std::string_view WhyNotInSync() const;
   std::string_view WhyNotMaster() const;
 
   Reactor& reactor_;

@@ -172,6 +172,7 @@ void ReplicationStatus::WriteGroup(InfoWriter& out) const {
   out.Field("group_epoch", assignment.epoch.value());
   out.Field("group_data_epoch", role_.history().data_epoch());
   out.Field("group_waiting", role_.kind() == Role::Kind::kStopped);
+  out.Field("group_in_sync", role_.is_master() || assignment.in_sync);
   if (!role_.is_master()) return;
   out.Field("group_durability", assignment.sync ? "sync" : "async");
   out.Field("group_lease_held", admission_.leased());

@@ -15,9 +15,9 @@ constexpr size_t kMaxNameBytes = 255;
 constexpr size_t kMaxCredentialBytes = 4096;
 
 constexpr std::string_view kSettingNames[] = {
-    "auth-pass",  "auth-user",        "busy-timeout",       "down-after-milliseconds",
-    "durability", "failover-timeout", "lease-milliseconds", "parallel-syncs",
-    "quorum",     "unclean-failover"};
+    "auth-pass",      "auth-user",      "busy-timeout",     "down-after-milliseconds",
+    "durability",     "expected-nodes", "failover-timeout", "lease-milliseconds",
+    "parallel-syncs", "quorum",         "unclean-failover"};
 
 // Takes one character of several bytes off `text`, if it is one that Protocol Buffers accepts.
 bool TakeUtf8Sequence(std::string_view& text) {
@@ -105,6 +105,12 @@ Status ParseSetting(std::string_view name, std::string_view value, v1::Command::
     const bool sync = EqualsIgnoreCase(value, "sync");
     if (!sync && !EqualsIgnoreCase(value, "async")) return Error("it must be 'async' or 'sync'");
     change.mutable_settings()->set_sync(sync);
+  } else if (name == "expected-nodes") {
+    // With 1, the only other copy of the data could be forgotten while it restarts.
+    const int64_t count = ParseInteger(value).value_or(-1);
+    if (count < 0 || count == 1 || count > kMaxMembers)
+      return Error("it must be from 2 to {}, or 0 for none", kMaxMembers);
+    change.mutable_settings()->set_expected_nodes(count);
   } else if (name == "unclean-failover") {
     const std::optional<bool> allowed = ParseYesNo(value);
     if (!allowed) return Error("it must be 'yes' or 'no'");

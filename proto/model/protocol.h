@@ -16,6 +16,7 @@ namespace redoubt {
 // Of Envelope, Record, NodeState and SentinelState. A driver refuses a file with a higher one.
 inline constexpr uint32_t kProtocolFormat = 1;
 inline constexpr uint32_t kControlPortOffset = 5000;
+inline constexpr int kMaxMembers = 32;  // Of a group.
 
 // Effect: deliver `envelope` to the control port of `envelope.to()`.
 //

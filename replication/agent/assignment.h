@@ -89,6 +89,9 @@ struct Assignment {
   HostPort source_address;
   // The source is not a master, but a kStopped node that has more data, during a failover.
   bool catching_up = false;
+  // The latest record that this node has seen lists this process in the in-sync set. It is only
+  // for probes to show: no rule may rest on it, since the master may have dropped the node since.
+  bool in_sync = false;
 
   // These are for kMaster.
   bool sync = false;  // The group's `durability` is `sync`.

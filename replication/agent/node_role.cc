@@ -306,6 +306,8 @@ Assignment NodeRole::WantedDuty() const {
     Follow(wanted, v1::Process::default_instance(), group_.stock_master());
   } else if (master != nullptr && master->id() != endpoint_.id()) {
     Follow(wanted, group_.master(), master->address());
+    const v1::Process* listed = FindInSync(group_, wanted.self.id);
+    wanted.in_sync = listed != nullptr && ToProcessId(*listed) == wanted.self;
   }
   return wanted;
 }

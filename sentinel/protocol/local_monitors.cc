@@ -19,6 +19,8 @@ v1::Settings Difference(const v1::Settings& from, const v1::Settings& to) {
   if (from.unclean_failover() == to.unclean_failover()) changed.clear_unclean_failover();
   if (from.failover_timeout_ms() == to.failover_timeout_ms()) changed.clear_failover_timeout_ms();
   if (from.parallel_syncs() == to.parallel_syncs()) changed.clear_parallel_syncs();
+  changed.set_expected_nodes(to.expected_nodes());  // A line that was taken out means 0.
+  if (from.expected_nodes() == to.expected_nodes()) changed.clear_expected_nodes();
   return changed;
 }
 

@@ -9,7 +9,6 @@
 namespace redoubt::sentinel {
 
 inline constexpr int kMaxGroups = 1024;
-inline constexpr int kMaxMembers = 32;
 inline constexpr int kMaxVoters = 15;
 
 // These return null if it is not there.

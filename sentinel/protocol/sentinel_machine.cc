@@ -68,6 +68,7 @@ class SentinelMachine::Parts {
                       .problems = Problems(),
                       .cluster = sharding_.View()};
     peers_.Describe(consensus_.leader(), topology);
+    topology.sentinels.front().zone = config_.zone;
     return topology;
   }
 
@@ -386,6 +387,7 @@ class SentinelMachine::Parts {
     hello.set_id_clash(peers_.IdClash());
     hello.set_save_ms(ToMillis(endpoint_.SaveTime()));
     hello.set_cannot_save(endpoint_.CannotSave());
+    hello.set_zone(config_.zone);
     *hello.mutable_supersedes() = consensus_.stored().supersedes();
     if (const v1::Address* leader = consensus_.LeaderAddress()) *hello.mutable_leader() = *leader;
     groups_.Fill(hello);

@@ -94,6 +94,7 @@ struct SentinelConfig {
   v1::Address address;
   std::vector<v1::Address> peers;  // `sentinel peers`. It may name this sentinel too.
   std::vector<MonitorConfig> monitors;
+  std::string zone;   // `availability-zone`.
   uint64_t seed = 0;  // Securely random: ids and election jitter come from it.
   StateOrigin origin = StateOrigin::kSameFile;  // Of the state file.
   // How often the state is saved even if it has not changed. A quiet ensemble may not save for

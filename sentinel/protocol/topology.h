@@ -64,6 +64,7 @@ struct SentinelView {
   bool cannot_save = false;  // It abstains until it can write its state file again.
   Duration save_time{};      // What its latest saves took.
   Duration since_hello{};
+  std::string zone;  // `availability-zone`, if this sentinel has heard it.
 };
 
 struct ShardView {

@@ -35,7 +35,8 @@ foreach(rule receipt-with-writes receipt-keeps-reads snapshot-replaces-receipts
 endforeach()
 
 add_executable(sim_test
-  ensemble_test.cc operations_test.cc promises_test.cc quick_test.cc sharding_test.cc story.cc unkind_test.cc
+  ensemble_test.cc operations_test.cc promises_test.cc quick_test.cc scaling_test.cc
+  sharding_test.cc story.cc unkind_test.cc
   verdict_test.cc)
 target_link_libraries(sim_test PRIVATE redoubt_sim GTest::gmock_main)
 target_compile_options(sim_test PRIVATE -O0)

@@ -10,6 +10,7 @@
 #include "deploy/ctl/doctor/assumptions.h"
 #include "deploy/ctl/doctor/memory_checks.h"
 #include "deploy/ctl/doctor/sentinel_checks.h"
+#include "deploy/ctl/doctor/zone_checks.h"
 #include "proto/model/remedies.h"
 #include "proto/model/report_words.h"
 
@@ -263,6 +264,8 @@ constexpr Check kChecks[] = {
      CheckBacklog},
     {"hosts", "no shared host takes the majority, or a master and its successors", kInside,
      CheckVoterHosts, CheckNodeHosts},
+    {"zones", "no zone takes the majority, or a whole in-sync set", !kInside, CheckVoterZones,
+     CheckNodeZones},
     {"disks", "every server can write, and the sentinels quickly", kInside, CheckSentinelDisks,
      CheckDisks},
     {"directories", "every server's outlives a reboot", kInside, CheckSentinelDirectories,

@@ -41,7 +41,7 @@ Status Select(CommandContext& ctx, ArgParser& args) {
   return Ok();
 }
 
-void DescribeServer(CommandContext& ctx) {
+void DescribeServer(CommandContext& ctx, std::string_view zone) {
   RespWriter& reply = ctx.reply();
   const auto text = [&](std::string_view name, std::string_view value) {
     reply.Bulk(name), reply.Bulk(value);
@@ -49,7 +49,7 @@ void DescribeServer(CommandContext& ctx) {
   const auto number = [&](std::string_view name, int64_t value) {
     reply.Bulk(name), reply.Integer(value);
   };
-  reply.Map(7);
+  reply.Map(zone.empty() ? 7 : 8);
   text("server", "redis");
   text("version", kRedisVersion);
   number("proto", reply.protocol());
@@ -59,6 +59,7 @@ void DescribeServer(CommandContext& ctx) {
   text("role", leads ? "master" : "replica");
   reply.Bulk("modules");
   reply.Array(0);
+  if (!zone.empty()) text("availability_zone", zone);
 }
 
 constexpr uint32_t kAnyTime = kNoScript | kLoading | kStale | kFast | kNoAuth | kAllowBusy;
@@ -92,8 +93,8 @@ Status CheckClientName(std::string_view name) {
 }
 
 ConnectionCommands::ConnectionCommands(CommandTable& table, Clients& clients,
-                                       Authenticator& authenticator)
-    : clients_(clients), authenticator_(authenticator) {
+                                       Authenticator& authenticator, const std::string& zone)
+    : clients_(clients), authenticator_(authenticator), zone_(zone) {
   table.Add({"connection", kConnectionCommands}, this);
 }
 
@@ -141,7 +142,7 @@ Status ConnectionCommands::Hello(CommandContext& ctx, ArgParser& args) {
   }
   if (name) client.name = *name;
   ctx.reply().set_protocol(static_cast<int>(protocol));
-  DescribeServer(ctx);
+  DescribeServer(ctx, zone_);
   return Ok();
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string>
 #include <string_view>
 
 #include "node/commands/context.h"
@@ -16,7 +17,8 @@ Status CheckClientName(std::string_view name);
 // AUTH, ECHO, HELLO, PING, QUIT, RESET and SELECT.
 class ConnectionCommands {
  public:
-  ConnectionCommands(CommandTable& table, Clients& clients, Authenticator& authenticator);
+  ConnectionCommands(CommandTable& table, Clients& clients, Authenticator& authenticator,
+                     const std::string& zone);
 
   Status Auth(CommandContext& ctx, ArgParser& args);
   Status Hello(CommandContext& ctx, ArgParser& args);
@@ -25,6 +27,7 @@ class ConnectionCommands {
  private:
   Clients& clients_;
   Authenticator& authenticator_;
+  const std::string& zone_;  // `availability-zone`.
 };
 
 }  // namespace redoubt

@@ -1,6 +1,7 @@
 #include "node/engine/config/config.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -50,6 +51,7 @@ struct Config::Setting {
   std::string origin;  // Empty while it has its default.
   bool used = false;
   bool lines_replaced = false;
+  bool from_password_file = false;
 
   bool ignored() const { return !used && !origin.empty(); }
 
@@ -111,6 +113,7 @@ Status Config::Read(const ConfigLine& line) {
       directive->name == "save" && !setting.origin.empty() &&
       (setting.origin == kCommandLineOrigin) == (line.origin == kCommandLineOrigin);
   setting.origin = line.origin;
+  setting.from_password_file = line.from_password_file;
   if (directive->type == Type::kLines) {
     setting.lines.push_back(line);
     return Ok();
@@ -284,12 +287,19 @@ Status Config::Commit(std::span<Pending> changes, const Pending*& failed) {
       return status;
     }
   }
-  for (const Pending& change : changes) change.setting->origin = "CONFIG SET";
+  for (const Pending& change : changes) {
+    change.setting->origin = "CONFIG SET";
+    change.setting->from_password_file &= change.setting->value.text == change.value.text;
+  }
   return Ok();
 }
 
 bool Config::IsConfigured(DirectiveName name) const {
   return !SettingOf(Known(name)).origin.empty();
+}
+
+bool Config::IsFromPasswordFile(const Directive& directive) const {
+  return SettingOf(directive).from_password_file;
 }
 
 void Config::WarnAboutUnused() const {

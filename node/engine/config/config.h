@@ -75,6 +75,8 @@ class Config {
 
   // Whether a file, an argument or a later change gave it a value.
   bool IsConfigured(DirectiveName name) const;
+  // Whether its present value was read from a password file.
+  bool IsFromPasswordFile(const Directive& directive) const;
   // Logs the configured directives that nobody has asked for: a warning for each that somebody
   // would miss, and one line for the rest. Call once everything is wired.
   void WarnAboutUnused() const;

@@ -301,7 +301,8 @@ void Peers::Describe(uint64_t leader, Topology& topology) const {
          .unheard_by_leader = unheard(voter.id()),
          .cannot_save = IsUp(voter.id()) && peer->hello.cannot_save(),
          .save_time = FromMillis(IsUp(voter.id()) ? peer->hello.save_ms() : 0),
-         .since_hello = endpoint_.Since(peer != nullptr ? peer->heard_at : started_at_)});
+         .since_hello = endpoint_.Since(peer != nullptr ? peer->heard_at : started_at_),
+         .zone = peer != nullptr ? peer->hello.zone() : std::string()});
   }
   topology.id_clash = IdClash();
   for (const auto& [id, peer] : peers_) {

@@ -5,6 +5,7 @@
 #include "common/check.h"
 #include "sentinel/protocol/groups/adoption.h"
 #include "sentinel/protocol/groups/group_membership.h"
+#include "sentinel/protocol/groups/surplus_members.h"
 #include "sentinel/protocol/record.h"
 
 namespace redoubt::sentinel {
@@ -91,6 +92,7 @@ std::optional<v1::Group> GroupController::Step() {
     if (!next) next = StepHealth();
     if (!next) next = EndWinnersWait();
     if (!next) next = ApplyChangeSet();
+    if (!next) next = ForgetSurplusMember(endpoint_, monitor_);
     RepointStockReplicas();
   }
   return next ? next : UpdateMembers(endpoint_, monitor_);

@@ -24,6 +24,13 @@ Status SetAnnounceIp(Options& options, Words words) {
   return Ok();
 }
 
+Status SetZone(Options& options, Words words) {
+  if (!words[0].empty() && !IsPlainName(words[0]))
+    return Error("it must be printable, without spaces");
+  options.zone = words[0];
+  return Ok();
+}
+
 std::string InDir(const Options& options, const std::string& path) {
   return path.starts_with('/') ? path : options.dir + "/" + path;
 }
@@ -106,6 +113,7 @@ constexpr Row<Options> kDirectives[] = {
     {"acl-pubsub-default", "allchannels|resetchannels", 1, 1, SetChannelsAtFirst},
     {"aclfile", "PATH", 1, 1, SetAclFile},
     {"acllog-max-len", "COUNT", 1, 1, SetInteger<&Options::max_acl_log_entries, 0>},
+    {"availability-zone", "NAME", 1, 1, SetZone},
     {"control-port", "PORT", 1, 1, SetInteger<&Options::control_port, 0, UINT16_MAX>},
     {"rename-command", "COMMAND NAME", 2, 2, RefuseRename},
     {"requirepass", "PASSWORD", 1, 1, SetText<&Options::requirepass>},
@@ -275,6 +283,7 @@ SentinelConfig ProtocolConfig(const SentinelOptions& options) {
           mapped ? options.announce_port : options.port_in_group(), control_port),
       .peers = options.peers,
       .monitors = options.monitors,
+      .zone = options.zone,
       .trial_save_interval = Seconds(10)};
   SecureRandomBytes(&config.seed, sizeof config.seed);
   return config;

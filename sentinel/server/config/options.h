@@ -37,6 +37,7 @@ struct SentinelOptions : ServerOptions {
   std::string announce_ip;
   int announce_port = 0;
   int announce_control_port = 0;
+  std::string zone;
   std::vector<v1::Address> peers;
   std::vector<MonitorConfig> monitors;
   std::map<std::string, GroupHooks, std::less<>> hooks;

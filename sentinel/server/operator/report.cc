@@ -104,6 +104,7 @@ void Describe(const SentinelView& sentinel, Report::Sentinel& out) {
   out.set_down(sentinel.down);
   out.set_cannot_save(sentinel.cannot_save);
   out.set_save_ms(ToMillis(sentinel.save_time));
+  out.set_zone(InAscii(sentinel.zone));
 }
 
 void Describe(const v1::Transfer& transfer, const char* stage, Report::Transfer& out) {

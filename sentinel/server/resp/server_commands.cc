@@ -54,6 +54,7 @@ class Info {
     text += Field("server_time_usec", WallMicros());
     text += Field("uptime_in_seconds", ToSeconds(uptime));
     text += Field("uptime_in_days", uptime / std::chrono::days(1));
+    if (!parts_.options.zone.empty()) text += Field("availability_zone", parts_.options.zone);
     return text + Field("config_file", parts_.options.config_path);
   }
 

@@ -183,6 +183,7 @@ class TopologyCommands {
     record.Add("busy-timeout", group.settings.busy_timeout_ms());
     record.Add("unclean-failover", group.settings.unclean_failover() ? "yes" : "no");
     record.Add("lease-milliseconds", group.lease);
+    record.Add("expected-nodes", group.settings.expected_nodes());
     return record;
   }
 

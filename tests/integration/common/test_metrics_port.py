@@ -111,6 +111,29 @@ def test_a_nodes_metrics_count_what_it_did(fleet):
     assert scrape("command_duration_seconds_sum", command="debug") >= 0.019
 
 
+def test_a_replica_that_follows_is_ready_but_in_sync_only_once_the_sentinels_say_so(fleet):
+    group = observed_group(fleet, nodes=3, sentinels=1).start()
+    (sentinel,), replica = group.sentinels, group.replicas()[0]
+
+    def probe(server):
+        return redoubtctl("probe", "--in-sync", server.metrics_port)
+    wait_until(lambda: all(probe(each).returncode == 0 for each in group.nodes))
+    assert "only a node" in probe(sentinel).stderr
+    master = group.master()
+    master("SET", "key", "value")
+    master("CONFIG", "SET", "rdb-key-save-delay", 2_000_000)
+    syncs = master.info()["sync_full"]
+    replica.kill()
+    (replica.directory / "dump.rdb").unlink()
+    replica.start()
+    wait_until(lambda: master.info()["sync_full"] > syncs)
+    sentinel.pause()
+    await_readiness(replica, "ready")
+    assert "not-in-sync" in probe(replica).stderr
+    sentinel.resume()
+    wait_until(lambda: probe(replica).returncode == 0)
+
+
 def test_a_group_shows_its_failover_and_the_manual_names_every_metric(fleet):
     group = observed_group(fleet, nodes=2, appendonly=True).start()
     old, (new,), sentinel = group.master(), group.replicas(), group.sentinels[0]
@@ -243,7 +266,7 @@ def test_bad_and_idle_clients_keep_nobody_out(fleet):
     assert b" 431 " in raw(node, b"GET / HTTP/1.1\r\nCookie: ".ljust(16 << 10, b"x"))
     assert get(node, "/metrics", method="POST")[0] == 405
     assert get(node, "/metrics", method="HEAD") == (200, "")
-    assert get(node, "/") == (404, "here are /healthz /readyz /master /metrics\n")
+    assert get(node, "/") == (404, "here are /healthz /readyz /syncz /master /metrics\n")
 
     with contextlib.ExitStack() as stack:
         address = ("127.0.0.1", node.metrics_port)

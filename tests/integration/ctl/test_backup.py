@@ -46,6 +46,16 @@ def test_a_backup_from_a_replica_restores_with_passwords_and_tls(fleet, tmp_path
     assert save()["bytes"] == path.stat().st_size and path.stat().st_mode & 0o077 == 0
 
 
+def test_keep_ages_the_earlier_files_and_drops_the_oldest(fleet, tmp_path):
+    node = fleet.node()
+    for round_ in range(4):
+        node("SET", "round", round_)
+        done = redoubtctl("backup", "--from", node.address, "--keep", 3, tmp_path / "b.rdb")
+        assert done.returncode == 0
+    assert {path.name: restore(fleet, path)("GET", "round") for path in tmp_path.iterdir()} == {
+        "b.rdb": b"3", "b.rdb.1": b"2", "b.rdb.2": b"1"}
+
+
 def test_a_backup_under_writes_is_of_one_moment(fleet):
     group = Group(fleet, nodes=2, sentinels=1, rdb_key_save_delay=500).start()
     master, (replica,) = group.master(), group.replicas()
