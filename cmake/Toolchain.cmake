@@ -11,7 +11,11 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
 # The warnings are GCC's; clang-tidy has clang's say.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-  add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers -Werror)
+  add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers)
+  # Newer compilers and their libraries bring new warnings, which must not stop a user's build.
+  if(CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+    add_compile_options(-Werror)
+  endif()
 endif()
 
 # No path of the build machine gets into a program.

@@ -2,12 +2,17 @@
 
 #include <fmt/chrono.h>
 
+#include <ctime>
+
 #include "proto/model/report_words.h"
 
 namespace redoubt::ctl {
 
 std::string LocalTime(UnixMillis time) {
-  return fmt::format("{:%F %T}.{:03}", fmt::localtime(time / 1000), time % 1000);
+  const std::time_t seconds = time / 1000;
+  std::tm local{};
+  localtime_r(&seconds, &local);
+  return fmt::format("{:%F %T}.{:03}", local, time % 1000);
 }
 
 std::string EventText(const v1::Event& event, const Terminal& terminal) {
