@@ -1,6 +1,7 @@
 #include "deploy/ctl/preflight/report.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 #include "deploy/ctl/preflight/server_checks.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cstdio>
