@@ -42,6 +42,8 @@ inline constexpr std::string_view kRequests[] = {
     "hpexpireat @h 400000000000# fields 2 f# #", "hpersist @h fields 3 t# t# t#",
     "hgetex @h px #0 fields 2 f# #", "hsetex @h px #0 fields 1 # #", "hgetdel @h fields 2 f# #",
     "hmget @h t# t#",
+    "delex @s", "delifeq @n #", "msetex 2 @ # @ # px #00", "xdelex @x ids 2 #-0 #-0",
+    "xackdel @x g ids 3 #-0 #-0 #-0",
     "zincrby @z # #", "zrem @z #", "zpopmin @z", "zpopmax @z #", "bzpopmin @z 1", "bzpopmax @z 1",
     "zmpop 1 @z min", "bzmpop 1 1 @z max", "zremrangebyrank @z 0 0", "zremrangebyscore @z 0 #",
     "zremrangebylex @z - +", "zrangestore @ @z 0 #", "zdiffstore @ 2 @z @e",
