@@ -9,6 +9,7 @@
 A test fails if one of its processes crashed or printed a sanitizer report. A failure shows logs.
 """
 
+import os
 import subprocess
 import sys
 
@@ -23,6 +24,12 @@ FLEETS = pytest.StashKey()
 
 def _watch(request, fleet):
     request.node.stash.setdefault(FLEETS, []).append(fleet)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and not os.environ.get("REDOUBT_LONG_TESTS"):
+        pytest.skip("it is long; REDOUBT_LONG_TESTS=1 runs it")
 
 
 @pytest.hookimpl(hookwrapper=True)

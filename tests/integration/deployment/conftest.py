@@ -1,9 +1,11 @@
 """The package and the images, made once from the build that $REDOUBT_BIN belongs to."""
 
 import re
+import shutil
 
 import pytest
 
+from deployment.chart import Chart
 from harness import redoubt_binary
 from harness.binaries import ROOT
 from harness.containers import built_image, compose_program, has_engine, run
@@ -28,9 +30,19 @@ def base_image():
 
 
 @pytest.fixture(scope="session")
-def image(base_image, package):
+def image(base_image, package, tmp_path_factory):
     """The last stage of deploy/Dockerfile, with our package in the place of the first stage's."""
     head, _, last = re.split(r"(?m)^(?=FROM )", (ROOT / "deploy" / "Dockerfile").read_text())
     dockerfile = head + last.replace("--from=build /", "")
-    with built_image(dockerfile, package.parent, "--build-arg", f"BASE={base_image}") as name:
+    context = tmp_path_factory.mktemp("context")
+    shutil.copy(package, context)
+    shutil.copytree(ROOT / "deploy" / "image", context / "deploy" / "image", symlinks=True)
+    with built_image(dockerfile, context, "--build-arg", f"BASE={base_image}") as name:
         yield name
+
+
+@pytest.fixture(scope="session")
+def chart(tmp_path_factory):
+    if Chart.needs_newer_go():
+        pytest.skip("this Go is too old for Helm's library")
+    return Chart(tmp_path_factory.mktemp("render"))

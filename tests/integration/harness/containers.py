@@ -59,7 +59,7 @@ def built_image(dockerfile, context, *options):
         docker("rmi", name)
 
 
-def _free_subnet():
+def free_subnet():
     """Lets the engine choose, as it knows what is taken."""
     network = docker("network", "create", "--internal", unique_name())
     try:
@@ -131,7 +131,9 @@ class Container(Server):
 class Project:
     """A compose file at work, under a name of its own. On leaving, all that it made is removed."""
 
-    def __init__(self, file, image, directory, password="secret"):
+    def __init__(self, file, image, directory, password="secret", internal=False):
+        """An `internal` network has no route out, not even for names, and publishes no port."""
+        self._internal = internal
         self.name = unique_name()
         self.network = f"{self.name}_default"
         self.directory, self.password = directory, password
@@ -140,7 +142,7 @@ class Project:
         self.published_port = free_port()
         self._environment = {**os.environ, "REDOUBT_IMAGE": image, "REDOUBT_PASSWORD": password,
                              "REDOUBT_PORT": str(self.published_port)}
-        self._subnet = _free_subnet()
+        self._subnet = free_subnet()
         self._addresses = map(str, self._subnet.hosts())
         self.gateway = next(self._addresses)
 
@@ -166,7 +168,7 @@ class Project:
         override = self.directory / "override.yaml"
         override.write_text(json.dumps({
             "services": {each.name: each.settings for each in self.processes},
-            "networks": {"default": {"ipam": {"config": [pool]}}}}))
+            "networks": {"default": {"internal": self._internal, "ipam": {"config": [pool]}}}}))
         return run(*compose_program(), "--project-name", self.name, "--file", self._file,
                    "--file", override, *args, env=self._environment, stdin=subprocess.DEVNULL)
 
