@@ -50,7 +50,9 @@ def waits_during_expiry(name, shape):
         fill(server, shape, f"PXAT {deadline * 1000:.0f}")
         assert time.time() < deadline, "the fields expired before they were all there"
         time.sleep(deadline - time.time())
-        report = rig.load(server, "HGET {} {}".format(*SHAPES[shape]), MILLION, 3, 1, rate=10_000)
+        # The load generator takes a null reply for a mistake, so HGET would not do.
+        pattern = "HEXISTS {} {}".format(*SHAPES[shape])
+        report = rig.load(server, pattern, MILLION, 3, 1, rate=10_000)
         rig.wait_until(lambda: server("DBSIZE") == 0, "the fields to be removed")
         return report
 
