@@ -14,31 +14,36 @@ from harness.writer import Writer
 pytestmark = pytest.mark.deployment
 
 
-@pytest.mark.parametrize("style", ["flags", "mounted", "shell"])
-def test_a_compose_file_for_redis_fails_over_with_only_the_image_swapped(style, image, tmp_path,
-                                                                         watch):
+@pytest.fixture(params=["flags", "mounted", "shell"])
+def project(request, image, tmp_path, watch):
+    style = request.param
     folder = shutil.copytree(Path(__file__).parent / "redis_style" / style, tmp_path / style)
     file = folder / "compose.yaml"
     file.write_text(file.read_text().replace("image: redis:7.2", f"image: {image}"))
-    with Project(file, image, tmp_path, password="", internal=True) as project:
-        watch(project)
-        names = "redis-master", "redis-replica1", "redis-replica2"
-        group = ContainerGroup([project.container(name, 6379) for name in names],
-                               [project.container(f"sentinel{i}", 26379) for i in (1, 2, 3)])
-        for node in group.nodes:
-            node.password = group.password = "secret" if style == "mounted" else None
-        project.up()
-        old = group.wait_healthy().master()
-        assert old.connect().pipeline([("SET", "before", 1), ("WAIT", 2, 0)]) == ["OK", 2]
-        with Writer(group) as writer:
-            old.kill()
-            new = group.master(other_than=old)
-            writer.wait_for_writes(on=new)
-        old.start()
-        assert group.wait_healthy().master() is new and old("GET", "before") == b"1"
-        for container in new, group.sentinels[0]:
-            wait_until(lambda: container.inspect()["State"]["Health"]["Status"] == "healthy",
-                       interval=0.3)
+    with Project(file, image, tmp_path, password="", internal=True) as opened:
+        opened.style = style
+        watch(opened)
+        yield opened
+
+
+def test_a_compose_file_for_redis_fails_over_with_only_the_image_swapped(project):
+    names = "redis-master", "redis-replica1", "redis-replica2"
+    group = ContainerGroup([project.container(name, 6379) for name in names],
+                           [project.container(f"sentinel{i}", 26379) for i in (1, 2, 3)])
+    for node in group.nodes:
+        node.password = group.password = "secret" if project.style == "mounted" else None
+    project.up()
+    old = group.wait_healthy().master()
+    assert old.connect().pipeline([("SET", "before", 1), ("WAIT", 2, 0)]) == ["OK", 2]
+    with Writer(group) as writer:
+        old.kill()
+        new = group.master(other_than=old)
+        writer.wait_for_writes(on=new)
+    old.start()
+    assert group.wait_healthy().master() is new and old("GET", "before") == b"1"
+    for container in new, group.sentinels[0]:
+        wait_until(lambda: container.inspect()["State"]["Health"]["Status"] == "healthy",
+                   interval=0.3)
 
 
 @contextlib.contextmanager
