@@ -238,8 +238,7 @@ def test_tls_and_backups(cluster, tmp_path):
     for _ in range(3):
         assert cluster.run_job(cluster.objects["CronJob", "redoubt-backup"]).exit_code == 0
     assert cluster.read_claim("backups", "ls").split() == ["mymaster.rdb", "mymaster.rdb.1"]
-    assert json.loads(cluster.read_claim("backups", "redoubtctl", "--json", "check-rdb",
-                                         "mymaster.rdb"))["keys"] == 1
+    assert " 1 key" in cluster.read_claim("backups", "redoubtctl", "check-rdb", "mymaster.rdb")
 
 
 @pytest.mark.long
