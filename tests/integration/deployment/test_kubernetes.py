@@ -80,7 +80,8 @@ class Application:
 
 def redoubtctl(cluster, *words):
     """In a sentinel's pod, where it needs no option."""
-    pod = next(pod for pod in cluster.pods("redoubt-sentinel") if pod.ready and not pod.deleted)
+    pod = wait_until(lambda: [pod for pod in cluster.pods("redoubt-sentinel")
+                              if pod.ready and not pod.deleted], "a ready sentinel")[0]
     return json.loads(pod.exec("redoubtctl", "--json", *words).stdout or "{}")
 
 
