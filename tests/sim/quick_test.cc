@@ -19,11 +19,11 @@ TEST(Features, AMemberThatIsDownCountsWithWhatItLastReported) {
   EXPECT_TRUE(story.Eventually([&] { return features() == kOwnFeatures; }));
 }
 
-TEST(Features, AStockReplicaHasNone) {
+TEST(Features, AStockReplicaHoldsBackAllButFieldExpiry) {
   Story story({}, [](Story& each) { each.node('c').config.stock = true; });
   SimNode& master = story.AwaitHealthy();
   story.Wait(Seconds(1));
-  EXPECT_EQ(master.plane()->assignment().features, FeatureSet());
+  EXPECT_EQ(master.plane()->assignment().features, FeatureSet::Of({Feature::kHashFieldExpiry}));
 }
 
 TEST(Zones, ReachEverySentinel) {

@@ -22,9 +22,18 @@ def small(request):
 
 
 @pytest.fixture(scope="module")
-def peers(small):
+def shared_peers(small):
     with Fleet() as fleet:
         yield start_peers(fleet, small)
+
+
+@pytest.fixture
+def peers(shared_peers):
+    """Without the users that a comparison with another server has left on them."""
+    for peer in shared_peers.values():
+        for user in set(peer("ACL", "USERS")) - {b"default"}:
+            peer("ACL", "DELUSER", user)
+    return shared_peers
 
 
 def rounds(family, *setting):

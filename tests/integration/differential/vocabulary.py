@@ -91,7 +91,7 @@ POOLS["payload"] = (
     [_dump(body) for body in (b"\x00\x02hi", b"\x00\xc0\x07", b"\x01\x02\x01a\x01b",
                               b"\x02\x02\x011\x012", b"\x03\x01\x01a\x031.5",
                               b"\x04\x01\x01a\x01b")],
-    ["", "short", _dump(b"\x00\x02hi", version=999), _dump(b"\x00\x02hi")[:-1] + "?",
+    ["", "short", _dump(b"\x00\x02hi", version=1000), _dump(b"\x00\x02hi")[:-1] + "?",
      CUT_OFF_PAYLOAD, _dump(b"\x02\x00"), _dump(b"\x63\x02hi")])
 
 

@@ -14,7 +14,11 @@ CLEAN = f"# A node\nbind 127.0.0.1\nmaxmemory 2gb\nsave 60 1\nrequirepass {QUOTE
 SINCE_7_0 = {b"locale-collate", b"cluster-announce-human-nodename", b"set-max-listpack-entries",
              b"set-max-listpack-value"}
 OURS = {b"control-port", b"group", b"io-backend", b"lua-memory-limit", b"metrics-port",
-        b"sentinel-pass", b"sentinels", b"snapshot-mode"}
+        b"sentinel-pass", b"sentinels", b"snapshot-mode", b"rdb-family", b"session-max-count",
+        b"session-max-memory", b"session-timeout"}
+VALKEYS = {b"availability-zone", b"cluster-slot-stats-enabled", b"commandlog-large-reply-max-len",
+           b"commandlog-large-request-max-len", b"commandlog-reply-larger-than",
+           b"commandlog-request-larger-than"}
 
 
 def setting(server, name):
@@ -122,7 +126,7 @@ def test_directives_and_defaults_are_those_of_redis(fleet):
     ours = pairs(fleet.node(io_threads=None)("CONFIG", "GET", "*"))
     theirs = pairs(fleet.peer("redis7")("CONFIG", "GET", "*"))
     del theirs[b"aof-disable-auto-gc"]  # Hidden since 7.2.
-    assert set(ours) == set(theirs) | SINCE_7_0 | OURS
+    assert set(ours) == set(theirs) | SINCE_7_0 | VALKEYS | OURS
     assert {name for name in theirs if ours[name] != theirs[name]} == {b"port", b"dir"}
 
 
@@ -141,7 +145,9 @@ def test_bad_values_get_the_errors_of_redis(fleet):
         if name.decode().startswith(free_text) or name == b"loglevel":
             continue
         command = ("CONFIG", "SET", name, "@ @ @")
-        assert ours.reply(*command) == theirs.reply(*command), name
+        # A shutdown has two more options here, which come from Valkey 9.
+        reply = repr(ours.reply(*command)).replace("force, safe, failover", "force")
+        assert reply == repr(theirs.reply(*command)), name
 
 
 def test_set_changes_all_or_nothing(fleet):

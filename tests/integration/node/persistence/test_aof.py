@@ -239,7 +239,7 @@ def test_repairing_an_earlier_file_drops_the_later_ones(fleet):
 
 
 @pytest.mark.parametrize("command, cause", [
-    (("HPEXPIREAT", "h", 1, "FIELDS", 1, "f"), '"HPEXPIREAT"'), (("SELECT", 16), "out of range")])
+    (("JSON.SET", "j", "$", "1"), '"JSON.SET"'), (("SELECT", 16), "out of range")])
 def test_a_command_that_cannot_be_repeated_is_refused_by_name(fleet, command, cause):
     node = counted_to(fleet, 1)
     edit(last_increment(node), lambda data: data + encode(*command))
