@@ -126,6 +126,7 @@ TEST_F(Moving, AnOpenTransactionIsQueuedAgainWithItsFate) {
   TestSession aborted(master_);
   sound.Send({"MULTI", "INCR k"});
   EXPECT_EQ(sound.Replies(), "+OK +QUEUED");
+  Advance(Seconds(1));  // The full sync's memory is excused from the limit for a moment.
   master_.Run("CONFIG SET maxmemory 1");
   aborted.Send({"MULTI", "INCR k"});
   EXPECT_THAT(aborted.Replies(), StartsWith("+OK -OOM"));
