@@ -6,6 +6,7 @@ whole down-after for a crash, so each peer is measured once, side by side with t
 
 import contextlib
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -41,7 +42,12 @@ def kill_master_and_leader(group):
 def freeze_replica(group):
     replica = group.replicas()[0]
     replica.pause()
-    return replica.resume
+
+    def repair():
+        replica.resume()
+        # A master keeps a replica out for longer after each drop, and a new master starts afresh.
+        group.wait_healthy().switch_over()
+    return repair
 
 
 def switch_over(group):
@@ -114,14 +120,14 @@ def measure(name, system, runs):
         outages, lost = [], 0
         for run in range(runs):
             wait_in_step(group)
-            # A replica that was dropped for lagging is not dropped quickly again at once.
-            time.sleep(0.5)
+            time.sleep(0.1)
             with Writer(group, key=f"written{run}") as writer:
                 outage, repair = outage_of(case, group, writer)
             outages.append(outage)
             lost += len(writer.lost())
             if run + 1 < runs or not case.moves_master:
                 repair()
+        print(f"{name}, {system}: {cell((outages, lost))}", file=sys.stderr)
         return outages, lost
 
 
