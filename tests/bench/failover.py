@@ -187,9 +187,8 @@ def main():
     with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("fork"),
                              enter_fresh_network) as pool:
         if args.quick is not None:
-            peers = [name for name in args.systems if name in quick_failover.PEERS]
             return quick_failover.print_table(pool, args.quick or list(quick_failover.CASES),
-                                              args.runs, peers)
+                                              args.runs, args.systems)
         print_header("Fault", *(SYSTEMS[name][0] for name in args.systems))
         rows = {fault: [[pool.submit(measure, fault, system, args.logs) for _ in range(args.runs)]
                         for system in args.systems] for fault in args.faults}

@@ -139,13 +139,15 @@ def cell(result):
     return f"{statistics.median(outages) * 1000:.0f} ms{worst}, {lost} lost"
 
 
-def print_table(pool, names, runs, peers):
+def print_table(pool, names, runs, systems):
     """Redoubt's cases run alone, because they are a matter of milliseconds."""
+    peers = [name for name in systems if name in PEERS]
     ours = {(name, mode): pool.submit(measure, name, mode, runs).result()
-            for name in names for mode in CASES[name].modes}
-    # The amount of data changes nothing for a peer, and its replicas never hold a write back.
+            for name in names for mode in CASES[name].modes if mode in systems}
+    # The amount of data changes nothing for a peer, and its replicas never hold a write back. Its
+    # switchover loses writes for seconds, which only the first table waits to see.
     theirs = {(name, peer): pool.submit(measure, name, peer, 1) for name in names for peer in peers
-              if not CASES[name].gigabytes and CASES[name].moves_master}
+              if not CASES[name].gigabytes and CASES[name].fault not in (freeze_replica, switch_over)}
     results = {**ours, **{key: future.result() for key, future in theirs.items()}}
     rig.print_header("Fault", "Redoubt async", "Redoubt sync", *map(rig.title, peers))
     for name in names:

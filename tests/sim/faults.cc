@@ -80,6 +80,16 @@ void Faults::OnSend(const v1::Envelope& envelope) {
       group.in_sync(0).id() == block_clone_->id()) {
     cluster_.oracle().Excuse();
   }
+  // P2 assumes that no image of a running node under `appendfsync always` is all that the sentinels
+  // can reach. While the old master lives, the rules of fencing must still keep such a clone out.
+  if (intact_clone_ != nullptr && intact_clone_->running() && envelope.has_fence()) {
+    const v1::Process* master = FindInSync(group, group.failover().old_master());
+    const auto is_master = [&](const SimNode& node) {
+      return node.running() && node.Image().state.incarnation() == master->incarnation();
+    };
+    if (master != nullptr && std::ranges::none_of(cluster_.nodes(), is_master))
+      cluster_.oracle().Excuse();
+  }
 }
 
 Duration Faults::AWhile() { return world_.UpTo(Pick({Millis(30), Millis(600), Millis(2000)})); }
@@ -214,6 +224,7 @@ void Faults::ImpersonateNode(SimNode& victim) {
     const StateOrigin as = Pick({StateOrigin::kCopy, StateOrigin::kSameFile});
     impostor.Restore(victim.Image(), as);
     if (as == StateOrigin::kSameFile) block_clone_ = &impostor;
+    if (victim.running() && victim.Image().intact) intact_clone_ = &impostor;
   }
   RunImpostor(victim, impostor, Pick({0.0, 0.3}));
 }

@@ -94,6 +94,7 @@ class Faults {
   Duration ends_at_{};
   std::map<const SimNode*, SimNode::Disk> images_;
   const SimNode* block_clone_ = nullptr;
+  const SimNode* intact_clone_ = nullptr;
   bool impersonated_ = false;  // The promises bear one such mistake at a time.
   bool replaced_a_directory_ = false;
   bool asked_for_async_ = false;
