@@ -147,7 +147,8 @@ def print_table(pool, names, runs, systems):
     # The amount of data changes nothing for a peer, and its replicas never hold a write back. Its
     # switchover loses writes for seconds, which only the first table waits to see.
     theirs = {(name, peer): pool.submit(measure, name, peer, 1) for name in names for peer in peers
-              if not CASES[name].gigabytes and CASES[name].fault not in (freeze_replica, switch_over)}
+              if not CASES[name].gigabytes
+              and CASES[name].fault not in (freeze_replica, switch_over)}
     results = {**ours, **{key: future.result() for key, future in theirs.items()}}
     rig.print_header("Fault", "Redoubt async", "Redoubt sync", *map(rig.title, peers))
     for name in names:
