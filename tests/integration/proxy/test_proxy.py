@@ -279,7 +279,9 @@ def test_the_held_requests_of_a_client_that_gave_up_do_not_run(fleet):
 
 
 def test_in_async_a_lost_acknowledged_write_closes_its_client(fleet):
-    group = Group(fleet, nodes=2, durability="async").start()
+    # The master may drop the replica from the in-sync set in the moment before it is killed.
+    group = Group(fleet, nodes=2, durability="async",
+                  lines="sentinel unclean-failover {name} yes\n").start()
     proxy, (old, replica) = group.add_proxy(), group.nodes
     robbed, unharmed = proxy.connect(), proxy.connect()
     for client in robbed, unharmed:

@@ -30,16 +30,13 @@ def test_a_master_that_restarts_empty_does_not_answer_that_keys_are_missing(flee
     group = Group(fleet, sentinels=1, durability="sync", down_after=3000).start()
     old = group.master()
     old("SET", "k", "v")
-    replicas = group.replicas()
-    for replica in replicas:  # Otherwise the successor's snapshot arrives before the first GET.
-        replica("CONFIG", "SET", "repl-diskless-sync-delay", 1000)
+    for replica in group.replicas():  # Otherwise the snapshot arrives before the first GET.
+        replica("CONFIG", "SET", "rdb-key-save-delay", 3_000_000)
     old.kill()
     client = old.start().connect()
     wait_until(lambda: follows_without_a_link(old))
     assert client("PING") == "PONG"
-    answers = {client.error("GET", "k").split()[0]}
-    for replica in replicas:
-        replica("CONFIG", "SET", "repl-diskless-sync-delay", 0)
+    answers = set()
     wait_until(lambda: answers.add(str(client.reply("GET", "k")).split()[0]) or "b'v'" in answers)
     assert answers == {"LOADING", "b'v'"}
 
